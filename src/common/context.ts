@@ -1,0 +1,46 @@
+// What the code running in a worker can learn about where it is.
+import type { AsyncLocalStorage } from 'node:async_hooks';
+import { builtin } from './lazy';
+
+/** The worker that is running `fn`. */
+export interface WorkerInfo<State = unknown> {
+  /** From 1. A worker that replaces another takes its id. */
+  readonly id: number;
+  /** What `setup` returned. */
+  readonly state: State;
+}
+
+export interface ItemContext {
+  worker: WorkerInfo;
+  job: number;
+  index: number;
+}
+
+interface Context {
+  worker: WorkerInfo | undefined;
+  /** How many calls this process is inside. */
+  depth: number;
+  /** Tells apart items that run side by side. It slows every promise, so it exists only once that is needed. */
+  storage: AsyncLocalStorage<ItemContext> | undefined;
+}
+
+// A module that the worker imports may bring another copy of forkoff.
+const holder = globalThis as { [key: symbol]: Context | undefined };
+const KEY = Symbol.for('forkoff.context');
+const outside: Context = { worker: undefined, depth: 0, storage: undefined };
+
+export const context: Context = holder[KEY] ?? outside;
+
+export function publishContext(): void {
+  Object.defineProperty(holder, KEY, { value: context });
+}
+
+export function runInContext<T>(item: ItemContext, run: () => T): T {
+  context.storage ??= new (builtin('async_hooks').AsyncLocalStorage)();
+  return context.storage.run(item, run);
+}
+
+/** Inside `fn`, `setup` or `teardown`, the worker that runs it. `undefined` anywhere else. */
+export function currentWorker<State = unknown>(): WorkerInfo<State> | undefined {
+  return (context.storage?.getStore()?.worker ?? context.worker) as WorkerInfo<State> | undefined;
+}

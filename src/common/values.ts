@@ -1,0 +1,50 @@
+// biome-ignore lint/suspicious/noExplicitAny: stands for every function, whatever its parameters
+export type AnyFunction = (...args: any[]) => unknown;
+export type Bag = Record<PropertyKey, unknown>;
+
+export function isObject(value: unknown): value is object {
+  return (typeof value === 'object' && value !== null) || typeof value === 'function';
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return isObject(value) && typeof (value as Bag).then === 'function';
+}
+
+/** An own data property's value. Runs no getter. */
+export function ownValue(object: object, key: PropertyKey): unknown {
+  return Object.getOwnPropertyDescriptor(object, key)?.value;
+}
+
+export function sourceOf(fn: object): string {
+  return Function.prototype.toString.call(fn);
+}
+
+export function isNative(fn: object): boolean {
+  return /^function[^{]*\{\s*\[native code\]\s*\}$/.test(sourceOf(fn));
+}
+
+export function messageOf(error: unknown): string {
+  const message = isObject(error) ? (error as Bag).message : error;
+  return String(message ?? 'no message');
+}
+
+export function codeOf(error: unknown): unknown {
+  return isObject(error) ? (error as Bag).code : undefined;
+}
+
+export function noop(): void {}
+
+export interface Deferred<T> {
+  promise: Promise<T>;
+  resolve(value: T | PromiseLike<T>): void;
+  reject(reason: unknown): void;
+}
+
+export function deferred<T = void>(): Deferred<T> {
+  const handle = {} as Deferred<T>;
+  handle.promise = new Promise<T>((resolve, reject) => {
+    handle.resolve = resolve;
+    handle.reject = reject;
+  });
+  return handle;
+}
