@@ -1,0 +1,61 @@
+// Reads and writes the `#private` members of a class from outside it.
+import { builtin } from '../../common/lazy';
+import { ownValue, sourceOf } from '../../common/values';
+import type { ClassFacts } from '../syntax/class-facts';
+import { factsOf } from '../syntax/facts';
+
+export type Class = new (...args: unknown[]) => object;
+
+export interface Accessor {
+  get(object: object): unknown;
+  set(object: object, value: unknown): void;
+  has(object: object): boolean;
+}
+
+export interface Access {
+  accessors: Record<string, Accessor>;
+  /** Whether forkoff rebuilt the class, so that its constructor can be told to do nothing. */
+  rebuilt: boolean;
+}
+
+export const accessTo = new WeakMap<object, Access>();
+
+/** What a rebuilt class knows as `$$rs`. */
+export const restoring = {
+  on: false,
+  Base: class {},
+  register(made: object, accessors: Access['accessors']): void {
+    accessTo.set(made, { accessors, rebuilt: true });
+  },
+};
+
+/** The facts of a class that declares private names. */
+export function privateFacts(maker: unknown): ClassFacts | undefined {
+  if (typeof maker !== 'function' || builtin('util').types.isProxy(maker)) return undefined;
+  const source = sourceOf(maker);
+  const facts = source.startsWith('class') && /[\s;{}]#[^\s\d]/.test(source) ? factsOf(source).class : undefined;
+  return facts?.privates.length ? facts : undefined;
+}
+
+export function privateFieldNames(maker: object, isStatic: boolean): string[] {
+  const names = privateFacts(maker)?.privates ?? [];
+  return names.filter((name) => name.isField && name.isStatic === isStatic).map(({ name }) => name);
+}
+
+/** The function that `prototype` is the `prototype` of. */
+export function makerOf(prototype: object): Class | undefined {
+  const maker = ownValue(prototype, 'constructor');
+  const isFunction = typeof maker === 'function' && !builtin('util').types.isProxy(maker);
+  return isFunction && ownValue(maker, 'prototype') === prototype ? (maker as Class) : undefined;
+}
+
+/** The prototypes from `prototype` up, nearest first. Ends at a proxy, whose traps must not run. */
+export function chainFrom(prototype: object | null): object[] {
+  const chain: object[] = [];
+  for (let at = prototype; at && !builtin('util').types.isProxy(at); at = Object.getPrototypeOf(at)) chain.push(at);
+  return chain;
+}
+
+export function hasInstancePrivates(maker: unknown): boolean {
+  return privateFacts(maker)?.privates.some((name) => !name.isStatic) ?? false;
+}

@@ -1,0 +1,78 @@
+// Copies the `#private` state of instances.
+import { privateFieldsOf } from '../inspect/internals';
+import { Refusal } from '../refusal';
+import { accessTo, type Class, privateFacts, privateFieldNames, restoring } from './access';
+import { constructOriginal } from './original';
+import { makeStandIn, standIns } from './stand-in';
+
+const readCounts = new WeakMap<object, number>();
+/** Each read through the inspector takes 0.2 ms. After this many, learning the class's accessors has paid off. */
+const READS_BEFORE_LEARNING = 100;
+
+/**
+ * The values of the private fields that `classes` (base first) declare, one list for each class.
+ * `undefined` for a class whose constructor never ran on the object.
+ */
+export function readPrivates(object: object, classes: Class[], isStatic = false): (unknown[] | undefined)[] {
+  const table = standIns.get(object);
+  const last = classes.at(-1) as Class;
+  const needsInspector = !table && !classes.every((maker) => accessTo.has(maker));
+  if (needsInspector && !isStatic) {
+    readCounts.set(last, (readCounts.get(last) ?? 0) + 1);
+    if (readCounts.get(last) === READS_BEFORE_LEARNING) constructOriginal(last, []);
+  }
+  const fields = needsInspector ? privateFieldsOf(object) : [];
+  return classes.map((maker) => {
+    const names = privateFieldNames(maker, isStatic);
+    const accessors = accessTo.get(maker)?.accessors;
+    if (table && !accessTo.get(maker)?.rebuilt) return names.map((name) => table.get(name));
+    if (accessors && !needsInspector) {
+      const first = privateFacts(maker)?.privates.find((name) => name.isStatic === isStatic);
+      return first && accessors[first.name].has(object) ? names.map((name) => accessors[name].get(object)) : undefined;
+    }
+    const values = names.flatMap((name) => {
+      const at = fields.findIndex(([found]) => found === name);
+      return at < 0 ? [] : [fields.splice(at, 1)[0][1]];
+    });
+    return values.length === names.length ? values : undefined;
+  });
+}
+
+/** Runs a rebuilt class's constructor so that it adds its private members to `object`, and does nothing else. */
+function stamp(maker: Class, object: object): object {
+  const parent = Object.getPrototypeOf(maker);
+  // biome-ignore lint/complexity/useArrowFunction: `super()` must be able to construct it
+  const returnsObject = function (): object {
+    return object;
+  };
+  if (!Reflect.setPrototypeOf(maker, returnsObject) && parent !== Function.prototype) {
+    throw new Refusal(
+      `an instance of ${maker.name}, a frozen subclass with private members`,
+      'Do not freeze the class.',
+    );
+  }
+  restoring.on = true;
+  try {
+    return new maker();
+  } finally {
+    restoring.on = false;
+    Reflect.setPrototypeOf(maker, parent);
+  }
+}
+
+/** Gives `blank`, or an object made in its place, the private members of `classes`, and `prototype`. Without `hints`, `blank` must stay. */
+export function withPrivates(blank: object, prototype: object, classes: Class[], hints: unknown[] | undefined): object {
+  const originals = classes.filter((maker) => !accessTo.get(maker)?.rebuilt);
+  const made = originals.length > 0 ? hints && constructOriginal(originals.at(-1) as Class, hints) : blank;
+  let object = made ?? blank;
+  for (const maker of classes) if (!originals.includes(maker)) object = stamp(maker, object);
+  if (Object.getPrototypeOf(object) !== prototype) Object.setPrototypeOf(object, prototype);
+  if (!made) makeStandIn(object, prototype, originals);
+  return object;
+}
+
+export function writePrivate(object: object, maker: Class, name: string, value: unknown): void {
+  const accessor = accessTo.get(maker)?.accessors[name];
+  if (accessor?.has(object)) accessor.set(object, value);
+  else standIns.get(object)?.set(name, value);
+}

@@ -1,0 +1,270 @@
+// Writes functions by value. A function is first only a number; its properties and variables follow the whole
+// value, and its source comes last, once it is known which variables it shares.
+import { debug } from '../../common/debug';
+import { type AnyFunction, isObject, ownValue, sourceOf } from '../../common/values';
+import { type Class, makerOf, privateFieldNames } from '../classes/access';
+import { readPrivates } from '../classes/privates';
+import type { Escape } from '../codec/detours';
+import type { Encoder } from '../codec/encoder';
+import { writeProperties, writeProperty } from '../codec/object-writer';
+import * as Tag from '../codec/tags';
+import { findScope, readVariable, UNINITIALIZED } from '../inspect/internals';
+import type { Whereabouts } from '../modules/locate';
+import { Refusal } from '../refusal';
+import { isStrict } from '../syntax/surroundings';
+import { patchesFor } from './globals';
+import { ModuleWriter } from './module-writer';
+import { FunctionRecord } from './record';
+import { shareVariables } from './sharing';
+import { type Unit, unitOf } from './units';
+import { collectVariables } from './variables';
+
+/** A function made from a unit, with the cell of each variable that has one; or a class's member. */
+export type Recipe = { unit: number; cells: (number | null)[] } | { of: number; member: number };
+
+export interface Code {
+  units: Unit[];
+  recipes: Recipe[];
+  /** Namespace members that follow a cell. */
+  links: [partial: number, key: string, cell: number][];
+}
+
+interface Entry {
+  fn: AnyFunction;
+  record?: FunctionRecord;
+  member?: { of: number; member: number };
+  escape: Escape | undefined;
+  /** The variable through which the function was first reached. */
+  via: string | undefined;
+  lacksHome?: boolean;
+}
+
+export function closuresOf(encoder: Encoder): ClosureWriter {
+  encoder.pass.closures ??= new ClosureWriter(encoder);
+  return encoder.pass.closures;
+}
+
+export class ClosureWriter {
+  readonly modules: ModuleWriter;
+  private readonly entries: Entry[] = [];
+  private readonly members = new Map<unknown, Entry['member']>();
+  private readonly patched = new Map<object, Set<string>>();
+  private readonly roots: FunctionRecord[] = [];
+  private filled = 0;
+  private codePointer = 0;
+  private via: string | undefined;
+
+  constructor(private readonly encoder: Encoder) {
+    this.modules = new ModuleWriter(encoder);
+  }
+
+  get records(): FunctionRecord[] {
+    return this.entries.flatMap(({ record, member }) => (record && !member ? record : []));
+  }
+
+  reachWhole(object: object): void {
+    this.modules.reachWhole(object);
+  }
+
+  write(fn: AnyFunction, where: Whereabouts): void {
+    const record = new FunctionRecord(fn, where);
+    if (this.encoder.policy.roots?.includes(fn)) this.roots.push(record);
+    const index = this.add(
+      { fn, record },
+      (record.facts.class?.fieldKeys ?? []).map((path) => fieldKey(record, path)),
+    );
+    const listed = record.facts.class?.members ?? [];
+    for (const holder of listed.length > 0 ? [fn, fn.prototype] : []) {
+      for (const key of Reflect.ownKeys(holder)) {
+        const { value, get, set } = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
+        for (const part of [value, get, set].filter((each) => typeof each === 'function')) {
+          const source = sourceOf(part);
+          const member = listed.findIndex((each) => each.source === source && each.isStatic === (holder === fn));
+          if (member >= 0) this.members.set(part, { of: index, member });
+        }
+      }
+    }
+  }
+
+  /** Writes `fn` if it is a method of a class that is being carried: it comes with that class's source. */
+  writeMember(fn: AnyFunction): boolean {
+    const member = this.members.get(fn);
+    if (member) this.add({ fn, member }, []);
+    return member !== undefined;
+  }
+
+  private add(entry: Pick<Entry, 'fn' | 'record' | 'member'>, fieldKeys: unknown[]): number {
+    const { encoder } = this;
+    const { out } = encoder;
+    const index = this.entries.push({ ...entry, escape: encoder.escape, via: this.via }) - 1;
+    if (index > 0) out.byte(Tag.FUNCTION);
+    else {
+      out.int(Tag.FUNCTION, 0);
+      this.codePointer = out.at - 4;
+    }
+    out.count(fieldKeys.length);
+    for (const key of fieldKeys) encoder.write(key);
+    encoder.note(entry.fn);
+    return index;
+  }
+
+  /** Fills in every function met so far, and those that they lead to. */
+  drain(): void {
+    const { encoder } = this;
+    while (this.filled < this.entries.length) {
+      while (this.filled < this.entries.length) {
+        const entry = this.entries[this.filled++];
+        encoder.escape = entry.escape;
+        this.fill(entry);
+      }
+      encoder.escape = undefined;
+      const sources = this.records.flatMap(({ facts, isOwn }) => (isOwn ? facts.source : []));
+      for (const [holder, key] of sources.length > 0 ? patchesFor(sources) : []) this.patch(holder, key);
+    }
+  }
+
+  private patch(holder: object, key: string): void {
+    const { encoder } = this;
+    const done = this.patched.get(holder) ?? new Set();
+    if (encoder.policy.role === 'result' || done.has(key)) return;
+    this.patched.set(holder, done.add(key));
+    encoder.out.byte(Tag.PATCH);
+    encoder.write(holder);
+    this.within(holder === globalThis ? 'globalThis' : key, undefined, () => writeProperty(encoder, holder, key));
+  }
+
+  /** Runs `write`, and starts the path of any refusal at `variable`. */
+  private within(variable: string, usedBy: string | undefined, write: () => void): void {
+    this.via = variable;
+    try {
+      write();
+    } catch (error) {
+      if (error instanceof Refusal) {
+        error.variable ??= variable;
+        error.usedBy ??= usedBy;
+      }
+      throw error;
+    }
+  }
+
+  private fill(entry: Entry): void {
+    const { encoder } = this;
+    const { fn, record, via } = entry;
+    const name = String(ownValue(fn, 'name') || via || 'fn');
+    const usedBy = encoder.policy.roots?.includes(fn) ? undefined : name;
+    encoder.out.byte(Tag.FILL_FUNCTION);
+    this.within(name, undefined, () => this.writeState(fn, record));
+    entry.member ??= this.members.get(fn);
+    const own = entry.member ? undefined : record;
+    const holder = encoder.pass.holders.get(fn);
+    entry.lacksHome = own?.facts.usesSuper && !holder;
+    encoder.write(own?.facts.usesSuper && holder ? Object.getPrototypeOf(holder) : undefined);
+
+    let globals: string[] = [];
+    if (own) {
+      this.within(name, usedBy, () => {
+        globals = collectVariables(own, { holder, roots: this.roots, thisArg: encoder.policy.thisArg });
+      });
+    }
+    encoder.out.count(own?.variables.length ?? 0);
+    for (const { name: variable, value } of own?.variables ?? []) {
+      const usage = own?.facts.variables.get(variable);
+      const label = { $$ts: 'this', $$args: 'arguments', $$impt: 'import()' }[variable] ?? variable;
+      encoder.write(value === UNINITIALIZED ? variable : false);
+      if (value !== UNINITIALIZED) this.within(label, usedBy, () => this.modules.writeVariable(value, usage));
+    }
+    for (const global of globals) this.patch(globalThis, global);
+  }
+
+  /** Writes what a function holds as an object: its properties, its prototype's, and a class's private statics. */
+  private writeState(fn: AnyFunction, record: FunctionRecord | undefined): void {
+    const { encoder } = this;
+    const prototype = ownValue(fn, 'prototype');
+    const ownsPrototype = isObject(prototype) && makerOf(prototype) === (fn as unknown);
+    const isGenerator =
+      isObject(prototype) && /Generator/.test(String(ownValue(Object.getPrototypeOf(fn) ?? {}, Symbol.toStringTag)));
+    const keys = Reflect.ownKeys(fn).filter((key) => {
+      if (key === 'prototype') return !ownsPrototype && !isGenerator;
+      return (key !== 'caller' && key !== 'arguments') || Object.getOwnPropertyDescriptor(fn, key)?.configurable;
+    });
+    encoder.write(Object.getPrototypeOf(fn));
+    const names = record?.facts.class ? privateFieldNames(fn, true) : [];
+    const [values] = names.length > 0 ? readPrivates(fn, [fn as unknown as Class], true) : [];
+    encoder.out.count(names.length);
+    for (const [at, name] of names.entries()) {
+      encoder.write(name);
+      encoder.writeUnder(name, values?.[at]);
+    }
+    writeProperties(encoder, fn, keys);
+    encoder.write(ownsPrototype ? prototype : undefined);
+    if (!ownsPrototype) return;
+    encoder.write(Object.getPrototypeOf(prototype));
+    writeProperties(encoder, prototype, Reflect.ownKeys(prototype));
+  }
+
+  /** A method met before its class, or replaced on it by a wrapper, is still that class's. */
+  private findClass({ fn, record }: Entry): Entry['member'] {
+    if (record?.facts.kind !== 'method') return undefined;
+    if (!record.facts.usesSuper && !record.facts.usesPrivates && !this.members.has(fn)) return undefined;
+    for (const [of, { record: owner }] of this.entries.entries()) {
+      const facts = owner?.script.id === record.script.id ? owner.facts.class : undefined;
+      const member =
+        facts?.members.findIndex(({ source, key }) => source === record.facts.source && key[0] !== '#') ?? -1;
+      if (member >= 0 && facts?.fieldKeys.length === 0) return { of, member };
+    }
+    return undefined;
+  }
+
+  finish(): void {
+    const { out } = this.encoder;
+    if (this.entries.length === 0) return;
+    for (const entry of this.entries) {
+      entry.member ??= this.findClass(entry);
+      if (entry.member || !entry.lacksHome) continue;
+      const refusal = new Refusal(
+        'a method that uses `super`, taken from its object',
+        'Call it on the object: (x) => obj.method(x).',
+      );
+      refusal.variable = entry.via;
+      this.encoder.escape = entry.escape;
+      throw refusal;
+    }
+    const live = shareVariables(this.records);
+    const code: Code = { links: this.modules.links(live), units: [], recipes: [] };
+    const numbers = new Map<string, number>();
+    for (const { record, member } of this.entries) {
+      if (member || !record) {
+        code.recipes.push(member as Recipe);
+        continue;
+      }
+      const { facts, internals, cells } = record;
+      const names = record.variables.map(({ name }) => name);
+      const key = `${internals.scriptId}:${internals.line}:${internals.column}:${facts.kind}:${names}:${[...cells.keys()]}`;
+      if (!numbers.has(key)) {
+        const strict = facts.kind === 'class' || isStrict(facts.source, internals);
+        numbers.set(key, code.units.push(unitOf(facts, record.place, strict, names, new Set(cells.keys()))) - 1);
+        debug?.(
+          'captured %s at %s:%d with [%s]',
+          record.fn.name || 'a function',
+          record.script.url,
+          internals.line + 1,
+          names,
+        );
+      }
+      code.recipes.push({ unit: numbers.get(key) as number, cells: names.map((name) => cells.get(name) ?? null) });
+    }
+    out.byte(Tag.CODE);
+    out.view.setUint32(this.codePointer, out.at, true);
+    out.longString(JSON.stringify(code), true);
+  }
+}
+
+/** The key of a field such as `[cache] = new Map()`. It was worked out when the class was defined. */
+function fieldKey({ internals, facts }: FunctionRecord, [name, ...path]: string[]): unknown {
+  const scope = findScope(internals.scopes, name);
+  const start = scope ? readVariable(scope, name) : ownValue(globalThis, name);
+  const key = path.reduce((value, step) => (isObject(value) ? ownValue(value, step) : undefined), start);
+  if (key !== undefined && !isObject(key)) return key;
+  const what = `a class (${facts.class?.name}) with a field named by \`${name}\`, a variable that no longer exists`;
+  throw new Refusal(what, 'Assign that field in the constructor instead.');
+}

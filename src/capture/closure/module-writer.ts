@@ -1,0 +1,170 @@
+// Writes the value of a variable. Of a module, only the members that are used get copied.
+import { builtin } from '../../common/lazy';
+import { type Bag, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { RESTART } from '../codec/detours';
+import type { Encoder } from '../codec/encoder';
+import { writeProperty } from '../codec/object-writer';
+import { refuseCode } from '../codec/special';
+import * as Tag from '../codec/tags';
+import { proxyParts } from '../inspect/internals';
+import { externalOf, isExportGetter } from '../modules/externals';
+import { Loader, ownModule } from '../modules/importers';
+import { Refusal } from '../refusal';
+import { exportsAs } from '../syntax/module-facts';
+import type { Usage } from '../syntax/usage';
+import type { Code } from './closure-writer';
+import type { LiveBinding } from './sharing';
+
+const { types } = builtin('util');
+
+function isMarkedModule(object: object): boolean {
+  return ownValue(object, Symbol.toStringTag) === 'Module' || ownValue(object, '__esModule') === true;
+}
+
+/** A namespace, or what a compiler or a test runner makes in place of one. */
+function isModule(object: object, keys: Set<string>): boolean {
+  if (types.isProxy(object)) return isMarkedModule(proxyParts(object)[0] ?? {});
+  const isWrapped = (key: string): boolean =>
+    key === 'default' || isExportGetter(Object.getOwnPropertyDescriptor(object, key)?.get);
+  return isMarkedModule(object) || (Object.hasOwn(object, 'default') && [...keys].every(isWrapped));
+}
+
+/** Whether a function that uses `object` only as `usage` does cannot tell it from a copy of just those members. */
+function isNarrowable(object: object, usage: Usage, asModule: boolean): boolean {
+  if (types.isProxy(object) || types.isModuleNamespaceObject(object)) return asModule;
+  return [...(usage.members ?? [])].every((key) => {
+    const property = Object.getOwnPropertyDescriptor(object, key);
+    if (!property) return !(key in object);
+    if (!('value' in property) && !(asModule && isExportGetter(property.get))) return false;
+    const value = (object as Bag)[key];
+    const isCalled = usage.touches.some(({ path, method }) => path.length === 0 && method === key);
+    return (
+      !isCalled || typeof value !== 'function' || isNative(value) || !/\bthis\b/.test(sourceOf(value)) || !!property.get
+    );
+  });
+}
+
+export class ModuleWriter {
+  private readonly partials = new Map<object, { index: number; keys: Set<string> }>();
+
+  constructor(private readonly encoder: Encoder) {}
+
+  /** An object of which a part has been written must not also be written whole: the two would drift apart. */
+  reachWhole(object: object): void {
+    if (!this.partials.has(object) || types.isModuleNamespaceObject(object)) return;
+    this.encoder.detours.whole.add(object);
+    throw RESTART;
+  }
+
+  writeVariable(value: unknown, usage: Usage | undefined): void {
+    const { encoder } = this;
+    const keys = usage?.members;
+    if (!isObject(value) || typeof value === 'function') {
+      encoder.write(value);
+      return;
+    }
+    if (!types.isProxy(value) && value instanceof Loader) {
+      this.writeLoader(value, usage);
+      return;
+    }
+    const { detours } = encoder;
+    const isWhole =
+      !keys || encoder.has(value) || detours.whole.has(value) || externalOf(value, encoder.policy.importOwn);
+    const asModule = !isWhole && isModule(value, keys);
+    if (isWhole || !isNarrowable(value, usage, asModule)) encoder.write(value);
+    else if (asModule || detours.narrow.has(value)) this.write(value, keys);
+    else
+      encoder.withEscape(
+        () => detours.narrow.add(value),
+        () => encoder.write(value),
+      );
+  }
+
+  /** Writes the members named by `keys`, or all of a namespace's. */
+  write(object: object, keys: Set<string> | undefined): void {
+    const { encoder } = this;
+    refuseCode(encoder, 'a module');
+    const partial = this.partials.get(object) ?? { index: this.partials.size, keys: new Set<string>() };
+    this.partials.set(object, partial);
+    const isOpaque = types.isProxy(object) || types.isModuleNamespaceObject(object);
+    const wanted = keys ?? Object.getOwnPropertyNames(object);
+    const fresh = [...wanted].filter((key) => !partial.keys.has(key) && (isOpaque || Object.hasOwn(object, key)));
+    for (const key of fresh) partial.keys.add(key);
+    encoder.out.byte(Tag.PARTIAL);
+    encoder.out.count(partial.index);
+    encoder.out.byte(keys ? 0 : 1);
+    encoder.out.count(fresh.length);
+    for (const key of fresh) {
+      const value = exported(object, key);
+      const copy: PropertyDescriptor = { value, enumerable: true, configurable: true, writable: true };
+      const property = isOpaque ? copy : Object.getOwnPropertyDescriptor(object, key);
+      // An export's getter is what keeps it live. Functions and packages do not change, so they can do without.
+      const isLive =
+        property?.get &&
+        typeof value !== 'function' &&
+        !externalOf(value, false) &&
+        !encoder.detours.skips(object, key);
+      if (!isLive) writeProperty(encoder, object, key, property?.get ? copy : property);
+      else
+        encoder.withEscape(
+          () => encoder.detours.skip(object, key),
+          () => writeProperty(encoder, object, key),
+        );
+    }
+  }
+
+  private writeLoader(loader: Loader, usage: Usage | undefined): void {
+    const { encoder } = this;
+    const { out, detours } = encoder;
+    const modules = new Map<string, unknown>(Object.entries(loader.modules));
+    for (const specifier of encoder.policy.role === 'result' ? [] : (usage?.specifiers ?? [])) {
+      const found = detours.fresh.has(`${loader.file} ${specifier}`) ? undefined : ownModule(loader, specifier);
+      if (found === 'entry') {
+        throw new Refusal(
+          `the entry script ('${specifier}'), which must not run again`,
+          'Move what fn needs to another module.',
+        );
+      }
+      if (found && !modules.has(specifier)) modules.set(specifier, found.exports);
+    }
+    const usesExports = loader.kind === 'module' && usage?.members?.has('exports') !== false;
+    out.byte(Tag.LOADER);
+    encoder.write(loader.kind);
+    encoder.write(loader.file);
+    encoder.writeUnder('exports', usesExports ? require.cache[loader.file]?.exports : undefined);
+    out.count(modules.size);
+    for (const [specifier, exports] of modules) {
+      encoder.write(specifier);
+      if (Object.hasOwn(loader.modules, specifier)) encoder.writeUnder(specifier, exports);
+      else
+        encoder.withEscape(
+          () => detours.fresh.add(`${loader.file} ${specifier}`),
+          () => encoder.write(exports),
+        );
+    }
+  }
+
+  /** The namespace members whose variable a carried function assigns. */
+  links(live: LiveBinding[]): Code['links'] {
+    const links: Code['links'] = [];
+    for (const [object, { index, keys }] of live.length > 0 ? this.partials : []) {
+      for (const key of types.isModuleNamespaceObject(object) ? keys : []) {
+        const value = exported(object, key);
+        const source = live.find((each) => Object.is(each.value, value) && exportsAs(each.scriptId, key, each));
+        if (source) links.push([index, key, source.cell()]);
+      }
+    }
+    return links;
+  }
+}
+
+function exported(module: object, key: string): unknown {
+  try {
+    return (module as Bag)[key];
+  } catch {
+    throw new Refusal(
+      `an export (${key}) that has no value yet`,
+      'Make the call after its module has finished loading.',
+    );
+  }
+}

@@ -1,0 +1,128 @@
+// Decides which functions share an assigned variable. The inspector shows copies of scopes, so two closures over
+// one variable look just like two closures from two calls of one factory.
+import { upsert } from '../../common/lazy';
+import { isNative, ownValue } from '../../common/values';
+import { contextsOf } from '../inspect/heap';
+import { internalsOf, readVariable, type Scope, UNINITIALIZED } from '../inspect/internals';
+import { Refusal } from '../refusal';
+import { type Binding, isSameBinding } from '../syntax/module-facts';
+import type { FunctionRecord, Variable } from './record';
+
+interface Use {
+  record: FunctionRecord;
+  variable: Variable;
+  scope: Scope;
+}
+
+/** A module's variable that some carried function assigns. */
+export interface LiveBinding extends Binding {
+  value: unknown;
+  /** Makes it a cell, if it is none yet, and gives the cell's number. */
+  cell(): number;
+}
+
+function lookAlike(a: Scope, b: Scope): boolean {
+  const names = Object.getOwnPropertyNames(a.object);
+  return (
+    a.description === b.description && names.every((name) => Object.is(readVariable(a, name), readVariable(b, name)))
+  );
+}
+
+function partition<T>(all: T[], same: (a: T, b: T) => boolean): T[][] {
+  const groups: T[][] = [];
+  for (const each of all) {
+    const group = groups.find(([first]) => same(first, each));
+    if (group) group.push(each);
+    else groups.push([each]);
+  }
+  return groups;
+}
+
+function assigns({ record, variable }: Use): boolean {
+  return record.facts.variables.get(variable.name)?.assigned === true;
+}
+
+/** A function that was declared in the scope is new with each call, so look-alikes that hold the same one are one. */
+function holdsOwnFunction(scope: Scope): boolean {
+  return Object.getOwnPropertyNames(scope.object).some((name) => {
+    const value = readVariable(scope, name);
+    if (typeof value !== 'function' || isNative(value) || ownValue(value, 'name') !== name) return false;
+    const [home] = internalsOf(value).scopes;
+    return home !== undefined && lookAlike(home, scope);
+  });
+}
+
+function isSurelyOne(uses: Use[]): boolean {
+  const [{ scope, record }] = uses;
+  if (scope.description === 'Module' || scope.description === 'Script') return true;
+  const places = new Set(uses.map(({ record: { internals } }) => `${internals.line}:${internals.column}`));
+  const outermost = record.internals.scopes.findLast(({ description }) => description !== 'Script');
+  // A CommonJS file's top level is a nameless function that runs once.
+  const isFileScope = scope === outermost && scope.description === 'Closure' && places.size === uses.length;
+  return isFileScope || holdsOwnFunction(scope);
+}
+
+function splitBySnapshot(uses: Use[], all: FunctionRecord[]): Use[][] {
+  const { name } = uses[0].variable;
+  const refusal = new Refusal(
+    'a variable that several closures may or may not share (the heap is too large to find out)',
+    `Keep it in an object: const state = { ${name} }.`,
+  );
+  refusal.variable = name;
+  const fns = (records: FunctionRecord[]): object[] => records.map(({ fn }) => fn);
+  const contexts = contextsOf(fns(uses.map(({ record }) => record)), refusal, fns(all));
+  const groups = new Map<number, Use[]>();
+  for (const [at, { chain }] of contexts.entries()) {
+    const holder = chain.find(({ names }) => names.has(name));
+    if (!holder) throw refusal;
+    upsert(groups, holder.id, () => []).push(uses[at]);
+  }
+  return [...groups.values()];
+}
+
+/** Fills in the `cells` of each record. */
+export function shareVariables(records: FunctionRecord[]): LiveBinding[] {
+  const byPlace = new Map<string, Use[]>();
+  for (const record of records) {
+    const { scopes, scriptId } = record.internals;
+    for (const variable of record.variables) {
+      const { scope, name } = variable;
+      if (!scope) continue;
+      const place =
+        scope.description === 'Script' ? name : `${scriptId} ${scopes.length - scopes.indexOf(scope)} ${name}`;
+      upsert(byPlace, place, () => []).push({ record, variable, scope });
+    }
+  }
+
+  let count = 0;
+  const toCell = (uses: Use[], cell = uses[0].record.cells.get(uses[0].variable.name) ?? count++): number => {
+    for (const { record, variable } of uses) record.cells.set(variable.name, cell);
+    return cell;
+  };
+  const live: LiveBinding[] = [];
+  for (const uses of byPlace.values()) {
+    for (const use of uses) if (use.variable.value === UNINITIALIZED) toCell([use]);
+    if (!uses.some(assigns)) continue;
+    for (const alike of partition(uses, (a, b) => lookAlike(a.scope, b.scope))) {
+      if (alike.length < 2 || !alike.some(assigns)) continue;
+      for (const group of isSurelyOne(alike) ? [alike] : splitBySnapshot(alike, records)) {
+        if (group.length > 1) toCell(group);
+      }
+    }
+    const [{ scope, record, variable }] = uses;
+    if (scope.description === 'Module')
+      live.push({ ...variable, scriptId: record.internals.scriptId, cell: () => toCell(uses) });
+  }
+
+  for (const uses of live.length > 0 ? byPlace.values() : []) {
+    const [{ scope, record, variable }] = uses;
+    if (scope.description !== 'Module' || uses.some(assigns)) continue;
+    const imported = { scriptId: record.internals.scriptId, name: variable.name };
+    const source = live.find(
+      (each) =>
+        each.scriptId !== imported.scriptId && Object.is(each.value, variable.value) && isSameBinding(imported, each),
+    );
+    if (source) toCell(uses, source.cell());
+  }
+  return live;
+}

@@ -1,0 +1,63 @@
+// Finds the value of each variable that a function takes from outside.
+import { builtin } from '../../common/lazy';
+import { type Bag, ownValue } from '../../common/values';
+import { findScope, readVariable } from '../inspect/internals';
+import { asLoader, Loader } from '../modules/importers';
+import { locate } from '../modules/locate';
+import { Refusal } from '../refusal';
+import { ARGUMENTS, IMPORT, META, THIS } from '../syntax/facts';
+import { nodesAround } from '../syntax/surroundings';
+import type { Usage } from '../syntax/usage';
+import { isUserGlobal } from './globals';
+import { lexicalThis, type ThisClues } from './lexical-this';
+import type { FunctionRecord } from './record';
+
+function isCarriedGlobal(name: string): boolean {
+  const { fetch } = name === 'fetch' ? (globalThis as Bag) : ({} as Bag);
+  return typeof fetch === 'function' ? locate(fetch, false).home !== 'builtin' : isUserGlobal(name);
+}
+
+function globalsBehind(name: string, usage: Usage, isOwn: boolean): string[] {
+  if (name !== 'globalThis' && name !== 'global') return [name].filter(isCarriedGlobal);
+  return [...(usage.members ?? (isOwn ? Object.keys(globalThis) : []))].filter(isCarriedGlobal);
+}
+
+/** Inside a named function expression the name is the function itself, whatever an outer variable of that name holds. */
+function meansItself(record: FunctionRecord, value: unknown, usage: Usage): boolean {
+  if (value === record.fn && !usage.assigned) return true;
+  return nodesAround(record.internals).at(-1)?.type !== 'FunctionDeclaration';
+}
+
+/** Fills in `record.variables`. Gives the names of the caller's own globals that the function uses. */
+export function collectVariables(record: FunctionRecord, clues: ThisClues): string[] {
+  const { facts, internals, variables } = record;
+  const file = record.script.file ?? builtin('path').resolve('[eval]');
+  const globals: string[] = [];
+  if (facts.variables.size > 0 && internals.scopes.some(({ description }) => description.startsWith('With'))) {
+    throw new Refusal('a function inside a `with` block', 'Move it out of the block.');
+  }
+  for (const [name, usage] of facts.variables) {
+    const scope =
+      findScope(internals.scopes, name) ?? (name === ARGUMENTS ? findScope(internals.scopes, 'arguments') : undefined);
+    if (scope) {
+      const value = readVariable(scope, name === ARGUMENTS && !findScope([scope], name) ? 'arguments' : name);
+      if (name === facts.id?.name && meansItself(record, value, usage)) continue;
+      // Module runners, such as vitest's, turn `import()` and `import.meta` into variables that lead to the runner.
+      const kind = /^__\w+_dynamic_import__$/.test(name)
+        ? 'import'
+        : /^__\w+_import_meta__$/.test(name)
+          ? 'meta'
+          : undefined;
+      variables.push({ name, scope, value: kind ? new Loader(kind, file) : (asLoader(value, file) ?? value) });
+    } else if (name === THIS) variables.push({ name, value: lexicalThis(record, clues) });
+    else if (name === META || name === IMPORT)
+      variables.push({ name, value: new Loader(name === META ? 'meta' : 'import', file) });
+    else {
+      // With `node -e` and in the REPL, `require` is a global.
+      const loader = name === 'require' || name === 'module' ? asLoader(ownValue(globalThis, name), file) : undefined;
+      if (loader) variables.push({ name, value: loader });
+      else globals.push(...globalsBehind(name, usage, record.isOwn));
+    }
+  }
+  return globals;
+}

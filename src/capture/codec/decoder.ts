@@ -1,0 +1,270 @@
+// Reads what an `Encoder` wrote.
+import { builtin } from '../../common/lazy';
+import { type AnyFunction, isObject } from '../../common/values';
+import { ClosureReader } from '../closure/closure-reader';
+import { patch } from '../closure/globals';
+import { releaseInspector } from '../inspect/session';
+import { preload, type Relocate, resolveAddress } from '../modules/address';
+import { Refusal } from '../refusal';
+import { capturedPromise } from './captured-promise';
+import type { Names } from './encoder';
+import { readObject, readProperties, readProperty } from './object-reader';
+import { Reader } from './reader';
+import { type Builder, builderFor } from './shapes';
+import { Met, type Table } from './table';
+import * as Tag from './tags';
+import { isUnchanged } from './unchanged';
+import type { Packet } from './writer';
+
+export interface Setting {
+  table: Table;
+  relocate?: Relocate;
+  names?: Names;
+  /** Refuses anything that would run or load code. */
+  dataOnly?: boolean;
+  /** Whether stack traces come from a worker, and should point at the user's source. */
+  mapsStacks?: boolean;
+}
+
+const samePlace: Relocate = (file) => file;
+const resolvedBuiltins = new Map<string, unknown>();
+
+export class Decoder {
+  readonly input: Reader;
+  seen: unknown[] = [];
+  private currentMet: Met | undefined;
+  private currentClosures: ClosureReader | undefined;
+  private readonly builders: Builder[] = [];
+  private preloaded: Set<string> | undefined;
+
+  constructor(
+    packet: Packet,
+    readonly setting: Setting,
+  ) {
+    this.input = new Reader(packet);
+  }
+
+  get met(): Met {
+    this.currentMet ??= new Met();
+    return this.currentMet;
+  }
+
+  get relocate(): Relocate {
+    return this.setting.relocate ?? samePlace;
+  }
+
+  private get closures(): ClosureReader {
+    this.currentClosures ??= new ClosureReader(this);
+    return this.currentClosures;
+  }
+
+  /** Reads one value that `Encoder.add` wrote. */
+  next(): unknown {
+    const { input } = this;
+    if (input.buffer[input.at] === Tag.INT) {
+      input.at++;
+      return input.int();
+    }
+    if (this.seen.length > 0) this.seen = [];
+    this.currentMet = undefined;
+    this.currentClosures = undefined;
+    try {
+      const value = this.read();
+      if (isObject(value) || typeof value === 'symbol') this.readTail();
+      return value;
+    } finally {
+      releaseInspector();
+    }
+  }
+
+  read(): unknown {
+    const { input } = this;
+    const tag = input.buffer[input.at++];
+    switch (tag) {
+      case Tag.INT:
+        return input.int();
+      case Tag.FLOAT:
+        return input.float();
+      case Tag.STRING:
+        return input.shortString();
+      case Tag.ROW:
+        return this.builder().row(this);
+      case Tag.ARRAY:
+        return this.array();
+      case Tag.TRUE:
+        return true;
+      case Tag.FALSE:
+        return false;
+      case Tag.NULL:
+        return null;
+      case Tag.UNDEFINED:
+        return undefined;
+      case Tag.SEEN:
+        return this.seen[input.count()];
+      case Tag.INSTANCE: {
+        const prototype = this.read() as object;
+        return this.builder().instance(this, prototype);
+      }
+      case Tag.OBJECT:
+        return readObject(this);
+      default:
+        return tag < Tag.SHARED ? this.rareData(tag) : this.code(tag);
+    }
+  }
+
+  readList(): unknown[] {
+    const list: unknown[] = [];
+    for (let left = this.input.count(); left > 0; left--) list.push(this.read());
+    return list;
+  }
+
+  note<T>(value: T): T {
+    this.seen.push(value);
+    return value;
+  }
+
+  fix<T>(value: T): T {
+    this.met.fixed.add(value);
+    return value;
+  }
+
+  /** The counterpart of `isAlreadyWritten`: calls `make` and then `fill`, unless the object is complete already. */
+  unlessSeen<T>(make: () => T, fill?: (made: T) => void): T {
+    const id = this.input.count();
+    if (id > 0) return this.seen[id - 1] as T;
+    const made = this.note(make());
+    fill?.(made);
+    return made;
+  }
+
+  private builder(): Builder {
+    const id = this.input.count();
+    if (id === this.builders.length) this.builders.push(builderFor(JSON.parse(this.input.longString())));
+    return this.builders[id];
+  }
+
+  private array(): unknown[] {
+    const { input } = this;
+    const array: unknown[] = this.note([]);
+    for (let left = input.int(); left > 0; left--) {
+      if (input.buffer[input.at] !== Tag.HOLE) array.push(this.read());
+      else {
+        input.at++;
+        array.length++;
+      }
+    }
+    return array;
+  }
+
+  private rareData(tag: number): unknown {
+    const { input } = this;
+    switch (tag) {
+      case Tag.LONG_STRING:
+        return this.note(input.longString());
+      case Tag.BIGINT: {
+        const digits = input.longString();
+        return digits.startsWith('-') ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
+      }
+      case Tag.DATE:
+        return this.note(new Date(input.float()));
+      case Tag.BYTES:
+        return input.bytes();
+      case Tag.SYMBOL:
+        return this.note(Symbol(this.read() as string | undefined));
+      case Tag.REGISTERED_SYMBOL:
+        return this.note(Symbol.for(this.read() as string));
+      case Tag.NAMED:
+        return this.note(this.setting.names?.valueOf(input.shortString()));
+      case Tag.EXTERNAL:
+        return this.note(this.fix(this.external(this.read() as string, this.read() as string)));
+      default:
+        throw new Refusal(`damaged (unknown tag ${tag})`, 'Use the same version of forkoff on both sides.');
+    }
+  }
+
+  private external(preloads: string, address: string): unknown {
+    const isBuiltin = address.startsWith('["');
+    if (this.setting.dataOnly && (preloads || !/^\["[^"]+",\[("[\w$]+",)*"[\w$]+"\]\]$/.test(address))) throw notData();
+    if (preloads && !this.preloaded?.has(preloads)) {
+      this.preloaded = (this.preloaded ?? new Set()).add(preloads);
+      preload(preloads, this.relocate);
+    }
+    const value = resolvedBuiltins.get(address) ?? resolveAddress(address, this.relocate);
+    if (isBuiltin) resolvedBuiltins.set(address, value);
+    if (this.setting.dataOnly && typeof value === 'function') throw notData();
+    return value;
+  }
+
+  private code(tag: number): unknown {
+    const { input, setting } = this;
+    if (setting.dataOnly) throw notData();
+    switch (tag) {
+      case Tag.SHARED:
+        return setting.table.values[input.count()];
+      case Tag.MAYBE_SHARED: {
+        const original = setting.table.values[input.count()] as object;
+        const first = this.seen.length;
+        const copy = this.read() as object;
+        if (!isUnchanged(original, copy)) return copy;
+        const at = this.seen.indexOf(copy, first);
+        if (at >= 0) this.seen[at] = original;
+        return original;
+      }
+      case Tag.FUNCTION:
+        return this.note(this.closures.readFunction());
+      case Tag.PARTIAL:
+        return this.closures.readPartial();
+      case Tag.LOADER:
+        return this.closures.readLoader();
+      case Tag.PROTOTYPE_OF: {
+        const maker = this.read() as AnyFunction;
+        return this.fix(this.unlessSeen(() => maker.prototype));
+      }
+      case Tag.PROXY: {
+        const [target, handler] = [this.read(), this.read()] as object[];
+        return this.fix(this.unlessSeen(() => new Proxy(target, handler)));
+      }
+      case Tag.PROMISE:
+        return this.note(this.fix(capturedPromise(setting.table)));
+      case Tag.BOUND: {
+        const [target, self, ...args] = this.readList();
+        const bind = (): AnyFunction => Function.prototype.bind.call(target as AnyFunction, self, ...args);
+        return this.unlessSeen(bind, (fn) => readProperties(this, fn));
+      }
+      case Tag.PROMISIFIED: {
+        const [wrapper, original] = this.readList() as ['promisify', AnyFunction];
+        return this.unlessSeen(
+          () => builtin('util')[wrapper](original),
+          (fn) => readProperties(this, fn),
+        );
+      }
+      default:
+        return this.rareData(tag);
+    }
+  }
+
+  private readTail(): void {
+    const { input, setting } = this;
+    for (let step = input.byte(); step !== Tag.END; step = input.byte()) {
+      if (step === Tag.WEAK_ENTRY) {
+        const [weak, key, value] = [this.read(), this.read() as object, this.read()];
+        if (builtin('util').types.isWeakMap(weak)) WeakMap.prototype.set.call(weak, key, value);
+        else WeakSet.prototype.add.call(weak, key);
+      } else if (setting.dataOnly || step === undefined) throw notData();
+      else if (step === Tag.FILL_FUNCTION) this.closures.fill();
+      else if (step === Tag.CODE) this.closures.finish();
+      else if (step === Tag.PATCH) {
+        const holder = this.read() as object;
+        setting.table.undo.push(patch(holder, ...readProperty(this)));
+      } else {
+        const value = this.read();
+        const [label, callers] = JSON.parse(input.longString());
+        setting.table.drifts.push({ value, label, callers });
+      }
+    }
+  }
+}
+
+function notData(): Refusal {
+  return new Refusal('something other than data', 'A checkpoint never holds code: this one is damaged.');
+}

@@ -1,0 +1,193 @@
+// Writes any object: its kind, prototype, private state and properties.
+import { builtin } from '../../common/lazy';
+import { type Bag, isNative, messageOf } from '../../common/values';
+import { type Class, chainFrom, makerOf, privateFieldNames } from '../classes/access';
+import { readPrivates } from '../classes/privates';
+import { closuresOf } from '../closure/closure-writer';
+import { hasMethods, indexByLooks, indexCore } from '../modules/builtins';
+import { externals } from '../modules/externals';
+import { isBound, locate } from '../modules/locate';
+import { Refusal, under } from '../refusal';
+import { RESTART } from './detours';
+import type { Encoder } from './encoder';
+import { keysOf } from './keys';
+import { Bytes, ERROR_KIND, type Kind } from './kinds';
+import { kindOf, type Layout, layoutOf, NO_PROTOTYPE } from './layout';
+import { refuseCode, writeByReference, writePromise } from './special';
+import * as Tag from './tags';
+
+const { types } = builtin('util');
+
+export function writePrototype(encoder: Encoder, prototype: object | null): void {
+  const { promote } = encoder.policy;
+  const isBuiltin = prototype === null || typeof externals.get(prototype)?.origin === 'string';
+  if (!isBuiltin) encoder.pass.hasInstances = true;
+  if (!isBuiltin && promote && !encoder.has(prototype) && !types.isProxy(prototype) && hasMethods(prototype)) {
+    promote(prototype);
+    throw RESTART;
+  }
+  encoder.writeUnder('__proto__', prototype);
+  if (!isBuiltin) encoder.pass.fixed.add(prototype);
+}
+
+/** Ends the part that an object is made from. That part may have held the object itself, which then is complete. */
+export function isAlreadyWritten(encoder: Encoder, value: object): boolean {
+  const id = encoder.seen.get(value);
+  encoder.out.count(id === undefined ? 0 : id + 1);
+  if (id === undefined) encoder.note(value);
+  return id !== undefined;
+}
+
+export function writeObject(encoder: Encoder, object: object, prototype: object | null): void {
+  indexCore();
+  if (prototype !== Object.prototype) indexByLooks(object);
+  if (writeByReference(encoder, object)) return;
+  const maker = makerOf(object);
+  if (maker) writePrototypeOf(encoder, object, maker);
+  else if (types.isModuleNamespaceObject(object)) closuresOf(encoder).modules.write(object, undefined);
+  else if (types.isPromise(object)) writePromise(encoder, object);
+  else if (
+    prototype === Date.prototype &&
+    types.isDate(object) &&
+    Object.isExtensible(object) &&
+    Reflect.ownKeys(object).length === 0
+  ) {
+    encoder.note(object);
+    encoder.out.float(Tag.DATE, object.getTime());
+  } else writeInstance(encoder, object, prototype);
+}
+
+function writePrototypeOf(encoder: Encoder, prototype: object, maker: Class): void {
+  locate(maker, encoder.policy.importOwn === true);
+  if (writeByReference(encoder, prototype)) return;
+  refuseCode(encoder, `an instance of ${maker.name || 'a class'} that fn does not reach`);
+  encoder.out.byte(Tag.PROTOTYPE_OF);
+  encoder.write(maker);
+  isAlreadyWritten(encoder, prototype);
+  encoder.pass.fixed.add(prototype);
+}
+
+function headOf(kind: Kind, object: object): unknown[] {
+  try {
+    return kind.head?.(object) ?? [];
+  } catch (error) {
+    throw new Refusal(`a ${kind.name} that cannot be read (${messageOf(error)})`, undefined, error);
+  }
+}
+
+function writeHead(encoder: Encoder, head: unknown[]): void {
+  const { out, policy } = encoder;
+  out.count(head.length);
+  for (const part of head) {
+    if (!(part instanceof Bytes)) {
+      encoder.write(part);
+      continue;
+    }
+    out.byte(Tag.BYTES);
+    if (!types.isSharedArrayBuffer(part.bytes.buffer)) out.bytes(part.bytes, policy.copiesBytes === true);
+    else if (policy.sharesMemory) out.blob(part.bytes);
+    else
+      throw new Refusal('a SharedArrayBuffer', "Processes share no memory: use { backend: 'thread' }, or send a copy.");
+  }
+}
+
+/** Node does not export its errors' classes. Such an error arrives as the nearest exported one, with the same fields. */
+function publicPrototype(object: object, prototype: object | null, { base }: Layout): object | null {
+  if (prototype !== base || !prototype || externals.has(prototype) || !types.isNativeError(object)) return prototype;
+  return chainFrom(prototype).find((each) => externals.has(each)) ?? Error.prototype;
+}
+
+function writeInstance(encoder: Encoder, object: object, actualPrototype: object | null): void {
+  const { out } = encoder;
+  const layout = actualPrototype && !types.isProxy(actualPrototype) ? layoutOf(actualPrototype) : NO_PROTOTYPE;
+  if (writeByReference(encoder, object)) return;
+  const kind = kindOf(object, layout);
+  const head = headOf(kind, object);
+  const prototype = kind === ERROR_KIND ? publicPrototype(object, actualPrototype, layout) : actualPrototype;
+  const states = layout.privateClasses.length > 0 ? readPrivates(object, layout.privateClasses) : [];
+  const classes = layout.privateClasses.filter((_, at) => states[at]);
+  const fields = states.flatMap((values) => values ?? []);
+
+  out.byte(Tag.OBJECT);
+  out.shortString(kind.name);
+  // `undefined` stands for the prototype that the kind's objects are made with.
+  const isMadeWith =
+    prototype === Object.prototype || (prototype === layout.base && !/^(Object|Error|TypedArray)$/.test(kind.name));
+  if (isMadeWith && prototype) encoder.write(undefined);
+  else writePrototype(encoder, prototype);
+  writeHead(encoder, head);
+  out.count(classes.length);
+  for (const maker of classes) writePrototype(encoder, maker.prototype);
+  if (classes.length > 0)
+    writeHead(
+      encoder,
+      fields.filter((value) => /number|string|boolean|bigint/.test(typeof value)),
+    );
+  if (isAlreadyWritten(encoder, object)) return;
+
+  if (kind.name === 'WeakMap' || kind.name === 'WeakSet') {
+    encoder.pass.weak.push(object);
+    encoder.pass.fixed.add(object);
+  }
+  if (kind.body) writeBody(encoder, object, kind);
+  const names = classes.flatMap((maker) => privateFieldNames(maker, false));
+  for (const [at, value] of fields.entries()) encoder.writeUnder(names[at], value);
+  const keys = keysOf(object, kind, head);
+  const isError = kind === ERROR_KIND || kind.name === 'DOMException' || object instanceof Error;
+  if (prototype !== actualPrototype)
+    keys.push(...['name', 'code'].filter((key) => !keys.includes(key) && key in object));
+  writeProperties(encoder, object, keys, isError);
+}
+
+function writeBody(encoder: Encoder, object: object, kind: Kind): void {
+  const body = [...(kind.body?.(object) ?? [])];
+  encoder.out.count(body.length);
+  let at = 0;
+  try {
+    for (; at < body.length; at++) encoder.write(body[at]);
+  } catch (error) {
+    const key = kind.name === 'Map' && at % 2 === 1 ? body[at - 1] : undefined;
+    throw under(typeof key === 'string' || typeof key === 'number' ? key : kind.name === 'Map' ? at >> 1 : at, error);
+  }
+}
+
+/** Whether a getter is the runtime's way to keep a plain value, as with an error's `stack` or a lazy global. */
+function isRuntimeGetter(getter: object | undefined): boolean {
+  if (!getter || isBound(getter) || externals.has(getter)) return false;
+  return isNative(getter) || locate(getter, false).home === 'builtin';
+}
+
+export function writeProperty(encoder: Encoder, object: object, key: PropertyKey, given?: PropertyDescriptor): void {
+  let property = given ?? Object.getOwnPropertyDescriptor(object, key);
+  if (!property || isRuntimeGetter(property.get)) {
+    property = { value: (object as Bag)[key], enumerable: property?.enumerable, configurable: true, writable: true };
+  }
+  const isAccessor = !('value' in property);
+  encoder.write(key);
+  encoder.out.byte(
+    (property.enumerable ? Tag.ENUMERABLE : 0) |
+      (property.configurable ? Tag.CONFIGURABLE : 0) |
+      (isAccessor ? Tag.ACCESSOR : property.writable ? Tag.WRITABLE : 0),
+  );
+  for (const value of isAccessor ? [property.get, property.set] : [property.value]) {
+    if (typeof value === 'function' && !encoder.pass.holders.has(value)) encoder.pass.holders.set(value, object);
+    encoder.writeUnder(key, value);
+  }
+}
+
+/** An error on its way out of a worker matters more than any one of its fields, so those may be dropped. */
+export function writeProperties(encoder: Encoder, object: object, keys: PropertyKey[], isError = false): void {
+  const mayDrop = isError && encoder.policy.role === 'result';
+  const kept = mayDrop ? keys.filter((key) => !encoder.detours.skips(object, key)) : keys;
+  encoder.out.count(kept.length);
+  for (const key of kept) {
+    if (!mayDrop) writeProperty(encoder, object, key);
+    else
+      encoder.withEscape(
+        () => encoder.detours.skip(object, key),
+        () => writeProperty(encoder, object, key),
+      );
+  }
+  const isOpen = Object.isExtensible(object);
+  encoder.out.byte(isOpen ? Tag.OPEN : Object.isFrozen(object) ? Tag.FROZEN : Tag.CLOSED);
+}

@@ -1,0 +1,44 @@
+import type { Deferred } from '../../common/values';
+import type { Fingerprint } from '../modules/drift';
+
+export interface Drift {
+  value: unknown;
+  label: string;
+  callers: Fingerprint;
+}
+
+/** What one value's encoding or decoding met, in the same order on both sides. */
+export class Met {
+  /** Objects that always cross by number, never as a copy: prototypes, package exports, promises, weak collections. */
+  readonly fixed = new Set<unknown>();
+  readonly weak: object[] = [];
+}
+
+/** The objects of a plan, numbered alike in the caller and in each worker, so that later messages can refer to them. */
+export class Table extends Met {
+  readonly values: unknown[] = [];
+  /** In a worker: the captured promises that have not settled, the packages to check, and the globals to take back. */
+  readonly promises = new Map<unknown, Deferred<unknown>>();
+  readonly drifts: Drift[] = [];
+  readonly undo: (() => void)[] = [];
+  /** Called when a worker starts to wait for a captured promise. */
+  onWait: (() => void) | undefined;
+  private ids = new Map<unknown, number>();
+  private numbered = 0;
+
+  /** `ids`, if given, numbers `values` from 0, and saves numbering them again. */
+  extend(values: Iterable<unknown>, met: Met | undefined, ids?: Map<unknown, number>): void {
+    const adopts = ids !== undefined && this.values.length === 0;
+    for (const value of values) this.values.push(value);
+    for (const value of met?.fixed ?? []) this.fixed.add(value);
+    for (const weak of met?.weak ?? []) this.weak.push(weak);
+    if (!adopts) return;
+    this.ids = ids;
+    this.numbered = this.values.length;
+  }
+
+  idOf(value: unknown): number | undefined {
+    for (; this.numbered < this.values.length; this.numbered++) this.ids.set(this.values[this.numbered], this.numbered);
+    return this.ids.get(value);
+  }
+}

@@ -1,0 +1,54 @@
+// Checkpoints store these numbers: never change or reuse one. docs/formats.md describes what follows each.
+
+export const UNDEFINED = 0;
+export const NULL = 1;
+export const FALSE = 2;
+export const TRUE = 3;
+export const INT = 4;
+export const FLOAT = 5;
+export const STRING = 6;
+export const LONG_STRING = 7;
+export const BIGINT = 8;
+export const HOLE = 9;
+export const ARRAY = 10;
+export const ROW = 11;
+export const INSTANCE = 12;
+export const OBJECT = 13;
+export const BYTES = 14;
+export const SEEN = 15;
+export const SYMBOL = 16;
+export const REGISTERED_SYMBOL = 17;
+export const EXTERNAL = 18;
+export const NAMED = 19;
+export const DATE = 20;
+// The rest carry code, or refer to a plan, and never appear in a checkpoint.
+export const SHARED = 32;
+export const MAYBE_SHARED = 33;
+export const FUNCTION = 34;
+export const PROTOTYPE_OF = 35;
+export const BOUND = 36;
+export const PROXY = 37;
+export const PROMISE = 38;
+export const PROMISIFIED = 39;
+export const PARTIAL = 40;
+export const LOADER = 41;
+
+/** After a value that is no primitive come any number of these steps, then `END`. */
+export const END = 0;
+export const WEAK_ENTRY = 1;
+export const FILL_FUNCTION = 32;
+export const PATCH = 33;
+export const DRIFT = 34;
+export const CODE = 35;
+
+/** A property's flags. */
+export const ENUMERABLE = 1;
+export const CONFIGURABLE = 2;
+export const WRITABLE = 4;
+export const ACCESSOR = 8;
+export const ORDINARY = ENUMERABLE | CONFIGURABLE | WRITABLE;
+
+/** How an object is locked. */
+export const OPEN = 0;
+export const CLOSED = 1;
+export const FROZEN = 2;

@@ -1,0 +1,94 @@
+// Everything that reads V8's internal properties is here: they are not a stable interface.
+import type { Debugger, Runtime } from 'node:inspector';
+import type { AnyFunction, Bag } from '../../common/values';
+import { inspector, noInspector } from './session';
+
+export interface Scope {
+  /** Such as `Module`, `Block` or `Closure (outer)`. */
+  description: string;
+  /** A copy of the variables: two looks at one scope give two objects. */
+  object: Bag;
+}
+
+export interface FunctionInternals {
+  /** Innermost first, without the global scope. */
+  scopes: Scope[];
+  scriptId: string;
+  line: number;
+  column: number;
+}
+
+interface Properties {
+  internalProperties?: Runtime.InternalPropertyDescriptor[];
+  privateProperties?: { name: string; value?: Runtime.RemoteObject }[];
+}
+
+function propertiesOf(value: object): Properties {
+  const objectId = inspector().idOf(value);
+  return inspector().post('Runtime.getProperties', { objectId, ownProperties: true, nonIndexedPropertiesOnly: true });
+}
+
+function slot(properties: Properties, name: string): Runtime.RemoteObject | undefined {
+  return properties.internalProperties?.find((property) => property.name === name)?.value;
+}
+
+function slotValues(value: object, names: string[]): unknown[] | undefined {
+  const properties = propertiesOf(value);
+  const slots = names.map((name) => slot(properties, name));
+  return slots.every((remote) => remote !== undefined) ? slots.map((remote) => inspector().valueOf(remote)) : undefined;
+}
+
+export function internalsOf(fn: object): FunctionInternals {
+  const properties = propertiesOf(fn);
+  const location: Debugger.Location | undefined = slot(properties, '[[FunctionLocation]]')?.value;
+  const list = slot(properties, '[[Scopes]]');
+  if (!location || !list) throw noInspector();
+  const scopes = Array.from(inspector().valueOf(list) as ArrayLike<Scope>);
+  return {
+    scopes: scopes.filter((scope) => scope.description !== 'Global'),
+    scriptId: location.scriptId,
+    line: location.lineNumber,
+    column: location.columnNumber ?? 0,
+  };
+}
+
+export function boundParts(fn: object): [target: AnyFunction, self: unknown, args: unknown[]] | undefined {
+  const parts = slotValues(fn, ['[[TargetFunction]]', '[[BoundThis]]', '[[BoundArgs]]']);
+  return parts && [parts[0] as AnyFunction, parts[1], Array.from(parts[2] as unknown[])];
+}
+
+/** Both are null once the proxy is revoked. */
+export function proxyParts(proxy: object): [target: object | null, handler: object | null] {
+  const parts = slotValues(proxy, ['[[Target]]', '[[Handler]]']);
+  if (!parts) throw noInspector();
+  return parts as [object | null, object | null];
+}
+
+/** The `#private` fields of an object, base class first. Private getters are left out, and never run. */
+export function privateFieldsOf(object: object): [name: string, value: unknown][] {
+  const fields = propertiesOf(object).privateProperties ?? [];
+  return fields.flatMap(({ name, value }) => (value ? [[name, inspector().valueOf(value)] as [string, unknown]] : []));
+}
+
+/** The value of a variable that has not been initialised yet. Only newer V8s can tell it from `undefined`. */
+export const UNINITIALIZED = Symbol('uninitialized');
+
+export function readVariable(scope: Scope, name: string): unknown {
+  try {
+    return scope.object[name];
+  } catch {
+    return UNINITIALIZED;
+  }
+}
+
+export function hasVariable(scope: Scope, name: string): boolean {
+  try {
+    return Object.hasOwn(scope.object, name);
+  } catch {
+    return true;
+  }
+}
+
+export function findScope(scopes: Scope[], name: string): Scope | undefined {
+  return scopes.find((scope) => hasVariable(scope, name));
+}

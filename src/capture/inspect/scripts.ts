@@ -1,0 +1,86 @@
+import type { Debugger, Runtime } from 'node:inspector';
+import { builtin, cached } from '../../common/lazy';
+import { inspector } from './session';
+
+export interface Script {
+  id: string;
+  /** As stack traces spell it; empty for evaluated code. */
+  url: string;
+  /** The file behind the URL, if there is one. */
+  file: string | undefined;
+  /** The rest is known only for scripts that the debugger has listed. */
+  isModule?: boolean;
+  sourceMapUrl?: string;
+  startLine?: number;
+  startColumn?: number;
+}
+
+const scripts = new Map<string, Script>();
+const sources = new Map<string, string>();
+
+export function fileOf(url: string): string | undefined {
+  if (url.startsWith('file://')) {
+    try {
+      return builtin('url').fileURLToPath(url);
+    } catch {
+      return undefined;
+    }
+  }
+  return builtin('path').isAbsolute(url) ? url : undefined;
+}
+
+/** Lists every script, by turning the debugger on until the inspector is released. The first time costs 25 ms or more. */
+export function listScripts(): Iterable<Script> {
+  const session = inspector();
+  if (session.debugging) return scripts.values();
+  const events = session.collect<Debugger.ScriptParsedEventDataType>('Debugger.scriptParsed', () =>
+    session.post('Debugger.enable'),
+  );
+  session.debugging = true;
+  scripts.clear();
+  for (const { scriptId: id, url, isModule, sourceMapURL, startLine, startColumn } of events) {
+    scripts.set(id, { id, url, file: fileOf(url), isModule, sourceMapUrl: sourceMapURL, startLine, startColumn });
+  }
+  return scripts.values();
+}
+
+/** Learns the scripts on the call stack, where `fn` mostly comes from, in a fiftieth of the debugger's time. */
+function learnFromStack(): void {
+  // An attached debugger would show the trace in its console.
+  if (builtin('inspector').url()) return;
+  const session = inspector();
+  session.post('Runtime.enable');
+  const events = session.collect<Runtime.ConsoleAPICalledEventDataType>('Runtime.consoleAPICalled', () =>
+    (builtin('inspector') as unknown as { console: Console }).console.trace(),
+  );
+  session.post('Runtime.disable');
+  for (const { scriptId: id, url } of events.at(-1)?.stackTrace?.callFrames ?? []) {
+    if (url && !scripts.has(id)) scripts.set(id, { id, url, file: fileOf(url) });
+  }
+}
+
+let stackLooks = 0;
+
+/** The script, if it can be had without the debugger. */
+export function nearbyScript(id: string): Script | undefined {
+  // V8 keeps each trace and replays them all to `Runtime.enable`, so the shortcut gets dearer with use.
+  if (!scripts.has(id) && stackLooks++ < 8) learnFromStack();
+  return scripts.get(id);
+}
+
+export function listedScript(id: string): Script {
+  if (scripts.get(id)?.startLine === undefined) {
+    if (inspector().debugging) inspector().post('Debugger.disable');
+    inspector().debugging = false;
+    listScripts();
+  }
+  return scripts.get(id) ?? { id, url: '', file: undefined };
+}
+
+export function scriptSource(id: string): string {
+  return cached(sources, id, () => {
+    listScripts();
+    return inspector().post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', { scriptId: id })
+      .scriptSource;
+  });
+}

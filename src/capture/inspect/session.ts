@@ -1,0 +1,111 @@
+import type { Runtime, Session } from 'node:inspector';
+import { builtin } from '../../common/lazy';
+import type { Bag } from '../../common/values';
+import { Refusal } from '../refusal';
+
+const GROUP = 'forkoff';
+
+export function noInspector(cause?: unknown): Refusal {
+  return new Refusal(
+    'a function whose variables cannot be read here (this runtime gives no access to node:inspector)',
+    'Put the function in a module and name it instead: forkoff(items, { module, export }).',
+    cause,
+  );
+}
+
+/** An in-process inspector session. It answers synchronously and opens no port. */
+class Inspector {
+  readonly session: Session = new (builtin('inspector').Session)();
+  /** Values cross between this code and the protocol through the box. */
+  readonly box: Bag = {};
+  private readonly boxId: string;
+  private holdsObjects = false;
+  debugging = false;
+
+  constructor() {
+    this.session.connect();
+    this.boxId = this.withBox((box) => {
+      const reply = this.post<Runtime.EvaluateReturnType>('Runtime.evaluate', { expression: box });
+      return reply.result.objectId as string;
+    });
+  }
+
+  post<T>(method: string, params: object = {}): T {
+    let reply: unknown;
+    let failure: unknown;
+    this.session.post(method, params, (error, result) => {
+      failure = error;
+      reply = result;
+    });
+    if (failure) throw failure;
+    return reply as T;
+  }
+
+  /** Posts a method and gathers the events that it sends while it runs. */
+  collect<T>(event: string, act: () => void): T[] {
+    const events: T[] = [];
+    const listener = (message: { params: T }): number => events.push(message.params);
+    this.session.on(event, listener);
+    try {
+      act();
+    } finally {
+      this.session.off(event, listener);
+    }
+    return events;
+  }
+
+  /** Lets evaluated text name the box. A test runner's sandbox has a global of its own, so both get it. */
+  withBox<T>(use: (expression: string) => T): T {
+    const globals: Bag[] = [globalThis, builtin('vm').runInThisContext('this')];
+    for (const global of globals) global.$$forkoff = this.box;
+    try {
+      return use('$$forkoff');
+    } finally {
+      for (const global of globals) delete global.$$forkoff;
+    }
+  }
+
+  idOf(value: object): string {
+    this.box.value = value;
+    return this.callOnBox('function () { const { value } = this; this.value = null; return value; }').result
+      .objectId as string;
+  }
+
+  valueOf(remote: Runtime.RemoteObject): unknown {
+    if (remote.objectId === undefined && remote.unserializableValue === undefined) return remote.value;
+    const { objectId, unserializableValue } = remote;
+    this.callOnBox('function (value) { this.value = value; }', [{ objectId, unserializableValue }]);
+    const { value } = this.box;
+    this.box.value = null;
+    return value;
+  }
+
+  /** Drops the references that the protocol holds, and the debugger, which slows the program while it is on. */
+  release(): void {
+    if (this.holdsObjects) this.post('Runtime.releaseObjectGroup', { objectGroup: GROUP });
+    if (this.debugging) this.post('Debugger.disable');
+    this.holdsObjects = false;
+    this.debugging = false;
+  }
+
+  private callOnBox(functionDeclaration: string, args?: Runtime.CallArgument[]): Runtime.CallFunctionOnReturnType {
+    this.holdsObjects = true;
+    const params = { objectId: this.boxId, functionDeclaration, arguments: args, objectGroup: GROUP };
+    return this.post('Runtime.callFunctionOn', params);
+  }
+}
+
+let current: Inspector | undefined;
+
+export function inspector(): Inspector {
+  try {
+    current ??= new Inspector();
+    return current;
+  } catch (error) {
+    throw noInspector(error);
+  }
+}
+
+export function releaseInspector(): void {
+  current?.release();
+}

@@ -1,0 +1,159 @@
+// Indexes the globals and the built-in modules.
+import { builtin, once } from '../../common/lazy';
+import { type Bag, isNative, isObject, ownValue } from '../../common/values';
+import { type External, externals, remember, rememberRoot } from './externals';
+
+export const LANGUAGE_GLOBALS = new Set(
+  `Object Function Array Number Boolean String Symbol BigInt Date Promise RegExp Error AggregateError EvalError
+  RangeError ReferenceError SyntaxError TypeError URIError SuppressedError JSON Math Intl Reflect Proxy Atomics
+  ArrayBuffer SharedArrayBuffer DataView Uint8Array Int8Array Uint16Array Int16Array Uint32Array Int32Array
+  Float16Array Float32Array Float64Array Uint8ClampedArray BigUint64Array BigInt64Array Map Set WeakMap WeakSet
+  WeakRef FinalizationRegistry Iterator DisposableStack AsyncDisposableStack Temporal WebAssembly parseFloat parseInt
+  isFinite isNaN decodeURI decodeURIComponent encodeURI encodeURIComponent escape unescape eval Infinity NaN
+  undefined`.split(/\s+/),
+);
+
+export const NODE_GLOBALS = new Set(
+  `globalThis global process console Buffer URL URLSearchParams URLPattern DOMException AbortController AbortSignal
+  Event EventTarget CustomEvent CloseEvent ErrorEvent TextEncoder TextDecoder TextEncoderStream TextDecoderStream
+  TransformStream TransformStreamDefaultController WritableStream WritableStreamDefaultController
+  WritableStreamDefaultWriter ReadableStream ReadableStreamDefaultReader ReadableStreamBYOBReader
+  ReadableStreamBYOBRequest ReadableByteStreamController ReadableStreamDefaultController ByteLengthQueuingStrategy
+  CountQueuingStrategy CompressionStream DecompressionStream setTimeout clearTimeout setInterval clearInterval
+  setImmediate clearImmediate queueMicrotask structuredClone atob btoa BroadcastChannel MessageChannel MessagePort
+  MessageEvent Blob File Performance PerformanceEntry PerformanceMark PerformanceMeasure PerformanceObserver
+  PerformanceObserverEntryList PerformanceResourceTiming performance fetch FormData Headers Request Response
+  WebSocket EventSource crypto Crypto CryptoKey SubtleCrypto navigator Navigator localStorage sessionStorage Storage
+  QuotaExceededError gc`.split(/\s+/),
+);
+
+/** Prototypes that no global leads to. The other side makes the same samples. */
+export const hidden = once(() => ({
+  AsyncFunction: Object.getPrototypeOf(async () => {}),
+  GeneratorFunction: Object.getPrototypeOf(function* () {}),
+  AsyncGeneratorFunction: Object.getPrototypeOf(async function* () {}),
+  Generator: Object.getPrototypeOf(function* () {}).prototype,
+  AsyncGenerator: Object.getPrototypeOf(async function* () {}).prototype,
+  Iterator: Object.getPrototypeOf(Object.getPrototypeOf([].values())),
+  TypedArray: Object.getPrototypeOf(Uint8Array),
+}));
+
+/** forkoff's own exports and helpers, which every side has a copy of. */
+export const ownExports: Bag = {};
+
+export function hasMethods(object: object): boolean {
+  return Object.getOwnPropertyNames(object).some((key) => typeof ownValue(object, key) === 'function');
+}
+
+function indexMembers(holder: External, levels: number, nativeOnly: boolean): void {
+  const object = holder.value as object;
+  for (const key of Object.getOwnPropertyNames(object)) {
+    const value = ownValue(object, key);
+    if (key.startsWith('_') && key !== '__proto__' && typeof value !== 'function') continue;
+    if (externals.has(value) || !(isObject(value) || typeof value === 'symbol')) continue;
+    // What a program adds to the language's objects is its own code, and is carried.
+    if (typeof value === 'function' && nativeOnly && !isNative(value)) continue;
+    if (typeof value === 'object' && key !== 'prototype' && !hasMethods(value)) continue;
+    const member = remember(value, holder, key);
+    if (isObject(value) && (levels > 1 || key === 'prototype')) indexMembers(member, levels - 1, nativeOnly);
+  }
+  const promisified = ownValue(object, Symbol.for('nodejs.util.promisify.custom'));
+  if (promisified) remember(promisified, holder, { registered: 'nodejs.util.promisify.custom' });
+}
+
+function indexWithPrototype(value: unknown, holder: External, key: string): void {
+  if (!isObject(value)) return;
+  const member = remember(value, holder, key);
+  const prototype = ownValue(value, 'prototype');
+  if (prototype) remember(prototype, member, 'prototype');
+}
+
+/** The few values that nearly every capture meets. */
+export const indexCore = once(() => {
+  const global = rememberRoot('global', globalThis);
+  for (const name of LANGUAGE_GLOBALS) {
+    const value = ownValue(globalThis, name);
+    if (typeof value !== 'function' || isNative(value)) indexWithPrototype(value, global, name);
+  }
+  indexWithPrototype(Buffer, global, 'Buffer');
+  remember(console, global, 'console');
+  remember(process.env, remember(process, global, 'process'), 'env');
+  const symbols = externals.get(Symbol) as External;
+  for (const key of Object.getOwnPropertyNames(Symbol)) {
+    if (typeof ownValue(Symbol, key) === 'symbol') remember(ownValue(Symbol, key), symbols, key);
+  }
+  for (const [origin, members] of [['hidden', hidden()] as const, ['forkoff', ownExports] as const]) {
+    const root = { origin, value: members, depth: 0 };
+    for (const [key, value] of Object.entries(members)) indexWithPrototype(value, root, key);
+  }
+});
+
+/** Globals that load a large part of Node when they are first read. */
+const COSTLY = /^(FormData|Headers|Request|Response|WebSocket|EventSource|MessageEvent|CloseEvent|ErrorEvent)$/;
+const NOISY = /^(localStorage|sessionStorage|Storage|global|globalThis)$/;
+const indexed = new Set<string>();
+let loadedCount = 0;
+
+function indexGlobal(name: string): void {
+  if (indexed.has(`global ${name}`)) return;
+  indexed.add(`global ${name}`);
+  const value = (globalThis as Bag)[name];
+  const isLanguage = LANGUAGE_GLOBALS.has(name);
+  if (!isObject(value) || (isLanguage && typeof value === 'function' && !isNative(value))) return;
+  // `fetch` is the one global function that programs often replace, and no built-in module exports it.
+  if (name !== 'fetch') indexMembers(remember(value, externals.get(globalThis) as External, name), 2, isLanguage);
+}
+
+/** Indexes the language's globals and the built-in modules loaded so far. */
+export function indexBuiltins(): void {
+  const loaded = (process as unknown as { moduleLoadList: string[] }).moduleLoadList;
+  if (loaded.length === loadedCount) return;
+  for (const name of LANGUAGE_GLOBALS) indexGlobal(name);
+  for (const [key, value] of Object.entries(hidden())) {
+    indexMembers(
+      { origin: 'hidden', value, parent: { origin: 'hidden', value: hidden(), depth: 0 }, step: key, depth: 1 },
+      2,
+      true,
+    );
+  }
+  const names = new Set(loaded.map((entry) => entry.replace('NativeModule ', '')));
+  // `process` and `console` are there from the start, and `fs.promises` loads no module of its own name.
+  for (const name of ['process', 'console', ...(names.has('internal/fs/promises') ? ['fs/promises'] : [])])
+    names.add(name);
+  for (const name of [...builtin('module').builtinModules, 'test', 'sqlite']) {
+    if (!names.has(name) || indexed.has(name) || /^(_|sys$|punycode$|domain$|constants$)/.test(name)) continue;
+    indexed.add(name);
+    indexMembers(rememberRoot(`node:${name}`, process.getBuiltinModule(`node:${name}`)), 2, false);
+  }
+  loadedCount = loaded.length;
+}
+
+/** Looks further for a built-in that the index lacks: behind the getters of globals and of built-in modules. */
+export function indexLazyBuiltins(): void {
+  indexBuiltins();
+  const loaded = (process as unknown as { moduleLoadList: string[] }).moduleLoadList;
+  const hasFetch = loaded.some((entry) => entry.includes('undici'));
+  for (const name of NODE_GLOBALS) if (!NOISY.test(name) && (hasFetch || !COSTLY.test(name))) indexGlobal(name);
+  for (const name of indexed) {
+    const root = name.startsWith('global ') ? undefined : externals.get(process.getBuiltinModule(`node:${name}`));
+    if (!root || name === 'process' || indexed.has(`global getters of ${name}`)) continue;
+    indexed.add(`global getters of ${name}`);
+    for (const [key, { get, enumerable }] of Object.entries(Object.getOwnPropertyDescriptors(root.value as object))) {
+      // Deprecated exports are not enumerable, and warn when read.
+      const value = get && enumerable && !/^[FRWX]_OK$/.test(key) ? (root.value as Bag)[key] : undefined;
+      if (isObject(value) && !externals.has(value)) indexMembers(remember(value, root, key), 2, false);
+    }
+  }
+}
+
+/** Recognises the standard streams, and the language's objects from another realm (jest's sandbox, `node:vm`). */
+export function indexByLooks(value: object): void {
+  const fd = ownValue(value, '_isStdio') === true ? ownValue(value, 'fd') : undefined;
+  if (fd === 1 || fd === 2) remember(value, externals.get(process) as External, fd === 1 ? 'stdout' : 'stderr');
+  const maker = typeof value === 'function' ? value : ownValue(value, 'constructor');
+  if (typeof maker !== 'function' || externals.has(maker) || !isNative(maker)) return;
+  const name = String(ownValue(maker, 'name'));
+  if (LANGUAGE_GLOBALS.has(name) && ownValue(maker, 'prototype')) {
+    indexMembers(remember(maker, externals.get(globalThis) as External, name), 2, true);
+  }
+}

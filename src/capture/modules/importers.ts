@@ -1,0 +1,89 @@
+// `import()`, `import.meta` and `require` for a rebuilt function, resolving as they do in the file it came from.
+import { builtin } from '../../common/lazy';
+import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
+import { fileOf } from '../inspect/scripts';
+import { compileAs, loadFile } from './load';
+import { entryFile, packageRoot } from './ownership';
+import { loadedModule } from './packages';
+
+export type LoaderKind = 'import' | 'require' | 'meta' | 'module';
+
+/** Stands for a loader in a plan. `modules` holds the user's own, already loaded modules, by specifier. */
+export class Loader {
+  constructor(
+    readonly kind: LoaderKind,
+    readonly file: string,
+    readonly modules: Bag = {},
+  ) {}
+}
+
+const made = new WeakMap<object, Loader>();
+
+/** The loader that `value` is, if it is one. `file` is that of the function that holds it. */
+export function asLoader(value: unknown, file: string): Loader | undefined {
+  if (!isObject(value) || builtin('util').types.isProxy(value)) return undefined;
+  const known = made.get(value);
+  if (known) return known;
+  if (typeof value === 'function') {
+    const isRequire = typeof ownValue(value, 'resolve') === 'function' && 'cache' in value && 'extensions' in value;
+    if (!isRequire) return undefined;
+    // One made by `createRequire` for another folder shows that folder in its search path.
+    const [folder] = (value as NodeJS.Require).resolve.paths('./x') ?? [];
+    const { dirname, join } = builtin('path');
+    return new Loader('require', !folder || folder === dirname(file) ? file : join(folder, 'index.js'));
+  }
+  const isModule = 'exports' in value && 'loaded' in value && 'children' in value && 'paths' in value;
+  return isModule ? new Loader('module', String(ownValue(value, 'filename') ?? file)) : undefined;
+}
+
+/** The exports of the user's own module that `specifier` names, if the caller has loaded it: its state is carried. */
+export function ownModule({ kind, file }: Loader, specifier: string): { exports: unknown } | 'entry' | undefined {
+  if (!/^(\.|\/|#|file:)/.test(specifier)) return undefined;
+  try {
+    const target = builtin('module')
+      .createRequire(file)
+      .resolve(fileOf(specifier) ?? specifier);
+    const module = packageRoot(target) ? undefined : loadedModule(target);
+    if (target === entryFile() && (!module || module.esm)) return 'entry';
+    if (!module) return undefined;
+    const exports = loadFile(module);
+    if (kind === 'require' || module.esm) return { exports };
+    return { exports: target.endsWith('.json') ? { default: exports } : { ...(exports as Bag), default: exports } };
+  } catch {
+    return undefined;
+  }
+}
+
+function build({ kind, file, modules }: Loader): object {
+  if (kind === 'import') {
+    const load = compileAs(file, 'module.exports = (specifier, options) => import(specifier, options)') as AnyFunction;
+    return async (specifier: string, options?: object) =>
+      Object.hasOwn(modules, specifier) ? modules[specifier] : load(fromProjectRoot(specifier), options);
+  }
+  const { pathToFileURL } = builtin('url');
+  const load = builtin('module').createRequire(file);
+  const require = Object.assign((id: string) => (Object.hasOwn(modules, id) ? modules[id] : load(id)), load);
+  if (kind === 'require') return require;
+  const dirname = builtin('path').dirname(file);
+  if (kind === 'module') return { id: file, filename: file, path: dirname, require };
+  const url = pathToFileURL(file).href;
+  const resolve = (specifier: string): string => {
+    if (/^(\.{0,2}\/|[a-z]+:)/.test(specifier)) return new URL(specifier, url).href;
+    return builtin('module').isBuiltin(specifier) ? `node:${specifier}` : pathToFileURL(load.resolve(specifier)).href;
+  };
+  return Object.assign(Object.create(null), { dirname, filename: file, resolve, url });
+}
+
+/** Module runners rewrite `import('./x.js')` to a path from the project's root. */
+function fromProjectRoot(specifier: unknown): unknown {
+  if (typeof specifier !== 'string' || !specifier.startsWith('/') || builtin('fs').existsSync(specifier))
+    return specifier;
+  const file = specifier.startsWith('/@fs/') ? specifier.slice(4) : process.cwd() + specifier;
+  return builtin('fs').existsSync(file) ? file : specifier;
+}
+
+export function makeLoader(loader: Loader): object {
+  const value = build(loader);
+  made.set(value, loader);
+  return value;
+}

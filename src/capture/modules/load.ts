@@ -1,0 +1,36 @@
+import { builtin } from '../../common/lazy';
+import { hidden, ownExports } from './builtins';
+import type { ModuleFile, Origin } from './externals';
+
+interface CompilableModule {
+  exports: unknown;
+  filename: string;
+  _compile(source: string, file: string, format?: 'module'): void;
+}
+
+export function compileAs(file: string, source: string, format?: 'module'): unknown {
+  const holder = new (builtin('module').Module)(file) as unknown as CompilableModule;
+  holder.filename = file;
+  holder._compile(source, file, format);
+  return holder.exports;
+}
+
+/**
+ * A module's exports, synchronously. An ES module comes from the cache that `import` uses: a plain `require`
+ * would go through hooks such as tsx's, which make a second, CommonJS copy.
+ */
+export function loadFile({ file, esm }: ModuleFile): unknown {
+  return esm ? compileAs(file, builtin('fs').readFileSync(file, 'utf8'), 'module') : require(file);
+}
+
+export function loadOrigin(origin: Origin): unknown {
+  if (typeof origin !== 'string') return loadFile(origin);
+  if (origin === 'global') return globalThis;
+  if (origin === 'hidden') return hidden();
+  return origin === 'forkoff' ? ownExports : process.getBuiltinModule(origin);
+}
+
+/** The CommonJS files loaded so far, in order. Under jest, `require.cache` is jest's registry. */
+export function loadedCommonJs(): string[] {
+  return Object.keys(require.cache);
+}

@@ -1,0 +1,82 @@
+// Decides where a function comes from, indexing its source on the way.
+import { builtin } from '../../common/lazy';
+import { isNative, ownValue } from '../../common/values';
+import { type FunctionInternals, internalsOf } from '../inspect/internals';
+import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
+import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins } from './builtins';
+import { type External, externals } from './externals';
+import { entryFile, packageRoot } from './ownership';
+import { indexInternals, indexModule, indexPackage, loadedModule } from './packages';
+
+export interface Whereabouts {
+  home: 'builtin' | 'package' | 'own';
+  /** Set when the other side can find its own copy. */
+  external?: External;
+  script?: Script;
+  internals?: FunctionInternals;
+}
+
+const scriptsOf = new WeakMap<object, Script>();
+
+function findBuiltin(fn: object): Whereabouts {
+  if (!externals.has(fn)) indexBuiltins();
+  if (!externals.has(fn)) indexByLooks(fn);
+  if (!externals.has(fn) && !isBound(fn)) indexLazyBuiltins();
+  if (!externals.has(fn) && isNative(fn) && !isBound(fn)) indexPackage();
+  return { home: 'builtin', external: externals.get(fn) };
+}
+
+export function isBound(fn: object): boolean {
+  return isNative(fn) && String(ownValue(fn, 'name')).startsWith('bound ');
+}
+
+function knownBuiltin(fn: object): Whereabouts | undefined {
+  const external = externals.get(fn);
+  return typeof external?.origin === 'string' ? { home: 'builtin', external } : undefined;
+}
+
+/** `importOwn` sends what the user's own modules export by reference too, for a side that has imported them. */
+export function locate(fn: object, importOwn: boolean): Whereabouts {
+  indexCore();
+  const known = knownBuiltin(fn);
+  if (known) return known;
+  if (builtin('util').types.isProxy(fn)) return { home: 'own' };
+  if (isNative(fn)) return findBuiltin(fn);
+
+  let internals: FunctionInternals | undefined;
+  let script = scriptsOf.get(fn);
+  if (!script) {
+    try {
+      internals = internalsOf(fn);
+    } catch (error) {
+      return locateBlind(fn, error);
+    }
+    script = nearbyScript(internals.scriptId);
+    if (!script) indexBuiltins();
+    const found = knownBuiltin(fn);
+    if (found) return found;
+    script ??= listedScript(internals.scriptId);
+    scriptsOf.set(fn, script);
+  }
+
+  if (script.url.startsWith('node:') || script.file === __filename) return { ...findBuiltin(fn), script, internals };
+  const root = script.file && packageRoot(script.file);
+  if (root) {
+    if (!externals.has(fn)) indexPackage(root);
+    if (!externals.has(fn)) indexInternals(script);
+    return { home: 'package', external: externals.get(fn), script, internals };
+  }
+  if (!importOwn || !script.file || script.file === entryFile()) return { home: 'own', script, internals };
+  const module = externals.has(fn) ? undefined : loadedModule(script.file);
+  if (module) indexModule({ ...module, own: true });
+  return { home: 'own', external: externals.get(fn), script, internals };
+}
+
+/** Without an inspector, built-ins and the exports of CommonJS packages can still be found. */
+function locateBlind(fn: object, refusal: unknown): Whereabouts {
+  indexLazyBuiltins();
+  if (!externals.has(fn)) indexPackage();
+  const external = externals.get(fn);
+  if (!external) throw refusal;
+  return { home: typeof external.origin === 'string' ? 'builtin' : 'package', external };
+}

@@ -1,0 +1,42 @@
+// Tells the user's own code, which is carried, from packages, which are imported afresh.
+import { builtin, once, upsert } from '../../common/lazy';
+
+export interface Manifest {
+  name?: string;
+  version?: string;
+  dependencies?: Record<string, string>;
+  peerDependencies?: Record<string, string>;
+}
+
+const manifests = new Map<string, Manifest>();
+
+export function manifestOf(root: string): Manifest {
+  return upsert(manifests, root, () => {
+    try {
+      return JSON.parse(builtin('fs').readFileSync(builtin('path').join(root, 'package.json'), 'utf8'));
+    } catch {
+      return {};
+    }
+  });
+}
+
+/** The folder of the installed package that holds `file`. */
+export function installedRoot(file: string): string | undefined {
+  return /^.*[\\/]node_modules[\\/](@[^\\/]+[\\/])?[^\\/.][^\\/]*(?=[\\/])/.exec(file)?.[0];
+}
+
+export const entryFile = once((): string | undefined => {
+  try {
+    return builtin('module').createRequire(__filename).resolve(builtin('path').resolve(process.argv[1]));
+  } catch {
+    return undefined;
+  }
+});
+
+/** As `installedRoot`, but an installed tool that is running, or that calls forkoff, counts as own code. */
+export function packageRoot(file: string): string | undefined {
+  const root = installedRoot(file);
+  if (root === undefined || root === installedRoot(entryFile() ?? '')) return undefined;
+  const { dependencies, peerDependencies } = manifestOf(root);
+  return dependencies?.forkoff || peerDependencies?.forkoff ? undefined : root;
+}

@@ -1,0 +1,40 @@
+// Finds a file of one machine's copy of a project in another machine's copy.
+import { builtin } from '../../common/lazy';
+import { Refusal } from '../refusal';
+import type { Relocate } from './address';
+import { installedRoot, manifestOf } from './ownership';
+
+/** The nearest folder, from `start` up, that has a package.json; or `start`. */
+export function projectRootOf(start: string): string {
+  const { dirname, join } = builtin('path');
+  for (let folder = start; ; folder = dirname(folder)) {
+    if (builtin('fs').existsSync(join(folder, 'package.json'))) return folder;
+    if (dirname(folder) === folder) return start;
+  }
+}
+
+/** Maps paths from the project at `theirs` to the one around `here`, checking each package's version. */
+export function relocator(theirs: string, here: string): Relocate {
+  const { join, relative } = builtin('path');
+  const { existsSync, realpathSync } = builtin('fs');
+  const ours = projectRootOf(here);
+  const moved = (path: string): string =>
+    relative(theirs, path).startsWith('..') ? path : join(ours, relative(theirs, path));
+  return (file, version) => {
+    const root = installedRoot(file);
+    if (!root) return moved(file);
+    const name = root.slice(root.lastIndexOf('node_modules') + 'node_modules/'.length);
+    const searched = builtin('module').createRequire(join(ours, 'index.js')).resolve.paths(name) ?? [];
+    const candidates = [join(ours, relative(theirs, root)), ...searched.map((folder) => join(folder, name))];
+    const installed = candidates
+      .filter((folder) => folder.startsWith(ours) || folder !== root)
+      .filter((folder) => existsSync(join(folder, 'package.json')));
+    const match = installed.find((folder) => version === undefined || manifestOf(folder).version === version);
+    if (match) return join(realpathSync(match), file.slice(root.length));
+    const found = installed.length > 0 ? `has version ${manifestOf(installed[0]).version}` : 'does not have it';
+    throw new Refusal(
+      `part of the package ${name}${version ? `@${version}` : ''} (the project at ${ours} ${found})`,
+      'Install the same version on every machine.',
+    );
+  };
+}

@@ -1,0 +1,105 @@
+// A plan is a captured closure, as the caller holds it: a first segment, and later ones for the classes that
+// items bring along and the promises that settle. Every worker of the call reads the same segments in order.
+import { warnOfLostWrites } from './closure/lost-writes';
+import { Decoder } from './codec/decoder';
+import { Encoder, type Policy } from './codec/encoder';
+import { Table } from './codec/table';
+import type { Packet } from './codec/writer';
+import type { Relocate } from './modules/address';
+import { Refusal } from './refusal';
+
+export interface PlanOptions extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots'> {
+  /** The functions that get a warning if they write to what they captured. */
+  warnsFor?: unknown[];
+}
+
+export class Plan {
+  readonly table = new Table();
+  readonly segments: Packet[] = [];
+  /** The sources of the user's own functions in the first segment. */
+  readonly sources: string[];
+  /** Called when a captured promise has settled, and workers need the new segment. */
+  readonly watchers = new Map<object, () => void>();
+
+  /** `parts` are labelled for error messages. Throws a `CaptureError` if one of them cannot be copied. */
+  constructor(
+    parts: [label: string, value: unknown][],
+    private readonly options: PlanOptions,
+  ) {
+    const values = parts.map(([, value]) => value);
+    try {
+      const records = this.append(values, options.roots).pass.closures?.records ?? [];
+      this.sources = records.flatMap(({ isOwn, facts }) => (isOwn ? facts.source : []));
+      const watched = new Set(options.warnsFor);
+      for (const record of records) if (watched.has(record.fn)) warnOfLostWrites(record);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      throw error.toCaptureError(parts[error.variable === undefined ? Number(error.steps.shift() ?? 0) : 0][0]);
+    }
+  }
+
+  private append(values: unknown[], roots?: unknown[]): Encoder {
+    const encoder = new Encoder({
+      ...this.options,
+      table: this.table,
+      role: 'plan',
+      trustsTable: true,
+      copiesBytes: true,
+      roots,
+    });
+    encoder.add(values);
+    const { body, blobs } = encoder.out.finish();
+    this.segments.push({ body: new Uint8Array(body), blobs });
+    this.table.extend(encoder.seen.keys(), encoder.pass, encoder.seen);
+    for (const promise of encoder.pass.promises) {
+      Promise.prototype.then.call(
+        promise,
+        (value) => this.settle(promise, true, value),
+        (reason) => this.settle(promise, false, reason),
+      );
+    }
+    return encoder;
+  }
+
+  private settle(promise: Promise<unknown>, fulfilled: boolean, value: unknown): void {
+    try {
+      this.append([promise, fulfilled, value]);
+    } catch (error) {
+      if (error instanceof Refusal) error.steps.shift();
+      this.append([
+        promise,
+        false,
+        error instanceof Refusal ? error.toCaptureError("A captured promise's value") : error,
+      ]);
+    }
+    for (const watcher of this.watchers.values()) watcher();
+  }
+
+  /** An encoder for items. `trustsTable` says that the plan's objects have not changed since the call was made. */
+  encoder(trustsTable: boolean, copiesBytes = false): Encoder {
+    const promote = (value: unknown): void => {
+      try {
+        this.append([value]);
+      } catch (error) {
+        if (error instanceof Refusal && error.variable === undefined) error.steps.shift();
+        throw error;
+      }
+    };
+    return new Encoder({ ...this.options, table: this.table, role: 'item', trustsTable, copiesBytes, promote });
+  }
+}
+
+/** Reads a plan's next segment into `table`, and gives its values. */
+export function readSegment(packet: Packet, table: Table, relocate?: Relocate): unknown[] {
+  const decoder = new Decoder(packet, { table, relocate });
+  const values = decoder.next() as unknown[];
+  const [first, fulfilled, value] = values;
+  const waiting = table.values.length > 0 && values.length === 3 ? table.promises.get(first) : undefined;
+  table.extend(decoder.seen, decoder.met);
+  if (waiting) {
+    table.promises.delete(first);
+    if (fulfilled) waiting.resolve(value);
+    else waiting.reject(value);
+  }
+  return values;
+}

@@ -1,0 +1,169 @@
+// All that capture needs to know about a function's source, worked out once for each distinct text.
+import type { AnyNode, Function as FunctionNode, Identifier } from 'acorn';
+import { cached, upsert } from '../../common/lazy';
+import { Refusal } from '../refusal';
+import { type ClassFacts, classFacts } from './class-facts';
+import { type Edit, insert } from './edits';
+import { parseFunction } from './parse';
+import { type Reference, References } from './references';
+import { isCalled, literalText, Usage } from './usage';
+
+/** Names that stand for lexical context in a rebuilt function. Each is as long as what it replaces, or shorter. */
+export const THIS = '$$ts';
+export const ARGUMENTS = '$$args';
+export const META = '$$meta';
+export const IMPORT = '$$impt';
+/** Given to every rebuilt function, so never captured from one. */
+export const RUNTIME_NAMES = ['$$rs', '$$pv', '$$k'];
+
+export interface Facts {
+  source: string;
+  kind: 'arrow' | 'function' | 'method' | 'class';
+  variables: Map<string, Usage>;
+  /** Edits that every rebuilt copy needs. */
+  edits: Edit[];
+  /** Where V8 says that the function is, as an offset into the source. */
+  anchor: number;
+  /** A plain function's own name. */
+  id?: { name: string; start: number; end: number };
+  /** Whether a third argument would be seen. */
+  takesThird: boolean;
+  /** Whether `super` or a `#name` refers to something outside the source. */
+  usesSuper: boolean;
+  usesPrivates: boolean;
+  /** The sources of the arrows whose `this` is the object that this constructor builds. */
+  instanceArrows: Set<string>;
+  class?: ClassFacts;
+}
+
+const known = new Map<string, Facts>();
+
+export function emptyFacts(source: string, kind: Facts['kind']): Facts {
+  const flags = { takesThird: false, usesSuper: false, usesPrivates: false };
+  return { source, kind, variables: new Map(), edits: [], anchor: 0, instanceArrows: new Set(), ...flags };
+}
+
+export function factsOf(source: string): Facts {
+  return cached(known, source, () => analyze(source));
+}
+
+function analyze(source: string): Facts {
+  const { node, offset } = parseFunction(source);
+  const facts = shapeOf(node, source, offset);
+  const { free, special } = new References(node);
+  const use = (name: string, reference: Reference): Usage => {
+    const usage = upsert(facts.variables, name, () => new Usage());
+    usage.add(reference, offset);
+    return usage;
+  };
+  const rename = (name: string, reference: Reference, length: number): Usage => {
+    const usage = use(name, reference);
+    const { start, role } = usage.sites.at(-1) as Usage['sites'][number];
+    facts.edits.push({ start, end: start + length, text: role === 'shorthand' ? `arguments:${name}` : name });
+    return usage;
+  };
+
+  for (const reference of free) {
+    const { name } = reference.node as Identifier;
+    if (name === 'eval' && isCalled(reference.node, reference.parents.node)) {
+      throw new Refusal('a function that calls eval (its variables cannot be known)', 'Use new Function instead.');
+    }
+    if (name === 'arguments') rename(ARGUMENTS, reference, name.length);
+    else if (!RUNTIME_NAMES.includes(name)) use(name, reference);
+  }
+
+  const own = node.type === 'Property' || node.type === 'MethodDefinition' ? node.value : node;
+  for (const reference of special) {
+    const { node: found, binder } = reference;
+    if (found.type === 'ImportExpression') {
+      const usage = rename(IMPORT, reference, 'import'.length);
+      const specifier = literalText(found.source);
+      if (specifier) usage.specifiers.add(specifier);
+    } else if (found.type === 'MetaProperty' && found.meta.name === 'import') {
+      rename(META, reference, found.end - found.start);
+    } else if (found.type === 'PrivateIdentifier') {
+      facts.usesPrivates = true;
+      facts.edits.push(...privateEdits(reference, source, offset));
+    } else if (found.type === 'ArrowFunctionExpression') {
+      if (binder && buildsInstance(binder, node)) {
+        facts.instanceArrows.add(source.slice(found.start - offset, found.end - offset));
+      }
+    } else if (found.type === 'ThisExpression') {
+      if (binder) continue;
+      if (isIdleThis(reference, special))
+        facts.edits.push({ start: found.start - offset, end: found.end - offset, text: 'null' });
+      else rename(THIS, reference, 'this'.length);
+    } else if (!binder) {
+      const what = found.type === 'Super' ? 'super' : 'new.target';
+      throw new Refusal(`an arrow function that uses the outer \`${what}\``, 'Read it into a variable first.');
+    } else if (found.type === 'Super' && binder === own) {
+      facts.usesSuper = true;
+    }
+  }
+  return facts;
+}
+
+function shapeOf(node: AnyNode, source: string, offset: number): Facts {
+  if (node.type === 'ClassExpression') {
+    const facts = { ...emptyFacts(source, 'class'), class: classFacts(node, source, offset) };
+    const maker = node.body.body.find((member) => member.type === 'MethodDefinition' && member.kind === 'constructor');
+    facts.anchor = maker?.type === 'MethodDefinition' ? maker.value.start - offset : 0;
+    facts.edits.push(...facts.class.edits);
+    return facts;
+  }
+  const isMethod = node.type === 'Property' || node.type === 'MethodDefinition';
+  const fn = (isMethod ? node.value : node) as FunctionNode;
+  const facts = emptyFacts(source, isMethod ? 'method' : fn.type === 'ArrowFunctionExpression' ? 'arrow' : 'function');
+  facts.takesThird =
+    fn.params.length > 2 ||
+    fn.params.some((param) => param.type === 'RestElement') ||
+    (facts.kind !== 'arrow' && /\barguments\b/.test(source));
+  if (isMethod) {
+    facts.anchor = fn.start - offset;
+    if (node.computed || node.key.type === 'PrivateIdentifier') {
+      facts.edits.push({ start: node.key.start - offset, end: node.key.end - offset, text: ' 0' });
+    }
+  } else if (facts.kind === 'function') {
+    facts.anchor = source.indexOf('(', fn.id ? fn.id.end - offset : 0);
+    if (fn.id) facts.id = { name: fn.id.name, start: fn.id.start - offset, end: fn.id.end - offset };
+  }
+  return facts;
+}
+
+function buildsInstance(binder: AnyNode, root: AnyNode): boolean {
+  if (root.type !== 'ClassExpression') return binder === root;
+  return root.body.body.some(
+    (member) =>
+      member === binder ||
+      (member.type === 'MethodDefinition' && member.kind === 'constructor' && member.value === binder),
+  );
+}
+
+/** Compilers turn `async () => …` into `helper(this, …, function* () { … })` whether or not the body uses `this`. */
+function isIdleThis({ node, parents }: Reference, special: Reference[]): boolean {
+  const call = parents.node;
+  if (call.type !== 'CallExpression' || call.arguments[0] !== node || call.arguments.length < 3) return false;
+  const body = call.arguments.at(-1);
+  if (body?.type !== 'FunctionExpression' || !body.generator) return false;
+  return !special.some((other) => other.node.type === 'ThisExpression' && other.binder === body);
+}
+
+/** Outside its class, `a.#x` becomes `$$pv(a)["#x"]`, and `#x in a` becomes `"#x" in $$pv(a)`. */
+function privateEdits({ node, parents }: Reference, source: string, offset: number): Edit[] {
+  const parent = parents.node;
+  const name = source.slice(node.start - offset, node.end - offset);
+  const [start, end] = [node.start - offset, node.end - offset];
+  if (parent.type === 'BinaryExpression') {
+    const { right } = parent;
+    return [{ start, end, text: `"${name}"` }, insert(right.start - offset, ' $$pv('), insert(right.end - offset, ')')];
+  }
+  const optional = parent.type === 'MemberExpression' && parent.optional;
+  const called = parents.up !== undefined && isCalled(parent, parents.up.node);
+  const dot = source.lastIndexOf(optional ? '?.' : '.', start);
+  const text = `)${optional ? '?.' : ''}["${name}${called ? '()' : ''}"]`;
+  const constructs = parents.up?.node.type === 'NewExpression' && parents.up.node.callee === parent;
+  return [
+    insert(parent.start - offset, constructs ? ' ($$pv(' : ' $$pv('),
+    { start: dot, end, text: constructs ? `${text})` : text },
+  ];
+}

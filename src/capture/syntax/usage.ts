@@ -1,0 +1,108 @@
+// How a function uses one outside variable.
+import type { AnyNode } from 'acorn';
+import type { Parents, Reference } from './references';
+
+export interface Site {
+  start: number;
+  end: number;
+  role: 'plain' | 'called' | 'shorthand';
+}
+
+/** A chain of members from the variable that ends in an assignment, or in a call of `method`. */
+export interface Touch {
+  /** `undefined` stands for a computed key. */
+  path: (string | undefined)[];
+  method?: string;
+}
+
+export class Usage {
+  readonly sites: Site[] = [];
+  readonly touches: Touch[] = [];
+  /** The members read, or `undefined` once the value itself is passed on or changed. */
+  members: Set<string> | undefined = new Set();
+  assigned = false;
+  /** The variable is called with these literal strings, as `require` is. */
+  readonly specifiers = new Set<string>();
+
+  add({ node, parents }: Reference, offset: number): void {
+    const parent = parents.node;
+    const holder = parent.type === 'AssignmentPattern' && parent.left === node ? parents.up?.node : parent;
+    const shorthand = holder?.type === 'Property' && holder.shorthand;
+    const role = shorthand ? 'shorthand' : isCalled(node, parent) ? 'called' : 'plain';
+    this.sites.push({ start: node.start - offset, end: node.end - offset, role });
+    this.assigned ||= isAssigned(node, parents);
+    const specifier = role === 'called' && parent.type === 'CallExpression' && literalText(parent.arguments[0]);
+    if (specifier) this.specifiers.add(specifier);
+    this.followMembers(node, parents);
+  }
+
+  private followMembers(start: AnyNode, around: Parents): void {
+    const path: Touch['path'] = [];
+    let node = start;
+    let parents: Parents | undefined = around;
+    while (parents?.node.type === 'MemberExpression' && parents.node.object === node) {
+      const { computed, property } = parents.node;
+      path.push(!computed && property.type === 'Identifier' ? property.name : literalText(property));
+      node = parents.node;
+      parents = parents.up;
+    }
+    const assigned = path.length > 0 && parents !== undefined && isAssigned(node, parents);
+    if (assigned) this.touches.push({ path });
+    else if (path.length > 0 && parents && isCalled(node, parents.node)) {
+      this.touches.push({ path: path.slice(0, -1), method: path.at(-1) ?? '' });
+    } else if (parents && isChangedByObject(node, parents.node)) this.touches.push({ path: [...path, undefined] });
+    const read = path.length > 0 ? [path[0]] : destructuredKeys(start, around.node);
+    for (const key of read) {
+      if (key === undefined) this.members = undefined;
+      else this.members?.add(key);
+    }
+  }
+}
+
+export function literalText(node: AnyNode | undefined): string | undefined {
+  if (node?.type === 'Literal' && typeof node.value === 'string') return node.value;
+  const isPlainTemplate = node?.type === 'TemplateLiteral' && node.expressions.length === 0;
+  return isPlainTemplate ? (node.quasis[0].value.cooked ?? undefined) : undefined;
+}
+
+export function isCalled(node: AnyNode, parent: AnyNode): boolean {
+  if (parent.type === 'TaggedTemplateExpression') return parent.tag === node;
+  return parent.type === 'CallExpression' && parent.callee === node;
+}
+
+function isChangedByObject(node: AnyNode, call: AnyNode): boolean {
+  if (call.type !== 'CallExpression' || call.arguments[0] !== node) return false;
+  const { callee } = call;
+  if (callee.type !== 'MemberExpression' || callee.object.type !== 'Identifier') return false;
+  const method = callee.property.type === 'Identifier' ? callee.property.name : '';
+  return /^(Object|Reflect)\.(assign|set|defineProperty|defineProperties)$/.test(`${callee.object.name}.${method}`);
+}
+
+function destructuredKeys(node: AnyNode, parent: AnyNode): (string | undefined)[] {
+  if (parent.type !== 'VariableDeclarator' || parent.init !== node || parent.id.type !== 'ObjectPattern') {
+    return [undefined];
+  }
+  return parent.id.properties.map((part) =>
+    part.type === 'Property' && !part.computed && part.key.type === 'Identifier' ? part.key.name : undefined,
+  );
+}
+
+function isAssigned(node: AnyNode, { node: parent, up }: Parents): boolean {
+  switch (parent.type) {
+    case 'AssignmentExpression':
+    case 'AssignmentPattern':
+    case 'ForInStatement':
+    case 'ForOfStatement':
+      return parent.left === node;
+    case 'UpdateExpression':
+    case 'ArrayPattern':
+    case 'RestElement':
+      return true;
+    case 'UnaryExpression':
+      return parent.operator === 'delete';
+    case 'Property':
+      return parent.value === node && up?.node.type === 'ObjectPattern';
+    default:
+      return false;
+  }
+}
