@@ -1,0 +1,67 @@
+// Workers between two calls.
+import { warn } from '../common/debug';
+import { noop } from '../common/values';
+import type { Listener, Worker } from './types';
+
+const IDLE_MS = 3000;
+
+interface Idle {
+  key: string;
+  timer: NodeJS.Timeout;
+}
+
+const idle = new Map<Worker, Idle>();
+
+export const DEAF: Listener = {
+  ready: noop,
+  broken: noop,
+  started: noop,
+  report: noop,
+  returned: noop,
+  waiting: noop,
+  output: noop,
+  message: noop,
+  pong: noop,
+  ended: noop,
+};
+
+/** An error that no item can be blamed for must still be heard. */
+export function warnOfLateError(pid: number | undefined, summary: unknown): void {
+  const { stack, message } = summary as Partial<Error>;
+  warn(
+    `Worker ${pid} ended between items, from work that an earlier item left running:\n${stack ?? message}`,
+    'FORKOFF_LATE_ERROR',
+  );
+}
+
+function forget(worker: Worker): void {
+  clearTimeout(idle.get(worker)?.timer);
+  idle.delete(worker);
+}
+
+/** `key` stands for everything that the worker was started with. */
+export function keepIdle(key: string, worker: Worker): true {
+  const expire = (): void => {
+    forget(worker);
+    worker.end();
+  };
+  idle.set(worker, { key, timer: setTimeout(expire, IDLE_MS).unref() });
+  worker.attach(0, {
+    ...DEAF,
+    ended({ words }) {
+      forget(worker);
+      if (words?.error) warnOfLateError(worker.pid, words.error);
+    },
+  });
+  worker.hold(false);
+  return true;
+}
+
+export function takeIdle(key: string): Worker | undefined {
+  for (const [worker, entry] of idle) {
+    if (entry.key !== key) continue;
+    forget(worker);
+    return worker;
+  }
+  return undefined;
+}

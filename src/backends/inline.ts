@@ -1,0 +1,111 @@
+// A worker that runs items in the caller, on the caller's own values, where a debugger can stop in them.
+import { importFunction } from '../child/job';
+import { runInContext } from '../common/context';
+import { upsert } from '../common/lazy';
+import { type AnyFunction, noop } from '../common/values';
+import { FINAL } from '../wire/frame';
+import { DEAF } from './idle';
+import type { Assignment, Backend, Listener, Order, Report, Worker } from './types';
+
+interface Started {
+  fn: AnyFunction;
+  worker: { id: number; state: unknown };
+}
+
+class InlineWorker implements Worker {
+  readonly pid = process.pid;
+  readonly hasWorked = true;
+  readonly halt = noop;
+  readonly hold = noop;
+  private id = 0;
+  private listener: Listener = DEAF;
+  private readonly jobs = new Map<Assignment, Promise<Started | undefined>>();
+  private base: Promise<Started | undefined> | undefined;
+  private lastTurn = 0;
+
+  attach(id: number, listener: Listener): void {
+    this.id = id;
+    this.listener = listener;
+  }
+
+  load(job: Assignment): void {
+    const started = upsert(this.jobs, job, () => this.start(job, this.base));
+    if (job.program.settings.isBase) this.base = started;
+  }
+
+  private async start(job: Assignment, base: Promise<Started | undefined> | undefined): Promise<Started | undefined> {
+    const [given, , , setup] = job.program.parts;
+    const { module } = job.program.settings;
+    const outer = await base;
+    if (base && !outer) return undefined;
+    const worker = { id: this.id, state: outer?.worker.state };
+    try {
+      const fn = module ? await importFunction(module) : (given as AnyFunction);
+      if (setup) worker.state = await runInContext({ worker, job: job.id, index: -1 }, setup as AnyFunction);
+      this.listener.ready(job);
+      return { fn, worker };
+    } catch (error) {
+      this.listener.broken(job, error);
+      return undefined;
+    }
+  }
+
+  run(order: Order): number {
+    this.load(order.job);
+    void this.runFirst(order);
+    return 1;
+  }
+
+  private async runFirst({ id, job, start: index, items: [item] }: Order): Promise<void> {
+    const started = await this.jobs.get(job);
+    if (!started) return;
+    // An endless run of promises would starve timers, and with them `signal`.
+    if (performance.now() - this.lastTurn > 10) {
+      await new Promise((resolve) => setImmediate(resolve));
+      this.lastTurn = performance.now();
+    }
+    if (this.listener === DEAF) return;
+    const [, thisArg, array] = job.program.parts;
+    const { call, returns } = job.program.settings;
+    const args = call === 'spread' ? (item as unknown[]) : array === undefined ? [item, index] : [item, index, array];
+    const run = (): unknown =>
+      call === 'thunk' ? (item as AnyFunction).call(thisArg) : started.fn.apply(thisArg, args);
+    const report: Report = { count: 1, ms: 0, flags: FINAL };
+    const since = performance.now();
+    try {
+      const value = await runInContext({ worker: started.worker, job: job.id, index }, run);
+      report.values = [returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined];
+    } catch (error) {
+      report.failure = { error };
+    }
+    report.ms = performance.now() - since;
+    this.listener.report(id, { ...report, durations: [report.ms] });
+  }
+
+  drop(job: Assignment): Promise<void> | undefined {
+    const starting = this.jobs.get(job);
+    const teardown = job.program.parts[4] as AnyFunction | undefined;
+    this.jobs.delete(job);
+    if (!teardown) return undefined;
+    return starting?.then(async (started) => {
+      if (started) await runInContext({ ...started, job: job.id, index: -1 }, () => teardown(started.worker.state));
+    });
+  }
+
+  ping(): void {
+    queueMicrotask(() => this.listener.pong());
+  }
+
+  end(): void {
+    const { listener } = this;
+    this.listener = DEAF;
+    queueMicrotask(() => listener.ended({ exitCode: 0, signal: null }));
+  }
+
+  /** Code in the caller cannot be stopped: it runs on, and its result is dropped. */
+  kill(): void {
+    this.end();
+  }
+}
+
+export const inlineBackend: Backend = { name: 'inline', copies: false, start: () => new InlineWorker() };

@@ -1,0 +1,46 @@
+// The command line, environment and folder that a worker starts with.
+import { builtin } from '../common/lazy';
+
+export interface Launch {
+  env: NodeJS.ProcessEnv;
+  cwd: string;
+  execArgv: string[];
+}
+
+/** Flags that would make a worker run something else, open a port, or read a file from the wrong folder. */
+const DROPPED =
+  /^(-[epic]|-pe|--(eval|print|interactive|check|input-type|entry-url|run|env-file[\w-]*|(inspect|debug|watch|test|experimental-test-(coverage|isolation))[\w-]*))$/;
+const TAKES_VALUE =
+  /^(-e|-p|-pe|--(eval|print|input-type|run|env-file[\w-]*|(inspect|debug)-port|inspect-publish-uid|watch-(path|kill-signal)|test-(reporter[\w-]*|[\w-]*pattern|concurrency|shard|timeout|isolation|coverage-\w+)))$/;
+
+export function workerFlags(flags: string[]): string[] {
+  const kept: string[] = [];
+  for (let at = 0; at < flags.length; at++) {
+    const [name] = flags[at].split('=', 1);
+    if (!DROPPED.test(name)) kept.push(flags[at]);
+    else if (name === flags[at] && TAKES_VALUE.test(name) && !/^--?[a-z]/.test(flags[at + 1] ?? '')) at++;
+  }
+  return kept;
+}
+
+export function launchOf(given: Partial<Launch>): Launch {
+  const env = { ...(given.env ?? process.env) };
+  if (env.NODE_OPTIONS) {
+    const flags = env.NODE_OPTIONS.match(/(?:[^\s"]|"(?:\\.|[^"\\])*")+/g) ?? [];
+    if (workerFlags(flags).length < flags.length) env.NODE_OPTIONS = workerFlags(flags).join(' ');
+  }
+  // A rebuilt function has its file's name but not its offsets, and would garble that file's coverage.
+  if (process.env.NODE_V8_COVERAGE) env.NODE_V8_COVERAGE = '';
+  return {
+    env,
+    cwd: builtin('path').resolve(given.cwd ?? '.'),
+    execArgv: given.execArgv ?? workerFlags(process.execArgv),
+  };
+}
+
+/** The file that workers run. It is missing when forkoff was bundled into an application. */
+export function childFile(): string {
+  const file = typeof __dirname === 'string' ? builtin('path').join(__dirname, 'forkoff-child.cjs') : '';
+  if (builtin('fs').existsSync(file)) return file;
+  throw new Error("forkoff's worker file is missing. If you bundle your program, mark `forkoff` as external");
+}

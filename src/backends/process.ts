@@ -1,0 +1,149 @@
+// Workers that are child processes.
+import type { ChildProcess, StdioOptions } from 'node:child_process';
+import type { Socket } from 'node:net';
+import { debug } from '../common/debug';
+import { builtin } from '../common/lazy';
+import { codeOf, noop } from '../common/values';
+import { type Frame, toChunks } from '../wire/frame';
+import { readFrames } from '../wire/pipe';
+import { keepIdle, takeIdle } from './idle';
+import { childFile, type Launch } from './launch';
+import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
+import type { Backend, Ending } from './types';
+import { watchProcess } from './watchdog';
+
+export interface ProcessOptions extends Launch {
+  role?: 'pool' | 'fork';
+  stdio?: ['pipe' | 'ignore' | 'inherit', 'pipe' | 'ignore' | 'inherit', 'ignore' | 'inherit'];
+}
+
+/** A worker that was told to end has a second for leftover work, and is killed after this long. */
+const END_MS = 3000;
+const firstCwd = process.cwd();
+
+function spawn({
+  env,
+  cwd,
+  execArgv,
+  role = 'pool',
+  stdio = ['ignore', 'inherit', 'inherit'],
+}: ProcessOptions): ChildProcess {
+  if (!builtin('fs').statSync(cwd).isDirectory()) throw new Error(`cwd is not a folder: ${cwd}`);
+  // Loaders such as `--import tsx` are found from the folder that the caller started in.
+  const usesLoader = /(^|\s)(-r|--require|--import|--(experimental-)?loader)\b/.test(
+    `${execArgv.join(' ')} ${env.NODE_OPTIONS}`,
+  );
+  const startsElsewhere = usesLoader && cwd !== firstCwd && builtin('fs').existsSync(firstCwd);
+  // Frames go down descriptor 3 and come up 4, which the child keeps blocking.
+  const pipes = [...stdio, process.platform === 'win32' ? 'overlapped' : 'pipe', 'pipe'] as StdioOptions;
+  const args = [...execArgv, childFile(), role, ...(startsElsewhere ? [cwd] : [])];
+  const options = { env, cwd: startsElsewhere ? firstCwd : cwd, stdio: pipes, windowsHide: true };
+  return builtin('child_process').spawn(process.execPath, args, options);
+}
+
+/** Takes the handle from the socket that `spawn` made: only a new socket can be told where to put what it reads. */
+function takeHandle(socket: Socket): unknown {
+  const holder = socket as unknown as { _handle: { reading: boolean; readStop(): void } | null };
+  const handle = holder._handle as NonNullable<typeof holder._handle>;
+  handle.readStop();
+  handle.reading = false;
+  holder._handle = null;
+  socket.destroy();
+  return handle;
+}
+
+export class ProcessTransport implements Transport {
+  readonly child: ChildProcess | undefined;
+  private down: Socket | undefined;
+  private up: Socket | undefined;
+  private missedLast = false;
+  private held = true;
+  private killer: NodeJS.Timeout | undefined;
+
+  constructor(options: ProcessOptions, receiver: Receiver) {
+    const neverStarted = (error: unknown): void =>
+      receiver.ended({ exitCode: null, signal: null, error, neverStarted: true });
+    try {
+      this.child = spawn(options);
+    } catch (error) {
+      process.nextTick(neverStarted, error);
+      return;
+    }
+    // A failed spawn emits 'error' and never 'exit'.
+    if (this.child.pid === undefined) this.child.on('error', neverStarted);
+    else this.connect(this.child.on('error', noop), receiver);
+  }
+
+  get pid(): number | undefined {
+    return this.child?.pid;
+  }
+
+  private connect(child: ChildProcess, receiver: Receiver): void {
+    debug?.('spawned %d', child.pid);
+    const unwatch = watchProcess(child.pid as number);
+    const down = child.stdio[3] as Socket;
+    const up = readFrames({ handle: takeHandle(child.stdio[4] as Socket) }, receiver.frame);
+    this.down = down.unref();
+    this.up = up;
+    down.on('error', (error) => {
+      this.missedLast ||= codeOf(error) === 'EPIPE' || codeOf(error) === 'ECONNRESET';
+    });
+    // Frames may still be on their way when the process has ended, so both must be over.
+    let ending: Ending | undefined;
+    const finish = (): void => {
+      if (!ending || !up.destroyed) return;
+      clearTimeout(this.killer);
+      down.destroy();
+      receiver.ended({ ...ending, missedLast: this.missedLast });
+      ending = undefined;
+    };
+    up.on('error', noop)
+      .on('end', () => up.destroy())
+      .on('close', finish);
+    child.on('exit', (exitCode, signal) => {
+      debug?.('%d ended with %s', child.pid, signal ?? exitCode);
+      unwatch();
+      ending = { exitCode, signal };
+      finish();
+    });
+  }
+
+  send(frames: Frame[]): void {
+    const { down } = this;
+    if (!down?.writable) {
+      this.missedLast = true;
+      return;
+    }
+    const chunks = frames.flatMap(toChunks);
+    if (chunks.length > 1) down.cork();
+    for (const chunk of chunks) down.write(chunk);
+    if (chunks.length > 1) down.uncork();
+  }
+
+  hold(on: boolean): void {
+    if (on === this.held) return;
+    this.held = on;
+    // `child.unref()` does not release the pipes.
+    for (const handle of [this.child, this.up]) handle?.[on ? 'ref' : 'unref']();
+  }
+
+  end(): void {
+    this.down?.end();
+    this.killer ??= setTimeout(() => this.kill(), END_MS).unref();
+  }
+
+  kill(signal: NodeJS.Signals | number = 'SIGKILL'): void {
+    if (this.pid !== undefined) this.child?.kill(signal);
+  }
+}
+
+export function processBackend(options: ProcessOptions): Backend {
+  const key = JSON.stringify(options);
+  return {
+    name: 'process',
+    copies: true,
+    start: (fresh) =>
+      (fresh ? undefined : takeIdle(key)) ?? new RemoteWorker((receiver) => new ProcessTransport(options, receiver)),
+    keep: (worker) => keepIdle(key, worker),
+  };
+}

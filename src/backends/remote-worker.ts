@@ -1,0 +1,253 @@
+// A worker that is reached by frames, whatever carries them.
+import { Decoder, type Setting } from '../capture/codec/decoder';
+import type { Relocate } from '../capture/modules/address';
+import type { Plan } from '../capture/plan';
+import { warn } from '../common/debug';
+import { TransferError } from '../common/errors';
+import { type Deferred, deferred, messageOf } from '../common/values';
+import { unfileFrame } from '../wire/file';
+import * as Wire from '../wire/frame';
+import type { LastWords } from '../wire/settings';
+import { asTransferError, decodeThrown } from '../wire/thrown';
+import type { Assignment, Ending, Listener, Order, Report, Worker } from './types';
+
+export interface Transport {
+  readonly pid: number | undefined;
+  /** Maps the paths in a worker's results to this machine's. */
+  readonly relocate?: Relocate;
+  send(frames: Wire.Frame[]): void;
+  hold(on: boolean): void;
+  end(): void;
+  kill(signal?: NodeJS.Signals | number): void;
+}
+
+export interface Receiver {
+  frame(frame: Wire.Frame): void;
+  ended(ending: Ending): void;
+}
+
+interface Loaded {
+  job: Assignment;
+  segments: number;
+  dropping?: Deferred<void>;
+}
+
+const BATCH_BYTES = 1024 * 1024;
+const warned = new Set<string>();
+
+export class RemoteWorker<T extends Transport = Transport> implements Worker {
+  readonly transport: T;
+  hasWorked = false;
+  private listener: Listener | undefined;
+  private id = 0;
+  private readonly loaded = new Map<number, Loaded>();
+  private words: LastWords | undefined;
+  private lastSent = 0;
+
+  constructor(connect: (receiver: Receiver) => T) {
+    this.transport = connect({ frame: (frame) => this.receive(frame), ended: (ending) => this.ended(ending) });
+  }
+
+  get pid(): number | undefined {
+    return this.transport.pid;
+  }
+
+  attach(id: number, listener: Listener): void {
+    this.id = id;
+    this.listener = listener;
+  }
+
+  load(job: Assignment): void {
+    this.send(this.news(job));
+  }
+
+  private news(job: Assignment): Wire.Frame[] {
+    const frames: Wire.Frame[] = [];
+    let loaded = this.loaded.get(job.id);
+    if (!loaded) {
+      loaded = { job, segments: 0 };
+      this.loaded.set(job.id, loaded);
+      frames.push(Wire.frameOf(Wire.JOB, { job: job.id, index: this.id }, Wire.jsonPacket(job.program.settings)));
+    }
+    const { segments } = job.program.plan as Plan;
+    for (; loaded.segments < segments.length; loaded.segments++) {
+      frames.push(Wire.frameOf(Wire.SEGMENT, { job: job.id, index: loaded.segments }, segments[loaded.segments]));
+    }
+    return frames;
+  }
+
+  private send(frames: Wire.Frame[]): void {
+    if (frames.length === 0) return;
+    this.lastSent = frames[frames.length - 1].type;
+    this.transport.send(frames);
+  }
+
+  run({ id: batch, job, start: index, items, flags, budgetMs: ms }: Order): number {
+    // Halving finds an item that cannot be sent, and lets those before it go.
+    for (let some = items; ; some = some.slice(0, some.length >> 1)) {
+      const encoder = (job.program.plan as Plan).encoder(job.program.trustsPlan);
+      let count: number;
+      try {
+        count = encoder.addSome(some, BATCH_BYTES);
+      } catch (error) {
+        if (some.length > 1) continue;
+        throw asTransferError(error, 'item', index);
+      }
+      const run = Wire.frameOf(Wire.RUN, { job: job.id, batch, index, count, flags, ms }, encoder.out.finish());
+      this.send([...this.news(job), run]);
+      return count;
+    }
+  }
+
+  /** Sends one of `fork`'s messages. */
+  post(job: Assignment, value: unknown, index: number): void {
+    const encoder = (job.program.plan as Plan).encoder(false, true);
+    try {
+      encoder.add(value);
+    } catch (error) {
+      throw asTransferError(error, 'message', index);
+    }
+    this.send([...this.news(job), Wire.frameOf(Wire.MESSAGE, { job: job.id, index }, encoder.out.finish())]);
+  }
+
+  halt(job: Assignment): void {
+    this.send([Wire.frameOf(Wire.HALT, { job: job.id })]);
+  }
+
+  drop(job: Assignment): Promise<void> | undefined {
+    const loaded = this.loaded.get(job.id);
+    if (!loaded || loaded.dropping) return loaded?.dropping?.promise;
+    if (job.program.settings.hasTeardown) loaded.dropping = deferred();
+    else this.loaded.delete(job.id);
+    this.send([Wire.frameOf(Wire.DROP, { job: job.id })]);
+    return loaded.dropping?.promise;
+  }
+
+  ping(): void {
+    this.send([Wire.frameOf(Wire.PING)]);
+  }
+
+  hold(on: boolean): void {
+    this.transport.hold(on);
+  }
+
+  end(): void {
+    this.transport.end();
+  }
+
+  kill(): void {
+    this.transport.kill();
+  }
+
+  private ended(ending: Ending): void {
+    const dropping = [...this.loaded.values()].flatMap((loaded) => loaded.dropping ?? []);
+    this.loaded.clear();
+    this.listener?.ended({ words: this.words, ...ending, missedLast: ending.missedLast && this.lastSent === Wire.RUN });
+    for (const each of dropping) each.resolve();
+  }
+
+  private settingOf({ program }: Assignment): Setting {
+    return { table: (program.plan as Plan).table, relocate: this.transport.relocate, mapsStacks: true };
+  }
+
+  private receive(frame: Wire.Frame): void {
+    const listener = this.listener as Listener;
+    if (frame.type === Wire.PONG) listener.pong();
+    if (frame.type === Wire.DYING) this.words = Wire.jsonOf(frame);
+    const loaded = this.loaded.get(frame.job);
+    if (!loaded) return;
+    const { job } = loaded;
+    const { batch, index } = frame;
+    const thrown = (): unknown => decodeThrown(frame, index, this.settingOf(job));
+    switch (frame.type) {
+      case Wire.VALUES:
+      case Wire.FILED:
+        this.receiveValues(job, frame);
+        break;
+      case Wire.FAILURE:
+        listener.report(batch, { count: 1, failure: { error: thrown() }, ms: frame.ms, flags: frame.flags });
+        break;
+      case Wire.READY:
+        this.hasWorked ||= !job.program.settings.isBase;
+        listener.ready(job);
+        break;
+      case Wire.BROKEN:
+        listener.broken(job, thrown());
+        break;
+      case Wire.STARTED:
+        listener.started(batch);
+        break;
+      case Wire.RETURNED:
+        listener.returned(batch);
+        break;
+      case Wire.WAITING:
+        listener.waiting(batch);
+        break;
+      case Wire.OUTPUT:
+        listener.output(job, index, frame.count, frame.body);
+        break;
+      case Wire.MESSAGE:
+        listener.message(job, () => this.openMessage(job, frame));
+        break;
+      case Wire.WARNING:
+        warnOnce(Wire.jsonOf(frame));
+        break;
+      case Wire.DROPPED:
+        this.loaded.delete(job.id);
+        if (frame.count > 0) loaded.dropping?.reject(thrown());
+        else loaded.dropping?.resolve();
+    }
+  }
+
+  private openMessage(job: Assignment, frame: Wire.Frame): unknown {
+    try {
+      return new Decoder(frame, this.settingOf(job)).next();
+    } catch (error) {
+      throw asTransferError(error, 'message', frame.index);
+    }
+  }
+
+  private receiveValues(job: Assignment, frame: Wire.Frame): void {
+    const { returns, timed, folder } = job.program.settings;
+    const { batch, count, ms, flags } = frame;
+    const listener = this.listener as Listener;
+    const report: Report = { count, ms, flags, values: undefined, durations: timed ? [] : undefined };
+    if (count === 0 || (returns === 'nothing' && !timed)) {
+      listener.report(batch, report);
+      return;
+    }
+    const values: unknown[] = [];
+    report.values = values;
+    try {
+      const decoder = new Decoder(frame.type === Wire.FILED ? readFiled(folder, frame) : frame, this.settingOf(job));
+      while (values.length < count) {
+        const value = decoder.next();
+        report.durations?.push(decoder.next() as number);
+        values.push(value);
+      }
+    } catch (failure) {
+      // What follows a value that cannot be read is lost with it.
+      listener.report(batch, { ...report, count: values.length, flags: 0 });
+      for (let at = values.length; at < count; at++) {
+        const error = asTransferError(failure, 'result', frame.index + at);
+        listener.report(batch, { count: 1, failure: { error }, ms: 0, flags: at === count - 1 ? flags : 0 });
+      }
+      return;
+    }
+    listener.report(batch, report);
+  }
+}
+
+function readFiled(folder: string | undefined, notice: Wire.Frame): Wire.Frame {
+  try {
+    return unfileFrame(folder as string, notice);
+  } catch (cause) {
+    const message = `The result of item ${notice.index} cannot be read back (${messageOf(cause)}).\nSet \`tmpdir\` to a folder that nothing else cleans, or use { strategy: 'pipe' }.`;
+    throw new TransferError(message, notice.index, 'result', { cause });
+  }
+}
+
+function warnOnce(message: string): void {
+  if (!warned.has(message)) warn(message, 'FORKOFF_PACKAGE_CHANGED');
+  warned.add(message);
+}

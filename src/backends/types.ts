@@ -1,0 +1,111 @@
+// The one interface between the scheduler and whatever runs items.
+import type { Plan } from '../capture/plan';
+import type { LastWords, PlanParts, Settings } from '../wire/settings';
+
+/** What to run, and how. A back end that copies values gets a plan; the inline one uses the parts as they are. */
+export interface Program {
+  parts: PlanParts;
+  settings: Settings;
+  plan: Plan | undefined;
+  /** Whether the objects of the plan are unchanged whenever items refer to them. */
+  trustsPlan: boolean;
+}
+
+export interface Assignment {
+  id: number;
+  program: Program;
+}
+
+export interface Order {
+  id: number;
+  job: Assignment;
+  start: number;
+  items: unknown[];
+  /** `CAREFUL` and `SUSPECT`. */
+  flags: number;
+  /** After this long the worker hands back the items that it has not started. */
+  budgetMs: number;
+}
+
+/** The next `count` items of a batch have ended: with `values`, or, one alone, with `failure`. */
+export interface Report {
+  count: number;
+  values?: unknown[];
+  durations?: number[];
+  failure?: { error: unknown };
+  ms: number;
+  /** `FINAL`, `DIRTY` and `SPENT`. */
+  flags: number;
+}
+
+export interface Ending {
+  exitCode: number | null;
+  signal: NodeJS.Signals | null;
+  /** Why it never started, or what ended it. */
+  error?: unknown;
+  neverStarted?: boolean;
+  words?: LastWords;
+  /** Whether it was gone before it read the last batch. */
+  missedLast?: boolean;
+  /** Whether the back end itself ended it, for passing `timeout`. */
+  timedOut?: boolean;
+}
+
+export interface Listener {
+  ready(job: Assignment): void;
+  /** The job cannot run on this worker. */
+  broken(job: Assignment, error: unknown): void;
+  started(batch: number): void;
+  report(batch: number, report: Report): void;
+  /** The items behind the running one are handed back. */
+  returned(batch: number): void;
+  /** The running item waits for a promise of the caller's. */
+  waiting(batch: number): void;
+  output(job: Assignment, index: number, descriptor: number, bytes: Uint8Array): void;
+  message(job: Assignment, open: () => unknown): void;
+  pong(): void;
+  ended(ending: Ending): void;
+}
+
+export interface Worker {
+  readonly pid: number | undefined;
+  /** Whether it has ever been ready for a job, of this call or an earlier one. */
+  readonly hasWorked: boolean;
+  /** `id` is the one that `currentWorker` gives. */
+  attach(id: number, listener: Listener): void;
+  /** Sends a job, or what has been added to its plan since. */
+  load(job: Assignment): void;
+  /** Starts a batch, and gives how many of its items it took. Throws if the first cannot be sent. */
+  run(order: Order): number;
+  /** Asks that no further item of the job starts. */
+  halt(job: Assignment): void;
+  /** Runs the job's teardown, and forgets it. */
+  drop(job: Assignment): Promise<void> | undefined;
+  /** Answered with `pong` once the worker's event loop is free. */
+  ping(): void;
+  /** Whether the worker keeps the caller alive. */
+  hold(on: boolean): void;
+  /** Lets it end by itself. */
+  end(): void;
+  kill(): void;
+}
+
+export interface Backend {
+  readonly name: string;
+  /** Whether functions and values are copied. */
+  readonly copies: boolean;
+  /** Settings that the back end needs in every job. */
+  readonly settings?: Partial<Settings>;
+  /** Whether the workers' output must pass through the caller. */
+  readonly relaysOutput?: boolean;
+  /** The least that a batch should take, in ms, where a message is dear. */
+  readonly batchMs?: number;
+  /** How many workers to use when `processes` is not given. */
+  readonly size?: number;
+  /** Gives a worker; with `fresh`, one that has run nothing yet. Failure to start is reported through `ended`. */
+  start(fresh: boolean): Worker;
+  /** Takes an idle worker back for a later call. Gives false if it does not keep workers. */
+  keep?(worker: Worker): boolean;
+  /** Called once no worker is left. */
+  close?(): void;
+}

@@ -1,0 +1,215 @@
+// Runs the items of one batch, one after another, until they are done or its time is up.
+import { Encoder } from '../capture/codec/encoder';
+import { TransferError } from '../common/errors';
+import { builtin } from '../common/lazy';
+import { messageOf } from '../common/values';
+import { fileFrame } from '../wire/file';
+import * as Wire from '../wire/frame';
+import { asTransferError, encodeThrown } from '../wire/thrown';
+import type { ChildJob } from './job';
+import type { Link } from './link';
+import { drainOutput, isOutputPending } from './output';
+
+const FLUSH_BYTES = 256 * 1024;
+const { hrtime } = process;
+
+/** `performance.now` would load perf_hooks in every worker. */
+function now(): number {
+  const time = hrtime();
+  return time[0] * 1e3 + time[1] / 1e6;
+}
+
+function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
+
+function isSpent(memoryMb: number): boolean {
+  const bytes = builtin('worker_threads').isMainThread ? process.memoryUsage.rss() : threadMemory();
+  return bytes > memoryMb * 2 ** 20;
+}
+
+function threadMemory(): number {
+  const { heapUsed, external } = process.memoryUsage();
+  return heapUsed + external;
+}
+
+export interface Host {
+  link: Link;
+  /** Flags for a batch's last frame. */
+  finalFlags(job: ChildJob): number;
+  /** Told when a batch starts and stops waiting for an item's promise. */
+  waiting(job: ChildJob, change: 1 | -1): void;
+}
+
+export class Batch {
+  private items: unknown[] = [];
+  /** How many items have been started, and how many of those reported. */
+  private at = 0;
+  private reported = 0;
+  private end: number;
+  private encoder: Encoder | undefined;
+  private finished = 0;
+  private since = 0;
+  private clock = 0;
+  private deadline = 0;
+  private flags = 0;
+  private thrown: { error: unknown } | undefined;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly job: ChildJob,
+    readonly order: Wire.Frame,
+    private readonly host: Host,
+  ) {
+    this.end = order.count;
+  }
+
+  async run(): Promise<void> {
+    const { job, order } = this;
+    this.since = now();
+    this.clock = this.since;
+    if (this.decodeItems() && !job.halted) {
+      if (job.settings.timeout !== undefined) this.send(Wire.STARTED);
+      this.clock = now();
+      this.deadline = this.clock + order.ms;
+    } else this.end = 0;
+    while (this.at < this.end) {
+      const promise = this.runWhileSynchronous();
+      if (promise) await this.settle(promise);
+      if (this.at === this.end) break;
+      if (!this.mustFlush()) continue;
+      if (order.flags & Wire.SUSPECT) await nextTurn();
+      if (isOutputPending()) await drainOutput();
+      this.flush(0);
+    }
+    clearTimeout(this.timer);
+    // An unhandled rejection surfaces only after this turn, and belongs to this batch.
+    await nextTurn();
+    if (isOutputPending()) await drainOutput();
+    this.flush(Wire.FINAL | this.flags | this.host.finalFlags(job));
+  }
+
+  private decodeItems(): boolean {
+    try {
+      this.items = this.job.decode(this.order) as unknown[];
+      return true;
+    } catch (error) {
+      // The faulty item is unknown, so they are handed back, to come again one by one.
+      if (this.order.count === 1) this.thrown = { error: asTransferError(error, 'item', this.order.index) };
+      return false;
+    }
+  }
+
+  /** The hot loop. Gives the first promise that an item returns. */
+  private runWhileSynchronous(): PromiseLike<unknown> | undefined {
+    const { items, order } = this;
+    const invoke = this.job.invoke as (item: unknown, index: number) => unknown;
+    do {
+      const at = this.at++;
+      try {
+        const value = invoke(items[at], order.index + at);
+        const mayBePromise = (typeof value === 'object' && value !== null) || typeof value === 'function';
+        if (mayBePromise && typeof (value as PromiseLike<unknown>).then === 'function')
+          return value as PromiseLike<unknown>;
+        this.succeed(value);
+      } catch (error) {
+        this.fail(error);
+      }
+    } while (this.at < this.end && !this.mustFlush());
+    return undefined;
+  }
+
+  private async settle(promise: PromiseLike<unknown>): Promise<void> {
+    if (this.at < this.end) this.timer ??= setTimeout(() => this.handBack(), this.order.ms).unref();
+    this.host.waiting(this.job, 1);
+    try {
+      this.succeed(await promise);
+    } catch (error) {
+      this.fail(error);
+    }
+    this.host.waiting(this.job, -1);
+    if (this.job.halted) this.end = this.at;
+  }
+
+  /** Gives up the items behind one that is still waiting, so that another worker can take them. */
+  private handBack(): void {
+    if (this.at === this.end) return;
+    this.end = this.at;
+    this.flush(0);
+    this.send(Wire.RETURNED);
+  }
+
+  private succeed(value: unknown): void {
+    const { returns, timed } = this.job.settings;
+    const before = this.clock;
+    this.tick();
+    if (returns !== 'nothing' || timed) {
+      this.encoder ??= new Encoder(this.job.policy);
+      try {
+        this.encoder.add(returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined);
+      } catch (error) {
+        throw asTransferError(error, 'result', this.order.index + this.at - 1);
+      }
+      if (timed) this.encoder.add(this.clock - before);
+    }
+    this.finished++;
+  }
+
+  private fail(error: unknown): void {
+    const before = this.clock;
+    this.flush(0);
+    this.since = before;
+    this.tick();
+    this.thrown = { error };
+    if (!this.job.settings.continues) this.end = this.at;
+  }
+
+  private tick(): void {
+    this.clock = now();
+    const { memoryMb } = this.job.settings;
+    if (memoryMb !== undefined && isSpent(memoryMb)) this.flags = Wire.SPENT;
+    if (this.clock > this.deadline || this.flags !== 0) this.end = this.at;
+  }
+
+  private mustFlush(): boolean {
+    if (this.order.flags & Wire.CAREFUL || this.thrown) return true;
+    // A blob is the user's own buffer, which the next item may reuse.
+    return this.encoder !== undefined && (this.encoder.out.size > FLUSH_BYTES || this.encoder.out.blobs.length > 0);
+  }
+
+  /** Reports the items that have ended since the last report. */
+  flush(flags: number): void {
+    const { job, thrown, finished: count } = this;
+    if (!thrown && count === 0 && flags === 0) return;
+    const index = this.order.index + this.reported;
+    const fields = { job: job.id, batch: this.order.batch, count, index, flags, ms: now() - this.since };
+    const packet = thrown ? encodeThrown(thrown.error, index, job.policy) : this.encoder?.out.finish();
+    this.thrown = undefined;
+    this.encoder = undefined;
+    this.finished = 0;
+    this.reported += thrown ? 1 : count;
+    const frame = Wire.frameOf(thrown ? Wire.FAILURE : Wire.VALUES, fields, packet);
+    if (thrown || !packet || job.settings.folder === undefined) this.host.link.send(frame);
+    else this.sendByFile(job.settings.folder, frame);
+    this.since = now();
+    if (job.settings.timed) this.clock = this.since;
+  }
+
+  private sendByFile(folder: string, frame: Wire.Frame): void {
+    try {
+      this.host.link.send(fileFrame(folder, frame));
+    } catch (cause) {
+      for (let at = 0; at < frame.count; at++) {
+        const index = frame.index + at;
+        const message = `The result of item ${index} cannot be written to ${folder} (${messageOf(cause)}).\nFree some space, set \`tmpdir\`, or use { strategy: 'pipe' }.`;
+        const packet = encodeThrown(new TransferError(message, index, 'result', { cause }), index, this.job.policy);
+        this.host.link.send(Wire.frameOf(Wire.FAILURE, { ...frame, index, flags: 0 }, packet));
+      }
+      this.host.link.send(Wire.frameOf(Wire.VALUES, { ...frame, count: 0 }));
+    }
+  }
+
+  send(type: number): void {
+    this.host.link.send(Wire.frameOf(type, { job: this.job.id, batch: this.order.batch }));
+  }
+}

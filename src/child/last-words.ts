@@ -1,0 +1,60 @@
+// Tells the caller why a worker is about to end, where it has the chance.
+import { builtin } from '../common/lazy';
+import { DYING, frameOf, jsonPacket } from '../wire/frame';
+import type { LastWords } from '../wire/settings';
+import { summarize } from '../wire/thrown';
+import type { Link } from './link';
+
+/** The status that Node itself gives a program which awaits a promise that can never settle. */
+const STUCK_STATUS = 13;
+/** Time for the caller to send the item that a waiting one depends on, or to cancel it. */
+const STUCK_MS = 1000;
+
+export interface Activity {
+  /** Changes whenever something happens. */
+  readonly steps: number;
+  readonly isWaiting: boolean;
+  /** Reports the results that are ready, so that the caller knows which item was running. */
+  flush(): void;
+}
+
+export function reportDeaths(link: Link, activity: Activity): void {
+  let spoke = false;
+  const say = (words: LastWords): void => {
+    if (!spoke) link.send(frameOf(DYING, {}, jsonPacket(words)));
+    spoke = true;
+  };
+
+  process.on('uncaughtException', (error, origin) => {
+    // The user's own handler decides, as it would in the caller.
+    if (process.listenerCount('uncaughtException') > 1) return;
+    say({ reason: origin === 'unhandledRejection' ? 'rejection' : 'uncaught', error: summarize(error) });
+    process.exit(1);
+  });
+
+  process.on('exit', () => {
+    if (!spoke) activity.flush();
+    say({ reason: 'exit' });
+  });
+
+  process.on('beforeExit', () => {
+    const { steps } = activity;
+    if (!activity.isWaiting) return;
+    setTimeout(() => {
+      const isStill = activity.steps === steps && !process.getActiveResourcesInfo().some((name) => name !== 'Timeout');
+      if (!isStill || !activity.isWaiting) return;
+      activity.flush();
+      say({ reason: 'stuck' });
+      process.exit(STUCK_STATUS);
+    }, STUCK_MS);
+  });
+
+  // Running out of memory also aborts, and cannot be announced. That is how the caller tells the two apart.
+  if (!builtin('worker_threads').isMainThread) return;
+  const abort = process.abort;
+  process.abort = (): never => {
+    activity.flush();
+    say({ reason: 'abort' });
+    return abort();
+  };
+}

@@ -1,0 +1,182 @@
+// A worker: it holds jobs, and runs the batches that the caller sends.
+import { relocator } from '../capture/modules/relocate';
+import { context, publishContext } from '../common/context';
+import { builtin } from '../common/lazy';
+import { noop } from '../common/values';
+import * as Wire from '../wire/frame';
+import type { Settings } from '../wire/settings';
+import { asTransferError, encodeThrown } from '../wire/thrown';
+import { Batch, type Host } from './batch';
+import { ChildJob } from './job';
+import { type Activity, reportDeaths } from './last-words';
+import { type Link, processLink, threadLink } from './link';
+import { drainOutput, openStreamCount, watchOutput } from './output';
+import { hasLeftovers, Surroundings } from './surroundings';
+
+/** How long work that the items left behind may go on once the worker is told to end. */
+const GRACE_MS = 1000;
+
+interface Held {
+  job: ChildJob;
+  /** Resolves to whether the job got through `setup`. */
+  ready?: Promise<boolean>;
+}
+
+class Child implements Host, Activity {
+  readonly link: Link;
+  steps = 0;
+  private readonly jobs = new Map<number, Held>();
+  private readonly batches = new Set<Batch>();
+  private base: Held | undefined;
+  private surroundings: Surroundings | undefined;
+  private waits = 0;
+  private patientWaits = 0;
+  private holding = true;
+  private ending = false;
+
+  constructor(connect: typeof processLink) {
+    this.link = connect(
+      (frame) => this.receive(frame),
+      () => this.end(),
+    );
+  }
+
+  get isWaiting(): boolean {
+    return this.waits > 0 && this.patientWaits === 0;
+  }
+
+  flush(): void {
+    for (const batch of this.batches) batch.flush(0);
+  }
+
+  /** While items wait, the link lets go of the event loop: if that then runs dry, they can never settle. */
+  waiting(job: ChildJob, change: 1 | -1): void {
+    this.steps++;
+    this.waits += change;
+    if (job.settings.patient) this.patientWaits += change;
+    this.updateHold();
+  }
+
+  private updateHold(): void {
+    let expectsCaller = false;
+    for (const { job } of this.jobs.values()) expectsCaller ||= job.table.promises.size > 0;
+    const holds = !this.ending && (!this.isWaiting || expectsCaller);
+    if (holds !== this.holding) this.link.hold(holds);
+    this.holding = holds;
+  }
+
+  finalFlags({ settings, table }: ChildJob): number {
+    if (!settings.reusable || this.batches.size > 1) return 0;
+    return hasLeftovers(1 + openStreamCount()) || this.surroundings?.hasNewGlobals(table.undo.length) ? Wire.DIRTY : 0;
+  }
+
+  divert(descriptor: number, body: Uint8Array, id: number | undefined, index: number): boolean {
+    const mode = this.jobs.get(id ?? -1)?.job.settings.output ?? 'inherit';
+    if (mode === 'relay')
+      this.link.send(Wire.frameOf(Wire.OUTPUT, { job: id, index, count: descriptor }, { body, blobs: [] }));
+    return mode !== 'inherit';
+  }
+
+  private receive(frame: Wire.Frame): void {
+    this.steps++;
+    if (frame.type === Wire.PING) this.link.send(Wire.frameOf(Wire.PONG));
+    if (frame.type === Wire.JOB) this.add(frame);
+    const held = this.jobs.get(frame.job);
+    if (!held) return;
+    const { job } = held;
+    if (frame.type === Wire.RUN) void this.run(held, frame);
+    else if (frame.type === Wire.HALT) job.halted = true;
+    else if (frame.type === Wire.DROP) void this.drop(held);
+    else if (frame.type === Wire.MESSAGE) job.mailbox.put(opened(job, frame));
+    else if (frame.type === Wire.SEGMENT) {
+      job.addSegment(frame);
+      held.ready ??= this.start(held);
+      this.updateHold();
+    }
+  }
+
+  private add(frame: Wire.Frame): void {
+    const settings = Wire.jsonOf<Settings>(frame);
+    if (settings.reusable) this.surroundings ??= new Surroundings();
+    const relocate = settings.projectRoot === undefined ? undefined : relocator(settings.projectRoot, process.cwd());
+    const job = new ChildJob(frame.job, frame.index, settings, this.link, relocate);
+    job.table.onWait = () => {
+      for (const batch of this.batches) if (batch.job === job) batch.send(Wire.WAITING);
+    };
+    this.jobs.set(job.id, { job });
+    if (settings.isBase) this.base = this.jobs.get(job.id);
+  }
+
+  private async start(held: Held): Promise<boolean> {
+    const { job } = held;
+    const base = held === this.base ? undefined : this.base;
+    if (base && !base.job.invoke && !(await base.ready)) return false;
+    const isReady = await this.attempt(job, Wire.BROKEN, () => job.start(base?.job.worker));
+    if (isReady) this.link.send(Wire.frameOf(Wire.READY, { job: job.id }));
+    return isReady;
+  }
+
+  private async attempt(job: ChildJob, failureType: number, step: () => Promise<void>): Promise<boolean> {
+    this.waiting(job, 1);
+    try {
+      await step();
+      return true;
+    } catch (error) {
+      this.link.send(Wire.frameOf(failureType, { job: job.id, count: 1 }, encodeThrown(error, -1, job.policy)));
+      return false;
+    } finally {
+      this.waiting(job, -1);
+    }
+  }
+
+  private async run({ job, ready }: Held, order: Wire.Frame): Promise<void> {
+    if (!(await ready)) return;
+    const batch = new Batch(job, order, this);
+    this.batches.add(batch);
+    await (job.limit ? job.limit(() => batch.run()) : batch.run());
+    this.batches.delete(batch);
+  }
+
+  private async drop({ job, ready }: Held): Promise<void> {
+    const { hasTeardown, reusable } = job.settings;
+    if (hasTeardown) {
+      await ready;
+      const isClean = await this.attempt(job, Wire.DROPPED, () => job.teardown().then(drainOutput));
+      if (isClean) this.link.send(Wire.frameOf(Wire.DROPPED, { job: job.id }));
+    }
+    // Without a teardown this is synchronous, so that it is over before the next call's frames are read.
+    for (const undo of job.table.undo.reverse()) undo();
+    this.jobs.delete(job.id);
+    if (context.worker === job.worker && reusable) context.worker = undefined;
+    if (reusable) this.surroundings?.restore();
+  }
+
+  private end(): void {
+    this.ending = true;
+    this.updateHold();
+    setTimeout(() => process.exit(), GRACE_MS).unref();
+  }
+}
+
+function opened(job: ChildJob, frame: Wire.Frame): () => unknown {
+  return () => {
+    try {
+      return job.decode(frame);
+    } catch (error) {
+      throw asTransferError(error, 'message', frame.index);
+    }
+  };
+}
+
+/** The arguments are the kind of worker, `pool` or `fork`, and the folder to work in. */
+export function runChild(): void {
+  const { isMainThread } = builtin('worker_threads');
+  const [role, cwd] = process.argv.splice(2);
+  if (cwd) process.chdir(cwd);
+  publishContext();
+  const child = new Child(isMainThread ? processLink : threadLink);
+  watchOutput((...written) => child.divert(...written));
+  reportDeaths(child.link, child);
+  // The terminal sends these to the whole group. What they mean is for the caller to decide.
+  if (isMainThread && role !== 'fork') for (const signal of ['SIGINT', 'SIGQUIT']) process.on(signal, noop);
+}

@@ -1,0 +1,53 @@
+// A worker's stdout and stderr.
+import { context } from '../common/context';
+import { codeOf, noop } from '../common/values';
+
+type Name = 'stdout' | 'stderr';
+/** Takes what was written, and gives false if it should go to the real stream after all. */
+type Divert = (descriptor: number, bytes: Uint8Array, job: number | undefined, index: number) => boolean;
+
+const opened: NodeJS.WriteStream[] = [];
+
+function intercept(stream: NodeJS.WriteStream, descriptor: number, divert: Divert): void {
+  const write = stream.write.bind(stream) as (...args: unknown[]) => boolean;
+  stream.write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
+    const encoding = typeof rest[0] === 'string' ? (rest[0] as BufferEncoding) : undefined;
+    const item = context.storage?.getStore();
+    const bytes = typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
+    if (!(bytes instanceof Uint8Array) || !divert(descriptor, bytes, item?.job, item?.index ?? -1))
+      return write(chunk, ...rest);
+    process.nextTick((rest.find((each) => typeof each === 'function') as () => void) ?? noop);
+    return true;
+  };
+}
+
+/** Prepares each stream when it is first used: opening them costs a start several ms. */
+export function watchOutput(divert: Divert): void {
+  for (const [at, name] of (['stdout', 'stderr'] as Name[]).entries()) {
+    const open = Object.getOwnPropertyDescriptor(process, name)?.get as () => NodeJS.WriteStream;
+    const get = (): NodeJS.WriteStream => {
+      const stream = open.call(process);
+      if (opened.includes(stream)) return stream;
+      opened.push(stream);
+      intercept(stream, at + 1, divert);
+      // A reader that has had enough, such as `head`, is no fault of the item.
+      return stream.on('error', (error) => {
+        if (codeOf(error) !== 'EPIPE' && codeOf(error) !== 'ECONNRESET') throw error;
+      });
+    };
+    Object.defineProperty(process, name, { get, configurable: true, enumerable: true });
+  }
+}
+
+export function isOutputPending(): boolean {
+  return opened.some((stream) => stream.writableLength > 0 && !stream.destroyed);
+}
+
+/** A full pipe makes writes asynchronous, and the worker may be ended as soon as its result is in. */
+export async function drainOutput(): Promise<void> {
+  while (isOutputPending()) await new Promise((resolve) => setTimeout(resolve, 1));
+}
+
+export function openStreamCount(): number {
+  return opened.length;
+}

@@ -1,0 +1,162 @@
+// The messages between the caller and a worker.
+import type { Packet } from '../capture/codec/writer';
+
+/** Sent to a worker. */
+export const JOB = 1;
+export const SEGMENT = 2;
+export const RUN = 3;
+export const HALT = 4;
+export const DROP = 5;
+export const PING = 6;
+/** Sent both ways, by `fork`. */
+export const MESSAGE = 7;
+/** Sent by a worker. */
+export const READY = 16;
+export const BROKEN = 17;
+export const STARTED = 18;
+export const VALUES = 19;
+export const FAILURE = 20;
+export const RETURNED = 21;
+export const WAITING = 22;
+export const OUTPUT = 23;
+export const DROPPED = 24;
+export const PONG = 25;
+export const DYING = 26;
+export const WARNING = 27;
+export const FILED = 28;
+
+/** On `RUN`: report each item as it ends, so that a death or a timeout points at one item. */
+export const CAREFUL = 1;
+/** On `RUN`: also let timers and rejections surface between items. */
+export const SUSPECT = 2;
+/** On a result: the batch is over, and any items left are handed back. */
+export const FINAL = 1;
+/** On a result: the items left timers or handles behind, so the worker should serve no other call. */
+export const DIRTY = 2;
+/** On a result: the worker has passed `recycle.memoryMb`. */
+export const SPENT = 4;
+
+export interface Frame extends Packet {
+  type: number;
+  flags: number;
+  job: number;
+  batch: number;
+  count: number;
+  index: number;
+  ms: number;
+}
+
+const HEADER_BYTES = 40;
+const JOINED_BYTES = 16 * 1024;
+const EMPTY = new Uint8Array(0);
+
+export function frameOf(type: number, fields: Partial<Frame> = {}, packet?: Packet): Frame {
+  const { flags = 0, job = 0, batch = 0, count = 0, index = 0, ms = 0 } = fields;
+  return { type, flags, job, batch, count, index, ms, body: packet?.body ?? EMPTY, blobs: packet?.blobs ?? [] };
+}
+
+export function jsonPacket(value: unknown): Packet {
+  return { body: Buffer.from(JSON.stringify(value)), blobs: [] };
+}
+
+export function jsonOf<T>({ body }: Packet): T {
+  return JSON.parse(Buffer.from(body.buffer, body.byteOffset, body.length).toString());
+}
+
+/** A frame as bytes: a header, the length of each blob, the body, the blobs. Large parts are not copied. */
+export function toChunks(frame: Frame): Uint8Array[] {
+  const { body, blobs } = frame;
+  const headLength = HEADER_BYTES + blobs.length * 4;
+  const joins = body.length <= JOINED_BYTES;
+  const head = Buffer.allocUnsafe(headLength + (joins ? body.length : 0));
+  head.writeUInt32LE(frame.type | (frame.flags << 8), 0);
+  head.writeUInt32LE(frame.job >>> 0, 4);
+  head.writeUInt32LE(frame.batch >>> 0, 8);
+  head.writeUInt32LE(frame.count, 12);
+  head.writeUInt32LE(body.length, 16);
+  head.writeUInt32LE(blobs.length, 20);
+  head.writeDoubleLE(frame.index, 24);
+  head.writeDoubleLE(frame.ms, 32);
+  for (let at = 0; at < blobs.length; at++) head.writeUInt32LE(blobs[at].length, HEADER_BYTES + at * 4);
+  if (!joins) return [head, body, ...blobs];
+  head.set(body, headLength);
+  return blobs.length === 0 ? [head] : [head, ...blobs];
+}
+
+export function toBytes(frames: Frame[]): Buffer {
+  return Buffer.concat(frames.flatMap(toChunks));
+}
+
+/** Puts frames together from chunks of any size. Each blob gets a buffer of its own, which a decoded value keeps. */
+export class FrameParser {
+  private readonly header = Buffer.allocUnsafeSlow(HEADER_BYTES);
+  private frame: Frame | undefined;
+  private lengths: Buffer | undefined;
+  private target: Buffer = this.header;
+  private filled = 0;
+
+  constructor(private readonly onFrame: (frame: Frame) => void) {}
+
+  /** The memory that the next bytes belong in, for a reader that can put them there itself. */
+  get gap(): Buffer {
+    return this.target.subarray(this.filled);
+  }
+
+  get gapLength(): number {
+    return this.target.length - this.filled;
+  }
+
+  push(chunk: Buffer, length: number = chunk.length): void {
+    for (let at = 0; at < length; ) {
+      const copied = chunk.copy(this.target, this.filled, at, length);
+      at += copied;
+      this.advance(copied);
+    }
+  }
+
+  /** Counts `bytes` more of the gap as filled. */
+  advance(bytes: number): void {
+    this.filled += bytes;
+    while (this.filled === this.target.length) {
+      this.filled = 0;
+      this.next();
+    }
+  }
+
+  private next(): void {
+    const { header } = this;
+    if (!this.frame) {
+      const blobCount = header.readUInt32LE(20);
+      const rest = Buffer.allocUnsafe(blobCount * 4 + header.readUInt32LE(16));
+      this.lengths = blobCount > 0 ? rest.subarray(0, blobCount * 4) : undefined;
+      this.target = rest;
+      this.frame = {
+        type: header[0],
+        flags: header[1],
+        job: header.readUInt32LE(4),
+        batch: header.readUInt32LE(8),
+        count: header.readUInt32LE(12),
+        index: header.readDoubleLE(24),
+        ms: header.readDoubleLE(32),
+        body: blobCount > 0 ? rest.subarray(blobCount * 4) : rest,
+        blobs: [],
+      };
+      return;
+    }
+    const { frame, lengths } = this;
+    if (lengths && frame.blobs.length * 4 < lengths.length) {
+      this.target = Buffer.allocUnsafeSlow(lengths.readUInt32LE(frame.blobs.length * 4));
+      frame.blobs.push(this.target);
+      return;
+    }
+    this.frame = undefined;
+    this.target = header;
+    this.onFrame(frame);
+  }
+}
+
+export function fromBytes(bytes: Buffer): Frame[] {
+  const frames: Frame[] = [];
+  new FrameParser((frame) => frames.push(frame)).push(bytes);
+  return frames;
+}

@@ -1,0 +1,50 @@
+// What a worker is told about a job, besides its plan; and what it says when it dies.
+
+export interface ModuleFunction {
+  url: string;
+  export: string;
+}
+
+export interface Settings {
+  /**
+   * `map` passes the item and its index, `spread` an array of arguments, `fork` the link to the parent. `thunk` calls the item.
+   * `perform` passes a task and the script's context.
+   */
+  call: 'map' | 'spread' | 'fork' | 'thunk' | 'perform';
+  returns: 'value' | 'boolean' | 'nothing';
+  module?: ModuleFunction;
+  /** Whether the plan is a pool's own `setup` and `teardown`, around every other job. */
+  isBase?: boolean;
+  /** Whether a batch goes on after a failed item. */
+  continues?: boolean;
+  /** Whether each value is followed by its item's duration. */
+  timed?: boolean;
+  timeout?: number;
+  /** Whether the caller may end a waiting item, so that one which can never settle is no fault. */
+  patient?: boolean;
+  /** `null` stands for no limit. */
+  concurrency: number | null;
+  /** `relay` sends output to the caller, which prints it. */
+  output: 'inherit' | 'relay' | 'ignore';
+  /** Where results go with the file strategy. */
+  folder?: string;
+  memoryMb?: number;
+  /** Whether the worker may serve another call afterwards. */
+  reusable?: boolean;
+  sharesMemory?: boolean;
+  warns?: boolean;
+  hasTeardown?: boolean;
+  /** The caller's project folder, when the worker may be on another machine. */
+  projectRoot?: string;
+  argv?: string[];
+  depth: number;
+}
+
+/** The values at the start of a plan, in order. */
+export type PlanParts = [fn: unknown, thisArg: unknown, array: unknown, setup: unknown, teardown: unknown];
+
+export interface LastWords {
+  reason: 'exit' | 'abort' | 'uncaught' | 'rejection' | 'stuck';
+  /** An uncaught error, as serialize-error gives it. */
+  error?: unknown;
+}

@@ -1,0 +1,62 @@
+// A thrown value crosses twice over: as serialize-error's summary, which always arrives, and whole, with its class.
+import { Decoder, type Setting } from '../capture/codec/decoder';
+import { Encoder, type Policy } from '../capture/codec/encoder';
+import type { Packet } from '../capture/codec/writer';
+import { Refusal } from '../capture/refusal';
+import { builtin, dependency, once } from '../common/lazy';
+import { type Bag, isObject, ownValue } from '../common/values';
+
+const serializer = once(() => dependency<typeof import('serialize-error')>('serialize-error'));
+
+/** The name, message, stack and code of an error and of its causes, as plain data. */
+export function summarize(error: unknown, levels = 4): unknown {
+  const { name, message, stack, code } = serializer().serializeError(error, { maxDepth: 1, useToJSON: false }) as Bag;
+  const cause = isObject(error) && levels > 0 ? ownValue(error, 'cause') : undefined;
+  const texts = Object.entries({ name, message, stack, code }).filter(([, value]) =>
+    /string|number/.test(typeof value),
+  );
+  return { ...Object.fromEntries(texts), ...(isError(cause) && { cause: summarize(cause, levels - 1) }) };
+}
+
+export function fromSummary(summary: unknown): Error {
+  return serializer().deserializeError(summary);
+}
+
+function isError(value: unknown): boolean {
+  return builtin('util').types.isNativeError(value) || value instanceof Error;
+}
+
+/** Plain data: the whole of an error is dropped by a side that cannot load its class, and this is what remains. */
+function summaryOf(error: unknown): unknown {
+  try {
+    return isError(error) ? summarize(error) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function encodeThrown(error: unknown, index: number, policy: Policy): Packet {
+  const encoder = new Encoder(policy);
+  const summary = summaryOf(error);
+  encoder.add(summary && JSON.stringify(summary));
+  try {
+    encoder.add(error);
+  } catch (failure) {
+    encoder.add(summary ? fromSummary(summary) : asTransferError(failure, 'thrown value', index));
+  }
+  return encoder.out.finish();
+}
+
+export function decodeThrown(packet: Packet, index: number, setting: Setting): unknown {
+  const decoder = new Decoder(packet, setting);
+  const summary = decoder.next() as string | undefined;
+  try {
+    return decoder.next();
+  } catch (failure) {
+    return summary ? fromSummary(JSON.parse(summary)) : asTransferError(failure, 'thrown value', index);
+  }
+}
+
+export function asTransferError(error: unknown, what: string, index: number): unknown {
+  return error instanceof Refusal ? error.toTransferError(what, index) : error;
+}
