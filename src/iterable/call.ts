@@ -1,0 +1,233 @@
+// One call over items: it takes outcomes from the scheduler, applies the options that act in the caller, and
+// passes them to a consumer. Each public call is a consumer.
+import type { Program } from '../backends/types';
+import { TooManyFailuresError } from '../common/errors';
+import { deferred, messageOf } from '../common/values';
+import { Bar, type BarStyle } from '../display/bar';
+import { OrderedOutput } from '../display/ordered-output';
+import { print } from '../display/print';
+import { type CheckpointStore, openCheckpoint } from '../jobs/checkpoint';
+import { jobOptionsFor, openResultFolder } from '../options/program';
+import type { AnyOptions } from '../options/types';
+import { Job, type Outcome, type Sink } from '../schedule/job';
+import { Reorder } from '../schedule/reorder';
+import { type Progress, watchFailures } from '../schedule/stop-rules';
+import { type Needs, type Request, type Started, start } from './start';
+import type { Window } from './window';
+
+/** After a `break` or an early answer, running items have this long to finish. */
+const GRACE_MS = 1000;
+/** The most errors kept for a `TooManyFailuresError`. */
+const MOST_ERRORS = 10_000;
+
+export interface Consumer extends Needs {
+  /** Whether it takes outcomes in input order. It is asked once the options are known. */
+  isOrdered?(options: AnyOptions, isArray: boolean): boolean;
+  /** Whether a failure waits for the items before it, as in a loop. Only for an ordered consumer. */
+  failsInOrder?: boolean;
+  /** Sees each outcome as it comes, before any reordering. */
+  glance?(outcome: Outcome, call: Call): void;
+  take(outcome: Outcome, call: Call): void;
+  /** Bounds how far the source is read past what the consumer has used. */
+  window?: Window;
+  /** Whether the consumer is waiting for results. */
+  isHungry?(): boolean;
+  barStyle?: BarStyle;
+}
+
+export class Call implements Sink {
+  private readonly ending = deferred();
+  readonly done = this.ending.promise;
+  readonly stored: Sink['stored'];
+  private readonly options: AnyOptions;
+  private readonly continues: boolean;
+  private readonly progress: Progress;
+  private readonly errors: unknown[] = [];
+  private readonly cleanups: (() => void)[] = [];
+  private readonly reorder: Reorder | undefined;
+  private readonly watch: ReturnType<typeof watchFailures> | undefined;
+  private job: Job | undefined;
+  private bar: Bar | undefined;
+  private ordered: OrderedOutput | undefined;
+  private checkpoint: CheckpointStore | undefined;
+  /** A failure that rejects the call once everything else has ended. */
+  private lateFailure: { error: unknown } | undefined;
+  private pending = 0;
+  private hasEnded = false;
+  private isSettled = false;
+
+  /** Throws if the input is bad. */
+  constructor(
+    request: Request,
+    private readonly consumer: Consumer,
+  ) {
+    const started = start(request, consumer);
+    const { options, source, program } = started;
+    this.options = options;
+    this.continues = started.continues;
+    this.progress = { done: 0, failed: 0, total: source.total };
+    this.watch = options.stopWhen && watchFailures(options.stopWhen);
+    if (consumer.isOrdered?.(options, source.isArray)) this.reorder = new Reorder((outcome) => this.deliver(outcome));
+    if (options.checkpoint) this.stored = (item, index) => this.checkpoint?.find(item, index);
+    try {
+      if (program) this.launch(started, program);
+      else this.end();
+    } catch (error) {
+      void source.close();
+      if (!options.pool) started.scheduler.retireAll();
+      this.fail(error);
+    }
+  }
+
+  private launch({ scheduler, source, continues }: Started, program: Program): void {
+    const { options } = this;
+    const { signal, processes, concurrency = 1, pool } = options;
+    if (options.checkpoint) this.checkpoint = openCheckpoint(options.checkpoint, program);
+    this.cleanups.push(openResultFolder(program, options));
+    if (options.output === 'ordered') this.ordered = new OrderedOutput((...printed) => this.print(...printed));
+    if (options.progress === true) this.bar = new Bar(this.progress, this.consumer.barStyle);
+    const abort = (): void => this.fail(signal?.reason, 0);
+    signal?.addEventListener('abort', abort);
+    this.cleanups.push(() => signal?.removeEventListener('abort', abort));
+
+    this.consumer.window?.fit(scheduler.options.size * scheduler.options.concurrency);
+    const base = jobOptionsFor(options);
+    const key = options.key as ((item: unknown) => unknown) | undefined;
+    const lanes = pool && processes ? processes * concurrency : undefined;
+    this.job = new Job(scheduler, program, { ...base, tolerant: base.tolerant || continues, key, lanes }, this, source);
+    scheduler.add(this.job);
+  }
+
+  room(read: number): number {
+    return this.consumer.window?.room(read, this.consumer.isHungry?.() ?? true) ?? Number.POSITIVE_INFINITY;
+  }
+
+  /** Tells the scheduler that the consumer has room again. */
+  wake(): void {
+    this.job?.wake();
+  }
+
+  /** The items from `index` on cannot change the answer. */
+  cutOff(index: number): void {
+    this.job?.cutOff(index);
+  }
+
+  output(index: number, descriptor: number, bytes: Uint8Array): void {
+    if (this.ordered) this.ordered.add(index, descriptor, bytes);
+    else this.print(descriptor, bytes);
+  }
+
+  private print(descriptor: number, bytes: Uint8Array): void {
+    if (this.bar) this.bar.print(descriptor, bytes);
+    else print(descriptor, bytes);
+  }
+
+  take(outcome: Outcome): void {
+    try {
+      // A result that comes after the call has failed is still worth keeping for the next run.
+      if (outcome.attempts > 0) this.checkpoint?.record(outcome);
+      if (this.isSettled) return;
+      this.ordered?.ended(outcome);
+      this.count(outcome);
+      if (outcome.failure) this.takeFailure(outcome, outcome.failure.error);
+      else this.pass(outcome);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private count({ items, failure }: Outcome): void {
+    const { progress, errors } = this;
+    progress.done += items.length;
+    if (failure) progress.failed++;
+    if (typeof this.options.progress === 'function') this.options.progress({ ...progress });
+    if (!this.watch) return;
+    if (failure && errors.length < MOST_ERRORS) errors.push(failure.error);
+    const rule = this.watch(items.length, failure ? 1 : 0, progress);
+    if (rule === undefined) return;
+    const message = `${progress.failed} of ${progress.done} items failed, which meets \`stopWhen\` (${rule}). The first: ${messageOf(errors[0])}`;
+    throw new TooManyFailuresError(message, errors);
+  }
+
+  private takeFailure(outcome: Outcome, error: unknown): void {
+    const { fallback } = this.options;
+    if (fallback) {
+      const standIn = fallback(error, outcome.items[0], outcome.start);
+      this.after(standIn, (value) => this.pass({ ...outcome, failure: undefined, values: [value] }));
+    } else if (this.consumer.acceptsFailures) this.pass(outcome);
+    else if (this.continues) {
+      // `stopWhen` lets the other items run, but there is no answer without this one.
+      this.lateFailure ??= outcome.failure;
+      this.pass({ ...outcome, failure: undefined, values: [undefined], isHole: true });
+    } else if (this.consumer.failsInOrder && this.reorder) {
+      this.reorder.put(outcome);
+      this.cutOff(outcome.start);
+    } else throw error;
+  }
+
+  /** Keeps the call open until `value` has settled and `use` has had it. */
+  after(value: unknown, use: (value: unknown) => void): void {
+    this.pending++;
+    Promise.resolve(value)
+      .then((settled) => this.isSettled || use(settled))
+      .catch((error) => this.fail(error))
+      .then(() => {
+        this.pending--;
+        if (this.hasEnded) this.end();
+        else this.wake();
+      });
+  }
+
+  private pass(outcome: Outcome): void {
+    if (!outcome.failure) this.consumer.glance?.(outcome, this);
+    if (this.reorder) this.reorder.put(outcome);
+    else this.deliver(outcome);
+  }
+
+  private deliver(outcome: Outcome): void {
+    if (this.isSettled) return;
+    if (outcome.failure && !this.consumer.acceptsFailures) this.fail(outcome.failure.error);
+    else this.consumer.take(outcome, this);
+  }
+
+  sourceFailed(error: unknown): void {
+    if (this.consumer.failsInOrder) this.lateFailure ??= { error };
+    else this.fail(error);
+  }
+
+  end(failure?: { error: unknown }): void {
+    this.hasEnded = true;
+    if (failure || this.pending === 0) this.settle(failure ?? this.lateFailure);
+    if (!failure) this.checkpoint?.close();
+  }
+
+  /** Rejects at once. Running items may finish, or are ended after `killAfterMs`. */
+  fail(error: unknown, killAfterMs?: number): void {
+    if (this.isSettled) return;
+    this.settle({ error });
+    if (this.job) void this.job.stop(killAfterMs);
+    else this.checkpoint?.close();
+  }
+
+  /** Ends the call early, with what the consumer has. Resolves when the source has closed. */
+  async stop(): Promise<void> {
+    if (this.isSettled) return;
+    this.settle(this.hasSkipped ? this.lateFailure : undefined);
+    await this.job?.stop(GRACE_MS);
+  }
+
+  /** Whether a failed item was passed over, so that an early answer might have been another. */
+  private get hasSkipped(): boolean {
+    return this.progress.failed > 0 && this.continues;
+  }
+
+  private settle(failure: { error: unknown } | undefined): void {
+    if (this.isSettled) return;
+    this.isSettled = true;
+    this.ordered?.flush();
+    this.bar?.close();
+    for (const cleanup of this.cleanups) cleanup();
+    if (failure) this.ending.reject(failure.error);
+    else this.ending.resolve();
+  }
+}

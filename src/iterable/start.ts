@@ -1,0 +1,103 @@
+// Sets a call up: checks its input, starts its workers, and captures its function meanwhile.
+import type { Program } from '../backends/types';
+import { takesThird } from '../capture/closure/record';
+import { optionError } from '../common/errors';
+import type { AnyFunction } from '../common/values';
+import { isTerminal } from '../display/bar';
+import { programFor } from '../options/program';
+import { CALL_NAMES, callableOf, checked, defaultsFor, pick, RUN_NAMES, WORKER_NAMES } from '../options/resolve';
+import { type AnyOptions, POOL_CORE } from '../options/types';
+import { backendFor, checkAvailable, keepingFor } from '../options/workers';
+import { Scheduler } from '../schedule/scheduler';
+import { checkIterable, type Source, sourceOf } from '../schedule/source';
+import type { Settings } from '../wire/settings';
+
+/** What a pool offers to a call that runs on it. */
+export interface Host {
+  scheduler: Scheduler;
+  options: AnyOptions;
+  /** Throws if the pool is closed. */
+  checkOpen(): void;
+}
+
+export interface Request {
+  items: unknown;
+  fn: unknown;
+  options: unknown;
+  /** Defaults of this kind of call, below `forkoff.defaults`. */
+  fallbacks?: AnyOptions;
+  /** Whether `ordered` is an option. */
+  isStream?: boolean;
+  /** The items, when each is a function to call, and there is no `fn`. */
+  thunks?: AnyFunction[];
+}
+
+export interface Needs extends Pick<Settings, 'returns' | 'timed'> {
+  /** Whether failed items are results like any other. */
+  acceptsFailures?: boolean;
+}
+
+export interface Started {
+  options: AnyOptions;
+  source: Source;
+  scheduler: Scheduler;
+  /** Absent if there are no items. */
+  program: Program | undefined;
+  /** Whether the run goes on after a failed item. */
+  continues: boolean;
+}
+
+function optionsOf({ options, fallbacks, isStream }: Request): [AnyOptions, Host | undefined] {
+  const given = checked(options, isStream ? [...CALL_NAMES, 'ordered'] : CALL_NAMES);
+  const defaults = defaultsFor(CALL_NAMES);
+  const host = (given.pool ?? defaults.pool)?.[POOL_CORE] as Host | undefined;
+  if (!host) return [{ ...fallbacks, ...defaults, ...given }, undefined];
+  const [misplaced] = Object.keys(pick(given, WORKER_NAMES));
+  if (misplaced)
+    throw optionError(`\`${misplaced}\` cannot differ between the calls on one pool. Pass it to new Pool() instead.`);
+  host.checkOpen();
+  const ofPool = pick(host.options, [...RUN_NAMES, 'concurrency', 'recycle']);
+  const merged = { ...fallbacks, ...defaults, processes: undefined, concurrency: 1, ...ofPool, ...given };
+  checkAvailable(merged, host.scheduler.backend.name);
+  return [merged, host];
+}
+
+export function start(request: Request, { returns, timed, acceptsFailures }: Needs): Started {
+  const { items, thunks } = request;
+  checkIterable(items);
+  const callable = thunks ? { fn: undefined } : callableOf(request.fn);
+  const [options, host] = optionsOf(request);
+  if (options.key !== undefined && typeof options.key !== 'function') {
+    throw optionError('`key` must be a function of the item, such as (item) => item.site.');
+  }
+  options.signal?.throwIfAborted();
+
+  const backend = host?.scheduler.backend ?? backendFor(options);
+  const keeping = keepingFor(options, options.processes ?? backend.size ?? 2);
+  // What `setup` changes in a worker would outlast the call.
+  const reuses = !host && !keeping.fresh && !options.setup && !options.teardown;
+  const scheduler = host?.scheduler ?? new Scheduler(backend, { ...keeping, reuses });
+  const source = sourceOf(items as Iterable<unknown>);
+  const continues = acceptsFailures === true || options.fallback !== undefined || options.stopWhen !== undefined;
+  if (source.total === 0) return { options, source, scheduler, program: undefined, continues };
+
+  // A resumed call may have nothing left to run.
+  if (!host && !options.checkpoint) scheduler.warm(source.total ?? 1);
+  try {
+    const program = programFor(callable, options, backend, {
+      call: thunks ? 'thunk' : 'map',
+      returns,
+      timed,
+      continues: continues || Boolean(options.retries),
+      reusable: reuses,
+      array: thunks ?? (source.isArray && callable.fn && takesThird(callable.fn) ? items : undefined),
+      trustsPlan: source.isArray,
+      relays: options.progress === true && isTerminal(),
+    });
+    return { options, source, scheduler, program, continues };
+  } catch (error) {
+    void source.close();
+    if (!host) scheduler.retireAll();
+    throw error;
+  }
+}

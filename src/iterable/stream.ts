@@ -1,0 +1,89 @@
+import { type Deferred, deferred } from '../common/values';
+import { Call } from './call';
+import type { Request } from './start';
+import { Window } from './window';
+
+type Step = IteratorResult<unknown, undefined>;
+
+/** The results of a call, as they are asked for. It starts at once, so that its snapshot is taken at the call. */
+export class ResultStream implements AsyncIterableIterator<unknown> {
+  private readonly window = new Window();
+  private readonly batches: unknown[][] = [];
+  private readonly askers: Deferred<Step>[] = [];
+  private readonly call: Call | undefined;
+  private at = 0;
+  private isOver = false;
+  private failure: { error: unknown } | undefined;
+
+  constructor(request: Request) {
+    try {
+      this.call = new Call(request, {
+        returns: 'value',
+        isOrdered: ({ ordered }) => ordered !== false,
+        failsInOrder: true,
+        window: this.window,
+        isHungry: () => this.askers.length > 0,
+        take: ({ values = [], isHole }) => {
+          if (isHole) this.window.used++;
+          else this.batches.push(values);
+          this.answer();
+        },
+      });
+      this.call.done.then(
+        () => this.end(undefined),
+        (error) => this.end({ error }),
+      );
+    } catch (error) {
+      this.end({ error });
+    }
+  }
+
+  private end(failure: { error: unknown } | undefined): void {
+    if (!this.isOver) this.failure = failure;
+    this.isOver = true;
+    this.answer();
+  }
+
+  private answer(): void {
+    while (this.askers.length > 0 && (this.batches.length > 0 || this.isOver)) {
+      (this.askers.shift() as Deferred<Step>).resolve(this.step());
+    }
+  }
+
+  private step(): Step | Promise<never> {
+    const [batch] = this.batches;
+    if (!batch) {
+      const { failure } = this;
+      this.failure = undefined;
+      return failure ? Promise.reject(failure.error) : { done: true, value: undefined };
+    }
+    const value = batch[this.at++];
+    if (this.at === batch.length) {
+      this.batches.shift();
+      this.window.used += batch.length;
+      this.at = 0;
+      this.call?.wake();
+    }
+    return { done: false, value };
+  }
+
+  next(): Promise<Step> {
+    if (this.batches.length > 0 || this.isOver) return Promise.resolve(this.step());
+    const asker = deferred<Step>();
+    this.askers.push(asker);
+    this.call?.wake();
+    return asker.promise;
+  }
+
+  async return(): Promise<Step> {
+    this.batches.length = 0;
+    this.end(undefined);
+    this.failure = undefined;
+    await this.call?.stop();
+    return { done: true, value: undefined };
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+}

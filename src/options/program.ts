@@ -1,0 +1,82 @@
+// From a function and options to a program: this is where the snapshot is taken.
+import type { Backend, Program } from '../backends/types';
+import { watchFolder } from '../backends/watchdog';
+import { Plan } from '../capture/plan';
+import { context } from '../common/context';
+import { type Bag, noop } from '../common/values';
+import type { JobOptions } from '../schedule/job';
+import { retryPolicy } from '../schedule/retries';
+import { makeResultFolder, removeResultFolder } from '../wire/file';
+import type { PlanParts, Settings } from '../wire/settings';
+import type { Callable } from './resolve';
+import type { AnyOptions } from './types';
+
+const LABELS = ['fn', 'thisArg', 'items', 'setup', 'teardown'];
+
+export interface Purpose extends Omit<Partial<Settings>, 'call' | 'returns'>, Pick<Settings, 'call' | 'returns'> {
+  /** The third argument for `fn`. */
+  array?: unknown;
+  trustsPlan?: boolean;
+  /** Whether a progress bar needs all output to pass through the caller. */
+  relays?: boolean;
+}
+
+export function programFor(
+  callable: Partial<Callable>,
+  options: AnyOptions,
+  backend: Backend,
+  purpose: Purpose,
+): Program {
+  const { array, trustsPlan = false, relays, ...given } = purpose;
+  const { thisArg, setup, teardown, timeout, output, concurrency = 1 } = options;
+  const { fn, module } = callable;
+  const parts: PlanParts = [fn, thisArg, array, setup, teardown];
+  const warns = options.warnings !== false;
+  const settings: Settings = {
+    module,
+    warns,
+    timeout: timeout === Number.POSITIVE_INFINITY ? undefined : timeout,
+    patient: options.signal !== undefined || Number.isFinite(timeout),
+    concurrency: Number.isFinite(concurrency) ? concurrency : null,
+    output:
+      output === 'ignore' ? 'ignore' : output === 'ordered' || relays || backend.relaysOutput ? 'relay' : 'inherit',
+    memoryMb: options.recycle?.memoryMb,
+    hasTeardown: teardown !== undefined,
+    // A module that the worker imports might take itself for the entry script, and run its main part again.
+    argv: module || given.isBase ? undefined : process.argv,
+    depth: context.depth + 1,
+    ...backend.settings,
+    ...given,
+  };
+  const planOptions = {
+    roots: given.call === 'thunk' ? [...parts, ...(array as unknown[])] : parts,
+    warnsFor: !warns ? [] : given.call === 'thunk' ? (array as unknown[]) : [fn],
+    importOwn: module !== undefined,
+    sharesMemory: settings.sharesMemory,
+    thisArg: 'thisArg' in (options as Bag) ? { value: thisArg } : undefined,
+  };
+  const plan = backend.copies
+    ? new Plan(
+        parts.map((value, at) => [LABELS[at], value]),
+        planOptions,
+      )
+    : undefined;
+  return { parts, settings, plan, trustsPlan };
+}
+
+/** With the file strategy, makes the program's folder. Gives the way to remove it. */
+export function openResultFolder({ settings }: Program, { strategy, tmpdir }: AnyOptions): () => void {
+  if (strategy !== 'file') return noop;
+  const folder = makeResultFolder(tmpdir);
+  const unwatch = watchFolder(folder);
+  settings.folder = folder;
+  return () => {
+    removeResultFolder(folder);
+    unwatch();
+  };
+}
+
+export function jobOptionsFor({ batch, retries }: AnyOptions): JobOptions {
+  const policy = retryPolicy(retries);
+  return { batch: batch === 'auto' ? undefined : batch, retries: policy, tolerant: policy !== undefined };
+}

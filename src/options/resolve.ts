@@ -1,0 +1,87 @@
+// Turns what the caller passed into checked options.
+import { optionError } from '../common/errors';
+import { builtin } from '../common/lazy';
+import { show } from '../common/text';
+import { type AnyFunction, type Bag, isObject } from '../common/values';
+import type { ModuleFunction } from '../wire/settings';
+import { CHECKS, checkAll } from './checks';
+import type { AnyOptions, Options } from './types';
+
+type Name = keyof AnyOptions;
+
+export const LAUNCH_NAMES: Name[] = ['env', 'cwd', 'execArgv'];
+/** The options that say what the workers are, and so belong to a pool and not to a call on it. */
+export const WORKER_NAMES: Name[] = ['concurrency', 'isolate', 'recycle', 'backend', ...LAUNCH_NAMES];
+export const RUN_NAMES: Name[] = ['strategy', 'tmpdir', 'batch', 'timeout', 'signal', 'retries', 'output', 'warnings'];
+const SHARED_NAMES: Name[] = ['processes', 'setup', 'teardown', ...WORKER_NAMES, ...RUN_NAMES];
+export const CALL_NAMES: Name[] = [
+  ...SHARED_NAMES,
+  'thisArg',
+  'fallback',
+  'stopWhen',
+  'key',
+  'progress',
+  'checkpoint',
+  'pool',
+];
+export const POOL_NAMES: Name[] = [...SHARED_NAMES, 'idleTimeout', 'maxQueue'];
+export const TASK_NAMES: Name[] = [...RUN_NAMES, 'thisArg', 'key', 'worker'];
+export const FORK_NAMES: Name[] = [...LAUNCH_NAMES, 'thisArg', 'timeout', 'signal', 'warnings', 'stdio'];
+
+// biome-ignore lint/suspicious/noExplicitAny: defaults serve calls over every type of item
+export type Defaults = Options<any, unknown, any>;
+
+export const shared: { defaults: Defaults } = { defaults: {} };
+
+/** Checks options, and leaves out those set to `undefined`. A number stands for `processes`. */
+export function checked(given: unknown, names: readonly Name[]): AnyOptions {
+  if (given === undefined) return {};
+  const options = typeof given === 'number' && names.includes('processes') ? { processes: given } : given;
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    throw optionError(
+      `The options must be an object${names.includes('processes') ? ' or a number of processes' : ''}, not ${show(given)}.`,
+    );
+  }
+  checkAll(options as Bag, CHECKS, names);
+  // An arrow's `this` may well be undefined.
+  return Object.fromEntries(
+    Object.entries(options).filter(([name, value]) => value !== undefined || name === 'thisArg'),
+  );
+}
+
+export function pick(options: AnyOptions, names: readonly Name[]): AnyOptions {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name as Name)));
+}
+
+/** Those of `forkoff.defaults` that are among `names`. */
+export function defaultsFor(names: readonly Name[]): AnyOptions {
+  return pick(checked(shared.defaults, CALL_NAMES), names);
+}
+
+export function pathOf(path: string | URL): string {
+  return builtin('path').resolve(typeof path === 'string' ? path : builtin('url').fileURLToPath(path));
+}
+
+export function everyCore(): number {
+  return builtin('os').availableParallelism();
+}
+
+export type Callable = { fn: AnyFunction; module?: undefined } | { fn?: undefined; module: ModuleFunction };
+
+export function callableOf(fn: unknown): Callable {
+  if (typeof fn === 'function') return { fn: fn as AnyFunction };
+  if (!isObject(fn) || !('module' in fn))
+    throw optionError(`\`fn\` must be a function or { module, export }, not ${show(fn)}.`);
+  const any = (): void => {};
+  checkAll(fn as Bag, { module: any, export: any }, ['module', 'export'], 'fn.');
+  const { module, export: name = 'default' } = fn as Bag;
+  if (typeof name !== 'string') throw optionError(`\`export\` must be a string, not ${show(name)}.`);
+  const text = isObject(module) ? (module as URL).href : module;
+  if (typeof text === 'string' && builtin('path').isAbsolute(text)) {
+    return { module: { url: builtin('url').pathToFileURL(text).href, export: name } };
+  }
+  if (typeof text === 'string' && URL.canParse(text)) return { module: { url: text, export: name } };
+  throw optionError(
+    `\`module\` must be a URL or an absolute path, not ${show(module)}. Use new URL('./work.js', import.meta.url).`,
+  );
+}

@@ -1,0 +1,68 @@
+// From options to a back end, and to the way its workers are kept.
+import { inlineBackend } from '../backends/inline';
+import { type Launch, launchOf } from '../backends/launch';
+import { processBackend } from '../backends/process';
+import { threadBackend } from '../backends/thread';
+import type { Backend } from '../backends/types';
+import { context } from '../common/context';
+import { LimitError, optionError } from '../common/errors';
+import { MAX_NESTING } from '../common/limits';
+import type { SchedulerOptions } from '../schedule/scheduler';
+import { pathOf } from './resolve';
+import { type AnyOptions, MAKES_BACKEND } from './types';
+
+/** With `concurrency: Infinity`, an endless source must still be read a bounded distance ahead. */
+const MOST_LANES = 16_384;
+
+const UNAVAILABLE: Record<string, (keyof AnyOptions)[]> = {
+  thread: ['cwd', 'isolate'],
+  inline: ['cwd', 'env', 'execArgv', 'isolate', 'recycle', 'timeout', 'strategy', 'output'],
+  cluster: ['cwd', 'env', 'execArgv', 'isolate', 'recycle', 'strategy', 'concurrency'],
+};
+const HARMLESS: AnyOptions = {
+  isolate: false,
+  strategy: 'pipe',
+  output: 'inherit',
+  concurrency: 1,
+  timeout: Number.POSITIVE_INFINITY,
+};
+
+export function checkAvailable(options: AnyOptions, backend: string): void {
+  const name = UNAVAILABLE[backend]?.find((each) => options[each] !== undefined && options[each] !== HARMLESS[each]);
+  if (name)
+    throw optionError(
+      `The ${backend} back end cannot honour \`${name}\`. Leave it out, or use { backend: 'process' }.`,
+    );
+}
+
+export function launchFor({ env, cwd, execArgv }: AnyOptions): Launch {
+  if (context.depth >= MAX_NESTING) {
+    const message = `Calls are nested more than ${MAX_NESTING} deep. Recurse with a plain function inside the worker.`;
+    throw new LimitError(message, 'nesting', MAX_NESTING);
+  }
+  return launchOf({ env, cwd: cwd && pathOf(cwd), execArgv: execArgv && [...execArgv] });
+}
+
+/** With `isShared`, jobs with other options will run on it too. */
+export function backendFor(options: AnyOptions, isShared = false): Backend {
+  const { backend = 'process', execArgv, output } = options;
+  checkAvailable(options, typeof backend === 'string' ? backend : 'cluster');
+  if (backend === 'inline') return inlineBackend;
+  const launch = launchFor(options);
+  if (backend === 'thread') return threadBackend(launch, execArgv && [...execArgv]);
+  if (backend !== 'process') return (backend[MAKES_BACKEND] as () => Backend)();
+  // Programs that the items start write straight to the descriptors.
+  return processBackend(
+    output === 'ignore' && !isShared ? { ...launch, stdio: ['ignore', 'ignore', 'ignore'] } : launch,
+  );
+}
+
+export function keepingFor({ concurrency = 1, isolate, recycle }: AnyOptions, size: number): SchedulerOptions {
+  const recycleTasks = isolate ? 1 : recycle?.tasks;
+  return {
+    size,
+    concurrency: Math.min(concurrency, MOST_LANES),
+    recycleTasks,
+    fresh: isolate || recycle !== undefined,
+  };
+}

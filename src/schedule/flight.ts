@@ -1,0 +1,42 @@
+import type { Job } from './job';
+import { type Chunk, partOf } from './queue';
+
+/** A batch that a worker has. */
+export class Flight {
+  /** How many of its items have ended. */
+  done = 0;
+  /** The time that they took in the worker. */
+  ms = 0;
+  since = performance.now();
+  hasStarted = false;
+  wasCutShort = false;
+  /** Whether its item waits for a promise of the caller's, and so leaves its lane free. */
+  isWaiting = false;
+  timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly id: number,
+    readonly job: Job,
+    public chunk: Chunk,
+    readonly isCareful: boolean,
+    readonly budgetMs: number,
+  ) {}
+
+  /** The index of the first item that has not ended. */
+  get index(): number {
+    return this.chunk.start + this.done;
+  }
+
+  get left(): number {
+    return this.chunk.items.length - this.done;
+  }
+
+  get head(): Chunk {
+    return partOf(this.chunk, this.done, this.done + 1);
+  }
+
+  /** The items that have not ended, less the first `skipped`. */
+  rest(skipped = 0): Chunk {
+    return { ...this.chunk, start: this.index + skipped, items: this.chunk.items.slice(this.done + skipped) };
+  }
+}

@@ -1,0 +1,346 @@
+// One function and its items, from the source to their outcomes. Every call, task and command is a job.
+import type { Assignment, Program } from '../backends/types';
+import { optionError } from '../common/errors';
+import { isThenable } from '../common/values';
+import { BatchSize } from './batch-size';
+import { type Chunk, partOf, Queue } from './queue';
+import type { RetryPolicy } from './retries';
+import type { Scheduler } from './scheduler';
+import { HOLE, type Source } from './source';
+
+/** How consecutive items ended: all well, or one with `failure`. */
+export interface Outcome {
+  start: number;
+  items: unknown[];
+  /** Absent if the function's results are not wanted. */
+  values?: unknown[];
+  durations?: number[];
+  /** How long they took together. */
+  ms?: number;
+  failure?: { error: unknown };
+  /** 0 for an item that did not run: a hole, a rejected promise, or one with a stored result. */
+  attempts: number;
+  pid?: number;
+  isHole?: boolean;
+}
+
+export interface Sink {
+  take(outcome: Outcome): void;
+  /** The job is over: all is done and torn down, or it cannot go on. */
+  end(failure?: { error: unknown }): void;
+  /** How many more items may be read, `read` having been. */
+  room?(read: number): number;
+  sourceFailed?(error: unknown, index: number): void;
+  /** The result from an earlier run. */
+  stored?(item: unknown, index: number): { value: unknown } | undefined;
+  /** Told when an item starts to run, and when it goes back to wait. Only of careful jobs. */
+  running?(index: number, item: unknown, worker: { id: number; pid: number | undefined } | undefined): void;
+  output?(index: number, descriptor: number, bytes: Uint8Array): void;
+  message?(open: () => unknown): void;
+}
+
+export interface JobOptions {
+  /** The most items in a batch. */
+  batch?: number;
+  retries?: RetryPolicy;
+  /** Whether items that were beside a killed one may run again. */
+  tolerant?: boolean;
+  /** Whether each item is reported as it ends. */
+  careful?: boolean;
+  key?: (item: unknown) => unknown;
+  /** The one worker to run on. */
+  worker?: number;
+  /** The most batches in flight, on a pool. */
+  lanes?: number;
+}
+
+const MOST_OF_ARRAY = 65_536;
+const MOST_OF_ITERABLE = 4096;
+/** How far a lazy source is read past items that wait for their key or their retry. */
+const MOST_PARKED = 10_000;
+
+let lastId = 0;
+
+export function nextJobId(): number {
+  lastId = (lastId % 0xffff_ffff) + 1;
+  return lastId;
+}
+
+export class Job implements Assignment {
+  readonly id = nextJobId();
+  readonly size: BatchSize;
+  /** Batches in flight. */
+  lanesInUse = 0;
+  /** Workers that have died in a row before they were ready for this job. */
+  startFailures = 0;
+  /** Items that have been read and have no outcome yet. */
+  open = 0;
+  isStopped = false;
+  private read = 0;
+  private parked = 0;
+  private awaited = 0;
+  /** No item from here on is started. */
+  private limit = Number.POSITIVE_INFINITY;
+  private isSealed = false;
+  private readonly queue = new Queue();
+  private readonly keys = new Map<number, string>();
+  private readonly cancelled = new Set<number>();
+  private readonly timers = new Map<NodeJS.Timeout, number>();
+
+  /** Without a source, items come through `add`, until `seal`. */
+  constructor(
+    private readonly scheduler: Scheduler,
+    readonly program: Program,
+    readonly options: JobOptions,
+    readonly sink: Sink,
+    private readonly source?: Source,
+  ) {
+    const most = Math.min(options.batch ?? MOST_OF_ARRAY, source?.isArray ? MOST_OF_ARRAY : MOST_OF_ITERABLE);
+    this.size = new BatchSize(most, scheduler.backend.batchMs);
+  }
+
+  readonly wake = (): void => this.scheduler.wake(this);
+
+  get isComplete(): boolean {
+    return this.isSealed && this.open === 0;
+  }
+
+  /** Whether its source may have more items. */
+  get mayRead(): boolean {
+    return this.source !== undefined && !this.isSealed;
+  }
+
+  add(item: unknown, key: string | undefined, onIndex: (index: number) => void): void {
+    onIndex(this.read);
+    this.count(1);
+    this.enqueue(this.read++, item, key);
+    this.wake();
+  }
+
+  seal(): void {
+    this.isSealed = true;
+    this.wake();
+  }
+
+  /** The next items to run, reading the source as far as needed. `lanes` batches can run at once. */
+  peek(lanes: number): Chunk | undefined {
+    for (;;) {
+      while (this.source && !this.isSealed && this.queue.size === 0 && this.readSome(this.source, lanes));
+      const { first } = this.queue;
+      if (!first || !this.cancelled.has(first.start)) return first;
+      this.discard(this.queue.take(1));
+    }
+  }
+
+  take(lanes: number, most: number): Chunk {
+    const unread = this.isSealed || !this.source ? 0 : (this.source.total ?? Number.NaN) - this.read;
+    const left = this.queue.size + unread;
+    const chunk = this.queue.take(Math.min(most, this.size.next(left >= 0 ? left : undefined, lanes)));
+    const at =
+      this.cancelled.size > 0 ? chunk.items.findIndex((_, offset) => this.cancelled.has(chunk.start + offset)) : -1;
+    if (at < 0) return chunk;
+    this.queue.put(partOf(chunk, at));
+    return partOf(chunk, 0, at);
+  }
+
+  /** Gives whether it is worth reading again. */
+  private readSome(source: Source, lanes: number): boolean {
+    const isBlocked = this.awaited >= (this.options.key ? 1 : Math.max(16, 2 * lanes));
+    if (isBlocked || (!source.isArray && this.parked >= MOST_PARKED)) return false;
+    const left = source.total === undefined ? undefined : Math.max(1, source.total - this.read);
+    const room = this.sink.room?.(this.read) ?? Number.POSITIVE_INFINITY;
+    // With keys, an item behind a promise must not be looked at before it.
+    const wanted = this.options.key && source.needsLook ? 1 : this.size.next(left, lanes);
+    const most = Math.min(wanted, Math.ceil(room / Math.min(lanes, 2)));
+    const items = most > 0 ? source.read(most, this.wake) : [];
+    const start = this.read;
+    this.read += items.length;
+    this.count(items.length);
+    if (source.needsLook || this.options.key || this.sink.stored) {
+      for (let at = 0; at < items.length; at++) this.admit(start + at, items[at]);
+    } else this.queue.put({ start, items, failures: 0, isSuspect: false });
+    if (source.isDone && !this.isSealed) {
+      this.isSealed = true;
+      if (source.failure) this.sink.sourceFailed?.(source.failure.error, this.read);
+    }
+    return items.length > 0;
+  }
+
+  private admit(index: number, item: unknown): void {
+    const outcome: Outcome = { start: index, items: [item], attempts: 0 };
+    if (index >= this.limit) this.count(-1);
+    else if (item === HOLE) this.settle({ ...outcome, items: [undefined], values: [undefined], isHole: true });
+    else if (isThenable(item)) this.admitLater(outcome, item);
+    else {
+      try {
+        const stored = this.sink.stored?.(item, index);
+        if (stored) this.settle({ ...outcome, values: [stored.value] });
+        else this.enqueue(index, item, this.options.key && keyText(this.options.key(item)));
+      } catch (error) {
+        this.settle({ ...outcome, failure: { error } });
+      }
+    }
+  }
+
+  private admitLater(outcome: Outcome, promise: PromiseLike<unknown>): void {
+    this.awaited++;
+    Promise.resolve(promise)
+      .then(
+        (item) => this.admit(outcome.start, item),
+        (error) => this.settle({ ...outcome, failure: { error } }),
+      )
+      .then(() => {
+        this.awaited--;
+        this.wake();
+      });
+  }
+
+  private enqueue(index: number, item: unknown, key: string | undefined): void {
+    const chunk = { start: index, items: [item], failures: 0, isSuspect: false };
+    if (key === undefined) {
+      this.queue.put(chunk);
+      return;
+    }
+    this.parked++;
+    this.scheduler.keys.enter(key, () => {
+      this.parked--;
+      this.keys.set(index, key);
+      // Giving the key up at once could recurse through a long line of dropped items.
+      if (index >= this.limit) queueMicrotask(() => this.giveBack(chunk));
+      else this.giveBack(chunk);
+    });
+  }
+
+  /** Takes back items that did not run, or may run again. */
+  giveBack(chunk: Chunk): void {
+    this.queue.put(chunk);
+    if (chunk.start + chunk.items.length > this.limit) for (const cut of this.queue.cut(this.limit)) this.discard(cut);
+    this.wake();
+  }
+
+  /** One item has failed. It is tried again if the job's retries allow. */
+  failed(chunk: Chunk, error: unknown, ms: number, pid: number | undefined): void {
+    const attempts = chunk.failures + 1;
+    const outcome: Outcome = {
+      start: chunk.start,
+      items: chunk.items,
+      failure: { error },
+      durations: [ms],
+      attempts,
+      pid,
+    };
+    let delay: number | undefined;
+    try {
+      const isWanted = chunk.start < this.limit && !this.cancelled.has(chunk.start);
+      delay = isWanted ? this.options.retries?.(error, attempts) : undefined;
+    } catch (thrown) {
+      outcome.failure = { error: thrown };
+    }
+    if (delay === undefined) {
+      this.settle(outcome);
+      return;
+    }
+    this.sink.running?.(chunk.start, chunk.items[0], undefined);
+    const again = { ...chunk, failures: attempts };
+    if (delay === 0) {
+      this.giveBack(again);
+      return;
+    }
+    this.parked++;
+    const timer = setTimeout(() => {
+      this.parked--;
+      this.timers.delete(timer);
+      this.giveBack(again);
+    }, delay);
+    this.timers.set(timer, chunk.start);
+  }
+
+  settle(outcome: Outcome): void {
+    if (this.cancelled.has(outcome.start)) {
+      this.discard(outcome);
+      return;
+    }
+    this.count(-outcome.items.length);
+    this.scheduler.tally(outcome);
+    this.sink.take(outcome);
+    this.release(outcome);
+  }
+
+  /** Forgets items that will get no outcome. */
+  discard(chunk: Pick<Chunk, 'start' | 'items'>): void {
+    let uncounted = 0;
+    for (let at = 0; this.cancelled.size > 0 && at < chunk.items.length; at++) {
+      if (this.cancelled.delete(chunk.start + at)) uncounted++;
+    }
+    this.count(uncounted - chunk.items.length);
+    this.release(chunk);
+  }
+
+  private release({ start, items }: Pick<Chunk, 'start' | 'items'>): void {
+    for (let index = start; this.keys.size > 0 && index < start + items.length; index++) {
+      const key = this.keys.get(index);
+      if (this.keys.delete(index)) this.scheduler.keys.leave(key as string);
+    }
+  }
+
+  private count(change: number): void {
+    this.open += change;
+    this.scheduler.open += change;
+  }
+
+  isCancelled(index: number): boolean {
+    return this.cancelled.has(index);
+  }
+
+  /** Takes back one item of a careful job, ending it if it is running. It gets no outcome. */
+  cancel(index: number): void {
+    this.cancelled.add(index);
+    this.count(-1);
+    this.dropRetries((waiting) => waiting === index);
+    this.scheduler.interrupt(this, index);
+    this.peek(1);
+    this.wake();
+  }
+
+  private dropRetries(isDropped: (index: number) => boolean): void {
+    for (const [timer, start] of this.timers) {
+      if (!isDropped(start)) continue;
+      clearTimeout(timer);
+      this.timers.delete(timer);
+      this.parked--;
+      this.discard({ start, items: [undefined] });
+    }
+  }
+
+  /** Starts no item from `index` on, and closes the source. Gives what closing gave. */
+  cutOff(index: number): unknown {
+    this.limit = Math.min(this.limit, index);
+    this.isSealed = true;
+    this.dropRetries((waiting) => waiting >= index);
+    for (const chunk of this.queue.cut(index)) this.discard(chunk);
+    const closing = this.source?.close();
+    this.wake();
+    return closing;
+  }
+
+  /** Starts nothing more. Running items may finish, or are ended after `killAfterMs`. */
+  stop(killAfterMs?: number): unknown {
+    const wasStopped = this.isStopped;
+    this.isStopped = true;
+    this.scheduler.halt(this, killAfterMs);
+    return wasStopped ? undefined : this.cutOff(0);
+  }
+
+  /** The job cannot go on. */
+  abort(error: unknown): void {
+    if (this.isStopped) return;
+    this.sink.end({ error });
+    this.stop();
+  }
+}
+
+export function keyText(key: unknown): string | undefined {
+  if (key === undefined || key === null) return undefined;
+  if (/string|number|bigint|boolean/.test(typeof key)) return String(key);
+  throw optionError(`\`key\` must be a string, not ${typeof key}. Use a field that identifies it, such as its id.`);
+}

@@ -1,0 +1,246 @@
+// Keeps a set of workers busy from the queues of its jobs. A call has one of its own; a pool shares one.
+import type { Assignment, Backend, Ending } from '../backends/types';
+import { upsert } from '../common/lazy';
+import { noop } from '../common/values';
+import type { Job, Outcome } from './job';
+import { KeyGate } from './keys';
+import { Slot } from './slot';
+
+export interface SchedulerOptions {
+  size: number;
+  /** Batches in flight on one worker. */
+  concurrency: number;
+  /** Items after which a worker is replaced. */
+  recycleTasks?: number;
+  /** Whether workers must be new, and whether they may serve another call afterwards. */
+  fresh?: boolean;
+  reuses?: boolean;
+  /** Whether it outlives its first job, and serves others. */
+  isShared?: boolean;
+  /** `false` if the one worker is the job, and no other may take its place. */
+  replaces?: boolean;
+  idleTimeout?: number;
+  /** A pool's `setup` and `teardown`. */
+  base?: Assignment;
+}
+
+export interface Observer {
+  spawned?(slot: Slot): void;
+  removed?(slot: Slot, ending: Ending | undefined): void;
+  /** Called after each round of scheduling. */
+  changed?(): void;
+  /** Output that belongs to no job. */
+  output?(descriptor: number, bytes: Uint8Array): void;
+}
+
+export class Scheduler {
+  readonly slots = new Set<Slot>();
+  readonly jobs = new Set<Job>();
+  readonly keys = new KeyGate();
+  /** Items that have been read and have no outcome yet. */
+  open = 0;
+  completed = 0;
+  failed = 0;
+  spawned = 0;
+  /** The jobs that may have something to run, in the order of their turns. */
+  private readonly turns = new Set<Job>();
+  private readonly teardowns = new Map<Assignment, Promise<void>[]>();
+  private readonly killers = new Map<Job, NodeJS.Timeout>();
+  private pauses = 0;
+  private isDue = false;
+
+  constructor(
+    readonly backend: Backend,
+    readonly options: SchedulerOptions,
+    private readonly observer: Observer = {},
+  ) {
+    if (options.base) this.follow(options.base);
+  }
+
+  /** Starts workers ahead of their first batch, so that they boot while the closure is captured. */
+  warm(count: number): void {
+    while (this.slots.size < Math.min(count, this.options.size)) this.spawn(this.freeId());
+  }
+
+  add(job: Job): void {
+    this.jobs.add(job);
+    this.follow(job);
+    this.wake(job);
+  }
+
+  /** Keeps a job's workers up to date with its plan. */
+  private follow(job: Assignment): void {
+    job.program.plan?.watchers.set(job, () => {
+      for (const slot of this.slots) if (slot.jobs.has(job)) slot.worker.load(job);
+    });
+  }
+
+  wake(job: Job): void {
+    if (!this.jobs.has(job)) return;
+    if (isOver(job)) this.finish(job);
+    else this.turns.add(job);
+    this.pump();
+  }
+
+  /** Holds scheduling back while an event is being dealt with, so that it sees the result whole. */
+  pause(): void {
+    this.pauses++;
+  }
+
+  resume(): void {
+    this.pauses--;
+    if (this.isDue) this.pump();
+  }
+
+  pump(): void {
+    this.isDue = true;
+    if (this.pauses > 0) return;
+    this.pauses++;
+    try {
+      while (this.isDue) {
+        this.isDue = false;
+        for (const job of this.turns) {
+          if (!this.hasRoom) break;
+          this.serve(job);
+        }
+      }
+    } finally {
+      this.pauses--;
+    }
+    this.observer.changed?.();
+  }
+
+  get hasRoom(): boolean {
+    if (this.slots.size < this.options.size) return true;
+    for (const slot of this.slots) if (slot.accepts(false)) return true;
+    return false;
+  }
+
+  /** Whether a batch would start at once, on any worker or on the one with `id`. */
+  canStart(id?: number): boolean {
+    const slot = id === undefined ? undefined : [...this.slots].find((each) => each.id === id);
+    return slot ? slot.accepts(false) : this.hasRoom;
+  }
+
+  /** Starts one batch of the job, and sends the job to the back of the line. */
+  private serve(job: Job): void {
+    const lanes = this.options.size * this.options.concurrency;
+    const next = job.lanesInUse < (job.options.lanes ?? Number.POSITIVE_INFINITY) ? job.peek(lanes) : undefined;
+    if (!next) {
+      this.turns.delete(job);
+      if (isOver(job)) this.finish(job);
+      return;
+    }
+    const slot = this.pick(job.options.worker, next.isSuspect);
+    if (!slot) return;
+    this.turns.delete(job);
+    this.turns.add(job);
+    slot.run(job, job.take(lanes, slot.allowance));
+  }
+
+  private pick(wantedId: number | undefined, needsAlone: boolean): Slot | undefined {
+    let best: Slot | undefined;
+    // A worker's id may have been lost to `resize` since the task was queued.
+    const id = wantedId === undefined ? undefined : ((wantedId - 1) % this.options.size) + 1;
+    for (const slot of this.slots) {
+      if (id !== undefined && slot.id !== id) continue;
+      if (id !== undefined) return slot.accepts(needsAlone) ? slot : undefined;
+      if (slot.accepts(needsAlone) && (!best || slot.flights.size < best.flights.size)) best = slot;
+    }
+    if (best?.flights.size === 0 || this.slots.size >= this.options.size) return best;
+    return this.spawn(id ?? this.freeId());
+  }
+
+  private freeId(): number {
+    const taken = new Set([...this.slots].map(({ id }) => id));
+    let id = 1;
+    while (taken.has(id)) id++;
+    return id;
+  }
+
+  spawn(id: number): Slot {
+    const slot = new Slot(id, this.backend.start(this.options.fresh === true), this);
+    this.slots.add(slot);
+    this.spawned++;
+    this.observer.spawned?.(slot);
+    return slot;
+  }
+
+  remove(slot: Slot, ending: Ending | undefined): void {
+    this.slots.delete(slot);
+    if (this.options.replaces === false) for (const job of [...this.jobs]) job.stop();
+    this.observer.removed?.(slot, ending);
+    this.pump();
+    if (this.slots.size === 0 && this.jobs.size === 0 && !this.options.isShared) this.backend.close?.();
+  }
+
+  tally({ items, failure }: Outcome): void {
+    if (failure) this.failed++;
+    else this.completed += items.length;
+  }
+
+  output(job: Assignment, index: number, descriptor: number, bytes: Uint8Array): void {
+    if (job === this.options.base) this.observer.output?.(descriptor, bytes);
+    else (job as Job).sink.output?.(index, descriptor, bytes);
+  }
+
+  /** Ends the job's running item at `index`; without an index, all of them. */
+  interrupt(job: Job, index?: number): void {
+    for (const slot of [...this.slots]) {
+      for (const flight of [...slot.flights.values()]) {
+        if (flight.job === job && index === undefined) slot.interrupt(flight);
+        else if (flight.job === job && flight.index === index) slot.cancel(flight);
+      }
+    }
+  }
+
+  halt(job: Job, killAfterMs: number | undefined): void {
+    if (!this.jobs.has(job)) return;
+    for (const slot of [...this.slots]) {
+      if ([...slot.flights.values()].some((flight) => flight.job === job)) slot.worker.halt(job);
+      // The next call may have the idle workers while the others finish.
+      if (!this.options.isShared) slot.retire();
+    }
+    if (killAfterMs === 0) queueMicrotask(() => this.interrupt(job));
+    else if (killAfterMs !== undefined)
+      upsert(this.killers, job, () => setTimeout(() => this.interrupt(job), killAfterMs).unref());
+  }
+
+  /** Notes a teardown that the job's end must wait for. */
+  awaitTeardown(job: Assignment, teardown: Promise<void> | undefined): void {
+    if (!teardown) return;
+    const pending = upsert(this.teardowns, job, () => []);
+    pending.push(teardown);
+    teardown.then(() => pending.splice(pending.indexOf(teardown), 1), noop);
+  }
+
+  /** Resolves once the job's teardowns are over, to the first one's failure if any failed. */
+  async tornDown(job: Assignment): Promise<{ error: unknown } | undefined> {
+    const results = await Promise.allSettled([...(this.teardowns.get(job) ?? [])]);
+    this.teardowns.delete(job);
+    const failed = results.find((result) => result.status === 'rejected');
+    return failed && { error: failed.reason };
+  }
+
+  private finish(job: Job): void {
+    if (!this.jobs.delete(job)) return;
+    this.turns.delete(job);
+    clearTimeout(this.killers.get(job));
+    this.killers.delete(job);
+    job.program.plan?.watchers.delete(job);
+    job.cutOff(0);
+    for (const slot of this.slots) this.awaitTeardown(job, slot.drop(job));
+    if (!this.options.isShared) this.retireAll();
+    if (this.teardowns.has(job)) void this.tornDown(job).then((failure) => job.sink.end(failure));
+    else job.sink.end();
+  }
+
+  retireAll(): void {
+    if (this.slots.size === 0) this.backend.close?.();
+    for (const slot of [...this.slots]) slot.retire();
+  }
+}
+
+function isOver(job: Job): boolean {
+  return job.lanesInUse === 0 && (job.isComplete || job.isStopped);
+}

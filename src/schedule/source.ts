@@ -1,0 +1,195 @@
+// Reads items lazily from an array, an iterable or an async iterable.
+import { optionError } from '../common/errors';
+import { builtin } from '../common/lazy';
+import { type Bag, isThenable, noop } from '../common/values';
+
+/** Stands for a hole in a sparse array, which `map` does not visit. */
+export const HOLE = Symbol('hole');
+
+/** A source that is slow to give items must not keep finished results waiting for long. */
+const READ_MS = 2;
+
+export interface Source {
+  /** The number of items, where it is known without reading them. */
+  readonly total: number | undefined;
+  /** Whether every item exists already, so that reading ahead costs nothing. */
+  readonly isArray: boolean;
+  readonly isDone: boolean;
+  /** Whether the last read may have given promises or holes. */
+  readonly needsLook: boolean;
+  /** Set when reading threw. The items before that are still given. */
+  readonly failure: { error: unknown } | undefined;
+  /** Up to `most` items; none if there are none yet, and `onReady` is then called once there are. */
+  read(most: number, onReady: () => void): unknown[];
+  close(): unknown;
+}
+
+class ArraySource implements Source {
+  readonly isArray = true;
+  readonly failure = undefined;
+  readonly total: number;
+  readonly needsLook: boolean = false;
+  private items: unknown[];
+  private at = 0;
+
+  /** `map` would have read the whole array by the time it returns, so later changes must not show. */
+  constructor(array: unknown[]) {
+    const items = Object.getPrototypeOf(array) === Array.prototype ? array.slice() : Array.from(array);
+    for (let at = 0; at < items.length; at++) {
+      const item = items[at];
+      if (typeof item === 'number' || typeof item === 'string') continue;
+      if (item === undefined && !(at in array)) items[at] = HOLE;
+      else if (!isThenable(item)) continue;
+      // It is awaited when its turn comes, and must not count as unhandled before that.
+      if (builtin('util').types.isPromise(item)) item.catch(noop);
+      this.needsLook = true;
+    }
+    this.items = items;
+    this.total = items.length;
+  }
+
+  get isDone(): boolean {
+    return this.at >= this.items.length;
+  }
+
+  read(most: number): unknown[] {
+    const items = this.items.slice(this.at, this.at + most);
+    this.at += items.length;
+    return items;
+  }
+
+  close(): void {
+    this.items = [];
+  }
+}
+
+class IteratorSource implements Source {
+  readonly isArray = false;
+  isDone = false;
+  needsLook = false;
+  failure: Source['failure'];
+
+  constructor(
+    private readonly iterator: Iterator<unknown>,
+    readonly total: number | undefined,
+  ) {}
+
+  read(most: number): unknown[] {
+    const items: unknown[] = [];
+    const until = performance.now() + READ_MS;
+    this.needsLook = false;
+    try {
+      while (items.length < most && !this.needsLook && !this.isDone) {
+        const step = this.iterator.next();
+        if (step.done) this.isDone = true;
+        else items.push(step.value);
+        this.needsLook = !step.done && isThenable(step.value);
+        if ((items.length < 16 || items.length % 16 === 0) && performance.now() > until) break;
+      }
+    } catch (error) {
+      this.close();
+      this.failure = { error };
+    }
+    return items;
+  }
+
+  close(): void {
+    if (this.isDone) return;
+    this.isDone = true;
+    try {
+      this.iterator.return?.();
+    } catch {
+      // As in `for…of`, the reason for stopping matters more than a failure to close.
+    }
+  }
+}
+
+class AsyncSource implements Source {
+  readonly isArray = false;
+  readonly total = undefined;
+  readonly needsLook = true;
+  failure: Source['failure'];
+  private buffer: unknown[] = [];
+  private wanted = 0;
+  private isReading = false;
+  private hasEnded = false;
+  private wakeup: NodeJS.Immediate | undefined;
+
+  constructor(private readonly iterator: AsyncIterator<unknown>) {}
+
+  get isDone(): boolean {
+    return this.hasEnded && this.buffer.length === 0;
+  }
+
+  read(most: number, onReady: () => void): unknown[] {
+    const items = this.buffer.splice(0, most);
+    this.wanted = most;
+    if (!this.isReading && !this.hasEnded) void this.fill(onReady);
+    return items;
+  }
+
+  private async fill(onReady: () => void): Promise<void> {
+    this.isReading = true;
+    let until = performance.now() + READ_MS;
+    try {
+      while (this.buffer.length < this.wanted && !this.hasEnded) {
+        const step = await this.iterator.next();
+        if (step.done) this.hasEnded = true;
+        else if (!this.hasEnded) this.buffer.push(step.value);
+        this.wake(onReady);
+        if (performance.now() < until) continue;
+        await new Promise((resolve) => setImmediate(resolve));
+        until = performance.now() + READ_MS;
+      }
+    } catch (error) {
+      if (!this.hasEnded) this.failure = { error };
+      void this.stop();
+      this.wake(onReady);
+    }
+    this.isReading = false;
+  }
+
+  /** Waiting a turn lets a quick source fill a whole batch first. */
+  private wake(onReady: () => void): void {
+    this.wakeup ??= setImmediate(() => {
+      this.wakeup = undefined;
+      onReady();
+    });
+  }
+
+  private async stop(): Promise<void> {
+    if (this.hasEnded) return;
+    this.hasEnded = true;
+    await Promise.resolve()
+      .then(() => this.iterator.return?.())
+      .catch(noop);
+  }
+
+  /** A generator that is waiting for its next item closes only after that, so the wait is bounded. */
+  close(): Promise<unknown> {
+    this.buffer = [];
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, 100);
+      void this.stop().then(() => resolve(clearTimeout(timer)));
+    });
+  }
+}
+
+export function checkIterable(items: unknown): void {
+  const holder = items as Bag | null | undefined;
+  if (typeof holder?.[Symbol.iterator] === 'function' || typeof holder?.[Symbol.asyncIterator] === 'function') return;
+  const hint = isThenable(items) ? 'Await the promise first.' : 'For an object, pass Object.entries(object).';
+  throw optionError(
+    `\`items\` must be an iterable or an async iterable, not ${items === null ? 'null' : typeof items}. ${hint}`,
+  );
+}
+
+export function sourceOf(items: Iterable<unknown> | AsyncIterable<unknown>): Source {
+  if (Array.isArray(items)) return new ArraySource(items);
+  if (Symbol.asyncIterator in Object(items))
+    return new AsyncSource((items as AsyncIterable<unknown>)[Symbol.asyncIterator]());
+  const { types } = builtin('util');
+  const total =
+    types.isSet(items) || types.isMap(items) ? items.size : types.isTypedArray(items) ? items.length : undefined;
+  return new IteratorSource((items as Iterable<unknown>)[Symbol.iterator](), total);
+}
