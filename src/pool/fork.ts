@@ -1,0 +1,160 @@
+// One child, with messages both ways.
+import type { Readable, Writable } from 'node:stream';
+import { type ProcessOptions, type ProcessTransport, processBackend } from '../backends/process';
+import type { RemoteWorker } from '../backends/remote-worker';
+import type { Ending } from '../backends/types';
+import { WorkerDiedError } from '../common/errors';
+import { type Channel, Mailbox } from '../common/mailbox';
+import { deferred, noop } from '../common/values';
+import { programFor } from '../options/program';
+import { callableOf, checked, defaultsFor, FORK_NAMES, LAUNCH_NAMES } from '../options/resolve';
+import type { ForkOptions, ModuleFn } from '../options/types';
+import { launchFor } from '../options/workers';
+import { diedError } from '../schedule/deaths';
+import { Job } from '../schedule/job';
+import { Scheduler } from '../schedule/scheduler';
+
+/** The caller's handle on a child of `fork`. It sends `Down` and receives `Up`. */
+export interface Child<R = unknown, Down = unknown, Up = unknown> extends Channel<Down, Up> {
+  readonly pid: number | undefined;
+  readonly alive: boolean;
+  /** What the function gave or threw. It settles once the child has ended. */
+  readonly result: Promise<R>;
+  /** `null` while it is alive, or if a signal ended it. */
+  readonly exitCode: number | null;
+  readonly signal: NodeJS.Signals | null;
+  /** With `stdio: 'pipe'`, the child's raw input; otherwise `null`. */
+  readonly stdin: Writable | null;
+  /** With `stdio: 'pipe'`, the child's raw output; otherwise `null`. */
+  readonly stdout: Readable | null;
+  /** Sends a signal, SIGTERM by default. Gives false if the child had ended. */
+  kill(signal?: NodeJS.Signals | number): boolean;
+}
+
+const STDIO: Record<string, ProcessOptions['stdio']> = {
+  pipe: ['pipe', 'pipe', 'inherit'],
+  ignore: ['ignore', 'ignore', 'ignore'],
+};
+const STDOUT_BUFFER_BYTES = 64 * 2 ** 20;
+
+/** Node throws away what nobody has read when a child exits, and a caller may well await `result` first. */
+function buffered(stream: Readable | null | undefined): Readable | null {
+  const { PassThrough } = process.getBuiltinModule('node:stream');
+  return stream?.pipe(new PassThrough({ readableHighWaterMark: STDOUT_BUFFER_BYTES })) ?? null;
+}
+
+/**
+ * Runs `fn` in one new child process, with a channel to its parent. Throws if `fn` cannot be captured.
+ *
+ * @example
+ * const child = fork(async (parent) => { for await (const n of parent) parent.send(n * 2); });
+ * child.send(21);
+ * await child.receive(); // 42
+ */
+export function fork<R, Down = unknown, Up = unknown>(
+  fn: ((parent: Channel<Up, Down>) => R) | ModuleFn,
+  given?: ForkOptions,
+): Child<Awaited<R>, Down, Up> {
+  const callable = callableOf(fn);
+  const options = { ...defaultsFor([...LAUNCH_NAMES, 'warnings']), ...checked(given, FORK_NAMES) };
+  options.signal?.throwIfAborted();
+  const backend = processBackend({ ...launchFor(options), role: 'fork', stdio: STDIO[options.stdio ?? 'inherit'] });
+  const program = programFor(callable, options, backend, { call: 'fork', returns: 'value', patient: true });
+  const scheduler = new Scheduler(backend, { size: 1, concurrency: 1, fresh: true, replaces: false });
+  const slot = scheduler.spawn(1);
+  const worker = slot.worker as RemoteWorker<ProcessTransport>;
+  const { child } = worker.transport;
+  const mailbox = new Mailbox();
+  const result = deferred<Awaited<R>>();
+  let outcome: { value: unknown } | { error: unknown } | undefined;
+  let ending: Ending | undefined;
+  let sent = 0;
+
+  const job = new Job(
+    scheduler,
+    program,
+    {},
+    {
+      take({ values, failure }) {
+        outcome ??= failure ?? { value: values?.[0] };
+      },
+      end(failure) {
+        outcome ??= failure;
+      },
+      message: (open) => mailbox.put(open),
+    },
+  );
+  const abort = (): void => {
+    outcome ??= { error: options.signal?.reason };
+    slot.kill();
+  };
+  options.signal?.addEventListener('abort', abort);
+  scheduler.add(job);
+  job.add(undefined, undefined, noop);
+  job.seal();
+
+  void slot.gone.promise.then((how) => {
+    ending = how as Ending;
+    options.signal?.removeEventListener('abort', abort);
+    const final = outcome ?? { error: diedError(ending, worker.pid, []) };
+    const death = { indexes: [], pid: worker.pid, exitCode: ending.exitCode, signal: ending.signal };
+    if ('value' in final) result.resolve(final.value as Awaited<R>);
+    else result.reject(final.error);
+    const isClean = 'value' in final || (wasKilled && final.error instanceof WorkerDiedError);
+    mailbox.end(
+      'error' in final
+        ? final.error
+        : new WorkerDiedError(`Child ${worker.pid} has ended, and no message is left.`, death),
+      isClean,
+    );
+  });
+
+  // A caller that kills the child, or hears of its failure through the channel, need not also await `result`.
+  let wasKilled = false;
+  const hush = (): void => void result.promise.catch(noop);
+  child?.stdin?.on('error', noop);
+  return {
+    pid: worker.pid,
+    result: result.promise,
+    stdin: child?.stdin ?? null,
+    stdout: buffered(child?.stdout),
+    get alive() {
+      return ending === undefined && worker.pid !== undefined;
+    },
+    get exitCode() {
+      return ending?.exitCode ?? null;
+    },
+    get signal() {
+      return ending?.signal ?? null;
+    },
+    kill(signal = 'SIGTERM') {
+      wasKilled = true;
+      hush();
+      return ending === undefined && child?.kill(signal) === true;
+    },
+    send(value) {
+      if (ending) {
+        const death = { indexes: [], pid: worker.pid, exitCode: ending.exitCode, signal: ending.signal };
+        throw new WorkerDiedError(
+          `Child ${worker.pid} has ended, so the message was not sent. Check \`alive\` first.`,
+          death,
+        );
+      }
+      if (scheduler.jobs.has(job)) worker.post(job, value, sent++);
+    },
+    receive() {
+      return mailbox.receive().catch((error) => {
+        hush();
+        throw error;
+      }) as Promise<Up>;
+    },
+    async *[Symbol.asyncIterator]() {
+      try {
+        yield* mailbox as AsyncIterable<Up>;
+      } catch (error) {
+        hush();
+        throw error;
+      }
+    },
+  };
+}
