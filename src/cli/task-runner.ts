@@ -1,0 +1,162 @@
+// Runs a script's tasks on the scheduler, and reports how each ended.
+import type { Backend, Program } from '../backends/types';
+import { WorkerDiedError } from '../common/errors';
+import { duration, printable, show } from '../common/text';
+import { deferred, messageOf } from '../common/values';
+import { Bar, isTerminal } from '../display/bar';
+import { print } from '../display/print';
+import { preparedBackend } from '../jobs/prepared-worker';
+import type { JobScript } from '../jobs/script';
+import { jobOptionsFor, programFor } from '../options/program';
+import type { AnyOptions } from '../options/types';
+import { backendFor, keepingFor } from '../options/workers';
+import { Job, type Outcome, type Sink } from '../schedule/job';
+import { Scheduler } from '../schedule/scheduler';
+import { sourceOf } from '../schedule/source';
+import type { Progress } from '../schedule/stop-rules';
+import type { Flags } from './flags';
+
+export interface Ledger {
+  nameOf(task: unknown): string;
+  record?(task: unknown, failure: { error: unknown } | undefined): void;
+}
+
+export const UNRECORDED: Ledger = { nameOf: (task) => (typeof task === 'string' ? task : show(task)) };
+
+/** `process.exit(0)` is a task's way to say that it is done. */
+function isCleanExit(error: unknown): boolean {
+  return error instanceof WorkerDiedError && error.exitCode === 0;
+}
+
+function staggerMs({ delay, workers }: Flags, id: number): number {
+  return 1000 * (delay === 'rand' ? Math.random() * workers : id * (delay === 'task' ? 1 : (delay ?? 0)));
+}
+
+export class TaskRunner {
+  readonly progress: Progress = { done: 0, failed: 0, total: 0 };
+  private readonly options: AnyOptions;
+  private readonly backend: Backend;
+  private readonly scheduler: Scheduler;
+  private readonly staggered = new Set<number>();
+  private program: Program | undefined;
+  private job: Job | undefined;
+  private bar: Bar | undefined;
+
+  constructor(
+    private readonly script: JobScript<unknown, unknown>,
+    private readonly context: unknown,
+    private readonly flags: Flags,
+    private readonly ledger: Ledger,
+    execArgv: string[] | undefined,
+  ) {
+    const { timeout, isolate, retries: count = 0 } = flags;
+    const retries = { count, when: (error: unknown) => !isCleanExit(error) };
+    this.options = { timeout, isolate, retries, execArgv, batch: 1, setup: script.afterFork as () => unknown };
+    this.backend = backendFor(this.options);
+    const waits = script.beforeFork !== undefined || flags.delay !== undefined;
+    this.scheduler = new Scheduler(
+      waits ? preparedBackend(this.backend, (id, signal) => this.prepare(id, signal)) : this.backend,
+      {
+        ...keepingFor(this.options, flags.workers),
+        fresh: true,
+        isShared: true,
+      },
+    );
+  }
+
+  get spawned(): number {
+    return this.scheduler.spawned;
+  }
+
+  private capture(): Program {
+    const purpose = { call: 'perform', returns: 'nothing', array: this.context, relays: isTerminal() } as const;
+    return programFor({ fn: this.script.perform }, this.options, this.backend, purpose);
+  }
+
+  private async prepare(id: number, signal: AbortSignal): Promise<Program | undefined> {
+    const isFirst = !this.staggered.has(id);
+    this.staggered.add(id);
+    if (isFirst)
+      await process
+        .getBuiltinModule('node:timers/promises')
+        .setTimeout(staggerMs(this.flags, id), undefined, { signal });
+    if (!this.script.beforeFork) return undefined;
+    await this.script.beforeFork({ id });
+    return this.capture();
+  }
+
+  /** Resolves when every one of `tasks` has ended, or the runner has been stopped. */
+  run(tasks: Iterable<unknown> | AsyncIterable<unknown>): Promise<void> {
+    const { progress, flags } = this;
+    const source = sourceOf(tasks);
+    const ending = deferred();
+    let failure: { error: unknown } | undefined;
+    const fail = (error: unknown): void => {
+      failure ??= { error };
+      this.job?.stop();
+    };
+    const sink: Sink = {
+      take: (outcome) => {
+        try {
+          this.take(outcome);
+        } catch (error) {
+          fail(error);
+        }
+      },
+      sourceFailed: (error) => {
+        failure ??= { error };
+      },
+      output: (_, descriptor, bytes) => this.print(descriptor, bytes),
+      end: (fatal) => {
+        const { error } = fatal ?? failure ?? {};
+        if (fatal ?? failure) ending.reject(error);
+        else ending.resolve();
+      },
+    };
+    progress.total = source.total === undefined ? undefined : progress.done + source.total;
+    this.program ??= this.capture();
+    if (isTerminal()) this.bar ??= new Bar(progress, { width: flags.bar, char: flags.char });
+    this.job = new Job(this.scheduler, this.program, jobOptionsFor(this.options), sink, source);
+    this.scheduler.add(this.job);
+    return ending.promise;
+  }
+
+  private take({ items: [task], failure: given, ms, durations }: Outcome): void {
+    const failure = given && !isCleanExit(given.error) ? given : undefined;
+    this.ledger.record?.(task, failure);
+    this.progress.done++;
+    if (failure) this.progress.failed++;
+    if (failure) this.say(`died ${this.ledger.nameOf(task)}: ${messageOf(failure.error).split('\n')[0]}`);
+    else if (this.flags.verbose) this.say(`done ${this.ledger.nameOf(task)} (${duration(ms ?? durations?.[0] ?? 0)})`);
+  }
+
+  private print(descriptor: number, text: Uint8Array | string): void {
+    if (this.bar) this.bar.print(descriptor, text);
+    else print(descriptor, text);
+  }
+
+  say(line: string): void {
+    this.print(2, `${printable(line)}\n`);
+  }
+
+  sayWhatRuns(): void {
+    for (const { id, pid, flights } of [...this.scheduler.slots].sort((a, b) => a.id - b.id)) {
+      const doing = [...flights.values()].map(
+        ({ head, since }) => `${this.ledger.nameOf(head.items[0])} for ${duration(performance.now() - since)}`,
+      );
+      this.say(`worker ${id} (pid ${pid ?? 'to come'}): ${doing.join(', ') || 'idle'}`);
+    }
+  }
+
+  /** Starts no more tasks. With `now`, also ends the running ones, which then get no outcome. */
+  stop(now: boolean): void {
+    this.job?.stop(now ? 0 : undefined);
+  }
+
+  async close(): Promise<void> {
+    const gone = [...this.scheduler.slots].map((slot) => slot.gone.promise);
+    this.scheduler.retireAll();
+    await Promise.all(gone);
+    this.bar?.close();
+  }
+}

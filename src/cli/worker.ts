@@ -1,0 +1,3 @@
+export async function runWorkerCommand(_: string[]): Promise<number> {
+  return 0;
+}

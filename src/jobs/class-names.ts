@@ -1,0 +1,96 @@
+// A checkpoint names classes, and the call that opens it supplies them: nothing is loaded on a file's say-so.
+import { makerOf } from '../capture/classes/access';
+import type { Names } from '../capture/codec/encoder';
+import type { Table } from '../capture/codec/table';
+import { labelOf } from '../capture/modules/address';
+import { externals, stepsTo } from '../capture/modules/externals';
+import { locate } from '../capture/modules/locate';
+import { Refusal } from '../capture/refusal';
+import { builtin } from '../common/lazy';
+import { isObject, ownValue, sourceOf } from '../common/values';
+
+export class ClassNames {
+  private readonly names = new Map<unknown, string>();
+  private readonly values = new Map<string, unknown>();
+  private seenInTable = 0;
+  private seenExternals = 0;
+
+  /** `exportsOfModule` gives what a `{ module }` function's own module exports. It is asked only when a class is missing. */
+  constructor(
+    private readonly table: Table,
+    private exportsOfModule: (() => unknown[]) | undefined,
+  ) {
+    for (const [at, weak] of table.weak.entries()) this.add(weak, `weak ${at}`);
+    this.learnTable();
+  }
+
+  /** For results: only what the call reaches has a name. */
+  readonly known: Names = {
+    nameOf: (value) =>
+      this.names.get(value) ?? (this.isUnnamedPrototype(value) ? this.learnMore().names.get(value) : undefined),
+    valueOf: (name) => {
+      const value = this.values.get(name) ?? this.learnMore().values.get(name);
+      if (value === undefined) throw new Refusal(`an instance of a class that this call does not reach (${name})`);
+      return value;
+    },
+  };
+
+  /** For items: their classes are reached too, so each one met gets a name. */
+  readonly learning: Names = {
+    nameOf: (value) => {
+      if (this.isUnnamedPrototype(value)) this.addClass(makerOf(value as object));
+      return this.names.get(value);
+    },
+    valueOf: this.known.valueOf,
+  };
+
+  private isUnnamedPrototype(value: unknown): boolean {
+    if (typeof value !== 'object' || this.names.has(value) || builtin('util').types.isProxy(value)) return false;
+    const maker = makerOf(value as object);
+    return maker !== undefined && locate(maker, false).home !== 'builtin';
+  }
+
+  private add(value: unknown, ...candidates: string[]): void {
+    const name = candidates.find((each) => !this.values.has(each));
+    if (name === undefined || this.names.has(value)) return;
+    this.names.set(value, name);
+    this.values.set(name, value);
+  }
+
+  private addClass(maker: unknown): void {
+    const isFunction = typeof maker === 'function' && !builtin('util').types.isProxy(maker);
+    const prototype =
+      isFunction && typeof externals.get(maker)?.origin !== 'string' ? ownValue(maker, 'prototype') : undefined;
+    if (!isObject(prototype) || this.names.has(prototype)) return;
+    const name = `class ${String(ownValue(maker as object, 'name'))}`;
+    this.add(
+      prototype,
+      name,
+      `${name} ${builtin('crypto')
+        .hash('sha256', sourceOf(maker as object))
+        .slice(0, 8)}`,
+    );
+    this.addClass(Object.getPrototypeOf(maker));
+  }
+
+  private learnTable(): void {
+    for (const value of this.table.values.slice(this.seenInTable)) {
+      const isUnique = typeof value === 'symbol' && Symbol.keyFor(value) === undefined && !externals.has(value);
+      if (isUnique) this.add(value, `symbol ${value.description}`);
+      else this.addClass(value);
+    }
+    this.seenInTable = this.table.values.length;
+  }
+
+  private learnMore(): this {
+    this.learnTable();
+    for (const value of this.exportsOfModule?.() ?? []) this.addClass(value);
+    this.exportsOfModule = undefined;
+    for (const external of externals.size > this.seenExternals ? externals.values() : []) {
+      if (external.step !== 'prototype' || typeof external.origin === 'string') continue;
+      this.add(external.value, labelOf(external.origin, stepsTo(external)));
+    }
+    this.seenExternals = externals.size;
+    return this;
+  }
+}

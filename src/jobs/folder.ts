@@ -1,0 +1,149 @@
+// A job folder. A task's state is the folder that its file is in, and changes by one atomic rename.
+import { optionError } from '../common/errors';
+import { builtin } from '../common/lazy';
+import { readMarker, SCRATCH_PREFIX, unlessMissing, writeWhole } from './files';
+import { inNaturalOrder, isLitter, MOST_NAME_BYTES } from './names';
+
+export type State = 'todo' | 'done' | 'died';
+export const STATES: State[] = ['todo', 'done', 'died'];
+
+const FORMAT = 1;
+const MARKER = '.forkoff.json';
+/** There from when a run has its tasks until it has none left. */
+const UNFINISHED = '.forkoff-unfinished';
+
+export class JobFolder {
+  private readonly fs = builtin('fs');
+
+  /** Throws if `dir` holds folders that look like a job's, but may be someone else's. */
+  constructor(readonly dir: string) {
+    if (this.fs.existsSync(dir) && !this.fs.statSync(dir).isDirectory())
+      throw optionError(`${dir} is not a folder. Use another --dir.`);
+    const isMarked = readMarker(this.path(MARKER), FORMAT) !== undefined;
+    const isJobFolder = isMarked || STATES.every((state) => this.isFolder(state));
+    const foreign = [...STATES, 'errors'].find((name) =>
+      this.isFolder(name)
+        ? !isJobFolder && name !== 'errors' && this.list(name as State).length > 0
+        : this.exists(name),
+    );
+    if (foreign)
+      throw optionError(`${dir} is not a job folder, and its \`${foreign}\` may be someone else's. Use another --dir.`);
+  }
+
+  path(...names: string[]): string {
+    return [this.dir, ...names].join(builtin('path').sep);
+  }
+
+  private exists(...names: string[]): boolean {
+    return this.fs.lstatSync(this.path(...names), { throwIfNoEntry: false }) !== undefined;
+  }
+
+  /** A link does not count: emptying it would reach outside the job folder. */
+  private isFolder(name: string): boolean {
+    return this.fs.lstatSync(this.path(name), { throwIfNoEntry: false })?.isDirectory() === true;
+  }
+
+  create(): void {
+    this.fs.mkdirSync(this.dir, { recursive: true });
+    if (!this.exists(MARKER)) writeWhole(this.path(MARKER), `${JSON.stringify({ format: FORMAT })}\n`, this.dir);
+    for (const name of [...STATES, 'errors']) this.fs.mkdirSync(this.path(name), { recursive: true });
+  }
+
+  list(state: State): string[] {
+    const entries = unlessMissing(() => this.fs.readdirSync(this.path(state), { withFileTypes: true })) ?? [];
+    return inNaturalOrder(
+      entries.filter((entry) => !entry.isDirectory() && !isLitter(entry.name)).map(({ name }) => name),
+    );
+  }
+
+  has(state: State, name: string): boolean {
+    return this.exists(state, name);
+  }
+
+  add(name: string, text: string): void {
+    if (text === '') this.fs.writeFileSync(this.path('todo', name), '');
+    else writeWhole(this.path('todo', name), text, this.dir);
+  }
+
+  /** A name that is not valid UTF-8 has no string, so it is looked up by how it reads. */
+  private exactName(state: State, name: string): Buffer | undefined {
+    if (!name.includes('\ufffd') || this.has(state, name)) return undefined;
+    return this.fs.readdirSync(this.path(state), 'buffer').find((bytes) => bytes.toString() === name);
+  }
+
+  /** A file that is gone, as when `perform` removed it, is no fault. */
+  move(name: string, from: State, to: State): void {
+    const exact = this.exactName(from, name);
+    const at = (state: State): string | Buffer =>
+      exact ? Buffer.concat([Buffer.from(this.path(state, '')), exact]) : this.path(state, name);
+    if (unlessMissing(() => this.fs.renameSync(at(from), at(to)) ?? true) || !(exact || this.has(from, name))) return;
+    this.create();
+    this.fs.renameSync(at(from), at(to));
+  }
+
+  private reasonFile(name: string): string {
+    const fits = Buffer.byteLength(name) + '.txt'.length <= MOST_NAME_BYTES;
+    return this.path(
+      'errors',
+      `${fits ? name : `${name.slice(0, 50)}-${builtin('crypto').hash('sha256', name).slice(0, 16)}`}.txt`,
+    );
+  }
+
+  complete(name: string): void {
+    this.move(name, 'todo', 'done');
+    this.forgetReason(name);
+  }
+
+  /** The reason is written first, so that no task is ever in `died` without one. */
+  bury(name: string, reason: string): void {
+    this.fs.mkdirSync(this.path('errors'), { recursive: true });
+    this.fs.writeFileSync(this.reasonFile(name), reason);
+    this.move(name, 'todo', 'died');
+  }
+
+  reason(name: string): string | undefined {
+    return unlessMissing(() => this.fs.readFileSync(this.reasonFile(name), 'utf8'));
+  }
+
+  private forgetReason(name: string): void {
+    if (this.fs.existsSync(this.reasonFile(name))) this.fs.unlinkSync(this.reasonFile(name));
+  }
+
+  get isUnfinished(): boolean {
+    return this.exists(UNFINISHED);
+  }
+
+  set isUnfinished(on: boolean) {
+    if (on) this.fs.writeFileSync(this.path(UNFINISHED), '');
+    else this.fs.rmSync(this.path(UNFINISHED), { force: true });
+  }
+
+  /** Removes the tasks and their reasons, and nothing else. */
+  empty(): void {
+    this.isUnfinished = false;
+    for (const state of STATES) {
+      for (const name of this.list(state)) {
+        this.forgetReason(name);
+        const exact = this.exactName(state, name);
+        this.fs.rmSync(exact ? Buffer.concat([Buffer.from(this.path(state, '')), exact]) : this.path(state, name), {
+          force: true,
+        });
+      }
+    }
+  }
+
+  /** Removes what an emptied job folder still holds. Gives whether the folder itself could go. */
+  remove(): boolean {
+    const removeIfBare = (path: string): boolean => {
+      const names = unlessMissing(() => this.fs.readdirSync(path)) ?? [];
+      if (!names.every((name) => /^(\.DS_Store|Thumbs\.db|desktop\.ini)$/.test(name))) return false;
+      this.fs.rmSync(path, { recursive: true, force: true });
+      return true;
+    };
+    for (const name of this.fs.readdirSync(this.dir)) {
+      if (name === MARKER || name.startsWith(SCRATCH_PREFIX)) this.fs.rmSync(this.path(name));
+    }
+    for (const name of [...STATES, 'errors']) removeIfBare(this.path(name));
+    return this.dir !== process.cwd() && removeIfBare(this.dir);
+  }
+}

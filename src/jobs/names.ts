@@ -1,0 +1,39 @@
+// Task names.
+import { optionError } from '../common/errors';
+import { show } from '../common/text';
+
+const LITTER =
+  /^(\.DS_Store|\._.*|Thumbs\.db|ehthumbs\.db|desktop\.ini|\.directory|\.(git)?keep|\.gitignore|\..*\.sw[a-p]|\.#.*|\.~lock\..*|\.nfs[0-9a-f]+)$/is;
+export const MOST_NAME_BYTES = 255;
+
+/** Files that systems and editors leave in folders. */
+export function isLitter(name: string): boolean {
+  return LITTER.test(name);
+}
+
+export function checkName(given: unknown): string {
+  if (typeof given !== 'string' && typeof given !== 'number' && typeof given !== 'bigint') {
+    throw optionError(`A task's name must be a string or a number, not ${show(given)}. Pass other values as its data.`);
+  }
+  const name = String(given);
+  const leaves = /^\.{0,2}$|[/\\\0]/.test(name) || (process.platform === 'win32' && name.includes(':'));
+  const problem = leaves
+    ? 'it must be one file name, with no slash'
+    : Buffer.byteLength(name) > MOST_NAME_BYTES
+      ? `it is longer than ${MOST_NAME_BYTES} bytes`
+      : isLitter(name) && 'files of that name are passed over';
+  if (problem)
+    throw optionError(`${show(name)} cannot be a task's name: ${problem}. Pass it as the task's data instead.`);
+  return name;
+}
+
+/** Sorts so that 2 comes before 10, the same in every locale. */
+export function inNaturalOrder(names: string[]): string[] {
+  // A number sorts by its length first, which one character in front of it stands for.
+  const keyOf = (name: string): string =>
+    `${name.toLowerCase().replace(/0*(\d+)/g, (_, digits) => `0${String.fromCharCode(digits.length)}${digits}`)}\0${name}`;
+  return names
+    .map(keyOf)
+    .sort()
+    .map((key) => key.slice(key.indexOf('\0') + 1));
+}

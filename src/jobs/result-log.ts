@@ -1,0 +1,99 @@
+// A checkpoint's results: records that are only ever appended. docs/formats.md gives the layout.
+import type { Packet } from '../capture/codec/writer';
+import { builtin } from '../common/lazy';
+
+export const DIGEST_BYTES = 16;
+const PREFIX_BYTES = 8;
+const HEAD_BYTES = 8 + DIGEST_BYTES + 4;
+const WINDOW_BYTES = 1024 * 1024;
+
+export interface StoredResult {
+  index: number;
+  digest: Buffer;
+  packet: Packet;
+}
+
+function crc32(bytes: Uint8Array): number {
+  return process.getBuiltinModule('node:zlib').crc32(bytes);
+}
+
+function toRecord({ index, digest, packet }: StoredResult): Buffer {
+  const parts = [packet.body, ...packet.blobs];
+  const record = Buffer.allocUnsafe(parts.reduce((sum, part) => sum + 4 + part.length, PREFIX_BYTES + HEAD_BYTES));
+  let at = record.writeDoubleLE(index, PREFIX_BYTES);
+  at += digest.copy(record, at);
+  at = record.writeUInt32LE(parts.length, at);
+  for (const part of parts) {
+    record.set(part, at + 4);
+    at = record.writeUInt32LE(part.length, at) + part.length;
+  }
+  record.writeUInt32LE(record.length - PREFIX_BYTES, 0);
+  record.writeUInt32LE(crc32(record.subarray(PREFIX_BYTES)), 4);
+  return record;
+}
+
+function fromPayload(payload: Buffer): StoredResult {
+  const parts: Buffer[] = [];
+  for (let at = HEAD_BYTES; parts.length < payload.readUInt32LE(HEAD_BYTES - 4); at += 4 + payload.readUInt32LE(at)) {
+    parts.push(payload.subarray(at + 4, at + 4 + payload.readUInt32LE(at)));
+  }
+  const [body, ...blobs] = parts;
+  return { index: payload.readDoubleLE(0), digest: payload.subarray(8, 8 + DIGEST_BYTES), packet: { body, blobs } };
+}
+
+export class ResultLog {
+  private readonly descriptor: number;
+  /** Where each index's records start, newest first. Only these stay in memory. */
+  private readonly places = new Map<number, number[]>();
+  private window = Buffer.alloc(0);
+  private windowAt = 0;
+
+  constructor(file: string) {
+    const fs = builtin('fs');
+    this.descriptor = fs.openSync(file, 'a+', 0o600);
+    const { size } = fs.fstatSync(this.descriptor);
+    let end = 0;
+    for (let at = 0; at + PREFIX_BYTES + HEAD_BYTES <= size; ) {
+      const prefix = this.read(at, PREFIX_BYTES);
+      const [length, checksum] = [prefix.readUInt32LE(0), prefix.readUInt32LE(4)];
+      const next = at + PREFIX_BYTES + length;
+      if (length < HEAD_BYTES || next > size) break;
+      const payload = this.read(at + PREFIX_BYTES, length);
+      // A damaged record in the middle costs only itself.
+      if (crc32(payload) === checksum) {
+        const index = payload.readDoubleLE(0);
+        this.places.set(index, [at, ...(this.places.get(index) ?? [])]);
+        end = next;
+      }
+      at = next;
+    }
+    if (end < size) fs.truncateSync(file, end);
+    this.window = Buffer.alloc(0);
+  }
+
+  private read(at: number, length: number): Buffer {
+    if (at < this.windowAt || at + length > this.windowAt + this.window.length) {
+      const window = Buffer.allocUnsafe(Math.max(length, at < this.windowAt ? 4096 : WINDOW_BYTES));
+      this.window = window.subarray(0, builtin('fs').readSync(this.descriptor, window, 0, window.length, at));
+      this.windowAt = at;
+    }
+    return this.window.subarray(at - this.windowAt, at - this.windowAt + length);
+  }
+
+  find(index: number, digest: Buffer): Packet | undefined {
+    for (const at of this.places.get(index) ?? []) {
+      const stored = fromPayload(this.read(at + PREFIX_BYTES, this.read(at, PREFIX_BYTES).readUInt32LE(0)));
+      if (stored.digest.equals(digest)) return stored.packet;
+    }
+    return undefined;
+  }
+
+  append(results: StoredResult[]): void {
+    const records = results.map(toRecord);
+    builtin('fs').writeFileSync(this.descriptor, records.length === 1 ? records[0] : Buffer.concat(records));
+  }
+
+  close(): void {
+    builtin('fs').closeSync(this.descriptor);
+  }
+}
