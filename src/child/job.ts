@@ -4,13 +4,15 @@ import { Decoder } from '../capture/codec/decoder';
 import { Encoder, type Policy } from '../capture/codec/encoder';
 import { Table } from '../capture/codec/table';
 import type { Packet } from '../capture/codec/writer';
+import { fileOf } from '../capture/inspect/scripts';
+import { releaseInspector } from '../capture/inspect/session';
 import type { Relocate } from '../capture/modules/address';
 import { carrySettings, differences, spellPath } from '../capture/modules/drift';
 import { readSegment } from '../capture/plan';
 import { Refusal } from '../capture/refusal';
 import { context, runInContext, type WorkerInfo } from '../common/context';
 import { optionError } from '../common/errors';
-import { dependency } from '../common/lazy';
+import { builtin, dependency } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
 import type { AnyFunction, Bag } from '../common/values';
 import { frameOf, jsonPacket, MESSAGE, WARNING } from '../wire/frame';
@@ -55,7 +57,7 @@ export class ChildJob {
 
   /** Whether every item needs to know that it is this job's, whatever else runs beside it. */
   get isTracked(): boolean {
-    return this.settings.output !== 'inherit' || (context.worker !== this.worker && this.parts?.[3] !== undefined);
+    return this.settings.output !== 'inherit' || (this.settings.sharesWorker === true && this.parts?.[3] !== undefined);
   }
 
   addSegment(packet: Packet): void {
@@ -85,8 +87,11 @@ export class ChildJob {
     if (concurrency !== 1)
       this.limit = dependency<typeof import('p-limit')>('p-limit').default(concurrency ?? Number.POSITIVE_INFINITY);
     this.worker.state = base?.state;
-    if (!base) context.worker = this.worker;
-    const fn = module ? await importFunction(module) : (given as AnyFunction);
+    // Where a worker serves several calls, the state from one's `setup` must not show in another.
+    if (!base && !(setup && this.settings.sharesWorker)) context.worker = this.worker;
+    const file = module && this.relocate && fileOf(module.url);
+    const url = file ? builtin('url').pathToFileURL((this.relocate as Relocate)(file)).href : module?.url;
+    const fn = module ? await importFunction({ ...module, url: url as string }) : (given as AnyFunction);
     const args = this.settings.call === 'perform' ? [{ id: this.worker.id, pid: process.pid }] : [];
     if (setup) this.worker.state = await this.within(-1, () => (setup as AnyFunction)(...args));
     this.reportDrift();
@@ -148,5 +153,6 @@ export class ChildJob {
         'Make the same change there: forkoff(items, fn, { setup: () => … }).';
       this.link.send(frameOf(WARNING, { job: this.id }, jsonPacket(message)));
     }
+    releaseInspector();
   }
 }

@@ -15,18 +15,19 @@ export interface ThisClues {
   thisArg: { value: unknown } | undefined;
 }
 
-function isBuiltFor(holder: object, source: string): boolean {
+/** In a package, an arrow that any method of the holder's class made is taken to be the holder's. */
+function isBuiltFor(holder: object, { facts: { source }, isOwn }: FunctionRecord): boolean {
   return chainFrom(Object.getPrototypeOf(holder)).some((prototype) => {
     const maker = makerOf(prototype);
     if (!maker || isNative(maker) || !sourceOf(maker).includes(source)) return false;
-    return factsOf(sourceOf(maker)).instanceArrows.has(source);
+    return !isOwn || factsOf(sourceOf(maker)).instanceArrows.has(source);
   });
 }
 
 export function lexicalThis(record: FunctionRecord, { holder, roots, thisArg }: ThisClues): unknown {
   const isRoot = roots.includes(record);
   if (isRoot && thisArg) return thisArg.value;
-  if (holder && isBuiltFor(holder, record.facts.source)) return holder;
+  if (holder && isBuiltFor(holder, record)) return holder;
 
   const binder = thisBinder(record.internals);
   if (binder?.node.type === 'Program') {

@@ -49,6 +49,10 @@ export class ModuleWriter {
 
   constructor(private readonly encoder: Encoder) {}
 
+  get narrowed(): object[] {
+    return [...this.partials.keys()];
+  }
+
   /** An object of which a part has been written must not also be written whole: the two would drift apart. */
   reachWhole(object: object): void {
     if (!this.partials.has(object) || types.isModuleNamespaceObject(object)) return;

@@ -59,18 +59,22 @@ function isSurelyOne(uses: Use[]): boolean {
   const outermost = record.internals.scopes.findLast(({ description }) => description !== 'Script');
   // A CommonJS file's top level is a nameless function that runs once.
   const isFileScope = scope === outermost && scope.description === 'Closure' && places.size === uses.length;
-  return isFileScope || holdsOwnFunction(scope);
+  // A package's functions that were made together are found together, each once.
+  const isOneSet = !record.isOwn && places.size === uses.length;
+  return isFileScope || isOneSet || holdsOwnFunction(scope);
 }
 
-function splitBySnapshot(uses: Use[], all: FunctionRecord[]): Use[][] {
+function splitBySnapshot(uses: Use[]): Use[][] {
   const { name } = uses[0].variable;
   const refusal = new Refusal(
     'a variable that several closures may or may not share (the heap is too large to find out)',
     `Keep it in an object: const state = { ${name} }.`,
   );
   refusal.variable = name;
-  const fns = (records: FunctionRecord[]): object[] => records.map(({ fn }) => fn);
-  const contexts = contextsOf(fns(uses.map(({ record }) => record)), refusal, fns(all));
+  const contexts = contextsOf(
+    uses.map(({ record }) => record.fn),
+    refusal,
+  );
   const groups = new Map<number, Use[]>();
   for (const [at, { chain }] of contexts.entries()) {
     const holder = chain.find(({ names }) => names.has(name));
@@ -105,7 +109,7 @@ export function shareVariables(records: FunctionRecord[]): LiveBinding[] {
     if (!uses.some(assigns)) continue;
     for (const alike of partition(uses, (a, b) => lookAlike(a.scope, b.scope))) {
       if (alike.length < 2 || !alike.some(assigns)) continue;
-      for (const group of isSurelyOne(alike) ? [alike] : splitBySnapshot(alike, records)) {
+      for (const group of isSurelyOne(alike) ? [alike] : splitBySnapshot(alike)) {
         if (group.length > 1) toCell(group);
       }
     }

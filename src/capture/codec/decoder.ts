@@ -253,7 +253,11 @@ export class Decoder {
       } else if (setting.dataOnly || step === undefined) throw notData();
       else if (step === Tag.FILL_FUNCTION) this.closures.fill();
       else if (step === Tag.CODE) this.closures.finish();
-      else if (step === Tag.PATCH) {
+      else if (step === Tag.SUPPLY) {
+        const holder = this.read() as object;
+        const [key, property] = readProperty(this);
+        if (!Object.hasOwn(holder, key)) Reflect.defineProperty(holder, key, property);
+      } else if (step === Tag.PATCH) {
         const holder = this.read() as object;
         setting.table.undo.push(patch(holder, ...readProperty(this)));
       } else {

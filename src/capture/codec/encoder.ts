@@ -59,6 +59,8 @@ export class Pass extends Met {
   readonly exports = new Set<External>();
   /** For methods and arrows, the object that has them as a property. */
   readonly holders = new Map<unknown, object>();
+  /** Objects of packages that a fresh copy may hold less in, each with a way to list the keys in question. */
+  readonly incomplete = new Map<object, (holder: object) => PropertyKey[]>();
   hasInstances = false;
   /** The table's object whose copy is about to be written. */
   copying: unknown;
@@ -74,6 +76,7 @@ export class Encoder {
   private shapes: ShapeTree | undefined;
   private shapeCount = 0;
   private depth = 0;
+  private checkedAt = 0;
 
   constructor(readonly policy: Policy) {}
 
@@ -110,13 +113,15 @@ export class Encoder {
       this.escape = undefined;
       this.depth = 0;
       const indexed = externals.size;
+      this.checkedAt = indexed;
       let count = 1;
       let failure: { error: unknown } | undefined;
       try {
         if (maxBytes > 0) count = this.prefix(value as unknown[], maxBytes);
         else this.write(value);
         if (isGraph) this.finishGraph();
-        if (externals.size === indexed || !this.copiedAnExternal()) return count;
+        this.checkIndex();
+        return count;
       } catch (error) {
         // A package that was indexed on the way may turn out to own what failed.
         if (error !== RESTART && externals.size === indexed && !this.takeEscape()) failure = { error };
@@ -140,12 +145,14 @@ export class Encoder {
     return this.escape !== undefined;
   }
 
-  private copiedAnExternal(): boolean {
-    for (const value of this.seen.keys()) {
+  /** Starts again if something written as a copy has since turned out to be a package's. */
+  checkIndex(): void {
+    if (externals.size === this.checkedAt) return;
+    this.checkedAt = externals.size;
+    for (const value of [...this.seen.keys(), ...(this.currentPass?.closures?.modules.narrowed ?? [])]) {
       if (typeof value === 'function' || this.currentPass?.fixed.has(value)) continue;
-      if (externalOf(value, this.policy.importOwn)) return true;
+      if (externalOf(value, this.policy.importOwn)) throw RESTART;
     }
-    return false;
   }
 
   /** Runs `write`; if anything that it reaches fails, now or later, `take` is called and the value starts again. */

@@ -180,7 +180,8 @@ export const LANGUAGE_KINDS: Kind[] = [
   {
     name: 'Boxed',
     is: types.isBoxedPrimitive,
-    head: (box) => BOXES.filter(([is]) => is(box)).map(([, maker]) => (maker.prototype.valueOf as () => unknown).call(box)),
+    head: (box) =>
+      BOXES.filter(([is]) => is(box)).map(([, maker]) => (maker.prototype.valueOf as () => unknown).call(box)),
     make: Object,
     indexed: true,
   },

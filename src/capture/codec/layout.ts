@@ -2,7 +2,7 @@
 import { builtin, once, upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
 import { type Class, chainFrom, hasInstancePrivates, makerOf } from '../classes/access';
-import { hidden, indexBuiltins, indexCore } from '../modules/builtins';
+import { hidden, indexBuiltins, indexCore, indexLazyBuiltins } from '../modules/builtins';
 import { externals } from '../modules/externals';
 import { locate } from '../modules/locate';
 import { indexInternals } from '../modules/packages';
@@ -90,6 +90,8 @@ export function kindOf(value: object, { base }: Layout): Kind {
   if (kind) return kind;
   // Old-style subclasses inherit from these without being one.
   if (/Error$|^(Array|Function)$/.test(builtinName(base)) || base === hidden().Iterator) return OBJECT_KIND;
+  // It may be a global such as `performance`. If so, the larger index makes the encoder start again.
+  indexLazyBuiltins();
   throw refusal(base as object);
 }
 

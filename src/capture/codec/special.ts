@@ -7,12 +7,13 @@ import { addressOf, labelOf, preloadsOf } from '../modules/address';
 import { indexCore } from '../modules/builtins';
 import { exportOf, fingerprint } from '../modules/drift';
 import { type External, externalOf, externals, stepsTo } from '../modules/externals';
+import { codeSettings, lateMembers } from '../modules/late-members';
 import { isBound, locate } from '../modules/locate';
-import { packageWeaks } from '../modules/packages';
+import { packageWeaks, settingsOf } from '../modules/packages';
 import { Refusal } from '../refusal';
 import { RESTART } from './detours';
 import type { Encoder } from './encoder';
-import { isAlreadyWritten, writeProperties } from './object-writer';
+import { isAlreadyWritten, writeProperties, writeProperty } from './object-writer';
 import * as Tag from './tags';
 
 const { types } = builtin('util');
@@ -66,7 +67,13 @@ function writeExternal(encoder: Encoder, external: External, value: unknown): vo
   encoder.note(value);
   pass.fixed.add(value);
   const exported = policy.role === 'plan' && exportOf(external);
-  if (exported) pass.exports.add(exported);
+  if (!exported) return;
+  pass.exports.add(exported);
+  if (external.step === 'prototype') pass.incomplete.set(value as object, lateMembers);
+  for (const settings of settingsOf(external)) {
+    pass.exports.add(settings);
+    pass.incomplete.set(settings.value as object, codeSettings);
+  }
 }
 
 export function writePromise(encoder: Encoder, promise: Promise<unknown>): void {
@@ -129,6 +136,7 @@ function writeFunction(encoder: Encoder, fn: AnyFunction): void {
   const { out, pass } = encoder;
   if (pass.closures?.writeMember(fn)) return;
   const where = locate(fn, encoder.policy.importOwn === true);
+  encoder.checkIndex();
   if (where.external) {
     writeExternal(encoder, where.external, fn);
     return;
@@ -180,12 +188,31 @@ function writeWeakEntries(encoder: Encoder, looked: Map<object, number>): boolea
   return wrote;
 }
 
+/** Gives whether there were any. The other side adds only those that it lacks. */
+function writeLateMembers(encoder: Encoder, supplied: Set<object>): boolean {
+  const { size } = supplied;
+  for (const [holder, keysOf] of encoder.pass.incomplete) {
+    if (supplied.has(holder)) continue;
+    supplied.add(holder);
+    for (const key of keysOf(holder).filter((each) => !encoder.detours.skips(holder, each))) {
+      encoder.out.byte(Tag.SUPPLY);
+      encoder.write(holder);
+      encoder.withEscape(
+        () => encoder.detours.skip(holder, key),
+        () => writeProperty(encoder, holder, key),
+      );
+    }
+  }
+  return supplied.size > size;
+}
+
 /** Writes what can only follow the value: its functions' variables, weak entries, and the packages to check. */
 export function writeTail(encoder: Encoder): void {
   const { pass, out } = encoder;
   const looked = new Map<object, number>();
+  const supplied = new Set<object>();
   do pass.closures?.drain();
-  while (writeWeakEntries(encoder, looked));
+  while (writeLateMembers(encoder, supplied) || writeWeakEntries(encoder, looked));
   for (const exported of pass.exports) {
     out.byte(Tag.DRIFT);
     writeExternalAgain(encoder, exported);

@@ -40,6 +40,7 @@ export const FILL_FUNCTION = 32;
 export const PATCH = 33;
 export const DRIFT = 34;
 export const CODE = 35;
+export const SUPPLY = 36;
 
 /** A property's flags. */
 export const ENUMERABLE = 1;

@@ -5,7 +5,7 @@ import { builtin } from '../../common/lazy';
 import type { Refusal } from '../refusal';
 import { inspector } from './session';
 
-const MAX_HEAP_MB = 200;
+const MAX_HEAP_MB = 512;
 
 export interface Contexts {
   /** Ids from different snapshots cannot be compared. */
@@ -16,9 +16,9 @@ export interface Contexts {
 }
 
 interface Snapshot {
-  snapshot: { meta: { node_fields: string[]; edge_types: [string[]] } };
-  nodes: number[];
-  edges: number[];
+  meta: { node_fields: string[]; edge_types: [string[]] };
+  nodes: Uint32Array;
+  edges: Uint32Array;
   strings: string[];
 }
 
@@ -29,10 +29,9 @@ class HeapGraph {
   private readonly idField: number;
   private readonly nameField: number;
   private readonly firstEdge: Uint32Array;
-  private readonly byId = new Map<number, number>();
 
   constructor(private readonly data: Snapshot) {
-    const fields = data.snapshot.meta.node_fields;
+    const fields = data.meta.node_fields;
     const countField = fields.indexOf('edge_count');
     this.width = fields.length;
     this.idField = fields.indexOf('id');
@@ -40,12 +39,15 @@ class HeapGraph {
     this.firstEdge = new Uint32Array(data.nodes.length / this.width + 1);
     for (let node = 0, row = 0; node < data.nodes.length; node += this.width, row++) {
       this.firstEdge[row + 1] = this.firstEdge[row] + data.nodes[node + countField] * 3;
-      this.byId.set(data.nodes[node + this.idField], node);
     }
   }
 
   find(id: number): number | undefined {
-    return this.byId.get(id);
+    const { nodes } = this.data;
+    for (let at = nodes.indexOf(id); at >= 0; at = nodes.indexOf(id, at + 1)) {
+      if (at % this.width === this.idField) return at - this.idField;
+    }
+    return undefined;
   }
 
   id(node: number): number {
@@ -66,14 +68,29 @@ class HeapGraph {
   edges(node: number | undefined, type: 'internal' | 'context'): Map<string, number> {
     const found = new Map<string, number>();
     if (node === undefined) return found;
-    const { edges, strings, snapshot } = this.data;
-    const wanted = snapshot.meta.edge_types[0].indexOf(type);
+    const { edges, strings, meta } = this.data;
+    const wanted = meta.edge_types[0].indexOf(type);
     const row = node / this.width;
     for (let at = this.firstEdge[row]; at < this.firstEdge[row + 1]; at += 3) {
       if (edges[at] === wanted) found.set(strings[edges[at + 1]], edges[at + 2]);
     }
     return found;
   }
+}
+
+/** Reads one of the snapshot's lists of numbers. `JSON.parse` would put them on the heap that is being measured. */
+function numbersIn(json: Buffer, name: string, count: number): Uint32Array {
+  const numbers = new Uint32Array(count);
+  let value = 0;
+  for (let at = json.indexOf(`"${name}":[`) + name.length + 4, filled = 0; filled < count; at++) {
+    const byte = json[at];
+    if (byte >= 48 && byte <= 57) value = value * 10 + byte - 48;
+    else if (byte !== 10) {
+      numbers[filled++] = value;
+      value = 0;
+    }
+  }
+  return numbers;
 }
 
 function takeSnapshot(refusal: Refusal): HeapGraph {
@@ -83,7 +100,14 @@ function takeSnapshot(refusal: Refusal): HeapGraph {
   const chunks: Buffer[] = [];
   for (let chunk = stream.read(); chunk; chunk = stream.read()) chunks.push(chunk);
   stream.destroy();
-  return new HeapGraph(JSON.parse(Buffer.concat(chunks).toString()));
+  const json = Buffer.concat(chunks);
+  const { snapshot } = JSON.parse(`${json.toString('utf8', 0, json.lastIndexOf(',', json.indexOf('"nodes":[')))}}`);
+  return new HeapGraph({
+    meta: snapshot.meta,
+    nodes: numbersIn(json, 'nodes', snapshot.node_count * snapshot.meta.node_fields.length),
+    edges: numbersIn(json, 'edges', snapshot.edge_count * 3),
+    strings: JSON.parse(`{${json.toString('utf8', json.indexOf('"strings":['))}`).strings,
+  });
 }
 
 function objectById(id: number): { value: unknown } | undefined {
@@ -119,15 +143,26 @@ function readContexts(graph: HeapGraph, fn: object, snapshot: object): Contexts 
   return contexts;
 }
 
-/** Looks up the scopes of `fns` in one snapshot. `refusal` is thrown when the heap is too large for one. */
-export function contextsOf(fns: object[], refusal: Refusal, alsoLearn: object[] = []): Contexts[] {
-  const snapshots = new Set(fns.map((fn) => answers.get(fn)?.snapshot));
-  if (snapshots.size > 1 || snapshots.has(undefined)) {
-    const graph = takeSnapshot(refusal);
-    const snapshot = {};
-    for (const fn of new Set([...fns, ...alsoLearn])) answers.set(fn, readContexts(graph, fn, snapshot));
+let current: { graph: HeapGraph; token: object } | undefined;
+
+/** One snapshot serves a whole capture. */
+function snapshotFor(refusal: Refusal): NonNullable<typeof current> {
+  if (current) return current;
+  current = { graph: takeSnapshot(refusal), token: {} };
+  inspector().onRelease(() => {
+    current = undefined;
     // V8 tracks every object that moves until it is told to forget the ids.
     inspector().post('HeapProfiler.disable');
+  });
+  return current;
+}
+
+/** Looks up the scopes of `fns` in one snapshot. `refusal` is thrown when the heap is too large for one. */
+export function contextsOf(fns: object[], refusal: Refusal): Contexts[] {
+  const snapshots = new Set(fns.map((fn) => answers.get(fn)?.snapshot));
+  if (snapshots.size > 1 || snapshots.has(undefined)) {
+    const { graph, token } = snapshotFor(refusal);
+    for (const fn of fns) if (answers.get(fn)?.snapshot !== token) answers.set(fn, readContexts(graph, fn, token));
   }
   return fns.map((fn) => answers.get(fn) as Contexts);
 }

@@ -20,6 +20,7 @@ class Inspector {
   readonly box: Bag = {};
   private readonly boxId: string;
   private holdsObjects = false;
+  private readonly cleanups: (() => void)[] = [];
   debugging = false;
 
   constructor() {
@@ -80,8 +81,13 @@ class Inspector {
     return value;
   }
 
+  onRelease(cleanup: () => void): void {
+    this.cleanups.push(cleanup);
+  }
+
   /** Drops the references that the protocol holds, and the debugger, which slows the program while it is on. */
   release(): void {
+    while (this.cleanups.length > 0) this.cleanups.pop()?.();
     if (this.holdsObjects) this.post('Runtime.releaseObjectGroup', { objectGroup: GROUP });
     if (this.debugging) this.post('Debugger.disable');
     this.holdsObjects = false;

@@ -2,7 +2,9 @@
 import { builtin } from '../../common/lazy';
 import { type Bag, isNative, isObject, ownValue } from '../../common/values';
 import { internalsOf, readVariable } from '../inspect/internals';
+import { scriptSource } from '../inspect/scripts';
 import { type External, signatureOf } from './externals';
+import { isSetOnce } from './packages';
 
 type Primitive = string | number | boolean | null;
 /** By path: a primitive, or `[signature]` for anything else. */
@@ -26,18 +28,17 @@ function token(value: unknown): Fingerprint[string] {
   return isExact ? (value as Primitive) : [isObject(value) ? signatureOf(value) : String(value)];
 }
 
-/** Settings kept in a closure are strings or named in capitals. Other variables are mostly counters and scratch. */
+/** Settings kept in a closure are locales, or named in capitals. Other variables are mostly counters and scratch. */
 function addSettings(fn: object, print: Fingerprint): void {
   try {
     for (const scope of internalsOf(fn)
       .scopes.filter(({ description }) => description !== 'Script')
       .toReversed()) {
-      for (const name of Object.getOwnPropertyNames(scope.object)) {
+      for (const name of Object.getOwnPropertyNames(scope.object).slice(0, MAX_ENTRIES)) {
         const value = readVariable(scope, name);
-        const isSetting = typeof value === 'string' || (Number.isFinite(value) && /^[A-Z_]{3,}$/.test(name));
-        if (isSetting && String(value).length < 100 && !String(value).includes(builtin('path').sep)) {
-          print[VARIABLE + name] = value as Primitive;
-        }
+        const isLocale = typeof value === 'string' && /^[a-z]{2,3}([-_][A-Za-z]{2,4})*$/.test(value);
+        const isNamedSo = /^[A-Z_]{3,}$/.test(name) && (typeof value === 'string' || Number.isFinite(value));
+        if (isLocale || isNamedSo) print[VARIABLE + name] = value as Primitive;
       }
     }
   } catch {
@@ -58,6 +59,7 @@ export function fingerprint(root: unknown): Fingerprint {
     for (const key of keys.slice(0, MAX_ENTRIES)) {
       const isStandard = typeof object === 'function' && /^(name|length|caller|arguments)$/.test(key);
       if (isStandard || /^_|cache|^lastIndex$|^stack$/i.test(key)) continue;
+      if (key === 'prototype' && level > 0) continue;
       const value = ownValue(object, key);
       print[path + key] = token(value);
       entries++;
@@ -75,17 +77,25 @@ export function fingerprint(root: unknown): Fingerprint {
 export function differences(fresh: unknown, callers: Fingerprint): string[] {
   const here = fingerprint(fresh);
   return Object.keys(callers).filter((path) => {
-    // A variable of another type here was merely not in use yet.
-    if (path.startsWith(VARIABLE) && typeof here[path] !== typeof callers[path]) return false;
-    return JSON.stringify(here[path]) !== JSON.stringify(callers[path]);
+    // A variable that is empty here, or of another type, was merely not in use yet.
+    if (path.startsWith(VARIABLE) && (here[path] === '' || typeof here[path] !== typeof callers[path])) return false;
+    if (JSON.stringify(here[path]) === JSON.stringify(callers[path])) return false;
+    // One that is never assigned again, such as a random seed, differs through no act of the caller's.
+    return !path.startsWith(VARIABLE) || !isSetOnce(path.slice(1), scriptSource(internalsOf(fresh as object).scriptId));
   });
 }
 
-/** Carries the change if it is only to the export's own primitive settings. Deeper ones may be mere mirrors. */
+/**
+ * Carries the change if it is only to the export's own primitive settings.
+ * A deeper one may be a mere mirror, and a new one a mark that some work has been done.
+ */
 export function carrySettings(fresh: unknown, callers: Fingerprint): boolean {
   const paths = differences(fresh, callers);
   const isSetting = (path: string): boolean =>
-    !path.includes(SEPARATOR) && !path.startsWith(VARIABLE) && !Array.isArray(callers[path]);
+    !path.includes(SEPARATOR) &&
+    !path.startsWith(VARIABLE) &&
+    !Array.isArray(callers[path]) &&
+    Object.hasOwn(fresh as object, path);
   return paths.every(isSetting) && paths.every((path) => Reflect.set(fresh as Bag, path, callers[path]));
 }
 

@@ -4,12 +4,14 @@ import { type Bag, isNative, isObject, ownValue } from '../../common/values';
 import { internalsOf, readVariable, type Scope, UNINITIALIZED } from '../inspect/internals';
 import { listScripts, type Script, scriptSource } from '../inspect/scripts';
 import { type External, externals, isExportGetter, type ModuleFile, remember, rememberRoot } from './externals';
+import { isSettings } from './late-members';
 import { loadedCommonJs, loadFile } from './load';
 import { installedRoot } from './ownership';
 
 /** For each indexed file, the functions that it exports. They lead to its scopes. */
 const exported = new Map<string, External[]>();
 const packageFiles = new Map<string, ModuleFile[]>();
+const packageSettings = new Map<string | undefined, External[]>();
 const searched = new Set<string>();
 
 /** The weak collections of packages, which may hold the private state of their instances. */
@@ -17,7 +19,11 @@ export const packageWeaks: External[] = [];
 
 const { types } = builtin('util');
 
-/** Nested plain data may have been put there by the caller, and has no identity worth keeping, so it is copied. */
+/** Any other object inside an export may have been put there since the package loaded, so it is copied. */
+function isFrozen(value: object): boolean {
+  return !types.isProxy(value) && Object.isFrozen(value);
+}
+
 function isFixture(value: object): boolean {
   if (types.isProxy(value) || Array.isArray(value)) return false;
   const names = Object.getOwnPropertyNames(value);
@@ -39,11 +45,13 @@ function indexMembers(holder: External, levels: number, functions: External[]): 
       continue;
     }
     if (!isObject(value) && typeof value !== 'symbol') continue;
-    if (typeof value === 'object' && holder.depth > 0 && key !== 'prototype' && !isFixture(value)) continue;
+    if (typeof value === 'object' && holder.depth > 0 && key !== 'prototype' && !isFrozen(value)) continue;
     const known = externals.get(value);
     const member = known ?? remember(value, holder, key);
     if (typeof value === 'function' && typeof member.origin !== 'string') functions.push(member);
-    if (!known && isObject(value) && (levels > 1 || key === 'prototype')) next.push(member);
+    if (holder.depth === 0 && isSettings(key, value)) {
+      if (!known) upsert(packageSettings, installedRoot((holder.origin as ModuleFile).file), () => []).push(member);
+    } else if (!known && isObject(value) && (levels > 1 || key === 'prototype')) next.push(member);
   }
   const parent = typeof object === 'function' && Object.getPrototypeOf(object);
   if (typeof parent === 'function' && !externals.has(parent) && !isNative(parent)) {
@@ -96,8 +104,13 @@ export function siblingsOf(file: string): ModuleFile[] {
   return packageFiles.get(installedRoot(file) ?? '') ?? [];
 }
 
+/** The settings objects of the package that `external` belongs to. */
+export function settingsOf({ origin }: External): External[] {
+  return typeof origin === 'string' || origin.own ? [] : (packageSettings.get(installedRoot(origin.file)) ?? []);
+}
+
 /** A variable that is set once, where it is declared, has the matching value in a fresh copy of the package. */
-function isSetOnce(name: string, source: string): boolean {
+export function isSetOnce(name: string, source: string): boolean {
   const escaped = name.replaceAll('$', '\\$');
   const assignments = source.match(
     new RegExp(`(\\b(var|let|const)\\s+|,\\s*)?(?<![\\w$.])${escaped}\\s*(\\?\\?|\\|\\|)?=(?![=>])`, 'g'),
