@@ -32,7 +32,8 @@ write('extend.d.mts', "import './types/extend.js';");
 for (const [entry, exports] of Object.entries(require('../dist/forkoff.cjs').entries)) {
   const names = Object.keys(exports).filter((name) => name !== 'default');
   const hasDefault = 'default' in exports;
-  write(`${entry}.cjs`, `const { ${entry} } = ${core}.entries;\nmodule.exports = ${entry};`);
+  const check = entry === 'cluster' ? `${core}.peers();\n` : '';
+  write(`${entry}.cjs`, `${check}const { ${entry} } = ${core}.entries;\nmodule.exports = ${entry};`);
   write(
     `${entry}.mjs`,
     `import all from './${entry}.cjs';\nexport const { ${names.join(', ')} } = all;${hasDefault ? '\nexport default all.default;' : ''}`,

@@ -4,15 +4,21 @@ import { restoring } from './capture/classes/access';
 import { privateView } from './capture/classes/outside';
 import { Cell } from './capture/closure/units';
 import { ownExports } from './capture/modules/builtins';
+import * as cluster from './cluster';
 import { forkoffMethod } from './extend';
 import * as index from './index';
 import * as jobs from './jobs';
 
 export { runChild } from './child/main';
 export { runCommand } from './cli/main';
+export { peers } from './cluster/peers';
 export { extendPrototypes } from './extend';
 
-export const entries = { index: Object.defineProperty({ ...index }, '__esModule', { value: true }), jobs: { ...jobs } };
+export const entries = {
+  index: Object.defineProperty({ ...index }, '__esModule', { value: true }),
+  jobs: { ...jobs },
+  cluster: { ...cluster },
+};
 
 const calls = Object.entries(index.forkoff).filter(([, call]) => typeof call === 'function');
 Object.assign(ownExports, ...Object.values(entries), Object.fromEntries(calls), {

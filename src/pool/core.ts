@@ -1,6 +1,6 @@
 // A pool's scheduler, and the waiting on it: for room, for quiet, for the end.
 import type { Ending } from '../backends/types';
-import { PoolClosedError } from '../common/errors';
+import { optionError, PoolClosedError } from '../common/errors';
 import { type Deferred, deferred } from '../common/values';
 import { print } from '../display/print';
 import type { Host } from '../iterable/start';
@@ -38,10 +38,12 @@ export class PoolCore implements Host {
   ) {
     options.signal?.throwIfAborted();
     const backend = backendFor(options, true);
+    if (backend.name === 'cluster')
+      throw optionError('A Pool cannot use a cluster as its `backend`. Pass that to forkoff() itself.');
     const { setup, teardown, output, warnings, idleTimeout = IDLE_TIMEOUT_MS } = options;
     const purpose = { call: 'spread', returns: 'nothing', isBase: true } as const;
     const program = (setup || teardown) && programFor({}, { setup, teardown, output, warnings }, backend, purpose);
-    const keeping = keepingFor(options, options.processes ?? backend.size ?? everyCore());
+    const keeping = keepingFor(options, options.processes ?? everyCore());
     this.scheduler = new Scheduler(
       backend,
       { ...keeping, fresh: true, isShared: true, idleTimeout, base: program && { id: nextJobId(), program } },
@@ -154,7 +156,6 @@ export class PoolCore implements Host {
     const gone = [...scheduler.slots].map((slot) => slot.gone.promise);
     scheduler.retireAll();
     await Promise.all(gone);
-    scheduler.backend.close?.();
     const failure = scheduler.options.base && (await scheduler.tornDown(scheduler.options.base));
     if (failure) throw failure.error;
   }

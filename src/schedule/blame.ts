@@ -21,14 +21,14 @@ export interface Wreck {
 /** Gives the error, if any item was failed or suspected for it. */
 export function assignBlame({ ending, pid, flights, ready, hasWorked, blockedPast }: Wreck): unknown {
   const hadStarted = (flight: Flight): boolean => {
-    if (!ready.has(flight.job) || flight.left === 0) return false;
+    if (ending.neverStarted || !ready.has(flight.job) || flight.left === 0) return false;
     if (flight.job.program.settings.timeout !== undefined) return flight.hasStarted;
     return !(ending.missedLast && flight === flights.at(-1) && flight.done === 0);
   };
   const started = flights.filter(hadStarted);
   let error: unknown;
 
-  const unready = new Set(flights.map(({ job }) => job).filter((job) => !ready.has(job)));
+  const unready = new Set(flights.map(({ job }) => job).filter((job) => ending.neverStarted || !ready.has(job)));
   for (const job of started.length === 0 && !blockedPast ? unready : []) {
     // A worker that died while idle says nothing about whether a new one would start.
     if (!hasWorked || ending.words) job.startFailures++;

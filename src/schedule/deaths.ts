@@ -1,6 +1,6 @@
 // Says how a worker died, and what most likely caused it.
 import type { Ending } from '../backends/types';
-import { WorkerDiedError, WorkerStartError } from '../common/errors';
+import { LimitError, WorkerDiedError, WorkerStartError } from '../common/errors';
 import { codeOf, messageOf } from '../common/values';
 import { fromSummary } from '../wire/thrown';
 
@@ -54,7 +54,8 @@ export function diedError(ending: Ending, pid: number | undefined, indexes: numb
   );
 }
 
-export function startError(ending: Ending, pid: number | undefined): WorkerStartError {
+export function startError(ending: Ending, pid: number | undefined): Error {
+  if (ending.error instanceof LimitError) return ending.error;
   if (!ending.neverStarted) {
     const message = `Workers keep dying before their first item. The last one ${how(ending)}. ${why(ending)}\nCheck \`setup\`, \`execArgv\` and NODE_OPTIONS.`;
     return new WorkerStartError(message, { cause: diedError(ending, pid, []) });

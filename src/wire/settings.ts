@@ -31,6 +31,8 @@ export interface Settings {
   memoryMb?: number;
   /** Whether the worker may serve another call afterwards. */
   reusable?: boolean;
+  /** Whether it may serve other calls meanwhile. */
+  sharesWorker?: boolean;
   sharesMemory?: boolean;
   warns?: boolean;
   hasTeardown?: boolean;

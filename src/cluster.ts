@@ -1,0 +1,1 @@
+export { type ClusterOptions, cluster } from './cluster/backend';

@@ -1,0 +1,161 @@
+// `forkoff worker`: takes batches from Redis and runs them on this machine's children.
+import type { Job, Worker } from 'bullmq';
+import type { Redis } from 'ioredis';
+import { launchOf } from '../backends/launch';
+import { projectRootOf } from '../capture/modules/relocate';
+import { upsert } from '../common/lazy';
+import { noop } from '../common/values';
+import { type Frame, frameOf, fromBytes, jsonPacket, toBytes } from '../wire/frame';
+import { connect, safeMessage } from './connection';
+import { peers } from './peers';
+import * as Protocol from './protocol';
+import { Relay, type Relayed } from './relay';
+
+/** A reply is added only while its call lives, so that none outlasts it. */
+const ADD_REPLY = `if redis.call('exists', KEYS[1]) == 1 then
+  redis.call('xadd', KEYS[2], '*', 'reply', ARGV[1]); redis.call('pexpire', KEYS[2], ARGV[2]) end`;
+
+interface KnownJob {
+  call: string;
+  job: number;
+  parts: Frame[];
+  /** Fetches run one after another, so that parts stay in order. */
+  fetching: Promise<unknown>;
+}
+
+export class Machine {
+  private readonly relays: Relay[];
+  private readonly idle: Relay[];
+  private readonly known = new Map<string, KnownJob>();
+  private readonly projectRoot = projectRootOf(process.cwd());
+  private readonly worker: Worker;
+  private readonly beat: NodeJS.Timeout;
+  private isKilled = false;
+
+  static async start(config: Protocol.ClusterConfig, size: number, log: (line: string) => void): Promise<Machine> {
+    return new Machine(config, await connect(config), size, log);
+  }
+
+  private constructor(
+    private readonly config: Protocol.ClusterConfig,
+    private readonly redis: Redis,
+    size: number,
+    private readonly log: (line: string) => void,
+  ) {
+    const { FORKOFF_SECRET: _, FORKOFF_URL: __, ...env } = process.env;
+    this.relays = Array.from({ length: size }, (_, at) => new Relay(at + 1, launchOf({ env })));
+    this.idle = [...this.relays];
+    for (const relay of this.relays) relay.start();
+    // Items run in the children, so this process is always free to renew its locks: a long item is no stall.
+    this.worker = new (peers().bullmq.Worker)(config.queue, (job) => this.process(job), {
+      connection: redis,
+      prefix: Protocol.PREFIX,
+      concurrency: size,
+      lockDuration: Protocol.LOCK_MS,
+      stalledInterval: Protocol.LOCK_MS / 2,
+      maxStalledCount: 10,
+      removeOnComplete: { count: 0 },
+      removeOnFail: { count: 0 },
+    });
+    let lastError = '';
+    this.worker.on('error', (error) => {
+      const line = safeMessage(config, error);
+      if (line !== lastError) log(`Redis: ${line}`);
+      lastError = line;
+    });
+    this.beat = setInterval(() => this.tidy().catch(noop), Protocol.BEAT_MS);
+    this.tidy().catch(noop);
+  }
+
+  private async process({ data }: Job<Protocol.BatchData>): Promise<void> {
+    const call = String(data?.call);
+    const bytes = Protocol.verify(this.config, [call, 'batch'], Buffer.from(String(data?.frame), 'base64'));
+    if (!bytes) throw this.refusal();
+    const [order] = fromBytes(bytes);
+    const key = `${call} ${order.job}`;
+    const keys = Protocol.keysOf(this.config, call);
+    const parts = await this.fetchPlan(key, call, order);
+    if (!parts) return;
+
+    const relay = this.idle.pop() as Relay;
+    let isOver = false;
+    const watch = async (): Promise<void> => {
+      const latest = await this.fetchPlan(key, call, order);
+      if (isOver) return;
+      // A captured promise that has settled adds a part.
+      if (latest) relay.load(key, latest);
+      else relay.kill();
+    };
+    const watcher = setInterval(() => watch().catch(noop), Protocol.BEAT_MS / 4);
+    const running = relay.run(key, parts, order);
+    const { pid } = relay;
+    const relayed = await running;
+    isOver = true;
+    clearInterval(watcher);
+    this.idle.push(relay);
+    // With no answer, the lock runs out and another machine takes the batch.
+    if (this.isKilled) await new Promise(noop);
+    const reply = Protocol.sign(this.config, [call, 'reply'], this.replyOf(order, pid, relayed));
+    await this.redis.eval(ADD_REPLY, 2, keys.plan, keys.replies, reply, Protocol.CALL_TTL_MS);
+  }
+
+  private replyOf({ batch }: Frame, pid: number | undefined, { frames, ending }: Relayed): Buffer {
+    const end: Protocol.ReplyEnd = { pid, projectRoot: this.projectRoot, ending };
+    const bytes = toBytes([...frames, frameOf(Protocol.REPLY_END, { batch }, jsonPacket(end))]);
+    if (bytes.length <= Protocol.MOST_MESSAGE_BYTES) return bytes;
+    return toBytes([frameOf(Protocol.REPLY_END, { batch }, jsonPacket({ ...end, isTooLarge: true }))]);
+  }
+
+  private refusal(): Error {
+    this.log('Refused a job whose signature is wrong. Its caller has another secret, or the job was tampered with.');
+    return new Error('wrong signature');
+  }
+
+  /** The parts of the batch's plan so far, or `undefined` if the batch is no longer wanted. */
+  private fetchPlan(key: string, call: string, { job, batch }: Frame): Promise<Frame[] | undefined> {
+    const known = upsert(this.known, key, () => ({ call, job, parts: [], fetching: Promise.resolve() }));
+    const fetch = async (): Promise<Frame[] | undefined> => {
+      for (;;) {
+        const name = Protocol.field.part(job, known.parts.length);
+        const fields = ['alive', Protocol.field.cancelled(batch), name];
+        const [alive, cancelled, signed] = await this.redis.hmgetBuffer(
+          Protocol.keysOf(this.config, call).plan,
+          ...fields,
+        );
+        if (!alive || cancelled || (!signed && known.parts.length < 2)) return undefined;
+        if (!signed) return known.parts;
+        const bytes = Protocol.verify(this.config, [call, name], signed);
+        if (!bytes) throw this.refusal();
+        known.parts.push(...fromBytes(bytes));
+      }
+    };
+    const fetching = known.fetching.then(fetch, fetch);
+    known.fetching = fetching;
+    return fetching;
+  }
+
+  /** Says that a worker is here, and has the children forget the calls that are over. */
+  private async tidy(): Promise<void> {
+    if (this.redis.status !== 'ready') return;
+    await this.redis.set(Protocol.presenceKey(this.config), 1, 'PX', Protocol.BEAT_MS * 3);
+    for (const [key, { call, job }] of [...this.known]) {
+      const [alive, dropped] = await this.redis.hmget(
+        Protocol.keysOf(this.config, call).plan,
+        'alive',
+        Protocol.field.dropped(job),
+      );
+      if (alive && !dropped) continue;
+      for (const relay of this.relays) relay.drop(key);
+      if (!this.relays.some((relay) => relay.jobs.has(key))) this.known.delete(key);
+    }
+  }
+
+  /** Finishes the batches that it has; or, with `now`, leaves them to other machines. */
+  async stop(now: boolean): Promise<void> {
+    clearInterval(this.beat);
+    this.isKilled ||= now;
+    if (now) for (const relay of this.relays) relay.kill();
+    else await this.worker.close();
+    for (const relay of this.relays) relay.end();
+  }
+}

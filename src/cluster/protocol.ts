@@ -1,0 +1,80 @@
+// What the caller and the workers keep in Redis, and how it is signed.
+import { builtin } from '../common/lazy';
+
+export interface ClusterConfig {
+  url: string;
+  secret: string;
+  queue: string;
+}
+
+export const PREFIX = 'forkoff';
+/** A call's keys outlive its last sign of life by this long. */
+export const CALL_TTL_MS = 30_000;
+/** How often the caller renews its keys, and a worker looks whether its batch is still wanted. */
+export const BEAT_MS = 1000;
+/** A batch whose worker has not renewed its lock for this long goes to another. */
+export const LOCK_MS = 5000;
+/** Redis takes no string past 512 MiB, and a job's data is JSON. */
+export const MOST_MESSAGE_BYTES = 256 * 2 ** 20;
+
+const MAC_BYTES = 32;
+
+/** A job's data. `frame` is the signed `RUN` frame, in base64. */
+export interface BatchData {
+  call: string;
+  frame: string;
+}
+
+export function keysOf({ queue }: ClusterConfig, call: string): { plan: string; replies: string } {
+  return { plan: `${PREFIX}:${queue}:call:${call}:plan`, replies: `${PREFIX}:${queue}:call:${call}:replies` };
+}
+
+export function presenceKey({ queue }: ClusterConfig): string {
+  return `${PREFIX}:${queue}:presence`;
+}
+
+/** The fields of a call's plan hash. Part 0 of a job is its settings; the rest are its segments. */
+export const field = {
+  part: (job: number, part: number): string => `${job}:${part}`,
+  cancelled: (batch: number): string => `cancelled:${batch}`,
+  dropped: (job: number): string => `dropped:${job}`,
+};
+
+function mac({ secret, queue }: ClusterConfig, place: string[], bytes: Uint8Array): Buffer {
+  return builtin('crypto')
+    .createHmac('sha256', secret)
+    .update(`${JSON.stringify([1, queue, ...place])}\n`)
+    .update(bytes)
+    .digest();
+}
+
+/** `place` names the call and the message's role in it, so that a message cannot be moved to another. */
+export function sign(config: ClusterConfig, place: string[], bytes: Uint8Array): Buffer {
+  return Buffer.concat([mac(config, place, bytes), bytes]);
+}
+
+/** The message's content, or `undefined` if its signature is wrong. */
+export function verify(config: ClusterConfig, place: string[], signed: Buffer | null | undefined): Buffer | undefined {
+  if (!signed || signed.length < MAC_BYTES) return undefined;
+  const bytes = signed.subarray(MAC_BYTES);
+  return builtin('crypto').timingSafeEqual(signed.subarray(0, MAC_BYTES), mac(config, place, bytes))
+    ? bytes
+    : undefined;
+}
+
+/** The last frame of a reply says who ran the batch, and how the child ended if it did. */
+export const REPLY_END = 200;
+
+export interface ReplyEnd {
+  pid: number | undefined;
+  projectRoot: string;
+  /** Set in place of results that Redis could not hold. */
+  isTooLarge?: boolean;
+  ending?: {
+    exitCode: number | null;
+    signal: NodeJS.Signals | null;
+    timedOut?: boolean;
+    neverStarted?: boolean;
+    error?: string;
+  };
+}
