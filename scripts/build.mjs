@@ -33,10 +33,12 @@ for (const [entry, exports] of Object.entries(require('../dist/forkoff.cjs').ent
   const names = Object.keys(exports).filter((name) => name !== 'default');
   const hasDefault = 'default' in exports;
   const check = entry === 'cluster' ? `${core}.peers();\n` : '';
-  write(`${entry}.cjs`, `${check}const { ${entry} } = ${core}.entries;\nmodule.exports = ${entry};`);
+  const each = Object.keys(exports).map((name) => `exports.${name} = all.${name};`);
+  const marker = "Object.defineProperty(exports, '__esModule', { value: true });";
+  write(`${entry}.cjs`, [`${check}const all = ${core}.entries.${entry};`, marker, ...each].join('\n'));
   write(
     `${entry}.mjs`,
-    `import all from './${entry}.cjs';\nexport const { ${names.join(', ')} } = all;${hasDefault ? '\nexport default all.default;' : ''}`,
+    `import * as all from './${entry}.cjs';\nexport const { ${names.join(', ')} } = all;${hasDefault ? '\nexport default all.forkoff;' : ''}`,
   );
   const types = `export * from './types/${entry}.js';${hasDefault ? `\nexport { forkoff as default } from './types/${entry}.js';` : ''}`;
   write(`${entry}.d.cts`, types);

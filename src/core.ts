@@ -14,11 +14,7 @@ export { runCommand } from './cli/main';
 export { peers } from './cluster/peers';
 export { extendPrototypes } from './extend';
 
-export const entries = {
-  index: Object.defineProperty({ ...index }, '__esModule', { value: true }),
-  jobs: { ...jobs },
-  cluster: { ...cluster },
-};
+export const entries = { index, jobs, cluster };
 
 const calls = Object.entries(index.forkoff).filter(([, call]) => typeof call === 'function');
 Object.assign(ownExports, ...Object.values(entries), Object.fromEntries(calls), {

@@ -1,5 +1,6 @@
 // The command line, environment and folder that a worker starts with.
-import { builtin } from '../common/lazy';
+import { WorkerStartError } from '../common/errors';
+import { builtin, once } from '../common/lazy';
 
 export interface Launch {
   env: NodeJS.ProcessEnv;
@@ -39,8 +40,10 @@ export function launchOf(given: Partial<Launch>): Launch {
 }
 
 /** The file that workers run. It is missing when forkoff was bundled into an application. */
-export function childFile(): string {
+export const childFile = once((): string => {
   const file = typeof __dirname === 'string' ? builtin('path').join(__dirname, 'forkoff-child.cjs') : '';
   if (builtin('fs').existsSync(file)) return file;
-  throw new Error("forkoff's worker file is missing. If you bundle your program, mark `forkoff` as external");
-}
+  throw new WorkerStartError(
+    "forkoff's worker file is missing. If you bundle your program, mark `forkoff` as external.",
+  );
+});

@@ -20,14 +20,23 @@ export class JobFolder {
     if (this.fs.existsSync(dir) && !this.fs.statSync(dir).isDirectory())
       throw optionError(`${dir} is not a folder. Use another --dir.`);
     const isMarked = readMarker(this.path(MARKER), FORMAT) !== undefined;
-    const isJobFolder = isMarked || STATES.every((state) => this.isFolder(state));
+    const isJobFolder = isMarked || STATES.every((state) => this.isFolder(state)) || this.isHandMade;
     const foreign = [...STATES, 'errors'].find((name) =>
       this.isFolder(name)
         ? !isJobFolder && name !== 'errors' && this.list(name as State).length > 0
         : this.exists(name),
     );
     if (foreign)
-      throw optionError(`${dir} is not a job folder, and its \`${foreign}\` may be someone else's. Use another --dir.`);
+      throw optionError(
+        `${dir} is not a job folder, and its \`${foreign}\` may be someone else's. Use another --dir, or make todo, done and died in it.`,
+      );
+  }
+
+  /** Someone made `todo` for their tasks, and the folder is there for nothing else. */
+  private get isHandMade(): boolean {
+    if (/^\.(forkoff|vete)$/.test(builtin('path').basename(this.dir))) return true;
+    const isOurs = (name: string): boolean => /^(todo|done|died|errors)$|^\.forkoff/.test(name) || isLitter(name);
+    return this.isFolder('todo') && this.fs.readdirSync(this.dir).every(isOurs);
   }
 
   path(...names: string[]): string {

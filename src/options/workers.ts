@@ -1,6 +1,6 @@
 // From options to a back end, and to the way its workers are kept.
 import { inlineBackend } from '../backends/inline';
-import { type Launch, launchOf } from '../backends/launch';
+import { childFile, type Launch, launchOf } from '../backends/launch';
 import { processBackend } from '../backends/process';
 import { threadBackend } from '../backends/thread';
 import type { Backend } from '../backends/types';
@@ -40,6 +40,7 @@ export function launchFor({ env, cwd, execArgv }: AnyOptions): Launch {
     const message = `Calls are nested more than ${MAX_NESTING} deep. Recurse with a plain function inside the worker.`;
     throw new LimitError(message, 'nesting', MAX_NESTING);
   }
+  childFile();
   return launchOf({ env, cwd: cwd && pathOf(cwd), execArgv: execArgv && [...execArgv] });
 }
 

@@ -1,5 +1,6 @@
-import { EventEmitter } from 'node:events';
+import type { EventEmitter } from 'node:events';
 import { optionError } from '../common/errors';
+import { builtin } from '../common/lazy';
 import { show } from '../common/text';
 import type { AnyFunction, Bag } from '../common/values';
 import { CHECKS, checkAll, milliseconds } from '../options/checks';
@@ -27,6 +28,8 @@ export interface PoolEvents {
   task: [task: Task];
 }
 
+const Emitter: new () => EventEmitter<PoolEvents> = builtin('events');
+
 /** Workers can forget a wrapped function once nothing can call it any more. */
 const forgotten = new FinalizationRegistry<TaskLine>((line) => line.seal());
 
@@ -39,7 +42,7 @@ const forgotten = new FinalizationRegistry<TaskLine>((line) => line.seal());
  * await resize(file, 640);
  * await pool.close();
  */
-export class Pool<State = unknown> extends EventEmitter<PoolEvents> {
+export class Pool<State = unknown> extends Emitter {
   readonly #core: PoolCore;
 
   /** A number means `processes`. Throws if an option is wrong. */

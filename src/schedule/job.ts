@@ -262,8 +262,10 @@ export class Job implements Assignment {
     }
     this.count(-outcome.items.length);
     this.scheduler.tally(outcome);
+    this.scheduler.pause();
     this.sink.take(outcome);
     this.release(outcome);
+    this.scheduler.resume();
   }
 
   /** Forgets items that will get no outcome. */

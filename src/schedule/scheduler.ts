@@ -44,6 +44,8 @@ export class Scheduler {
   spawned = 0;
   /** The jobs that may have something to run, in the order of their turns. */
   private readonly turns = new Set<Job>();
+  /** Jobs that are ended in the next round, once their last outcome has been dealt with. */
+  private readonly over = new Set<Job>();
   private readonly teardowns = new Map<Assignment, Promise<void>[]>();
   private readonly killers = new Map<Job, NodeJS.Timeout>();
   private pauses = 0;
@@ -77,8 +79,7 @@ export class Scheduler {
 
   wake(job: Job): void {
     if (!this.jobs.has(job)) return;
-    if (isOver(job)) this.finish(job);
-    else this.turns.add(job);
+    (isOver(job) ? this.over : this.turns).add(job);
     this.pump();
   }
 
@@ -99,6 +100,10 @@ export class Scheduler {
     try {
       while (this.isDue) {
         this.isDue = false;
+        for (const job of this.over) {
+          this.over.delete(job);
+          if (isOver(job)) this.finish(job);
+        }
         for (const job of this.turns) {
           if (!this.hasRoom) break;
           this.serve(job);

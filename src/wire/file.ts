@@ -1,7 +1,7 @@
 // The file strategy: a worker writes a result's frame to a file, and sends only the file's name down the pipe.
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
-import { messageOf } from '../common/values';
+import { codeOf, messageOf } from '../common/values';
 import { FILED, type Frame, FrameParser, frameOf, jsonOf, jsonPacket } from './frame';
 import { writeFrameSync } from './pipe';
 
@@ -20,8 +20,15 @@ export function makeResultFolder(tmpdir: string | undefined): string {
 }
 
 export function removeResultFolder(folder: string): void {
-  // A worker may be adding one last file.
-  builtin('fs').rmSync(folder, { recursive: true, force: true, maxRetries: 5, retryDelay: 2 });
+  for (;;) {
+    try {
+      builtin('fs').rmSync(folder, { recursive: true, force: true });
+      return;
+    } catch (error) {
+      // A worker added one more file meanwhile. Once the folder is gone, it cannot.
+      if (codeOf(error) !== 'ENOTEMPTY') throw error;
+    }
+  }
 }
 
 export function fileFrame(folder: string, frame: Frame): Frame {

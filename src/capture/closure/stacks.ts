@@ -12,8 +12,8 @@ const carried = new Set<string>();
 
 export function noteShifts({ url, line, column }: Place, text: string, shifts: Shift[]): void {
   carried.add(url);
-  const lines = shifts.length > 0 ? text.split('\n') : [];
-  for (const at of new Set(shifts.map(([row]) => row))) {
+  const lines = text.split('\n');
+  for (const at of new Set([0, ...shifts.map(([row]) => row)])) {
     const start = at === 0 ? column : 0;
     const part = { end: start + lines[at].length, shifts: shifts.filter(([row]) => row === at) };
     cached(edited, `${url}:${line + at}`, () => new Map()).set(start, part);
@@ -21,7 +21,7 @@ export function noteShifts({ url, line, column }: Place, text: string, shifts: S
 }
 
 function unshift(url: string, line: number, column: number): number {
-  const parts = [...(edited.get(`${url}:${line}`) ?? [])];
+  const parts = [...(edited.get(`${url}:${line}`) ?? [])].sort(([a], [b]) => a - b);
   const [start, part] = parts.findLast(([from, { end }]) => from <= column && column < end) ?? [0];
   return (part?.shifts ?? []).reduce((at, [, from, by]) => (start + from <= column ? at - by : at), column);
 }
