@@ -1,0 +1,398 @@
+import { EventEmitter } from 'node:events';
+import { forkoff } from 'forkoff';
+import { runCases } from './run.mjs';
+import { OutOfStock } from './shop.mjs';
+
+class Money {
+  #cents;
+  constructor(cents) {
+    if (!Number.isInteger(cents)) throw new TypeError('whole cents only');
+    this.#cents = cents;
+  }
+  plus(other) {
+    return new Money(this.#cents + other.#cents);
+  }
+  static isMoney(value) {
+    return #cents in value;
+  }
+  toString() {
+    return (this.#cents / 100).toFixed(2);
+  }
+}
+
+const whole = (error) => [
+  error.constructor,
+  error.name,
+  error.message,
+  { ...error },
+  error.cause && whole(error.cause),
+];
+const failing = (make) => (n) => {
+  if (n === 2) throw make();
+  return n;
+};
+
+runCases({
+  'inheritance, super and statics': () => {
+    class Shape {
+      static made = 0;
+      static kind() {
+        return 'shape';
+      }
+      constructor() {
+        this.isShape = true;
+      }
+      describe() {
+        return `area ${this.area}`;
+      }
+    }
+    class Square extends Shape {
+      static kind() {
+        return `${super.kind()}: square`;
+      }
+      constructor(side) {
+        super();
+        this.side = side;
+      }
+      get area() {
+        return this.side ** 2;
+      }
+      describe() {
+        return `square, ${super.describe()}`;
+      }
+    }
+    Shape.made = 5;
+    return {
+      items: [new Square(1), new Square(2)],
+      fn: (square) => [square.describe(), square instanceof Shape, Square.kind(), Square.made, new Square(3)],
+    };
+  },
+  'a class that only the items have': () => {
+    class Point {
+      constructor(x) {
+        this.x = x;
+      }
+      moved() {
+        return new Point(this.x + 1);
+      }
+    }
+    return { items: Array.from({ length: 300 }, (_, x) => new Point(x)), fn: (point) => point.moved() };
+  },
+  'static initializers do not run again': () => {
+    let runs = 0;
+    class Config {
+      static id = ++runs;
+      static #secret = ++runs;
+      static {
+        runs += 10;
+      }
+      static read() {
+        return [Config.id, Config.#secret, runs];
+      }
+    }
+    return { fn: () => Config.read() };
+  },
+  'instances of a class as its statics': () => {
+    class Colour {
+      static RED = new Colour('red');
+      static BLUE = new Colour('blue');
+      constructor(name) {
+        this.name = name;
+      }
+      isRed() {
+        return this === Colour.RED;
+      }
+    }
+    return {
+      items: [Colour.RED, Colour.BLUE],
+      fn: (colour) => [colour.isRed(), colour],
+      view: ([isRed, colour]) => [isRed, colour === Colour.RED],
+    };
+  },
+  'mixins and computed members': () => {
+    const tag = Symbol('tag');
+    const Counted = (Base) =>
+      class extends Base {
+        [tag] = 4;
+        *[Symbol.iterator]() {
+          yield this[tag];
+          yield super.first();
+        }
+      };
+    const Made = Counted(
+      class {
+        first() {
+          return 1;
+        }
+      },
+    );
+    return { fn: () => [...new Made()] };
+  },
+  'methods changed after the definition': () => {
+    class Base {
+      size() {
+        return 1;
+      }
+    }
+    class Box extends Base {
+      size() {
+        return super.size() + 1;
+      }
+      gone() {}
+    }
+    const { size } = Box.prototype;
+    Box.prototype.size = function () {
+      return size.call(this) * 10;
+    };
+    delete Box.prototype.gone;
+    return { fn: () => [new Box().size(), 'gone' in new Box()] };
+  },
+  'constructor functions': () => {
+    function Animal(name) {
+      this.name = name;
+    }
+    Animal.prototype.speak = function () {
+      return `${this.name} speaks`;
+    };
+    function Dog(name) {
+      Animal.call(this, name);
+    }
+    Dog.prototype = Object.create(Animal.prototype);
+    return { items: [new Dog('rex')], fn: (dog) => [dog.speak(), dog instanceof Dog, new Dog('new')] };
+  },
+  'private fields both ways': () => {
+    const fee = new Money(30);
+    return {
+      items: [new Money(100), new Money(250)],
+      fn: (money) => money.plus(fee),
+      view: (money) => [money instanceof Money, Money.isMoney(money), String(fee.plus(money))],
+    };
+  },
+  'many instances with private fields': () => ({
+    items: Array.from({ length: 500 }, (_, n) => new Money(n)),
+    fn: (money) => money.plus(money),
+    view: String,
+  }),
+  'private methods, and one name in base and subclass': () => {
+    class Base {
+      #value = [];
+      #twice(n) {
+        return n * 2;
+      }
+      add(n) {
+        this.#value.push(this.#twice(n));
+        return this;
+      }
+      get base() {
+        return this.#value;
+      }
+    }
+    class Sub extends Base {
+      #value;
+      constructor({ label } = {}) {
+        super();
+        this.#value = label;
+      }
+      get #loud() {
+        return `${this.#value}!`;
+      }
+      get sub() {
+        return this.#loud;
+      }
+    }
+    return {
+      items: [new Sub({ label: 'a' }).add(1)],
+      fn: (item) => item.add(2),
+      view: (item) => [item.base, item.sub, item.constructor === Sub],
+    };
+  },
+  'a constructor with side effects does not run in the caller': () => {
+    let made = 0;
+    class Ticket {
+      #id;
+      #label() {
+        return `#${this.#id}`;
+      }
+      constructor(id) {
+        made++;
+        this.#id = id;
+        this.open = true;
+      }
+      get label() {
+        return this.#label();
+      }
+      renumber(id) {
+        this.#id = id;
+        return this;
+      }
+    }
+    return {
+      items: [1, 2],
+      fn: (n) => new Ticket(n),
+      view: (ticket) => [ticket instanceof Ticket, ticket.label, ticket.renumber(9).label, { ...ticket }, made],
+      expected: [1, 2].map((n) => [true, `#${n}`, '#9', { open: true }, 0]),
+    };
+  },
+  'a frozen instance with private fields': () => {
+    class Id {
+      #text;
+      constructor(text) {
+        this.#text = text;
+        this.size = text.length;
+        Object.freeze(this);
+      }
+      toString() {
+        return this.#text;
+      }
+    }
+    return {
+      items: [new Id('ab')],
+      fn: (id) => new Id(`${id}c`),
+      view: (id) => [String(id), id.size, Object.isFrozen(id)],
+    };
+  },
+  'private state in a WeakMap': () => {
+    const secrets = new WeakMap();
+    class Safe {
+      constructor(value) {
+        secrets.set(this, value);
+      }
+      open() {
+        return secrets.get(this);
+      }
+    }
+    return { items: [new Safe(1), new Safe(2)], fn: (safe) => new Safe(safe.open() + 1), view: (safe) => safe.open() };
+  },
+  'subclasses of built-ins': () => {
+    class Stack extends Array {
+      get top() {
+        return this.at(-1);
+      }
+    }
+    class Tally extends Map {
+      #unit = 'kg';
+      label(key) {
+        return this.get(key) + this.#unit;
+      }
+    }
+    class Bus extends EventEmitter {
+      seen = [];
+    }
+    const bus = new Bus().on('stop', function (n) {
+      this.seen[0] = n;
+    });
+    return {
+      items: [[Stack.of(1, 2), new Tally([['a', 1]])]],
+      fn: ([stack, tally]) => [stack.top, stack, tally.set('b', 2), bus.emit('stop', 4), bus.seen],
+      view: ([top, stack, tally, ...rest]) => [top, stack, tally.label('b'), rest],
+    };
+  },
+  'an arrow in a class field': () => {
+    class Scale {
+      #by = 3;
+      unit = 'kg';
+      apply = (n) => n * this.#by + this.unit;
+      constructor() {
+        this.also = () => this.unit;
+      }
+    }
+    const scale = new Scale();
+    return { fn: (n) => [scale.apply(n), scale.also(), new Scale()], view: ([a, b, made]) => [a, b, made.apply(2)] };
+  },
+  'a class field as fn': () => {
+    class Scale {
+      by = 3;
+      apply = (n) => n * this.by;
+    }
+    return { fn: new Scale().apply };
+  },
+  'this from thisArg, with private members': () => {
+    class Report {
+      #unit = 'kg';
+      #label(n) {
+        return `${n} ${this.#unit}`;
+      }
+      loop() {
+        const helper = (n) => this.#label(n);
+        return { fn: (n) => [helper(n), this?.#unit, #unit in this], options: { thisArg: this } };
+      }
+    }
+    return new Report().loop();
+  },
+  'a bound method with private members': () => {
+    const money = new Money(150);
+    return { fn: money.toString.bind(money) };
+  },
+  'refuses an arrow whose this is unknown': () =>
+    new (class {
+      unit = 1;
+      loop() {
+        return { fn: () => this.unit, refuse: ['CAPTURE', 'thisArg'] };
+      }
+    })().loop(),
+  'a class carried through a nested call': () => {
+    const fee = new Money(5);
+    return {
+      items: [1],
+      fn: async (n) => (await forkoff([new Money(n)], (money) => money.plus(fee)))[0],
+      view: String,
+    };
+  },
+  'a class made inside fn': () => ({
+    fn: (n) =>
+      new (class Inner {
+        #n = n;
+        get twice() {
+          return this.#n * 2;
+        }
+      })(),
+    view: (made) => made.twice,
+  }),
+  'an own error class with a cause': () => ({
+    fn: failing(() => new OutOfStock('A-1', { cause: new RangeError('below zero') })),
+    view: whole,
+  }),
+  'an AggregateError with a cycle': () => ({
+    fn: failing(() => {
+      const error = new AggregateError([new TypeError('a'), 'b'], 'all');
+      return Object.assign(error, { again: error, size: 1n });
+    }),
+    view: (error) => [error.constructor, error.errors.map(String), error.again === error, error.size],
+  }),
+  "Node's own errors": () => ({
+    items: [
+      () => Buffer.alloc(-1),
+      () => new URL('nope'),
+      () => process.getBuiltinModule('assert').equal(1, 2),
+      () => AbortSignal.abort().throwIfAborted(),
+      () => process.getBuiltinModule('timers/promises').setTimeout(1, 1, { signal: AbortSignal.abort() }),
+    ],
+    fn: async (act) => {
+      try {
+        await act();
+      } catch (error) {
+        return error;
+      }
+    },
+    view: (error) => [
+      error instanceof Error,
+      error instanceof TypeError,
+      error instanceof RangeError,
+      error instanceof DOMException,
+      error.name,
+      error.code,
+      error.message,
+    ],
+  }),
+  'thrown values that are no errors': () => ({ fn: failing(() => ({ reason: new Map([[1, undefined]]) })) }),
+  'a thrown undefined': () => ({ fn: failing(() => undefined) }),
+  'a field that cannot cross is dropped from an error': () => ({
+    fn: failing(() =>
+      Object.assign(new OutOfStock('B'), {
+        request: { link: new (process.getBuiltinModule('net').Socket)() },
+        status: 500,
+      }),
+    ),
+    view: (error) => [error instanceof OutOfStock, error.sku, error.status],
+  }),
+});

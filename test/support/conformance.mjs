@@ -1,0 +1,103 @@
+// What every back end must do alike.
+import { currentWorker, forkoff, TimeoutError } from 'forkoff';
+import { expect, test } from 'vitest';
+import { barrier, collect, failure, logged, log, mark, never, range, seen, spin, tries } from './items.mjs';
+import { folder, waitFor } from './project.mjs';
+
+class Odd extends Error {
+  constructor(n) {
+    super(`${n} is odd`, { cause: n });
+    this.n = n;
+  }
+}
+
+export function conformance(optionsOf, { canStop = true } = {}) {
+  const on = (options) => ({ ...optionsOf(), ...options });
+
+  test('gives results in input order, with captured values', async () => {
+    const table = new Map([['rate', 3]]);
+    const fn = (n, index) => ({ n: n * table.get('rate'), index, bytes: Buffer.alloc(n === 7 ? 100_000 : 1, n) });
+    expect(await forkoff(range(2000), fn, on())).toEqual(range(2000).map(fn));
+  });
+
+  test('runs items side by side', async () => {
+    const dir = folder();
+    const ids = await forkoff([1, 2], (n) => barrier(dir, n, 2).then(() => currentWorker().id), on());
+    expect(ids).toEqual([expect.any(Number), expect.any(Number)]);
+  });
+
+  test('rejects with the error, as its own class', async () => {
+    const error = await failure(forkoff([2, 3], (n) => (n % 2 ? Promise.reject(new Odd(n)) : n), on()));
+    expect(error).toBeInstanceOf(Odd);
+    expect(error).toMatchObject({ message: '3 is odd', n: 3, cause: 3 });
+  });
+
+  test('streams an endless source with back-pressure, and closes it', async () => {
+    const source = { read: 0, closed: false };
+    async function* numbers() {
+      try {
+        for (;;) yield source.read++;
+      } finally {
+        source.closed = true;
+      }
+    }
+    const got = [];
+    for await (const n of forkoff.stream(numbers(), (n) => n * 2, on())) if (got.push(n) === 5) break;
+    expect(got).toEqual([0, 2, 4, 6, 8]);
+    expect(source.closed).toBe(true);
+    expect(source.read).toBeLessThan(9000);
+  });
+
+  test('retries, and counts the attempts', async () => {
+    const dir = folder();
+    const flaky = (n) => (tries(dir, n) <= n ? Promise.reject(new Odd(n)) : n);
+    const results = await forkoff.settled([0, 1, 5], flaky, on({ retries: 2 }));
+    expect(results.map(({ status, attempts }) => [status, attempts])).toEqual([
+      ['fulfilled', 1],
+      ['fulfilled', 2],
+      ['rejected', 3],
+    ]);
+  });
+
+  test('gives setup state to the items and to teardown', async () => {
+    const dir = folder();
+    const options = on({ processes: 1, setup: async () => ({ by: 4 }), teardown: (state) => log(dir, state.by) });
+    expect(await forkoff([1], (n) => n * currentWorker().state.by, options)).toEqual([4]);
+    expect(await waitFor(() => logged(dir)[0])).toBe('4');
+    expect(currentWorker()).toBeUndefined();
+  });
+
+  test('reports progress', async () => {
+    const reports = [];
+    await forkoff.each(range(50), (n) => n, on({ progress: (report) => reports.push(report) }));
+    expect(reports.at(-1)).toEqual({ done: 50, failed: 0, total: 50 });
+  });
+
+  test('rejects with the reason of an aborted signal', async () => {
+    const [dir, controller] = [folder(), new AbortController()];
+    const call = forkoff(
+      [1],
+      (n) => (mark(dir, n), canStop ? never() : new Promise(() => {})),
+      on({ signal: controller.signal }),
+    );
+    await seen(dir, 1);
+    controller.abort('enough');
+    await expect(call).rejects.toBe('enough');
+  });
+
+  test('settles a captured promise', async () => {
+    const dir = folder();
+    const rate = seen(dir, 1).then(() => 5);
+    expect(await collect(forkoff.stream([1], async (n) => (mark(dir, n), n * (await rate)), on()))).toEqual([5]);
+  });
+
+  if (!canStop) return;
+
+  test('a timeout or an exit fails the guilty item alone', async () => {
+    const fn = (n) => (n === 150 ? spin() : n === 200 ? process.exit(3) : n);
+    const results = await forkoff.settled(range(300), fn, on({ timeout: 1000 }));
+    expect(results[150].reason).toBeInstanceOf(TimeoutError);
+    expect(results[200].reason).toMatchObject({ code: 'ERR_FORKOFF_WORKER_DIED', exitCode: 3, indexes: [200] });
+    expect(results.map(({ value }) => value)).toEqual(range(300).map((n) => (n === 150 || n === 200 ? undefined : n)));
+  });
+}
