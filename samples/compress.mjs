@@ -1,0 +1,35 @@
+// Compresses and hashes every file under a folder, with parallelMap and then with Promise.all.
+// Usage: node samples/compress.mjs FOLDER
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { gzipSync } from 'node:zlib';
+import { parallelMap } from 'forkoff';
+
+const [folder = '.'] = process.argv.slice(2);
+const files = readdirSync(folder, { recursive: true, withFileTypes: true })
+  .filter((entry) => entry.isFile())
+  .map((entry) => join(entry.parentPath, entry.name));
+const level = 6;
+
+function pack(file) {
+  const packed = gzipSync(readFileSync(file), { level });
+  return { file, bytes: packed.length, hash: createHash('sha256').update(packed).digest('hex') };
+}
+
+async function timed(label, run) {
+  const began = performance.now();
+  const results = await run();
+  console.log(`${label}: ${((performance.now() - began) / 1000).toFixed(2)} s`);
+  return results;
+}
+
+const parallel = await timed('parallelMap', () => parallelMap(files, pack));
+const serial = await timed('Promise.all', () => Promise.all(files.map(pack)));
+const isEqual = isDeepStrictEqual(parallel, serial);
+const megabytes = parallel.reduce((sum, { bytes }) => sum + bytes, 0) / 1e6;
+console.log(
+  `${files.length} files, ${megabytes.toFixed(1)} MB compressed; the results are ${isEqual ? 'equal' : 'DIFFERENT'}`,
+);
+process.exitCode = isEqual ? 0 : 1;

@@ -1,0 +1,47 @@
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { cli, folder, installed, root, run, start, waitFor } from '../support/project.mjs';
+
+const file = (name) => path.join(root, `samples/${name}.mjs`);
+
+test.each([
+  ['words', [], /^(hello|world) from (\d+)\n(?!\1)\w+ from (?!\2\n)\d+\n$/],
+  ['squares', [], /^0 1 4 9 16 25 36 49\n/],
+  ['busy', [], /^(\d+: item .*, item .*, item .*\n){3}.* s in all/],
+  ['file-strategy', [], /^1 MiB of 1, 2 MiB of 2, 3 MiB of 3\n/],
+  ['compress', [installed('semver')], /parallelMap: .*\nPromise\.all: .*\n\d\d+ files.*are equal/],
+  ['retries', [], /^none: fine, on try 1\n(\w+: fine now, on try 2\n){3}$/],
+])('%s', async (name, args, output) => {
+  expect(await run([file(name), ...args])).toMatchObject({
+    status: 0,
+    stderr: '',
+    stdout: expect.stringMatching(output),
+  });
+});
+
+test('lines', async () => {
+  const { stdout } = await run([file('lines'), path.join(folder({ text: 'abc\n'.repeat(30_000) }), 'text')]);
+  expect(stdout).toBe(Array.from({ length: 30_000 }, (_, at) => `${at + 1} ba7816bf8f01\n`).join(''));
+});
+
+test('reports', async () => {
+  expect((await run([cli, file('reports'), '-w', '4'], { cwd: folder() })).stderr).toMatch(/^20 done, 0 died/);
+});
+
+test('checkpoint', async () => {
+  const args = [file('checkpoint'), folder()];
+  expect([(await run(args)).stdout, (await run(args)).stdout]).toEqual([
+    '40 keys, 0 from the checkpoint\n',
+    '40 keys, 40 from the checkpoint\n',
+  ]);
+});
+
+test('server answers while a page renders, and the page survives its worker being killed', async () => {
+  const [url] = await start([file('server')]).until(/http\S+/);
+  const health = async () => (await fetch(`${url}/health`)).json();
+  const page = fetch(`${url}/page/40`).then((response) => response.text());
+  const { pid } = await waitFor(async () => (await health()).workers.find(({ state }) => state === 'busy'));
+  process.kill(pid, 'SIGKILL');
+  await waitFor(async () => (await health()).spawned === 2);
+  expect(await page).toBe('<h1>fib(40) = 102334155</h1>');
+});
