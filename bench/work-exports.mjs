@@ -1,0 +1,1 @@
+export { block, bytes, double, fib, rows } from './work.cjs';
