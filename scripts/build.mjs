@@ -1,48 +1,54 @@
-// Builds dist/: one CommonJS bundle, thin entry points over it for `import` and `require`, and the types.
+// Builds dist/: the chunks, thin entry points over them, and the types. `import` and `require` lead to the same
+// CommonJS files, so that there is one copy of each class and of the defaults.
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import { buildSync } from 'esbuild';
+import { buildChunks, bundle } from './chunks.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const require = createRequire(import.meta.url);
-const write = (name, text, mode) => writeFileSync(`dist/${name}`, `${text}\n`, { mode });
+const write = (name, ...lines) => writeFileSync(`dist/${name}`, `${lines.join('\n')}\n`);
 
 rmSync('dist', { recursive: true, force: true });
 mkdirSync('dist');
-buildSync({
-  entryPoints: ['src/core.ts'],
-  outfile: 'dist/forkoff.cjs',
-  bundle: true,
-  packages: 'external',
-  platform: 'node',
-  target: 'node20.19',
-  banner: { js: '"use strict";' },
-});
+await buildChunks();
+await bundle('dist/forkoff-exports.cjs', "import { own } from './exports'; module.exports = own;");
+await bundle('dist/forkoff-entry.cjs', "import { runChild } from './child/main'; runChild();");
+await bundle('dist/cli.cjs', "import { runCommand } from './cli/main'; runCommand();");
+write('cli.cjs', '#!/usr/bin/env node', readFileSync('dist/cli.cjs', 'utf8'));
+chmodSync('dist/cli.cjs', 0o755);
 
-const core = "require('./forkoff.cjs')";
-write('forkoff-child.cjs', `${core}.runChild();`);
-write('cli.cjs', `#!/usr/bin/env node\n${core}.runCommand();`, 0o755);
-write('extend.cjs', `${core}.extendPrototypes();`);
-write('extend.mjs', "import './extend.cjs';");
-write('extend.d.cts', "import './types/extend.js';");
-write('extend.d.mts', "import './types/extend.js';");
+/** What an entry exports, with the module that each name comes from. */
+function exportsOf(entry) {
+  const lists = readFileSync(`src/${entry}.ts`, 'utf8').matchAll(/^export \{([^}]*)\} from '(.*)'/gm);
+  return [...lists].flatMap(([, list, from]) =>
+    (list.match(/(?<!type |\w)\w+\b(?! \w)/g) ?? []).map((name) => ({ name, from })),
+  );
+}
 
-for (const [entry, exports] of Object.entries(require('../dist/forkoff.cjs').entries)) {
-  const names = Object.keys(exports).filter((name) => name !== 'default');
-  const hasDefault = 'default' in exports;
-  const check = entry === 'cluster' ? `${core}.peers();\n` : '';
-  const each = Object.keys(exports).map((name) => `exports.${name} = all.${name};`);
-  const marker = "Object.defineProperty(exports, '__esModule', { value: true });";
-  write(`${entry}.cjs`, [`${check}const all = ${core}.entries.${entry};`, marker, ...each].join('\n'));
+const FIRST = {
+  index: "Object.defineProperty(exports, '__esModule', { value: true });",
+  extend: "import './extend';",
+  jobs: '',
+  cluster: "import { peers } from './cluster/peers'; peers();",
+};
+
+for (const [entry, first] of Object.entries(FIRST)) {
+  const all = exportsOf(entry);
+  const names = all.map(({ name }) => name);
+  const lines = all.map(({ name, from }) => `import { ${name} } from '${from}'; exports.${name} = ${name};`);
+  const hasDefault = entry === 'index';
+  await bundle(`dist/${entry}.cjs`, [first, ...lines, hasDefault ? 'exports.default = forkoff;' : ''].join('\n'));
   write(
     `${entry}.mjs`,
-    `import * as all from './${entry}.cjs';\nexport const { ${names.join(', ')} } = all;${hasDefault ? '\nexport default all.forkoff;' : ''}`,
+    `export { ${[...names, ...(hasDefault ? ['forkoff as default'] : [])].join(', ')} } from './${entry}.cjs';`,
   );
-  const types = `export * from './types/${entry}.js';${hasDefault ? `\nexport { forkoff as default } from './types/${entry}.js';` : ''}`;
-  write(`${entry}.d.cts`, types);
-  write(`${entry}.d.mts`, types);
+  const types = [
+    `export * from './types/${entry}.js';`,
+    hasDefault ? "export { forkoff as default } from './types/index.js';" : '',
+  ];
+  for (const extension of ['cts', 'mts']) write(`${entry}.d.${extension}`, ...types);
 }
 
 if (!process.argv.includes('--no-types')) {

@@ -1,5 +1,7 @@
 // A worker that runs items in the caller, on the caller's own values, where a debugger can stop in them.
+
 import { importFunction } from '../child/job';
+import { now } from '../common/clock';
 import { runInContext } from '../common/context';
 import { upsert } from '../common/lazy';
 import { type AnyFunction, noop } from '../common/values';
@@ -60,9 +62,9 @@ class InlineWorker implements Worker {
     const started = await this.jobs.get(job);
     if (!started) return;
     // An endless run of promises would starve timers, and with them `signal`.
-    if (performance.now() - this.lastTurn > 10) {
+    if (now() - this.lastTurn > 10) {
       await new Promise((resolve) => setImmediate(resolve));
-      this.lastTurn = performance.now();
+      this.lastTurn = now();
     }
     if (this.listener === DEAF) return;
     const [, thisArg, array] = job.program.parts;
@@ -71,14 +73,14 @@ class InlineWorker implements Worker {
     const run = (): unknown =>
       call === 'thunk' ? (item as AnyFunction).call(thisArg) : started.fn.apply(thisArg, args);
     const report: Report = { count: 1, ms: 0, flags: FINAL };
-    const since = performance.now();
+    const since = now();
     try {
       const value = await runInContext({ worker: started.worker, job: job.id, index }, run);
       report.values = [returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined];
     } catch (error) {
       report.failure = { error };
     }
-    report.ms = performance.now() - since;
+    report.ms = now() - since;
     this.listener.report(id, { ...report, durations: [report.ms] });
   }
 

@@ -41,7 +41,7 @@ export function launchOf(given: Partial<Launch>): Launch {
 
 /** The file that workers run. It is missing when forkoff was bundled into an application. */
 export const childFile = once((): string => {
-  const file = typeof __dirname === 'string' ? builtin('path').join(__dirname, 'forkoff-child.cjs') : '';
+  const file = typeof __dirname === 'string' ? builtin('path').join(__dirname, 'forkoff-entry.cjs') : '';
   if (builtin('fs').existsSync(file)) return file;
   throw new WorkerStartError(
     "forkoff's worker file is missing. If you bundle your program, mark `forkoff` as external.",

@@ -114,7 +114,7 @@ export class ProcessTransport implements Transport {
       this.missedLast = true;
       return;
     }
-    const chunks = frames.flatMap(toChunks);
+    const chunks = frames.length === 1 ? toChunks(frames[0]) : frames.flatMap(toChunks);
     if (chunks.length > 1) down.cork();
     for (const chunk of chunks) down.write(chunk);
     if (chunks.length > 1) down.uncork();

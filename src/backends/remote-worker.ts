@@ -216,19 +216,22 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       listener.report(batch, report);
       return;
     }
-    const values: unknown[] = [];
+    const values: unknown[] = new Array(count);
+    let read = 0;
     report.values = values;
     try {
       const decoder = new Decoder(frame.type === Wire.FILED ? readFiled(folder, frame) : frame, this.settingOf(job));
-      while (values.length < count) {
+      while (read < count) {
+        if (!timed) read = decoder.readInts(values, read, count);
+        if (read === count) break;
         const value = decoder.next();
         report.durations?.push(decoder.next() as number);
-        values.push(value);
+        values[read++] = value;
       }
     } catch (failure) {
       // What follows a value that cannot be read is lost with it.
-      listener.report(batch, { ...report, count: values.length, flags: 0 });
-      for (let at = values.length; at < count; at++) {
+      listener.report(batch, { ...report, count: read, values: values.slice(0, read), flags: 0 });
+      for (let at = read; at < count; at++) {
         const error = asTransferError(failure, 'result', frame.index + at);
         listener.report(batch, { count: 1, failure: { error }, ms: 0, flags: at === count - 1 ? flags : 0 });
       }

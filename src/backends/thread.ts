@@ -15,7 +15,7 @@ class ThreadTransport implements Transport {
   constructor(options: Partial<Launch>, receiver: Receiver) {
     let error: unknown;
     try {
-      this.thread = new (builtin('worker_threads').Worker)(childFile(), options);
+      this.thread = new (builtin('worker_threads').Worker)(childFile(), { ...options, argv: ['thread'] });
     } catch (failure) {
       process.nextTick(() => receiver.ended({ exitCode: null, signal: null, error: failure, neverStarted: true }));
       return;

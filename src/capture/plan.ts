@@ -1,6 +1,9 @@
 // A plan is a captured closure, as the caller holds it: a first segment, and later ones for the classes that
 // items bring along and the promises that settle. Every worker of the call reads the same segments in order.
+import { builtin } from '../common/lazy';
+import { sourceOf } from '../common/values';
 import { warnOfLostWrites } from './closure/lost-writes';
+import { type Script, selfContained } from './closure/self-contained';
 import { Decoder } from './codec/decoder';
 import { Encoder, type Policy } from './codec/encoder';
 import { Table } from './codec/table';
@@ -27,6 +30,12 @@ export class Plan {
     private readonly options: PlanOptions,
   ) {
     const values = parts.map(([, value]) => value);
+    const script = values.slice(1).every((value) => value === undefined) ? selfContained(values[0]) : undefined;
+    if (script) {
+      this.append([script, ...values.slice(1)]);
+      this.sources = [sourceOf(values[0] as object)];
+      return;
+    }
     try {
       const records = this.append(values, options.roots).pass.closures?.records ?? [];
       this.sources = records.flatMap(({ isOwn, facts }) => (isOwn ? facts.source : []));
@@ -77,16 +86,19 @@ export class Plan {
 
   /** An encoder for items. `trustsTable` says that the plan's objects have not changed since the call was made. */
   encoder(trustsTable: boolean, copiesBytes = false): Encoder {
-    const promote = (value: unknown): void => {
-      try {
-        this.append([value]);
-      } catch (error) {
-        if (error instanceof Refusal && error.variable === undefined) error.steps.shift();
-        throw error;
-      }
-    };
-    return new Encoder({ ...this.options, table: this.table, role: 'item', trustsTable, copiesBytes, promote });
+    const { table, promote } = this;
+    const { importOwn, sharesMemory, thisArg } = this.options;
+    return new Encoder({ table, role: 'item', trustsTable, copiesBytes, promote, importOwn, sharesMemory, thisArg });
   }
+
+  private readonly promote = (value: unknown): void => {
+    try {
+      this.append([value]);
+    } catch (error) {
+      if (error instanceof Refusal && error.variable === undefined) error.steps.shift();
+      throw error;
+    }
+  };
 }
 
 /** Reads a plan's next segment into `table`, and gives its values. */
@@ -95,7 +107,12 @@ export function readSegment(packet: Packet, table: Table, relocate?: Relocate): 
   const values = decoder.next() as unknown[];
   const [first, fulfilled, value] = values;
   const waiting = table.values.length > 0 && values.length === 3 ? table.promises.get(first) : undefined;
+  const script = table.values.length === 0 && typeof first === 'object' ? (first as Script) : undefined;
   table.extend(decoder.seen, decoder.met);
+  if (script) {
+    const { text, url: filename, line: lineOffset, column: columnOffset } = script;
+    return values.with(0, builtin('vm').runInThisContext(text, { filename, lineOffset, columnOffset }));
+  }
   if (waiting) {
     table.promises.delete(first);
     if (fulfilled) waiting.resolve(value);

@@ -1,5 +1,7 @@
 // Runs the items of one batch, one after another, until they are done or its time is up.
+
 import { Encoder } from '../capture/codec/encoder';
+import { now } from '../common/clock';
 import { TransferError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { messageOf } from '../common/values';
@@ -10,14 +12,8 @@ import type { ChildJob } from './job';
 import type { Link } from './link';
 import { drainOutput, isOutputPending } from './output';
 
-const FLUSH_BYTES = 256 * 1024;
-const { hrtime } = process;
-
-/** `performance.now` would load perf_hooks in every worker. */
-function now(): number {
-  const time = hrtime();
-  return time[0] * 1e3 + time[1] / 1e6;
-}
+/** Well under what a socket holds, so that the worker goes on while the caller decodes. */
+const FLUSH_BYTES = 96 * 1024;
 
 function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));

@@ -35,7 +35,7 @@ export async function importFunction({ url, export: name }: ModuleFunction): Pro
 export class ChildJob {
   readonly table = new Table();
   readonly policy: Policy;
-  readonly mailbox = new Mailbox();
+  private inbox: Mailbox | undefined;
   readonly worker: { id: number; state: unknown };
   /** Calls the user's function for one item. Set once the job is ready. */
   invoke: ((item: unknown, index: number) => unknown) | undefined;
@@ -53,6 +53,11 @@ export class ChildJob {
   ) {
     this.worker = { id: workerId, state: undefined };
     this.policy = { table: this.table, role: 'result', importOwn: true, sharesMemory: settings.sharesMemory };
+  }
+
+  get mailbox(): Mailbox {
+    this.inbox ??= new Mailbox();
+    return this.inbox;
   }
 
   /** Whether every item needs to know that it is this job's, whatever else runs beside it. */
@@ -120,8 +125,11 @@ export class ChildJob {
       };
     }
     if (this.settings.call === 'spread') {
-      // Arguments that could have changed while the task was queued were encoded when it was made.
-      return (item) => fn.apply(thisArg, (Array.isArray(item) ? item : this.decode(item as Packet)) as unknown[]);
+      // A lone primitive comes bare. Arguments that could have changed while the task was queued come encoded.
+      return (item) => {
+        if (typeof item !== 'object' || item === null) return fn.call(thisArg, item);
+        return fn.apply(thisArg, (Array.isArray(item) ? item : this.decode(item as Packet)) as unknown[]);
+      };
     }
     if (this.settings.call === 'thunk') return (item) => (item as AnyFunction).call(thisArg);
     if (this.settings.call === 'perform') return (task) => fn.call(thisArg, task, array);

@@ -1,5 +1,4 @@
 // Tells the caller why a worker is about to end, where it has the chance.
-import { builtin } from '../common/lazy';
 import { DYING, frameOf, jsonPacket } from '../wire/frame';
 import type { LastWords } from '../wire/settings';
 import { summarize } from '../wire/thrown';
@@ -18,7 +17,7 @@ export interface Activity {
   flush(): void;
 }
 
-export function reportDeaths(link: Link, activity: Activity): void {
+export function reportDeaths(link: Link, activity: Activity, isProcess: boolean): void {
   let spoke = false;
   const say = (words: LastWords): void => {
     if (!spoke) link.send(frameOf(DYING, {}, jsonPacket(words)));
@@ -50,7 +49,7 @@ export function reportDeaths(link: Link, activity: Activity): void {
   });
 
   // Running out of memory also aborts, and cannot be announced. That is how the caller tells the two apart.
-  if (!builtin('worker_threads').isMainThread) return;
+  if (!isProcess) return;
   const abort = process.abort;
   process.abort = (): never => {
     activity.flush();

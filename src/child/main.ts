@@ -1,7 +1,6 @@
 // A worker: it holds jobs, and runs the batches that the caller sends.
 import { relocator } from '../capture/modules/relocate';
 import { context, publishContext } from '../common/context';
-import { builtin } from '../common/lazy';
 import { noop } from '../common/values';
 import * as Wire from '../wire/frame';
 import type { Settings } from '../wire/settings';
@@ -168,15 +167,15 @@ function opened(job: ChildJob, frame: Wire.Frame): () => unknown {
   };
 }
 
-/** The arguments are the kind of worker, `pool` or `fork`, and the folder to work in. */
+/** The arguments are the kind of worker, `pool`, `fork` or `thread`, and the folder to work in. */
 export function runChild(): void {
-  const { isMainThread } = builtin('worker_threads');
   const [role, cwd] = process.argv.splice(2);
+  const isProcess = role !== 'thread';
   if (cwd) process.chdir(cwd);
   publishContext();
-  const child = new Child(isMainThread ? processLink : threadLink);
+  const child = new Child(isProcess ? processLink : threadLink);
   watchOutput((...written) => child.divert(...written));
-  reportDeaths(child.link, child);
+  reportDeaths(child.link, child, isProcess);
   // The terminal sends these to the whole group. What they mean is for the caller to decide.
-  if (isMainThread && role !== 'fork') for (const signal of ['SIGINT', 'SIGQUIT']) process.on(signal, noop);
+  if (role === 'pool') for (const signal of ['SIGINT', 'SIGQUIT']) process.on(signal, noop);
 }

@@ -1,4 +1,5 @@
 // One run of a job script, from `setup` to the closing summary.
+import { now } from '../common/clock';
 import { builtin } from '../common/lazy';
 import { duration, printable } from '../common/text';
 import { print } from '../display/print';
@@ -44,7 +45,7 @@ export async function runScript(
   flags: Flags,
   execArgv?: string[],
 ): Promise<Finished> {
-  const since = performance.now();
+  const since = now();
   const folder = script.dispatch ? undefined : new JobFolder(flags.dir);
   folder?.create();
   const unlock = folder && (await lockFolder(folder.dir));
@@ -52,16 +53,16 @@ export async function runScript(
   let signalled: number | undefined;
   const stopListening = onSignals({
     report: () => runner?.sayWhatRuns(),
-    stop(now, status) {
+    stop(atOnce, status) {
       if (!runner) {
         unlock?.();
         process.exit(status);
       }
       signalled = status;
       runner.say(
-        now ? 'Ending the running tasks.' : 'Letting the running tasks finish. Press Ctrl-C again to end them.',
+        atOnce ? 'Ending the running tasks.' : 'Letting the running tasks finish. Press Ctrl-C again to end them.',
       );
-      runner.stop(now);
+      runner.stop(atOnce);
     },
   });
 
@@ -90,6 +91,6 @@ export async function runScript(
     died > 0 && folder
       ? ` The reasons are in ${printable(folder.path('errors'))}; --retry runs those tasks again.`
       : '';
-  print(2, `${ended - died} done, ${died} died${left}, in ${duration(performance.now() - since)}.${hint}\n`);
+  print(2, `${ended - died} done, ${died} died${left}, in ${duration(now() - since)}.${hint}\n`);
   return { done: ended - died, died, spawned: runner.spawned, status: signalled ?? (died > 0 ? 1 : 0) };
 }

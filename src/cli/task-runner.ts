@@ -1,5 +1,7 @@
 // Runs a script's tasks on the scheduler, and reports how each ended.
+
 import type { Backend, Program } from '../backends/types';
+import { now } from '../common/clock';
 import { WorkerDiedError } from '../common/errors';
 import { duration, printable, show } from '../common/text';
 import { deferred, messageOf } from '../common/values';
@@ -142,15 +144,15 @@ export class TaskRunner {
   sayWhatRuns(): void {
     for (const { id, pid, flights } of [...this.scheduler.slots].sort((a, b) => a.id - b.id)) {
       const doing = [...flights.values()].map(
-        ({ head, since }) => `${this.ledger.nameOf(head.items[0])} for ${duration(performance.now() - since)}`,
+        ({ head, since }) => `${this.ledger.nameOf(head.items[0])} for ${duration(now() - since)}`,
       );
       this.say(`worker ${id} (pid ${pid ?? 'to come'}): ${doing.join(', ') || 'idle'}`);
     }
   }
 
-  /** Starts no more tasks. With `now`, also ends the running ones, which then get no outcome. */
-  stop(now: boolean): void {
-    this.job?.stop(now ? 0 : undefined);
+  /** Starts no more tasks. With `atOnce`, also ends the running ones, which then get no outcome. */
+  stop(atOnce: boolean): void {
+    this.job?.stop(atOnce ? 0 : undefined);
   }
 
   async close(): Promise<void> {

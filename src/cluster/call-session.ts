@@ -1,6 +1,8 @@
 // The caller's side of one call on a cluster: it stores the plan, queues batches, and reads the replies.
+
 import type { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
+import { now } from '../common/clock';
 import { warn } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { noop } from '../common/values';
@@ -29,8 +31,8 @@ export class CallSession {
   private readonly stored = new Set<string>();
   private readonly awaiters = new Map<number, Awaiter>();
   private beat: NodeJS.Timeout | undefined;
-  private lastHeard = performance.now();
-  private lastContact = performance.now();
+  private lastHeard = now();
+  private lastContact = now();
   private hasWarned = false;
   /** Set once the session cannot go on. */
   failure: Error | undefined;
@@ -86,7 +88,7 @@ export class CallSession {
   submit(frame: Frame, awaiter: Awaiter): void {
     const signed = Protocol.sign(this.config, [this.id, 'batch'], toBytes([frame]));
     const data: Protocol.BatchData = { call: this.id, frame: signed.toString('base64') };
-    if (this.awaiters.size === 0) this.lastHeard = performance.now();
+    if (this.awaiters.size === 0) this.lastHeard = now();
     this.awaiters.set(frame.batch, awaiter);
     this.hold();
     // The id makes a resent command harmless. A worker with another secret fails the job, which then goes round again.
@@ -147,16 +149,16 @@ export class CallSession {
   private deliver(frames: Frame[]): void {
     const { batch } = frames.at(-1) as Frame;
     const awaiter = this.awaiters.get(batch);
-    this.lastHeard = performance.now();
+    this.lastHeard = now();
     this.awaiters.delete(batch);
     awaiter?.reply(frames);
     if (this.awaiters.size === 0) this.hold();
   }
 
   private async renew({ redis, queue }: Open): Promise<void> {
-    const now = performance.now();
-    if (redis.status === 'ready') this.lastContact = now;
-    else if (now - this.lastContact > Protocol.CALL_TTL_MS)
+    const moment = now();
+    if (redis.status === 'ready') this.lastContact = moment;
+    else if (moment - this.lastContact > Protocol.CALL_TTL_MS)
       this.fail(`The connection to Redis at ${hostOf(this.config)} was lost, and did not come back`);
     if (redis.status !== 'ready') return;
     const [isAlive] = await Promise.all(
@@ -167,7 +169,7 @@ export class CallSession {
         `Redis at ${hostOf(this.config)} lost this call's data: it restarted, or the caller was blocked for 30 s`,
       );
     const [oldest] = this.awaiters.keys();
-    if (oldest === undefined || now - this.lastHeard < PATIENCE_MS) return;
+    if (oldest === undefined || moment - this.lastHeard < PATIENCE_MS) return;
 
     if (!this.hasWarned && !(await redis.exists(Protocol.presenceKey(this.config)))) {
       this.hasWarned = true;

@@ -1,4 +1,5 @@
 // The progress bar, on stderr.
+import { now } from '../common/clock';
 import { duration } from '../common/text';
 import type { Progress } from '../schedule/stop-rules';
 import { print } from './print';
@@ -35,7 +36,7 @@ export function barText({ done, failed, total }: Progress, ms: number, columns: 
 
 /** On a terminal, one line that is redrawn. Elsewhere, a plain line now and then. */
 export class Bar {
-  private readonly since = performance.now();
+  private readonly since = now();
   private readonly onTerminal = isTerminal();
   private readonly timer: NodeJS.Timeout;
   private isShown = false;
@@ -52,7 +53,7 @@ export class Bar {
   }
 
   private draw(): void {
-    const ms = performance.now() - this.since;
+    const ms = now() - this.since;
     if (ms < (this.style.delayMs ?? 0) || this.isMidLine) return;
     const text = barText(this.progress, ms, (this.onTerminal && process.stderr.columns) || 80, this.style);
     // The cursor goes back to the start, so that a line which a resize has wrapped is still cleared whole.

@@ -1,6 +1,6 @@
 // Sets a call up: checks its input, starts its workers, and captures its function meanwhile.
 import type { Program } from '../backends/types';
-import { takesThird } from '../capture/closure/record';
+import { takesThird } from '../capture/closure/self-contained';
 import { optionError } from '../common/errors';
 import type { AnyFunction } from '../common/values';
 import { isTerminal } from '../display/bar';

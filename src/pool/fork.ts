@@ -90,7 +90,7 @@ export function fork<R, Down = unknown, Up = unknown>(
   };
   options.signal?.addEventListener('abort', abort);
   scheduler.add(job);
-  job.add(undefined, undefined, noop);
+  job.add(undefined);
   job.seal();
 
   void slot.gone.promise.then((how) => {

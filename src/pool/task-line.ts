@@ -51,10 +51,9 @@ export class TaskLine implements TaskOwner {
     }
     const task = new PoolTask(this);
     if (this.tasks.size === 0) options.signal?.addEventListener('abort', this.abort);
-    this.job.add(item, key, (index) => {
-      task.index = index;
-      this.tasks.set(index, task);
-    });
+    task.index = this.job.nextIndex;
+    this.tasks.set(task.index, task);
+    this.job.add(item, key);
     return task;
   }
 
@@ -76,7 +75,8 @@ export class TaskLine implements TaskOwner {
   private snapshot(args: unknown[]): unknown {
     const { plan } = this.program;
     const index = this.calls++;
-    if (!plan || !args.some(isObject)) return args;
+    if (!plan) return args;
+    if (!args.some(isObject)) return args.length === 1 ? args[0] : args;
     const encoder = plan.encoder(false, true);
     try {
       encoder.add(args);

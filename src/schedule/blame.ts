@@ -1,5 +1,7 @@
 // Decides what becomes of the items that a worker had when it died.
+
 import type { Assignment, Ending } from '../backends/types';
+import { now } from '../common/clock';
 import { TimeoutError } from '../common/errors';
 import { diedError, startError } from './deaths';
 import type { Flight } from './flight';
@@ -57,7 +59,7 @@ export function assignBlame({ ending, pid, flights, ready, hasWorked, blockedPas
     } else {
       const isLate = timeout !== undefined && (ending.timedOut || blockedPast === flight);
       const { head } = flight;
-      job.failed(head, isLate ? new TimeoutError(head.start, timeout) : error, performance.now() - flight.since, pid);
+      job.failed(head, isLate ? new TimeoutError(head.start, timeout) : error, now() - flight.since, pid);
       job.discard({ start: head.start + 1, items: flight.rest(1).items.slice(0, count - 1) });
     }
     job.giveBack(flight.rest(count));

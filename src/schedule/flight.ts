@@ -1,3 +1,4 @@
+import { now } from '../common/clock';
 import type { Job } from './job';
 import { type Chunk, partOf } from './queue';
 
@@ -7,7 +8,7 @@ export class Flight {
   done = 0;
   /** The time that they took in the worker. */
   ms = 0;
-  since = performance.now();
+  since = now();
   hasStarted = false;
   wasCutShort = false;
   /** Whether its item waits for a promise of the caller's, and so leaves its lane free. */
@@ -37,6 +38,6 @@ export class Flight {
 
   /** The items that have not ended, less the first `skipped`. */
   rest(skipped = 0): Chunk {
-    return { ...this.chunk, start: this.index + skipped, items: this.chunk.items.slice(this.done + skipped) };
+    return partOf(this.chunk, this.done + skipped);
   }
 }

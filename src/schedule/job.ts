@@ -54,7 +54,7 @@ export interface JobOptions {
   lanes?: number;
 }
 
-const MOST_OF_ARRAY = 65_536;
+const MOST_OF_ARRAY = 32_768;
 const MOST_OF_ITERABLE = 4096;
 /** How far a lazy source is read past items that wait for their key or their retry. */
 const MOST_PARKED = 10_000;
@@ -110,8 +110,12 @@ export class Job implements Assignment {
     return this.source !== undefined && !this.isSealed;
   }
 
-  add(item: unknown, key: string | undefined, onIndex: (index: number) => void): void {
-    onIndex(this.read);
+  /** The index that the next item will get. */
+  get nextIndex(): number {
+    return this.read;
+  }
+
+  add(item: unknown, key?: string): void {
     this.count(1);
     this.enqueue(this.read++, item, key);
     this.wake();

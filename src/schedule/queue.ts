@@ -12,7 +12,13 @@ export interface Chunk {
 
 export function partOf(chunk: Chunk, from: number, to: number = chunk.items.length): Chunk {
   const isWhole = from === 0 && to === chunk.items.length;
-  return { ...chunk, start: chunk.start + from, items: isWhole ? chunk.items : chunk.items.slice(from, to) };
+  const items = isWhole
+    ? chunk.items
+    : to === from + 1 && from < chunk.items.length
+      ? [chunk.items[from]]
+      : chunk.items.slice(from, to);
+  // Spreading `chunk` would be ten times slower, and this runs for every task.
+  return { start: chunk.start + from, items, failures: chunk.failures, isSuspect: chunk.isSuspect };
 }
 
 /** Longer chunks would make taking from the front dear. */

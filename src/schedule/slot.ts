@@ -1,6 +1,8 @@
 // One worker as the scheduler sees it: the batches that it has, their timeouts, and its end.
+
 import { warnOfLateError } from '../backends/idle';
 import type { Assignment, Ending, Listener, Report, Worker } from '../backends/types';
+import { now } from '../common/clock';
 import { debug } from '../common/debug';
 import { TimeoutError } from '../common/errors';
 import { deferred, noop } from '../common/values';
@@ -203,7 +205,7 @@ export class Slot implements Listener {
 
   private startClock(flight: Flight): void {
     const { timeout } = flight.job.program.settings;
-    flight.since = performance.now();
+    flight.since = now();
     if (timeout === undefined) return;
     const { index } = flight;
     const isStillOn = (): boolean => this.flights.has(flight.id) && flight.index === index;
@@ -258,7 +260,7 @@ export class Slot implements Listener {
     this.review();
     if (error) {
       this.lastError = error;
-      job.failed(flight.head, error, performance.now() - flight.since, this.pid);
+      job.failed(flight.head, error, now() - flight.since, this.pid);
     } else job.discard(flight.head);
     job.giveBack(flight.rest(1));
     this.scheduler.resume();

@@ -1,4 +1,5 @@
 // Reads items lazily from an array, an iterable or an async iterable.
+import { now } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { type Bag, isThenable, noop } from '../common/values';
@@ -76,7 +77,7 @@ class IteratorSource implements Source {
 
   read(most: number): unknown[] {
     const items: unknown[] = [];
-    const until = performance.now() + READ_MS;
+    const until = now() + READ_MS;
     this.needsLook = false;
     try {
       while (items.length < most && !this.needsLook && !this.isDone) {
@@ -84,7 +85,7 @@ class IteratorSource implements Source {
         if (step.done) this.isDone = true;
         else items.push(step.value);
         this.needsLook = !step.done && isThenable(step.value);
-        if ((items.length < 16 || items.length % 16 === 0) && performance.now() > until) break;
+        if ((items.length < 16 || items.length % 16 === 0) && now() > until) break;
       }
     } catch (error) {
       this.close();
@@ -130,16 +131,16 @@ class AsyncSource implements Source {
 
   private async fill(onReady: () => void): Promise<void> {
     this.isReading = true;
-    let until = performance.now() + READ_MS;
+    let until = now() + READ_MS;
     try {
       while (this.buffer.length < this.wanted && !this.hasEnded) {
         const step = await this.iterator.next();
         if (step.done) this.hasEnded = true;
         else if (!this.hasEnded) this.buffer.push(step.value);
         this.wake(onReady);
-        if (performance.now() < until) continue;
+        if (now() < until) continue;
         await new Promise((resolve) => setImmediate(resolve));
-        until = performance.now() + READ_MS;
+        until = now() + READ_MS;
       }
     } catch (error) {
       if (!this.hasEnded) this.failure = { error };

@@ -1,4 +1,5 @@
 // When a run that tolerates failures has had too many.
+import { now } from '../common/clock';
 
 /** Met when all of its conditions hold. */
 export interface StopRule {
@@ -36,9 +37,9 @@ class Window {
     this.done += done;
     this.failed += failed;
     if (this.ms === undefined) return;
-    const now = performance.now();
-    this.events.push([now, done, failed]);
-    while (this.events[0][0] < now - this.ms) {
+    const moment = now();
+    this.events.push([moment, done, failed]);
+    while (this.events[0][0] < moment - this.ms) {
       const [, oldDone, oldFailed] = this.events.shift() as number[];
       this.done -= oldDone;
       this.failed -= oldFailed;

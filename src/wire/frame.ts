@@ -108,7 +108,11 @@ export class FrameParser {
 
   push(chunk: Buffer, length: number = chunk.length): void {
     for (let at = 0; at < length; ) {
-      const copied = chunk.copy(this.target, this.filled, at, length);
+      const { target, filled } = this;
+      const copied = Math.min(length - at, target.length - filled);
+      // For a header or a small body, the call into `copy` costs more than the copying.
+      if (copied > 64) chunk.copy(target, filled, at, at + copied);
+      else for (let offset = 0; offset < copied; offset++) target[filled + offset] = chunk[at + offset];
       at += copied;
       this.advance(copied);
     }

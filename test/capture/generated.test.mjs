@@ -1,7 +1,7 @@
+import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { forkoff } from 'forkoff';
 import { expect, test } from 'vitest';
-import assert from 'node:assert/strict';
 import { printed, runScript } from '../support/project.mjs';
 
 const seed = 20_261_221;

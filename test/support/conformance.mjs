@@ -1,7 +1,7 @@
 // What every back end must do alike.
 import { currentWorker, forkoff, TimeoutError } from 'forkoff';
 import { expect, test } from 'vitest';
-import { barrier, collect, failure, logged, log, mark, never, range, seen, spin, tries } from './items.mjs';
+import { barrier, collect, failure, log, logged, mark, never, range, seen, spin, tries } from './items.mjs';
 import { folder, waitFor } from './project.mjs';
 
 class Odd extends Error {

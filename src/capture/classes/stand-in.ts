@@ -2,7 +2,8 @@
 // its own, hidden copies of the methods that use them.
 import { upsert } from '../../common/lazy';
 import { type AnyFunction, ownValue, sourceOf } from '../../common/values';
-import { buildUnit, unitOf } from '../closure/units';
+import { buildUnit } from '../closure/build';
+import { unitOf } from '../closure/units';
 import { findScope, internalsOf, readVariable } from '../inspect/internals';
 import { listedScript } from '../inspect/scripts';
 import { Refusal } from '../refusal';

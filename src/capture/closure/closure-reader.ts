@@ -5,8 +5,8 @@ import { writePrivate } from '../classes/privates';
 import type { Decoder } from '../codec/decoder';
 import { readProperties, readProperty } from '../codec/object-reader';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
+import { type Built, buildUnit, Cell } from './build';
 import type { Code } from './closure-writer';
-import { type Built, buildUnit, Cell } from './units';
 
 function uninitializedCell(name: string): Cell {
   const fail = (): never => {

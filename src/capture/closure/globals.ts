@@ -1,6 +1,6 @@
 // What the caller added to the global object and to the language's own objects.
 import { type Bag, isNative, isObject, ownValue } from '../../common/values';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../modules/builtins';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../modules/global-names';
 
 export function isUserGlobal(name: string): boolean {
   if (!Object.hasOwn(globalThis, name) || NODE_GLOBALS.has(name)) return false;
@@ -11,20 +11,22 @@ export function isUserGlobal(name: string): boolean {
 
 const PATCHABLE = 'Object Function Array String Number Boolean BigInt Date RegExp Map Set Promise Math JSON'.split(' ');
 /** Methods that the language calls though no source names them. */
-const IMPLICIT = /^(toJSON|toString|valueOf)$/;
+const IMPLICIT = new Set(['toJSON', 'toString', 'valueOf']);
 const standard = new WeakSet<object>();
 
 /** The properties that the caller put on the language's objects, and that one of `sources` may use. */
 export function patchesFor(sources: string[]): [holder: object, key: string][] {
   const makers = PATCHABLE.map((name) => (globalThis as Bag)[name] as object);
+  const words = new Set(sources.flatMap((source) => source.match(/[\w$]+/g) ?? []));
   const patches: [object, string][] = [];
   for (const holder of makers.flatMap((maker) => [maker, ownValue(maker, 'prototype')]).filter(isObject)) {
     for (const key of Object.getOwnPropertyNames(holder)) {
+      if (!words.has(key) && !IMPLICIT.has(key)) continue;
       const { value, get } = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
       const fn = get ?? value;
       if (typeof fn !== 'function' || standard.has(fn)) continue;
       if (isNative(fn) && !fn.name.startsWith('bound ')) standard.add(fn);
-      else if (IMPLICIT.test(key) || sources.some((source) => source.includes(key))) patches.push([holder, key]);
+      else patches.push([holder, key]);
     }
   }
   return patches;

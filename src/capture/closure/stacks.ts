@@ -1,17 +1,15 @@
 // Points a worker's stack trace at the user's source: undoes forkoff's edits, then follows source maps.
 import type { SourceMap } from 'node:module';
 import { builtin, cached } from '../../common/lazy';
-import { fileOf, listScripts } from '../inspect/scripts';
+import { fileOf, listedScript, listScripts, UNNAMED_SCRIPT } from '../inspect/scripts';
 import type { Shift } from '../syntax/edits';
 import type { Place } from './units';
 
 /** By `url:line`, then by the column where a function's part of that line starts. */
 const edited = new Map<string, Map<number, { end: number; shifts: Shift[] }>>();
 const maps = new Map<string, { map: SourceMap | undefined }>();
-const carried = new Set<string>();
 
 export function noteShifts({ url, line, column }: Place, text: string, shifts: Shift[]): void {
-  carried.add(url);
   const lines = text.split('\n');
   for (const at of new Set([0, ...shifts.map(([row]) => row)])) {
     const start = at === 0 ? column : 0;
@@ -47,9 +45,14 @@ function sourceMapOf(url: string): SourceMap | undefined {
   }).map;
 }
 
+function urlOf(unnamed: string): string {
+  return listedScript(unnamed.slice(UNNAMED_SCRIPT.length)).url || unnamed;
+}
+
 export function mapStack(stack: string): string {
-  return stack.replace(/^(\s+at (?:.*? \(|async )?)(.+):(\d+):(\d+)(\)?)$/gm, (frame, head, url, row, at, tail) => {
-    if (!carried.has(url)) return frame;
+  return stack.replace(/^(\s+at (?:.*? \(|async )?)(.+):(\d+):(\d+)(\)?)$/gm, (frame, head, given, row, at, tail) => {
+    const url = given.startsWith(UNNAMED_SCRIPT) ? urlOf(given) : given;
+    if (url.startsWith('node:')) return frame;
     const column = unshift(url, row - 1, at - 1);
     const entry = sourceMapOf(url)?.findEntry(row - 1, column);
     if (!entry || !('originalSource' in entry)) return `${head}${url}:${row}:${column + 1}${tail}`;

@@ -26,6 +26,8 @@ export interface Setting {
   mapsStacks?: boolean;
 }
 
+/** A short array is grown, so that V8 knows it has no holes. For a long one, growing costs more than that saves. */
+const SHORT_ARRAY = 100;
 const samePlace: Relocate = (file) => file;
 const resolvedBuiltins = new Map<string, unknown>();
 
@@ -60,11 +62,6 @@ export class Decoder {
 
   /** Reads one value that `Encoder.add` wrote. */
   next(): unknown {
-    const { input } = this;
-    if (input.buffer[input.at] === Tag.INT) {
-      input.at++;
-      return input.int();
-    }
     if (this.seen.length > 0) this.seen = [];
     this.currentMet = undefined;
     this.currentClosures = undefined;
@@ -144,16 +141,26 @@ export class Decoder {
   }
 
   private array(): unknown[] {
+    const length = this.input.int();
+    const array: unknown[] = this.note(length > SHORT_ARRAY ? new Array(length) : []);
     const { input } = this;
-    const array: unknown[] = this.note([]);
-    for (let left = input.int(); left > 0; left--) {
-      if (input.buffer[input.at] !== Tag.HOLE) array.push(this.read());
-      else {
-        input.at++;
-        array.length++;
-      }
+    for (let at = this.readInts(array, 0, length); at < length; at++) {
+      if (input.buffer[input.at] !== Tag.HOLE) array[at] = this.read();
+      else input.at++;
     }
+    if (array.length < length) array.length = length;
     return array;
+  }
+
+  /** Reads integers into `list` for as long as they come, from `from` up to `to`. Gives where it stopped. */
+  readInts(list: unknown[], from: number, to: number): number {
+    const { input } = this;
+    const { buffer, view } = input;
+    let { at } = input;
+    let filled = from;
+    for (; filled < to && buffer[at] === Tag.INT; at += 5) list[filled++] = view.getInt32(at + 1, true);
+    input.at = at;
+    return filled;
   }
 
   private rareData(tag: number): unknown {

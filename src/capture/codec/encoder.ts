@@ -6,12 +6,13 @@ import type { ClosureWriter } from '../closure/closure-writer';
 import { releaseInspector } from '../inspect/session';
 import { type External, externalOf, externals } from '../modules/externals';
 import { Refusal, under } from '../refusal';
+import { writeByReference } from './by-reference';
 import { Detours, type Escape, RESTART } from './detours';
-import { mayHaveExtraKeys } from './keys';
+import { mayHaveExtraKeys } from './extra-keys';
 import { layoutOf } from './layout';
 import { writeObject, writePrototype } from './object-writer';
 import { MAX_SHAPE_KEYS, MAX_SHAPES, ShapeTree } from './shapes';
-import { writeByReference, writeSpecial, writeTail } from './special';
+import { writeSpecial, writeTail } from './special';
 import { Met, type Table } from './table';
 import * as Tag from './tags';
 import { LONG_STRING_LENGTH, tooLarge, Writer } from './writer';
@@ -230,10 +231,13 @@ export class Encoder {
     out.int(Tag.ARRAY, 0);
     const countAt = out.at - 4;
     let count = 0;
-    while (count < values.length && out.size < end) {
+    while (count < values.length) {
       const value = values[count++];
       if (typeof value === 'number') this.number(value);
-      else this.write(value);
+      else {
+        this.write(value);
+        if (out.size >= end) break;
+      }
     }
     out.view.setInt32(countAt, count, true);
     return count;

@@ -8,12 +8,13 @@ import { hasMethods, indexByLooks, indexCore } from '../modules/builtins';
 import { externals } from '../modules/externals';
 import { isBound, locate } from '../modules/locate';
 import { Refusal, under } from '../refusal';
+import { writeByReference } from './by-reference';
 import { RESTART } from './detours';
 import type { Encoder } from './encoder';
 import { keysOf } from './keys';
 import { Bytes, ERROR_KIND, type Kind } from './kinds';
 import { kindOf, type Layout, layoutOf, NO_PROTOTYPE } from './layout';
-import { refuseCode, writeByReference, writePromise } from './special';
+import { refuseCode, writePromise } from './special';
 import * as Tag from './tags';
 
 const { types } = builtin('util');

@@ -12,7 +12,7 @@ export class Reader {
   private textAt = 0;
 
   constructor({ body, blobs }: Packet) {
-    this.buffer = Buffer.from(body.buffer, body.byteOffset, body.length);
+    this.buffer = Buffer.isBuffer(body) ? body : Buffer.from(body.buffer, body.byteOffset, body.length);
     this.view = new DataView(body.buffer, body.byteOffset, body.length);
     this.blobs = blobs;
     this.nextText = this.view.getUint32(0, true);

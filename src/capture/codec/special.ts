@@ -11,6 +11,7 @@ import { codeSettings, lateMembers } from '../modules/late-members';
 import { isBound, locate } from '../modules/locate';
 import { packageWeaks, settingsOf } from '../modules/packages';
 import { Refusal } from '../refusal';
+import { writeByReference } from './by-reference';
 import { RESTART } from './detours';
 import type { Encoder } from './encoder';
 import { isAlreadyWritten, writeProperties, writeProperty } from './object-writer';
@@ -22,32 +23,6 @@ export function refuseCode(encoder: Encoder, what: string): void {
   if (encoder.policy.dataOnly) throw new Refusal(what, 'A checkpoint holds data, not code. Return plain data instead.');
 }
 
-/** Writes a value that the other side has already. Gives false if there is more to write. */
-export function writeByReference(encoder: Encoder, value: unknown): boolean {
-  const { out, policy } = encoder;
-  const name = policy.names?.nameOf(value);
-  if (name !== undefined) {
-    out.byte(Tag.NAMED);
-    out.shortString(name);
-    encoder.note(value);
-    encoder.pass.fixed.add(value);
-    return true;
-  }
-  const id = policy.names || policy.table.values.length === 0 ? undefined : policy.table.idOf(value);
-  if (id !== undefined) {
-    const isFixed = policy.trustsTable || typeof value !== 'object' || policy.table.fixed.has(value);
-    if (!isFixed && encoder.pass.copying === value) return false;
-    out.byte(isFixed ? Tag.SHARED : Tag.MAYBE_SHARED);
-    out.count(id);
-    if (!isFixed) encoder.pass.copying = value;
-    return isFixed;
-  }
-  // A function may be the caller's own, put into a package's export: `writeFunction` looks first.
-  const external = typeof value === 'function' ? undefined : externalOf(value, policy.importOwn);
-  if (external) writeExternal(encoder, external, value);
-  return external !== undefined;
-}
-
 function writePromoted(encoder: Encoder, value: unknown): boolean {
   if (!encoder.policy.promote) return false;
   encoder.policy.promote(value);
@@ -56,7 +31,7 @@ function writePromoted(encoder: Encoder, value: unknown): boolean {
   return writeByReference(encoder, value);
 }
 
-function writeExternal(encoder: Encoder, external: External, value: unknown): void {
+export function writeExternal(encoder: Encoder, external: External, value: unknown): void {
   const { out, policy, pass } = encoder;
   const isFile = typeof external.origin !== 'string';
   if (isFile || typeof value === 'function') refuseCode(encoder, labelOf(external.origin, stepsTo(external)));

@@ -31,7 +31,7 @@ export function tooLarge(): LimitError {
 
 /** Short strings are joined and converted in one go, after the other bytes: one call each would cost far more. */
 export class Writer {
-  buffer: Buffer = Buffer.allocUnsafe(512);
+  buffer: Buffer = Buffer.allocUnsafe(128);
   view: DataView = new DataView(this.buffer.buffer, this.buffer.byteOffset, this.buffer.length);
   /** The first four bytes say where the bundles start. */
   at = 4;

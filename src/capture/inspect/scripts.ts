@@ -15,6 +15,9 @@ export interface Script {
   startColumn?: number;
 }
 
+/** Followed by a script's id, this stands for its URL. */
+export const UNNAMED_SCRIPT = 'forkoff:script-';
+
 const scripts = new Map<string, Script>();
 const sources = new Map<string, string>();
 

@@ -2,30 +2,7 @@
 import { builtin, once } from '../../common/lazy';
 import { type Bag, isNative, isObject, ownValue } from '../../common/values';
 import { type External, externals, remember, rememberRoot } from './externals';
-
-export const LANGUAGE_GLOBALS = new Set(
-  `Object Function Array Number Boolean String Symbol BigInt Date Promise RegExp Error AggregateError EvalError
-  RangeError ReferenceError SyntaxError TypeError URIError SuppressedError JSON Math Intl Reflect Proxy Atomics
-  ArrayBuffer SharedArrayBuffer DataView Uint8Array Int8Array Uint16Array Int16Array Uint32Array Int32Array
-  Float16Array Float32Array Float64Array Uint8ClampedArray BigUint64Array BigInt64Array Map Set WeakMap WeakSet
-  WeakRef FinalizationRegistry Iterator DisposableStack AsyncDisposableStack Temporal WebAssembly parseFloat parseInt
-  isFinite isNaN decodeURI decodeURIComponent encodeURI encodeURIComponent escape unescape eval Infinity NaN
-  undefined`.split(/\s+/),
-);
-
-export const NODE_GLOBALS = new Set(
-  `globalThis global process console Buffer URL URLSearchParams URLPattern DOMException AbortController AbortSignal
-  Event EventTarget CustomEvent CloseEvent ErrorEvent TextEncoder TextDecoder TextEncoderStream TextDecoderStream
-  TransformStream TransformStreamDefaultController WritableStream WritableStreamDefaultController
-  WritableStreamDefaultWriter ReadableStream ReadableStreamDefaultReader ReadableStreamBYOBReader
-  ReadableStreamBYOBRequest ReadableByteStreamController ReadableStreamDefaultController ByteLengthQueuingStrategy
-  CountQueuingStrategy CompressionStream DecompressionStream setTimeout clearTimeout setInterval clearInterval
-  setImmediate clearImmediate queueMicrotask structuredClone atob btoa BroadcastChannel MessageChannel MessagePort
-  MessageEvent Blob File Performance PerformanceEntry PerformanceMark PerformanceMeasure PerformanceObserver
-  PerformanceObserverEntryList PerformanceResourceTiming performance fetch FormData Headers Request Response
-  WebSocket EventSource crypto Crypto CryptoKey SubtleCrypto navigator Navigator localStorage sessionStorage Storage
-  QuotaExceededError gc`.split(/\s+/),
-);
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
 
 /** Prototypes that no global leads to. The other side makes the same samples. */
 export const hidden = once(() => ({
@@ -39,7 +16,9 @@ export const hidden = once(() => ({
 }));
 
 /** forkoff's own exports and helpers, which every side has a copy of. */
-export const ownExports: Bag = {};
+export const ownExports = once((): Bag => require(builtin('path').join(__dirname, 'forkoff-exports.cjs')));
+
+export const indexOwnExports = once(() => indexTable('forkoff', ownExports()));
 
 export function hasMethods(object: object): boolean {
   return Object.getOwnPropertyNames(object).some((key) => typeof ownValue(object, key) === 'function');
@@ -68,6 +47,11 @@ function indexWithPrototype(value: unknown, holder: External, key: string): void
   if (prototype) remember(prototype, member, 'prototype');
 }
 
+function indexTable(origin: string, members: Bag): void {
+  const root = { origin, value: members, depth: 0 };
+  for (const [key, value] of Object.entries(members)) indexWithPrototype(value, root, key);
+}
+
 /** The few values that nearly every capture meets. */
 export const indexCore = once(() => {
   const global = rememberRoot('global', globalThis);
@@ -82,10 +66,7 @@ export const indexCore = once(() => {
   for (const key of Object.getOwnPropertyNames(Symbol)) {
     if (typeof ownValue(Symbol, key) === 'symbol') remember(ownValue(Symbol, key), symbols, key);
   }
-  for (const [origin, members] of [['hidden', hidden()] as const, ['forkoff', ownExports] as const]) {
-    const root = { origin, value: members, depth: 0 };
-    for (const [key, value] of Object.entries(members)) indexWithPrototype(value, root, key);
-  }
+  indexTable('hidden', hidden());
 });
 
 /** Globals that load a large part of Node when they are first read. */

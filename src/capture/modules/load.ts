@@ -27,7 +27,7 @@ export function loadOrigin(origin: Origin): unknown {
   if (typeof origin !== 'string') return loadFile(origin);
   if (origin === 'global') return globalThis;
   if (origin === 'hidden') return hidden();
-  return origin === 'forkoff' ? ownExports : process.getBuiltinModule(origin);
+  return origin === 'forkoff' ? ownExports() : process.getBuiltinModule(origin);
 }
 
 /** The CommonJS files loaded so far, in order. Under jest, `require.cache` is jest's registry. */

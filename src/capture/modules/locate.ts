@@ -3,7 +3,7 @@ import { builtin } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
 import { type FunctionInternals, internalsOf } from '../inspect/internals';
 import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
-import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins } from './builtins';
+import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins, indexOwnExports } from './builtins';
 import { type External, externals } from './externals';
 import { entryFile, packageRoot } from './ownership';
 import { indexInternals, indexModule, indexPackage, loadedModule } from './packages';
@@ -59,7 +59,9 @@ export function locate(fn: object, importOwn: boolean): Whereabouts {
     scriptsOf.set(fn, script);
   }
 
-  if (script.url.startsWith('node:') || script.file === __filename) return { ...findBuiltin(fn), script, internals };
+  const isForkoff = script.file !== undefined && builtin('path').dirname(script.file) === __dirname;
+  if (isForkoff) indexOwnExports();
+  if (script.url.startsWith('node:') || isForkoff) return { ...findBuiltin(fn), script, internals };
   const root = script.file && packageRoot(script.file);
   if (root) {
     if (!externals.has(fn)) indexPackage(root);
@@ -75,6 +77,7 @@ export function locate(fn: object, importOwn: boolean): Whereabouts {
 /** Without an inspector, built-ins and the exports of CommonJS packages can still be found. */
 function locateBlind(fn: object, refusal: unknown): Whereabouts {
   indexLazyBuiltins();
+  indexOwnExports();
   if (!externals.has(fn)) indexPackage();
   const external = externals.get(fn);
   if (!external) throw refusal;

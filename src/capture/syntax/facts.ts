@@ -38,7 +38,7 @@ export interface Facts {
 
 const known = new Map<string, Facts>();
 
-export function emptyFacts(source: string, kind: Facts['kind']): Facts {
+function emptyFacts(source: string, kind: Facts['kind']): Facts {
   const flags = { takesThird: false, usesSuper: false, usesPrivates: false };
   return { source, kind, variables: new Map(), edits: [], anchor: 0, instanceArrows: new Set(), ...flags };
 }

@@ -1,6 +1,7 @@
 // What only the whole script can tell about a function. Reading it needs the debugger, so each is asked for last.
 import type { AnyNode, Program } from 'acorn';
 import { cached } from '../../common/lazy';
+import { MAY_DEPEND_ON_MODE } from '../closure/self-contained';
 import type { FunctionInternals } from '../inspect/internals';
 import { listedScript, scriptSource } from '../inspect/scripts';
 import { nodesAt, parseScript } from './parse';
@@ -32,8 +33,6 @@ function declaresStrict(node: AnyNode): boolean {
     (statement) => statement.type === 'ExpressionStatement' && statement.directive === 'use strict',
   );
 }
-
-const MAY_DEPEND_ON_MODE = /\b(this|arguments|function|delete|eval)\b|[^=!<>]=(?![=>])|[<>]{2}=|\+\+|--|\b(of|in)\b/;
 
 export function isStrict(source: string, internals: FunctionInternals): boolean {
   if (internals.scopes.some((scope) => scope.description === 'Module')) return true;

@@ -62,8 +62,8 @@ runCases({
         } catch (b) {
           var e = b;
         }
-        label: for (const c of [1]) {
-          if (c) break label;
+        for (const c of [1]) {
+          if (c) break;
         }
         return { a, b, x, e };
       },

@@ -1,0 +1,55 @@
+// Compiles a unit, and makes a function from it.
+import { builtin, cached } from '../../common/lazy';
+import type { AnyFunction, Bag } from '../../common/values';
+import { restoring } from '../classes/access';
+import { privateView } from '../classes/outside';
+import type { Unit } from './units';
+
+export interface Built {
+  fn: AnyFunction;
+  /** For a method, the object whose prototype `super` refers to. */
+  home: object;
+  /** For a class, its public methods and accessors. */
+  members: unknown[];
+  bind(values: unknown[]): void;
+}
+
+/** A variable that several functions share and one of them assigns. */
+export class Cell {
+  v: unknown;
+
+  /** Calls go through this, so that the cell does not become their `this`. */
+  get(): unknown {
+    return this.v;
+  }
+}
+
+type Factory = (rs: unknown, pv: unknown, keys: unknown[]) => Generator<object, void, unknown[]>;
+
+const factories = new Map<string, Factory>();
+
+export function buildUnit(unit: Unit, keys: unknown[]): Built {
+  const { text, url: filename, line: lineOffset, column: columnOffset } = unit;
+  const factory = cached(factories, `${filename}:${lineOffset}:${columnOffset}:${text}`, () =>
+    builtin('vm').runInThisContext(text, { filename, lineOffset, columnOffset }),
+  );
+  const steps = factory(
+    text.includes('$$rs.') ? restoring : undefined,
+    text.includes('$$pv(') ? privateView : undefined,
+    keys,
+  );
+  const home = steps.next().value as object;
+  const bind = (values: unknown[]): void => void steps.next(values);
+  if (unit.kind === 'method') {
+    const property = Object.getOwnPropertyDescriptor(home, Reflect.ownKeys(home)[0]) as PropertyDescriptor;
+    return { fn: property.value ?? property.get ?? property.set, home, members: [], bind };
+  }
+  const holder = (isStatic: boolean): Bag => (isStatic ? (home as Bag) : (home as AnyFunction).prototype);
+  const listed = unit.members ?? [];
+  const members = listed.map(
+    ({ key, isStatic, slot }) => Object.getOwnPropertyDescriptor(holder(isStatic), key)?.[slot],
+  );
+  // The caller's class may have changed since it was defined, so its properties are copied, these among them.
+  for (const { key, isStatic } of listed) delete holder(isStatic)[key];
+  return { fn: home as AnyFunction, home, members, bind };
+}

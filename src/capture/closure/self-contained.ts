@@ -1,0 +1,67 @@
+// An arrow that mentions nothing from outside needs neither a parser nor a graph, only its source. Finding that
+// out costs a fraction of a full capture, which matters most at a cold start.
+import { builtin } from '../../common/lazy';
+import { type AnyFunction, isNative, ownValue, sourceOf } from '../../common/values';
+import { type FunctionInternals, findScope, internalsOf } from '../inspect/internals';
+import { nearbyScript, UNNAMED_SCRIPT } from '../inspect/scripts';
+import { releaseInspector } from '../inspect/session';
+import { factsOf } from '../syntax/facts';
+import { isUserGlobal, patchesFor } from './globals';
+
+const SIMPLE_ARROW = /^(async\s*)?(\([\w\s,$]*\)|[\w$]+)\s*=>/;
+const NEEDS_PARSING = /\b(this|super|import|arguments|eval|target|globalThis|global|fetch)\b|[#\\\u0080-\uffff]/;
+export const MAY_DEPEND_ON_MODE =
+  /\b(this|arguments|function|delete|eval)\b|[^=!<>]=(?![=>])|[<>]{2}=|\+\+|--|\b(of|in)\b/;
+
+export interface Script {
+  text: string;
+  url: string;
+  line: number;
+  column: number;
+}
+
+/** Whether `fn` would see the array, which `map` passes as a third argument. */
+export function takesThird(fn: AnyFunction): boolean {
+  if (builtin('util').types.isProxy(fn)) return true;
+  const source = sourceOf(fn);
+  if (fn.length > 2 || isNative(fn) || SIMPLE_ARROW.test(source)) return fn.length > 2;
+  try {
+    return factsOf(source).takesThird;
+  } catch {
+    // Capturing it reports the cause.
+    return false;
+  }
+}
+
+function scriptFor(
+  fn: AnyFunction,
+  source: string,
+  { scopes, scriptId, line, column }: FunctionInternals,
+): Script | undefined {
+  const isStrict = scopes.some(({ description }) => description === 'Module');
+  if (!isStrict && MAY_DEPEND_ON_MODE.test(source)) return undefined;
+  for (const word of new Set(source.match(/[A-Za-z_$][\w$]*/g)))
+    if (findScope(scopes, word) || isUserGlobal(word)) return undefined;
+  if (patchesFor([source]).length > 0) return undefined;
+  const name = JSON.stringify(String(ownValue(fn, 'name')));
+  const before = `${isStrict ? '"use strict";' : ''}({[${name}]:`;
+  // Where the URL would cost the debugger, it is looked up only if a stack trace comes back.
+  const url = nearbyScript(scriptId)?.url ?? UNNAMED_SCRIPT + scriptId;
+  return { text: `${before}${source}\n})[${name}]`, url, line, column: column - before.length };
+}
+
+/** A script that gives `fn` again, if nothing else is needed for that. */
+export function selfContained(fn: unknown): Script | undefined {
+  if (typeof fn !== 'function' || builtin('util').types.isProxy(fn) || Reflect.ownKeys(fn).length !== 2)
+    return undefined;
+  const source = sourceOf(fn);
+  if (!SIMPLE_ARROW.test(source) || NEEDS_PARSING.test(source)) return undefined;
+  try {
+    return scriptFor(fn as AnyFunction, source, internalsOf(fn));
+  } catch {
+    // The full capture reports the cause.
+    return undefined;
+  } finally {
+    releaseInspector();
+  }
+}
