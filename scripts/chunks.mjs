@@ -2,7 +2,7 @@
 // caller and every worker would pay at each start; this way each pays only for what it runs.
 import { readdirSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { build, transformSync } from 'esbuild';
+import { build } from 'esbuild';
 
 const anyOf = (...patterns) => new RegExp(`^(${patterns.join('|')})$`);
 
@@ -10,7 +10,7 @@ const anyOf = (...patterns) => new RegExp(`^(${patterns.join('|')})$`);
 const CHUNKS = {
   base: anyOf(
     'common/(lazy|debug|values|context|clock)',
-    'wire/(frame|pipe)',
+    'wire/(frame|pipe|file)',
     'capture/(plan|inspect/session|modules/externals)',
     'capture/codec/(writer|reader|table|encoder|decoder|shapes|by-reference|extra-keys)',
   ),
@@ -18,11 +18,11 @@ const CHUNKS = {
   call: anyOf(
     'common/(errors|text)',
     'options/.*',
-    'schedule/(?!deaths|blame|stop-rules).*',
+    'schedule/(?!stop-rules).*',
     'iterable/(?!stream|extend).*',
     'backends/(?!thread|inline).*',
     'pool/(pool|later|fork)',
-    'capture/(inspect/(internals|scripts)|closure/(self-contained|globals)|modules/global-names)',
+    'capture/(inspect/(internals|scripts)|closure/(self-contained|globals)|modules/(global-names|ownership))',
   ),
   rebuild: anyOf('capture/(refusal|closure/(build|closure-reader)|codec/object-reader|modules/(address|load))'),
   capture: anyOf('capture/.*'),
@@ -78,8 +78,7 @@ export async function bundle(file, contents, chunk) {
     banner: { js: '"use strict";' },
     plugins: [linker(chunk)],
   });
-  // Names are kept for stack traces. The rest is less for V8 to scan.
-  writeFileSync(file, transformSync(lazily(outputFiles[0].text), { minifyWhitespace: true, lineLimit: 160 }).code);
+  writeFileSync(file, lazily(outputFiles[0].text));
 }
 
 export async function buildChunks() {

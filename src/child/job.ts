@@ -20,6 +20,8 @@ import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
 import type { Link } from './link';
 
+const ownArgv = process.argv.slice(0, 2);
+
 export async function importFunction({ url, export: name }: ModuleFunction): Promise<AnyFunction> {
   const exports: Bag = await import(url);
   // Node does not find every name that a CommonJS module exports, and wraps a compiled default export.
@@ -41,6 +43,8 @@ export class ChildJob {
   invoke: ((item: unknown, index: number) => unknown) | undefined;
   limit: LimitFunction | undefined;
   halted = false;
+  /** Segments that came while the module was being imported. They may refer to it, and Node cannot load it twice at once. */
+  private heldSegments: Packet[] | undefined;
   private parts: PlanParts | undefined;
   private failure: { error: unknown } | undefined;
 
@@ -66,6 +70,10 @@ export class ChildJob {
   }
 
   addSegment(packet: Packet): void {
+    if (this.heldSegments) {
+      this.heldSegments.push(packet);
+      return;
+    }
     try {
       if (this.failure) return;
       const values = readSegment(packet, this.table, this.relocate);
@@ -88,20 +96,29 @@ export class ChildJob {
     const { module, concurrency, argv, depth } = this.settings;
     const [given, thisArg, array, setup] = this.parts as PlanParts;
     context.depth = depth;
-    if (argv) process.argv = argv;
+    if (!this.settings.isBase) process.argv = argv ?? [...ownArgv];
     if (concurrency !== 1)
       this.limit = dependency<typeof import('p-limit')>('p-limit').default(concurrency ?? Number.POSITIVE_INFINITY);
     this.worker.state = base?.state;
     // Where a worker serves several calls, the state from one's `setup` must not show in another.
     if (!base && !(setup && this.settings.sharesWorker)) context.worker = this.worker;
-    const file = module && this.relocate && fileOf(module.url);
-    const url = file ? builtin('url').pathToFileURL((this.relocate as Relocate)(file)).href : module?.url;
-    const fn = module ? await importFunction({ ...module, url: url as string }) : (given as AnyFunction);
+    const fn = module ? await this.importModule(module) : (given as AnyFunction);
     const args = this.settings.call === 'perform' ? [{ id: this.worker.id, pid: process.pid }] : [];
     if (setup) this.worker.state = await this.within(-1, () => (setup as AnyFunction)(...args));
     this.reportDrift();
     const invoke = this.invoker(fn, thisArg, array);
     this.invoke = this.isTracked ? (item, index) => this.within(index, () => invoke(item, index)) : invoke;
+  }
+
+  private async importModule(module: ModuleFunction): Promise<AnyFunction> {
+    const file = this.relocate && fileOf(module.url);
+    const url = this.relocate && file ? builtin('url').pathToFileURL(this.relocate(file)).href : module.url;
+    const held: Packet[] = [];
+    this.heldSegments = held;
+    const fn = await importFunction({ ...module, url });
+    this.heldSegments = undefined;
+    for (const packet of held) this.addSegment(packet);
+    return fn;
   }
 
   async teardown(): Promise<void> {

@@ -13,7 +13,12 @@ export class Surroundings {
   restore(): void {
     for (const name of Object.keys(process.env)) if (!(name in this.env)) delete process.env[name];
     for (const [name, value] of Object.entries(this.env)) if (process.env[name] !== value) process.env[name] = value;
-    if (process.cwd() !== this.cwd) process.chdir(this.cwd);
+    try {
+      if (process.cwd() !== this.cwd) process.chdir(this.cwd);
+    } catch {
+      // The folder is gone, or this is a thread whose caller has moved. The next call starts another worker.
+      process.exit();
+    }
   }
 }
 

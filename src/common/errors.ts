@@ -2,8 +2,9 @@ abstract class ForkoffError extends Error {
   abstract readonly code: string;
 
   constructor(message: string, options?: ErrorOptions) {
+    // The stack's first line is made in `super`, from the prototype's name.
+    Object.defineProperty(new.target.prototype, 'name', { value: new.target.name, writable: true, configurable: true });
     super(message, options);
-    Object.defineProperty(this, 'name', { value: new.target.name, writable: true, configurable: true });
   }
 }
 

@@ -2,12 +2,13 @@
 import type { Program } from '../backends/types';
 import { takesThird } from '../capture/closure/self-contained';
 import { optionError } from '../common/errors';
-import type { AnyFunction } from '../common/values';
+import { type AnyFunction, codeOf } from '../common/values';
 import { isTerminal } from '../display/bar';
 import { programFor } from '../options/program';
 import { CALL_NAMES, callableOf, checked, defaultsFor, pick, RUN_NAMES, WORKER_NAMES } from '../options/resolve';
 import { type AnyOptions, POOL_CORE } from '../options/types';
 import { backendFor, checkAvailable, keepingFor } from '../options/workers';
+import { startError } from '../schedule/deaths';
 import { Scheduler } from '../schedule/scheduler';
 import { checkIterable, type Source, sourceOf } from '../schedule/source';
 import type { Settings } from '../wire/settings';
@@ -99,6 +100,8 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
   } catch (error) {
     void source.close();
     if (!host) scheduler.retireAll();
-    throw error;
+    // With no descriptor left, even the code that captures cannot be loaded.
+    const isStarved = codeOf(error) === 'EMFILE' || codeOf(error) === 'ENFILE';
+    throw isStarved ? startError({ exitCode: null, signal: null, neverStarted: true, error }, undefined) : error;
   }
 }

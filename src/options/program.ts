@@ -43,7 +43,7 @@ export function programFor(
     memoryMb: options.recycle?.memoryMb,
     hasTeardown: teardown !== undefined,
     // A module that the worker imports might take itself for the entry script, and run its main part again.
-    argv: module || given.isBase ? undefined : process.argv,
+    argv: module ? undefined : process.argv,
     depth: context.depth + 1,
     ...backend.settings,
     ...given,
@@ -71,8 +71,7 @@ export function openResultFolder({ settings }: Program, { strategy, tmpdir }: An
   const unwatch = watchFolder(folder);
   settings.folder = folder;
   return () => {
-    removeResultFolder(folder);
-    unwatch();
+    if (removeResultFolder(folder)) unwatch();
   };
 }
 

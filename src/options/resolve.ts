@@ -1,4 +1,7 @@
 // Turns what the caller passed into checked options.
+import { fileOf } from '../capture/inspect/scripts';
+import { entryFile } from '../capture/modules/ownership';
+import { context } from '../common/context';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { show } from '../common/text';
@@ -77,10 +80,14 @@ export function callableOf(fn: unknown): Callable {
   const { module, export: name = 'default' } = fn as Bag;
   if (typeof name !== 'string') throw optionError(`\`export\` must be a string, not ${show(name)}.`);
   const text = isObject(module) ? (module as URL).href : module;
-  if (typeof text === 'string' && builtin('path').isAbsolute(text)) {
-    return { module: { url: builtin('url').pathToFileURL(text).href, export: name } };
+  const url =
+    typeof text === 'string' && builtin('path').isAbsolute(text) ? builtin('url').pathToFileURL(text).href : text;
+  if (typeof url === 'string' && URL.canParse(url)) {
+    if (context.depth > 0 || fileOf(url) !== (entryFile() ?? '')) return { module: { url, export: name } };
+    throw optionError(
+      '`module` is the entry script, which must not run again. Pass the function itself, or move it to another module.',
+    );
   }
-  if (typeof text === 'string' && URL.canParse(text)) return { module: { url: text, export: name } };
   throw optionError(
     `\`module\` must be a URL or an absolute path, not ${show(module)}. Use new URL('./work.js', import.meta.url).`,
   );

@@ -30,6 +30,11 @@ export interface PoolEvents {
 
 const Emitter: new () => EventEmitter<PoolEvents> = builtin('events');
 
+/** Named inside its own body, the class would be given another name by the bundler. */
+function openPool<State>(options: PoolOptions<State> | number | undefined): Pool<State> {
+  return new Pool(options);
+}
+
 /** Workers can forget a wrapped function once nothing can call it any more. */
 const forgotten = new FinalizationRegistry<TaskLine>((line) => line.seal());
 
@@ -62,7 +67,7 @@ export class Pool<State = unknown> extends Emitter {
     use: (pool: Pool<State>) => R,
   ): Promise<Awaited<R>> {
     if (typeof use !== 'function') throw optionError(`Pool.use takes options and then a function, not ${show(use)}.`);
-    const pool = new Pool(options);
+    const pool = openPool(options);
     try {
       return await use(pool);
     } finally {

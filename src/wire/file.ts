@@ -19,14 +19,21 @@ export function makeResultFolder(tmpdir: string | undefined): string {
   }
 }
 
-export function removeResultFolder(folder: string): void {
+/** Gives whether it is gone. If not, as when no descriptor is left to list it with, the watchdog tries again later. */
+export function removeResultFolder(folder: string): boolean {
+  const { rmdirSync, rmSync } = builtin('fs');
   for (;;) {
     try {
-      builtin('fs').rmSync(folder, { recursive: true, force: true });
-      return;
+      rmdirSync(folder);
+      return true;
     } catch (error) {
-      // A worker added one more file meanwhile. Once the folder is gone, it cannot.
-      if (codeOf(error) !== 'ENOTEMPTY') throw error;
+      if (codeOf(error) !== 'ENOTEMPTY') return codeOf(error) === 'ENOENT';
+    }
+    try {
+      rmSync(folder, { recursive: true, force: true });
+    } catch (error) {
+      // A worker may have added one more file meanwhile. Once the folder is gone, it cannot.
+      if (codeOf(error) !== 'ENOTEMPTY') return false;
     }
   }
 }

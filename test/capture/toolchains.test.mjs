@@ -176,7 +176,12 @@ describe('ways to start Node', () => {
     const code = `const error = await forkoff([1], (n) => n).catch((thrown) => thrown);
       console.log(JSON.stringify([error.code, error.message, await forkoff([{ n: 2 }], { module: new URL('./work.mjs', import.meta.url), export: 'twice' }, { execArgv: [], env: {} })]));`;
     const options = {
-      flags: [permission, '--allow-fs-read=*', '--allow-child-process'],
+      flags: [
+        permission,
+        '--allow-fs-read=*',
+        '--allow-child-process',
+        ...['--allow-net'].filter((flag) => process.allowedNodeEnvironmentFlags.has(flag)),
+      ],
       files: { 'work.mjs': 'export const twice = ({ n }) => n * 2;' },
     };
     expect(await printed(runScript(code, options))).toEqual([
@@ -226,6 +231,11 @@ describe('packages', () => {
     const files = { 'work.mjs': 'export class Box {}\nexport default (box) => [box instanceof Box, new Box()];' };
     const code = `import { Box } from './work.mjs'; const [[there, made]] = await forkoff([new Box()], { module: fs.realpathSync('work.mjs') }); console.log(JSON.stringify([there, made instanceof Box]));`;
     expect(await printed(runScript(code, { files }))).toEqual([true, true]);
+  });
+
+  test('the entry script is refused as a module', async () => {
+    const { stderr } = await runScript('await forkoff([1], { module: import.meta.url });');
+    expect(stderr).toContain('TypeError: `module` is the entry script');
   });
 
   test('a missing export is named', async () => {

@@ -91,9 +91,9 @@ describe.each(['pipe', 'file'])('by %s', (strategy) => {
   });
 
   test('no descriptors left', async () => {
-    const code = `await forkoff([1], (n) => n + fs.constants.F_OK, { isolate: true });
+    const code = `await forkoff([1], (n) => n, { isolate: true });
       const held = []; try { for (;;) held.push(fs.openSync('/dev/null')); } catch {}
-      const error = await forkoff([1], (n) => n, { strategy: '${strategy}' }).catch((thrown) => thrown);
+      const error = await forkoff([1], ${strategy === 'pipe' ? '(n) => n' : '(n) => n + held.length'}, { strategy: '${strategy}' }).catch((thrown) => thrown);
       for (const each of held) fs.closeSync(each);
       console.log(JSON.stringify([error.code, error.cause.code, await forkoff([1], (n) => n)]));`;
     const cwd = project({ 'main.mjs': PRELUDE + code });

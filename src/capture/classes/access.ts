@@ -33,7 +33,7 @@ export const restoring = {
 export function privateFacts(maker: unknown): ClassFacts | undefined {
   if (typeof maker !== 'function' || builtin('util').types.isProxy(maker)) return undefined;
   const source = sourceOf(maker);
-  const facts = source.startsWith('class') && /[\s;{}]#[^\s\d]/.test(source) ? factsOf(source).class : undefined;
+  const facts = source.startsWith('class') && source.includes('#') ? factsOf(source).class : undefined;
   return facts?.privates.length ? facts : undefined;
 }
 

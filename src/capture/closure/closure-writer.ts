@@ -184,7 +184,7 @@ export class ClosureWriter {
     const isGenerator =
       isObject(prototype) && /Generator/.test(String(ownValue(Object.getPrototypeOf(fn) ?? {}, Symbol.toStringTag)));
     const keys = Reflect.ownKeys(fn).filter((key) => {
-      if (key === 'prototype') return !ownsPrototype && !isGenerator;
+      if (key === 'prototype') return !ownsPrototype && !(isGenerator && Reflect.ownKeys(prototype).length === 0);
       return (key !== 'caller' && key !== 'arguments') || Object.getOwnPropertyDescriptor(fn, key)?.configurable;
     });
     encoder.write(Object.getPrototypeOf(fn));

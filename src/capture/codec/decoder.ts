@@ -34,6 +34,8 @@ const resolvedBuiltins = new Map<string, unknown>();
 export class Decoder {
   readonly input: Reader;
   seen: unknown[] = [];
+  /** Read the contents of the objects that came hollow. */
+  readonly hollow: (() => void)[] = [];
   private currentMet: Met | undefined;
   private currentClosures: ClosureReader | undefined;
   private readonly builders: Builder[] = [];
@@ -103,7 +105,8 @@ export class Decoder {
         return this.builder().instance(this, prototype);
       }
       case Tag.OBJECT:
-        return readObject(this);
+      case Tag.HOLLOW_OBJECT:
+        return readObject(this, tag === Tag.HOLLOW_OBJECT);
       default:
         return tag < Tag.SHARED ? this.rareData(tag) : this.code(tag);
     }
@@ -257,7 +260,8 @@ export class Decoder {
         const [weak, key, value] = [this.read(), this.read() as object, this.read()];
         if (builtin('util').types.isWeakMap(weak)) WeakMap.prototype.set.call(weak, key, value);
         else WeakSet.prototype.add.call(weak, key);
-      } else if (setting.dataOnly || step === undefined) throw notData();
+      } else if (step === Tag.FILL_OBJECT) this.hollow.shift()?.();
+      else if (setting.dataOnly || step === undefined) throw notData();
       else if (step === Tag.FILL_FUNCTION) this.closures.fill();
       else if (step === Tag.CODE) this.closures.finish();
       else if (step === Tag.SUPPLY) {

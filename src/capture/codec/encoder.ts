@@ -48,6 +48,8 @@ const { isProxy } = builtin('util').types;
 const { getOwnPropertyDescriptor, getOwnPropertyNames, getOwnPropertySymbols, getPrototypeOf, isExtensible } = Object;
 const lookupGetter = (Object.prototype as { __lookupGetter__(key: number): unknown }).__lookupGetter__;
 
+const MAX_STACKED = 100;
+
 function tooDeep(): LimitError {
   const message = `A value is nested more than ${MAX_DEPTH} levels deep. Flatten it: a long chain can be an array.`;
   return new LimitError(message, 'depth', MAX_DEPTH);
@@ -62,6 +64,8 @@ export class Pass extends Met {
   readonly holders = new Map<unknown, object>();
   /** Objects of packages that a fresh copy may hold less in, each with a way to list the keys in question. */
   readonly incomplete = new Map<object, (holder: object) => PropertyKey[]>();
+  /** Write the contents of the objects that were left hollow. */
+  readonly postponed: (() => void)[] = [];
   hasInstances = false;
   /** The table's object whose copy is about to be written. */
   copying: unknown;
@@ -77,6 +81,8 @@ export class Encoder {
   private shapes: ShapeTree | undefined;
   private shapeCount = 0;
   private depth = 0;
+  /** The depth at which the call stack was last empty. */
+  private stackBase = 0;
   private checkedAt = 0;
 
   constructor(readonly policy: Policy) {}
@@ -113,6 +119,7 @@ export class Encoder {
       this.currentPass = undefined;
       this.escape = undefined;
       this.depth = 0;
+      this.stackBase = 0;
       const indexed = externals.size;
       this.checkedAt = indexed;
       let count = 1;
@@ -162,6 +169,22 @@ export class Encoder {
     this.escape = { take, outer };
     write();
     this.escape = outer;
+  }
+
+  /** Arrays and rows fit on the call stack to the full depth. Other objects take too many frames for that. */
+  get isStackDeep(): boolean {
+    return this.depth - this.stackBase > MAX_STACKED;
+  }
+
+  /** Runs `fill` after the rest of the value, on an empty stack. */
+  postpone(fill: () => void): void {
+    const { depth, escape } = this;
+    this.pass.postponed.push(() => {
+      Object.assign(this, { depth, stackBase: depth, escape });
+      this.out.byte(Tag.FILL_OBJECT);
+      fill();
+      Object.assign(this, { depth: 0, stackBase: 0, escape: undefined });
+    });
   }
 
   note(value: unknown): void {

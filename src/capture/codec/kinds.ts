@@ -12,7 +12,7 @@ export interface Kind {
   name: string;
   is(value: Vouched, base: object): boolean;
   /** What `make` needs. */
-  head?(value: Vouched): unknown[];
+  head?(value: Vouched, inPlan?: boolean): unknown[];
   make(...head: Vouched[]): object;
   /** Contents that may refer back to the object. */
   body?(value: Vouched): Iterable<unknown>;
@@ -139,12 +139,15 @@ export const LANGUAGE_KINDS: Kind[] = [
   {
     name: 'Buffer',
     is: (value) => Buffer.isBuffer(value) && types.isUint8Array(value) && !types.isSharedArrayBuffer(value.buffer),
-    head: (buffer) => {
-      // A part travels alone: the rest is mostly Node's pool, which holds other code's data.
-      const isPart = buffer.length < buffer.buffer.byteLength;
-      return [isPart ? new Bytes(buffer) : buffer.buffer];
+    head({ buffer: memory, byteOffset, length }, inPlan) {
+      if (length === memory.byteLength) return [memory];
+      // In a closure, two parts of one buffer must still overlap. But Node's pool holds other code's data.
+      const isPooled = memory.byteLength >= 8192 && memory.byteLength <= Buffer.poolSize + 64;
+      return inPlan && !isPooled
+        ? [memory, byteOffset, length]
+        : [new Bytes(new Uint8Array(memory, byteOffset, length))];
     },
-    make: (memory) => Buffer.from(types.isUint8Array(memory) ? memory.buffer : memory),
+    make: (memory, offset, length) => Buffer.from(types.isUint8Array(memory) ? memory.buffer : memory, offset, length),
     indexed: true,
   },
   {

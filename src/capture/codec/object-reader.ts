@@ -12,7 +12,7 @@ import * as Tag from './tags';
 /** Kinds whose objects start empty, so that one made by a subclass's constructor will do. */
 const STARTS_EMPTY = /^(Object|Error|Map|Set|EventEmitter)$/;
 
-export function readObject(decoder: Decoder): object {
+export function readObject(decoder: Decoder, isHollow: boolean): object {
   const kind = kindNamed(decoder.input.shortString());
   const prototype = decoder.read() as object | null | undefined;
   const head = decoder.readList();
@@ -28,7 +28,7 @@ export function readObject(decoder: Decoder): object {
     return prototype === undefined ? blank : Object.setPrototypeOf(blank, prototype);
   };
 
-  return decoder.unlessSeen(make, (object) => {
+  const fill = (object: object): void => {
     if (kind.name === 'WeakMap' || kind.name === 'WeakSet') decoder.met.weak.push(decoder.fix(object));
     kind.fill?.(object, decoder.readList());
     for (const maker of classes) {
@@ -38,7 +38,8 @@ export function readObject(decoder: Decoder): object {
     readProperties(decoder, object, kind === ERROR_KIND || (classes.length > 0 && !kind.indexed));
     const stack = isError && decoder.setting.mapsStacks ? ownValue(object, 'stack') : undefined;
     if (typeof stack === 'string') Reflect.set(object, 'stack', mapStack(stack));
-  });
+  };
+  return decoder.unlessSeen(make, isHollow ? (object) => decoder.hollow.push(() => fill(object)) : fill);
 }
 
 export function readProperty(decoder: Decoder): [PropertyKey, PropertyDescriptor] {

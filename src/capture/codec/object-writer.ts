@@ -68,9 +68,9 @@ function writePrototypeOf(encoder: Encoder, prototype: object, maker: Class): vo
   encoder.pass.fixed.add(prototype);
 }
 
-function headOf(kind: Kind, object: object): unknown[] {
+function headOf(kind: Kind, object: object, inPlan: boolean): unknown[] {
   try {
-    return kind.head?.(object) ?? [];
+    return kind.head?.(object, inPlan) ?? [];
   } catch (error) {
     throw new Refusal(`a ${kind.name} that cannot be read (${messageOf(error)})`, undefined, error);
   }
@@ -103,13 +103,14 @@ function writeInstance(encoder: Encoder, object: object, actualPrototype: object
   const layout = actualPrototype && !types.isProxy(actualPrototype) ? layoutOf(actualPrototype) : NO_PROTOTYPE;
   if (writeByReference(encoder, object)) return;
   const kind = kindOf(object, layout);
-  const head = headOf(kind, object);
+  const head = headOf(kind, object, encoder.policy.role === 'plan');
   const prototype = kind === ERROR_KIND ? publicPrototype(object, actualPrototype, layout) : actualPrototype;
   const states = layout.privateClasses.length > 0 ? readPrivates(object, layout.privateClasses) : [];
   const classes = layout.privateClasses.filter((_, at) => states[at]);
   const fields = states.flatMap((values) => values ?? []);
 
-  out.byte(Tag.OBJECT);
+  const isHollow = encoder.isStackDeep && encoder.pass.copying !== object;
+  out.byte(isHollow ? Tag.HOLLOW_OBJECT : Tag.OBJECT);
   out.shortString(kind.name);
   // `undefined` stands for the prototype that the kind's objects are made with.
   const isMadeWith =
@@ -126,18 +127,22 @@ function writeInstance(encoder: Encoder, object: object, actualPrototype: object
     );
   if (isAlreadyWritten(encoder, object)) return;
 
-  if (kind.name === 'WeakMap' || kind.name === 'WeakSet') {
-    encoder.pass.weak.push(object);
-    encoder.pass.fixed.add(object);
-  }
-  if (kind.body) writeBody(encoder, object, kind);
-  const names = classes.flatMap((maker) => privateFieldNames(maker, false));
-  for (const [at, value] of fields.entries()) encoder.writeUnder(names[at], value);
-  const keys = keysOf(object, kind, head);
-  const isError = kind === ERROR_KIND || kind.name === 'DOMException' || object instanceof Error;
-  if (prototype !== actualPrototype)
-    keys.push(...['name', 'code'].filter((key) => !keys.includes(key) && key in object));
-  writeProperties(encoder, object, keys, isError);
+  const fill = (): void => {
+    if (kind.name === 'WeakMap' || kind.name === 'WeakSet') {
+      encoder.pass.weak.push(object);
+      encoder.pass.fixed.add(object);
+    }
+    if (kind.body) writeBody(encoder, object, kind);
+    const names = classes.flatMap((maker) => privateFieldNames(maker, false));
+    for (const [at, value] of fields.entries()) encoder.writeUnder(names[at], value);
+    const keys = keysOf(object, kind, head);
+    const isError = kind === ERROR_KIND || kind.name === 'DOMException' || object instanceof Error;
+    if (prototype !== actualPrototype)
+      keys.push(...['name', 'code'].filter((key) => !keys.includes(key) && key in object));
+    writeProperties(encoder, object, keys, isError);
+  };
+  if (isHollow) encoder.postpone(fill);
+  else fill();
 }
 
 function writeBody(encoder: Encoder, object: object, kind: Kind): void {

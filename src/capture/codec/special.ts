@@ -186,8 +186,10 @@ export function writeTail(encoder: Encoder): void {
   const { pass, out } = encoder;
   const looked = new Map<object, number>();
   const supplied = new Set<object>();
-  do pass.closures?.drain();
-  while (writeLateMembers(encoder, supplied) || writeWeakEntries(encoder, looked));
+  do {
+    while (pass.postponed.length > 0) pass.postponed.shift()?.();
+    pass.closures?.drain();
+  } while (pass.postponed.length > 0 || writeLateMembers(encoder, supplied) || writeWeakEntries(encoder, looked));
   for (const exported of pass.exports) {
     out.byte(Tag.DRIFT);
     writeExternalAgain(encoder, exported);

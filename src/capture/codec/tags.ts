@@ -21,6 +21,7 @@ export const REGISTERED_SYMBOL = 17;
 export const EXTERNAL = 18;
 export const NAMED = 19;
 export const DATE = 20;
+export const HOLLOW_OBJECT = 21;
 // The rest carry code, or refer to a plan, and never appear in a checkpoint.
 export const SHARED = 32;
 export const MAYBE_SHARED = 33;
@@ -36,6 +37,7 @@ export const LOADER = 41;
 /** After a value that is no primitive come any number of these steps, then `END`. */
 export const END = 0;
 export const WEAK_ENTRY = 1;
+export const FILL_OBJECT = 2;
 export const FILL_FUNCTION = 32;
 export const PATCH = 33;
 export const DRIFT = 34;

@@ -223,6 +223,25 @@ runCases({
       ([stats, entry]) => [stats.isDirectory(), stats.mtime, entry.name, entry.isDirectory()],
     ),
   'data at the depth limit': () => threeWays(nested(1490), depthOf),
+  'maps, frozen objects and causes at the depth limit': () => {
+    const wrappers = [
+      (inner) => new Map([['inner', inner]]),
+      (inner) => Object.freeze({ inner }),
+      (cause) => new Error('', { cause }),
+    ];
+    const measure = (value) => {
+      let depth = 0;
+      for (let at = value; at; at = at.get?.('inner') ?? at.inner ?? at.cause) depth++;
+      return depth;
+    };
+    const items = wrappers.map((wrap) => Array.from({ length: 1490 }).reduce(wrap, {}));
+    return { items, fn: (item) => item, view: measure };
+  },
+  'two parts of one Buffer in the closure': () => {
+    const whole = Buffer.alloc(10);
+    const part = whole.subarray(2);
+    return { fn: (n) => whole.fill(n) && part[0], warns: true };
+  },
   'refuses data past the depth limit': () => ({ items: [nested(1501)], fn: () => 1, refuse: ['LIMIT', '1500'] }),
   'refuses a result past the depth limit': () => ({ fn: () => nested(100_000), refuse: ['LIMIT', '1500'] }),
   'refuses a socket in an item': () => ({
