@@ -178,9 +178,9 @@ export class Encoder {
 
   /** Runs `fill` after the rest of the value, on an empty stack. */
   postpone(fill: () => void): void {
-    const { depth, escape } = this;
+    const place = { depth: this.depth, stackBase: this.depth, escape: this.escape };
     this.pass.postponed.push(() => {
-      Object.assign(this, { depth, stackBase: depth, escape });
+      Object.assign(this, place);
       this.out.byte(Tag.FILL_OBJECT);
       fill();
       Object.assign(this, { depth: 0, stackBase: 0, escape: undefined });
