@@ -6,6 +6,8 @@ const GROWTH = 16;
 
 export class BatchSize {
   private size = 1;
+  /** Where a message is dear, smaller batches than this would cost more than finishing together saves. */
+  private least = 1;
   private spentMs = 0;
 
   constructor(
@@ -20,7 +22,7 @@ export class BatchSize {
 
   /** `left` items remain, if that is known. Batches shrink towards the end, so that the lanes finish together. */
   next(left: number | undefined, lanes: number): number {
-    return left === undefined ? this.size : Math.max(1, Math.min(this.size, Math.ceil(left / (2 * lanes))));
+    return left === undefined ? this.size : Math.min(this.size, Math.max(this.least, Math.ceil(left / (2 * lanes))));
   }
 
   /** `count` items took `ms`. If the rest were handed back, the last one was slow, and the next may be too. */
@@ -29,5 +31,6 @@ export class BatchSize {
     const fits = Math.floor((this.targetMs * count) / Math.max(ms, 0.001));
     const ceiling = wasCutShort ? count >> 2 : Math.max(this.size, count * GROWTH);
     this.size = Math.max(1, Math.min(fits, ceiling, this.most));
+    this.least = Math.max(1, Math.floor((fits * this.leastMs) / this.targetMs / 10));
   }
 }

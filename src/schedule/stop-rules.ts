@@ -21,6 +21,7 @@ export interface Progress {
   total: number | undefined;
 }
 
+/** When to give up: a rule, several of which any one stops the call, or a function asked after each failure. */
 export type StopWhen = StopRule | StopRule[] | ((stats: Progress) => boolean);
 
 /** A share of fewer items than this says little. */

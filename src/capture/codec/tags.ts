@@ -49,7 +49,6 @@ export const ENUMERABLE = 1;
 export const CONFIGURABLE = 2;
 export const WRITABLE = 4;
 export const ACCESSOR = 8;
-export const ORDINARY = ENUMERABLE | CONFIGURABLE | WRITABLE;
 
 /** How an object is locked. */
 export const OPEN = 0;
