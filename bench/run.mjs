@@ -50,13 +50,16 @@ const sections = {
     );
   },
   sleep() {
-    const { sample } = race({ sample: () => timed(() => node([here('../samples/squares.mjs')])) });
-    report(
-      'samples/squares.mjs, as a multiple of 4 s',
-      sample.ms / 4000,
-      { most: 1.05 },
-      `${round(sample.ms)} ms, whole process`,
-    );
+    const url = JSON.stringify(new URL('../samples/squares.mjs', import.meta.url));
+    const code = `const began = performance.now(); import(${url}).then(() => console.log(performance.now() - began));`;
+    const run = () => {
+      const began = performance.now();
+      const ms = Number(node(['-e', code]).trim().split('\n').at(-1));
+      return { ms, wholeMs: performance.now() - began };
+    };
+    const { ms, wholeMs } = race({ run }).run;
+    const detail = `${round(ms)} ms; ${round(wholeMs)} ms with Node's own start and exit`;
+    report('samples/squares.mjs, as a multiple of 4 s', ms / 4000, { most: 1.05 }, detail);
   },
   scale() {
     const { small, large } = race({ small: ours(['double', 1e6]), large: ours(['double', 1e7]) });

@@ -21,7 +21,9 @@ exports.transpile = (file) => {
 };
 
 let markdown;
-exports.render = (file) => {
+function renderer() {
   markdown ??= require('markdown-it')({ linkify: true, typographer: true });
-  return markdown.render(require('node:fs').readFileSync(file, 'utf8')).length;
-};
+  return markdown;
+}
+
+exports.render = (file) => renderer().render(require('node:fs').readFileSync(file, 'utf8')).length;
