@@ -1,0 +1,38 @@
+// Runs every `js` block of the manual. A comment of the form `// => text` is a line that the block must print.
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { cli, project, root, run, start } from '../support/project.mjs';
+import { hasRedis, startRedis } from '../support/redis.mjs';
+
+const pages = ['README.md', ...fs.readdirSync(path.join(root, 'docs')).map((name) => `docs/${name}`)];
+const textOf = (page) => fs.readFileSync(path.join(root, page), 'utf8');
+
+async function clusterEnv(cwd) {
+  const { url, stop } = await startRedis('docs');
+  onTestFinished(stop);
+  const env = { FORKOFF_URL: url, FORKOFF_SECRET: 'a secret of the docs' };
+  await start([cli, 'worker', '-w', '1'], { cwd, env }).until(/ready/);
+  return env;
+}
+
+for (const page of pages) {
+  for (const [at, [, code]] of [...textOf(page).matchAll(/^```js\n(.*?)^```/gms)].entries()) {
+    const needsRedis = code.includes('forkoff/cluster');
+    test.runIf(hasRedis || !needsRedis)(`${page}, example ${at + 1}`, async () => {
+      const cwd = project({ 'example.mjs': code });
+      const args = code.includes('npx forkoff') ? [cli, 'example.mjs'] : ['example.mjs'];
+      const { stdout, stderr, status } = await run(args, { cwd, env: needsRedis ? await clusterEnv(cwd) : {} });
+      expect(status, stderr).toBe(0);
+      expect(stdout.trim().split('\n')).toEqual([...code.matchAll(/\/\/ => (.*)/g)].map(([, line]) => line));
+    });
+  }
+}
+
+test.each(pages)('the links of %s lead to files and headings', (page) => {
+  for (const [, file, anchor] of textOf(page).matchAll(/\]\(([\w./-]+\.md)(?:#([\w-]+))?\)/g)) {
+    const headings = textOf(path.join(path.dirname(page), file)).match(/^#+ .*/gm);
+    if (anchor)
+      expect(headings.map((line) => line.replace(/^#+ /, '').toLowerCase().replaceAll(' ', '-'))).toContain(anchor);
+  }
+});
