@@ -1,7 +1,7 @@
 // A worker that runs items in the caller, on the caller's own values, where a debugger can stop in them.
 
 import { importFunction } from '../child/job';
-import { now } from '../common/clock';
+import { nextTurn, now } from '../common/clock';
 import { runInContext } from '../common/context';
 import { upsert } from '../common/lazy';
 import { type AnyFunction, noop } from '../common/values';
@@ -63,7 +63,7 @@ class InlineWorker implements Worker {
     if (!started) return;
     // An endless run of promises would starve timers, and with them `signal`.
     if (now() - this.lastTurn > 10) {
-      await new Promise((resolve) => setImmediate(resolve));
+      await nextTurn();
       this.lastTurn = now();
     }
     if (this.listener === DEAF) return;

@@ -1,7 +1,7 @@
 // Runs the items of one batch, one after another, until they are done or its time is up.
 
 import { Encoder } from '../capture/codec/encoder';
-import { now } from '../common/clock';
+import { nextTurn, now } from '../common/clock';
 import { TransferError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { messageOf } from '../common/values';
@@ -14,10 +14,6 @@ import { drainOutput, isOutputPending } from './output';
 
 /** Well under what a socket holds, so that the worker goes on while the caller decodes. */
 const FLUSH_BYTES = 96 * 1024;
-
-function nextTurn(): Promise<void> {
-  return new Promise((resolve) => setImmediate(resolve));
-}
 
 function isSpent(memoryMb: number): boolean {
   const bytes = builtin('worker_threads').isMainThread ? process.memoryUsage.rss() : threadMemory();

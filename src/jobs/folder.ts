@@ -80,11 +80,14 @@ export class JobFolder {
     return this.fs.readdirSync(this.path(state), 'buffer').find((bytes) => bytes.toString() === name);
   }
 
+  private taskFile(state: State, name: string | Buffer): string | Buffer {
+    return typeof name === 'string' ? this.path(state, name) : Buffer.concat([Buffer.from(this.path(state, '')), name]);
+  }
+
   /** A file that is gone, as when `perform` removed it, is no fault. */
   move(name: string, from: State, to: State): void {
     const exact = this.exactName(from, name);
-    const at = (state: State): string | Buffer =>
-      exact ? Buffer.concat([Buffer.from(this.path(state, '')), exact]) : this.path(state, name);
+    const at = (state: State): string | Buffer => this.taskFile(state, exact ?? name);
     if (unlessMissing(() => this.fs.renameSync(at(from), at(to)) ?? true) || !(exact || this.has(from, name))) return;
     this.create();
     this.fs.renameSync(at(from), at(to));
@@ -133,10 +136,7 @@ export class JobFolder {
     for (const state of STATES) {
       for (const name of this.list(state)) {
         this.forgetReason(name);
-        const exact = this.exactName(state, name);
-        this.fs.rmSync(exact ? Buffer.concat([Buffer.from(this.path(state, '')), exact]) : this.path(state, name), {
-          force: true,
-        });
+        this.fs.rmSync(this.taskFile(state, this.exactName(state, name) ?? name), { force: true });
       }
     }
   }

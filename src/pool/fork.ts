@@ -43,6 +43,10 @@ function buffered(stream: Readable | null | undefined): Readable | null {
   return stream?.pipe(new PassThrough({ readableHighWaterMark: STDOUT_BUFFER_BYTES })) ?? null;
 }
 
+function endedError(pid: number | undefined, { exitCode, signal }: Ending, consequence: string): WorkerDiedError {
+  return new WorkerDiedError(`Child ${pid} has ended, ${consequence}`, { indexes: [], pid, exitCode, signal });
+}
+
 /**
  * Runs `fn` in one new child process, with a channel to its parent. Throws if `fn` cannot be captured.
  *
@@ -97,16 +101,10 @@ export function fork<R, Down = unknown, Up = unknown>(
     ending = how as Ending;
     options.signal?.removeEventListener('abort', abort);
     const final = outcome ?? { error: diedError(ending, worker.pid, []) };
-    const death = { indexes: [], pid: worker.pid, exitCode: ending.exitCode, signal: ending.signal };
     if ('value' in final) result.resolve(final.value as Awaited<R>);
     else result.reject(final.error);
     const isClean = 'value' in final || (wasKilled && final.error instanceof WorkerDiedError);
-    mailbox.end(
-      'error' in final
-        ? final.error
-        : new WorkerDiedError(`Child ${worker.pid} has ended, and no message is left.`, death),
-      isClean,
-    );
+    mailbox.end('error' in final ? final.error : endedError(worker.pid, ending, 'and no message is left.'), isClean);
   });
 
   // A caller that kills the child, or hears of its failure through the channel, need not also await `result`.
@@ -133,13 +131,7 @@ export function fork<R, Down = unknown, Up = unknown>(
       return ending === undefined && child?.kill(signal) === true;
     },
     send(value) {
-      if (ending) {
-        const death = { indexes: [], pid: worker.pid, exitCode: ending.exitCode, signal: ending.signal };
-        throw new WorkerDiedError(
-          `Child ${worker.pid} has ended, so the message was not sent. Check \`alive\` first.`,
-          death,
-        );
-      }
+      if (ending) throw endedError(worker.pid, ending, 'so the message was not sent. Check `alive` first.');
       if (scheduler.jobs.has(job)) worker.post(job, value, sent++);
     },
     receive() {

@@ -5,6 +5,7 @@ import { now } from '../common/clock';
 import { TimeoutError } from '../common/errors';
 import { diedError, startError } from './deaths';
 import type { Flight } from './flight';
+import { partOf } from './queue';
 
 const START_TRIES = 3;
 
@@ -14,7 +15,7 @@ export interface Wreck {
   flights: Flight[];
   /** The jobs that it was ready for. */
   ready: Set<Assignment>;
-  /** Whether it had finished items before, for this call or another. */
+  /** Whether it had ever been ready for a job, of this call or another. */
   hasWorked: boolean;
   /** Set when the scheduler killed it for being blocked, with the batch whose time had run out. */
   blockedPast?: Flight;
@@ -53,14 +54,15 @@ export function assignBlame({ ending, pid, flights, ready, hasWorked, blockedPas
     const { job } = flight;
     const count = inFlight(flight);
     const { timeout } = job.program.settings;
+    const lost = partOf(flight.chunk, flight.done, flight.done + count);
     if (indexes.length > 1 && job.options.tolerant) {
       job.sink.running?.(flight.index, flight.head.items[0], undefined);
-      job.giveBack({ ...flight.rest(), items: flight.rest().items.slice(0, count), isSuspect: true });
+      job.giveBack({ ...lost, isSuspect: true });
     } else {
       const isLate = timeout !== undefined && (ending.timedOut || blockedPast === flight);
       const { head } = flight;
       job.failed(head, isLate ? new TimeoutError(head.start, timeout) : error, now() - flight.since, pid);
-      job.discard({ start: head.start + 1, items: flight.rest(1).items.slice(0, count - 1) });
+      job.discard(partOf(lost, 1));
     }
     job.giveBack(flight.rest(count));
   }

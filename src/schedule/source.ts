@@ -1,5 +1,5 @@
 // Reads items lazily from an array, an iterable or an async iterable.
-import { now } from '../common/clock';
+import { nextTurn, now } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { type Bag, isThenable, noop } from '../common/values';
@@ -139,7 +139,7 @@ class AsyncSource implements Source {
         else if (!this.hasEnded) this.buffer.push(step.value);
         this.wake(onReady);
         if (now() < until) continue;
-        await new Promise((resolve) => setImmediate(resolve));
+        await nextTurn();
         until = now() + READ_MS;
       }
     } catch (error) {
