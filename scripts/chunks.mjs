@@ -11,8 +11,8 @@ const CHUNKS = {
   base: anyOf(
     'common/(lazy|debug|values|context|clock)',
     'wire/(frame|pipe|file)',
-    'capture/(plan|inspect/session|modules/externals)',
-    'capture/codec/(writer|reader|table|encoder|decoder|shapes|by-reference|extra-keys)',
+    'capture/(plan|transfer|inspect/session|modules/externals)',
+    'capture/codec/(writer|reader|table|encoding|encoder|decoding|decoder|shapes|by-reference|extra-keys)',
   ),
   child: anyOf('child/.*'),
   call: anyOf(
@@ -22,9 +22,9 @@ const CHUNKS = {
     'iterable/(?!stream|extend).*',
     'backends/(?!thread|inline).*',
     'pool/(pool|later|fork)',
-    'capture/(inspect/(internals|scripts)|closure/(self-contained|globals)|modules/(global-names|ownership))',
+    'capture/(inspect/(internals|scripts)|syntax/mode|closure/(self-contained|globals)|modules/(global-names|ownership))',
   ),
-  rebuild: anyOf('capture/(refusal|closure/(build|closure-reader)|codec/object-reader|modules/(address|load))'),
+  rebuild: anyOf('capture/(refusal|compile/build|closure/closure-reader|codec/object-reader|modules/(address|load))'),
   capture: anyOf('capture/.*'),
   pool: anyOf('pool/.*'),
   cluster: anyOf('cluster/.*'),

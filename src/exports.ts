@@ -1,5 +1,5 @@
 // What a captured function may use of forkoff itself. Each side has its own copy, so these cross by name.
-import { Cell } from './capture/closure/build';
+import { Cell } from './capture/compile/build';
 import * as cluster from './cluster';
 import * as index from './index';
 import { forkoffMethod } from './iterable/extend';

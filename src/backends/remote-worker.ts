@@ -1,7 +1,10 @@
 // A worker that is reached by frames, whatever carries them.
-import { Decoder, type Setting } from '../capture/codec/decoder';
+
+import type { Setting } from '../capture/codec/decoding';
+import { mapStack } from '../capture/compile/stacks';
 import type { Relocate } from '../capture/modules/address';
 import type { Plan } from '../capture/plan';
+import { decoderFor } from '../capture/transfer';
 import { warn } from '../common/debug';
 import { TransferError } from '../common/errors';
 import { type Deferred, deferred, messageOf } from '../common/values';
@@ -147,7 +150,11 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   }
 
   private settingOf({ program }: Assignment): Setting {
-    return { table: (program.plan as Plan).table, relocate: this.transport.relocate, mapsStacks: true };
+    return {
+      table: (program.plan as Plan).table,
+      relocate: this.transport.relocate,
+      mapStack: (stack) => mapStack(stack),
+    };
   }
 
   private receive(frame: Wire.Frame): void {
@@ -201,7 +208,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
 
   private openMessage(job: Assignment, frame: Wire.Frame): unknown {
     try {
-      return new Decoder(frame, this.settingOf(job)).next();
+      return decoderFor(frame, this.settingOf(job)).next();
     } catch (error) {
       throw asTransferError(error, 'message', frame.index);
     }
@@ -220,7 +227,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     let read = 0;
     report.values = values;
     try {
-      const decoder = new Decoder(frame.type === Wire.FILED ? readFiled(folder, frame) : frame, this.settingOf(job));
+      const decoder = decoderFor(frame.type === Wire.FILED ? readFiled(folder, frame) : frame, this.settingOf(job));
       while (read < count) {
         if (!timed) read = decoder.readInts(values, read, count);
         if (read === count) break;

@@ -1,15 +1,18 @@
 // A plan is a captured closure, as the caller holds it: a first segment, and later ones for the classes that
 // items bring along and the promises that settle. Every worker of the call reads the same segments in order.
+
 import { builtin } from '../common/lazy';
 import { sourceOf } from '../common/values';
+import type { ClosureWriter } from './closure/closure-writer';
 import { warnOfLostWrites } from './closure/lost-writes';
 import { type Script, selfContained } from './closure/self-contained';
-import { Decoder } from './codec/decoder';
-import { Encoder, type Policy } from './codec/encoder';
+import type { Encoder } from './codec/encoder';
+import type { Policy } from './codec/encoding';
 import { Table } from './codec/table';
 import type { Packet } from './codec/writer';
 import type { Relocate } from './modules/address';
 import { Refusal } from './refusal';
+import { decoderFor, encoderFor } from './transfer';
 
 export interface PlanOptions extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots'> {
   /** The functions that get a warning if they write to what they captured. */
@@ -37,7 +40,7 @@ export class Plan {
       return;
     }
     try {
-      const records = this.append(values, options.roots).pass.closures?.records ?? [];
+      const records = (this.append(values, options.roots).pass.code as ClosureWriter | undefined)?.records ?? [];
       this.sources = records.flatMap(({ isOwn, facts }) => (isOwn ? facts.source : []));
       const watched = new Set(options.warnsFor);
       for (const record of records) if (watched.has(record.fn)) warnOfLostWrites(record);
@@ -48,7 +51,7 @@ export class Plan {
   }
 
   private append(values: unknown[], roots?: unknown[]): Encoder {
-    const encoder = new Encoder({
+    const encoder = encoderFor({
       ...this.options,
       table: this.table,
       role: 'plan',
@@ -88,7 +91,7 @@ export class Plan {
   encoder(trustsTable: boolean, copiesBytes = false): Encoder {
     const { table, promote } = this;
     const { importOwn, sharesMemory, thisArg } = this.options;
-    return new Encoder({ table, role: 'item', trustsTable, copiesBytes, promote, importOwn, sharesMemory, thisArg });
+    return encoderFor({ table, role: 'item', trustsTable, copiesBytes, promote, importOwn, sharesMemory, thisArg });
   }
 
   private readonly promote = (value: unknown): void => {
@@ -103,7 +106,7 @@ export class Plan {
 
 /** Reads a plan's next segment into `table`, and gives its values. */
 export function readSegment(packet: Packet, table: Table, relocate?: Relocate): unknown[] {
-  const decoder = new Decoder(packet, { table, relocate });
+  const decoder = decoderFor(packet, { table, relocate });
   const values = decoder.next() as unknown[];
   const [first, fulfilled, value] = values;
   const waiting = table.values.length > 0 && values.length === 3 ? table.promises.get(first) : undefined;

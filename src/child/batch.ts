@@ -1,6 +1,7 @@
 // Runs the items of one batch, one after another, until they are done or its time is up.
 
-import { Encoder } from '../capture/codec/encoder';
+import type { Encoder } from '../capture/codec/encoder';
+import { encoderFor } from '../capture/transfer';
 import { nextTurn, now } from '../common/clock';
 import { TransferError } from '../common/errors';
 import { builtin } from '../common/lazy';
@@ -136,7 +137,7 @@ export class Batch {
     const before = this.clock;
     this.tick();
     if (returns !== 'nothing' || timed) {
-      this.encoder ??= new Encoder(this.job.policy);
+      this.encoder ??= encoderFor(this.job.policy);
       try {
         this.encoder.add(returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined);
       } catch (error) {

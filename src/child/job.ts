@@ -1,7 +1,7 @@
 // One call, as a worker holds it: the rebuilt function, and the state from `setup`.
+
 import type { LimitFunction } from 'p-limit';
-import { Decoder } from '../capture/codec/decoder';
-import { Encoder, type Policy } from '../capture/codec/encoder';
+import type { Policy } from '../capture/codec/encoding';
 import { Table } from '../capture/codec/table';
 import type { Packet } from '../capture/codec/writer';
 import { fileOf } from '../capture/inspect/scripts';
@@ -10,6 +10,7 @@ import type { Relocate } from '../capture/modules/address';
 import { carrySettings, differences, spellPath } from '../capture/modules/drift';
 import { readSegment } from '../capture/plan';
 import { Refusal } from '../capture/refusal';
+import { decoderFor, encoderFor } from '../capture/transfer';
 import { context, runInContext, type WorkerInfo } from '../common/context';
 import { optionError } from '../common/errors';
 import { builtin, dependency } from '../common/lazy';
@@ -87,7 +88,7 @@ export class ChildJob {
 
   decode(packet: Packet): unknown {
     if (this.failure) throw this.failure.error;
-    return new Decoder(packet, { table: this.table, relocate: this.relocate }).next();
+    return decoderFor(packet, { table: this.table, relocate: this.relocate }).next();
   }
 
   async start(base: WorkerInfo | undefined): Promise<void> {
@@ -157,7 +158,7 @@ export class ChildJob {
   private parentChannel(): object {
     let sent = 0;
     const send = (value: unknown): void => {
-      const encoder = new Encoder(this.policy);
+      const encoder = encoderFor(this.policy);
       try {
         encoder.add(value);
       } catch (error) {

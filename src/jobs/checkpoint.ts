@@ -1,10 +1,11 @@
 // The `checkpoint` option: finished results are kept in a folder, and the same call made again runs only the rest.
+
 import type { Program } from '../backends/types';
-import { Decoder } from '../capture/codec/decoder';
-import { Encoder, type Policy } from '../capture/codec/encoder';
+import type { Policy } from '../capture/codec/encoding';
 import { Table } from '../capture/codec/table';
 import { fileOf } from '../capture/inspect/scripts';
 import { Plan } from '../capture/plan';
+import { decoderFor, encoderFor } from '../capture/transfer';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { codeOf, isObject, messageOf, sourceOf } from '../common/values';
@@ -84,7 +85,7 @@ export class CheckpointStore {
   }
 
   private digest(item: unknown, index: number, more: Buffer[]): Buffer {
-    const encoder = new Encoder({ ...this.policy, role: 'item', names: this.names.learning, dataOnly: false });
+    const encoder = encoderFor({ ...this.policy, role: 'item', names: this.names.learning, dataOnly: false });
     try {
       encoder.add(item);
     } catch (error) {
@@ -99,7 +100,7 @@ export class CheckpointStore {
     const digest = this.digest(item, index, this.arrayDigest);
     const packet = this.log.find(index, digest);
     try {
-      if (packet) return { value: new Decoder(packet, this.policy).next() };
+      if (packet) return { value: decoderFor(packet, this.policy).next() };
     } catch {
       // A result that cannot be rebuilt, as when its class is gone, is made again.
     }
@@ -115,7 +116,7 @@ export class CheckpointStore {
       this.digests.delete(index);
       if (failure || !digest) continue;
       try {
-        const encoder = new Encoder(this.policy);
+        const encoder = encoderFor(this.policy);
         encoder.add(values?.[at]);
         results.push({ index, digest, packet: encoder.out.finish() });
       } catch (error) {

@@ -1,10 +1,11 @@
 // A checkpoint names classes, and the call that opens it supplies them: nothing is loaded on a file's say-so.
-import { makerOf } from '../capture/classes/access';
-import type { Names } from '../capture/codec/encoder';
+
+import type { Names } from '../capture/codec/encoding';
 import type { Table } from '../capture/codec/table';
 import { labelOf } from '../capture/modules/address';
 import { externals, stepsTo } from '../capture/modules/externals';
 import { locate } from '../capture/modules/locate';
+import { makerOf } from '../capture/prototypes';
 import { Refusal } from '../capture/refusal';
 import { builtin } from '../common/lazy';
 import { isObject, ownValue, sourceOf } from '../common/values';

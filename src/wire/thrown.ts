@@ -1,8 +1,10 @@
 // A thrown value crosses twice over: as serialize-error's summary, which always arrives, and whole, with its class.
-import { Decoder, type Setting } from '../capture/codec/decoder';
-import { Encoder, type Policy } from '../capture/codec/encoder';
+
+import type { Setting } from '../capture/codec/decoding';
+import type { Policy } from '../capture/codec/encoding';
 import type { Packet } from '../capture/codec/writer';
 import { Refusal } from '../capture/refusal';
+import { decoderFor, encoderFor } from '../capture/transfer';
 import { builtin, dependency, once } from '../common/lazy';
 import { type Bag, isObject, ownValue } from '../common/values';
 
@@ -36,7 +38,7 @@ function summaryOf(error: unknown): unknown {
 }
 
 export function encodeThrown(error: unknown, index: number, policy: Policy): Packet {
-  const encoder = new Encoder(policy);
+  const encoder = encoderFor(policy);
   const summary = summaryOf(error);
   encoder.add(summary && JSON.stringify(summary));
   try {
@@ -48,7 +50,7 @@ export function encodeThrown(error: unknown, index: number, policy: Policy): Pac
 }
 
 export function decodeThrown(packet: Packet, index: number, setting: Setting): unknown {
-  const decoder = new Decoder(packet, setting);
+  const decoder = decoderFor(packet, setting);
   const summary = decoder.next() as string | undefined;
   try {
     return decoder.next();

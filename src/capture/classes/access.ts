@@ -1,10 +1,9 @@
 // Reads and writes the `#private` members of a class from outside it.
+
 import { builtin } from '../../common/lazy';
-import { ownValue, sourceOf } from '../../common/values';
+import { sourceOf } from '../../common/values';
 import type { ClassFacts } from '../syntax/class-facts';
 import { factsOf } from '../syntax/facts';
-
-export type Class = new (...args: unknown[]) => object;
 
 export interface Accessor {
   get(object: object): unknown;
@@ -42,20 +41,11 @@ export function privateFieldNames(maker: object, isStatic: boolean): string[] {
   return names.filter((name) => name.isField && name.isStatic === isStatic).map(({ name }) => name);
 }
 
-/** The function that `prototype` is the `prototype` of. */
-export function makerOf(prototype: object): Class | undefined {
-  const maker = ownValue(prototype, 'constructor');
-  const isFunction = typeof maker === 'function' && !builtin('util').types.isProxy(maker);
-  return isFunction && ownValue(maker, 'prototype') === prototype ? (maker as Class) : undefined;
-}
-
-/** The prototypes from `prototype` up, nearest first. Ends at a proxy, whose traps must not run. */
-export function chainFrom(prototype: object | null): object[] {
-  const chain: object[] = [];
-  for (let at = prototype; at && !builtin('util').types.isProxy(at); at = Object.getPrototypeOf(at)) chain.push(at);
-  return chain;
-}
-
 export function hasInstancePrivates(maker: unknown): boolean {
   return privateFacts(maker)?.privates.some((name) => !name.isStatic) ?? false;
 }
+
+/** The private members of each stand-in, by name. */
+export const standIns = new WeakMap<object, Map<string, unknown>>();
+/** The methods given to stand-ins. They are no part of an instance's state. */
+export const overlaid = new WeakSet<object>();

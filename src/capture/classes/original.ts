@@ -1,5 +1,6 @@
 // Makes a true instance of a class that forkoff did not rebuild. Only its constructor can add its private
 // members, so this is done only when running the constructor once more changes nothing else.
+
 import type { Debugger } from 'node:inspector';
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, sourceOf } from '../../common/values';
@@ -10,9 +11,10 @@ import { indexBuiltins } from '../modules/builtins';
 import { externals } from '../modules/externals';
 import { LANGUAGE_GLOBALS } from '../modules/global-names';
 import { locate } from '../modules/locate';
+import { type Class, chainFrom } from '../prototypes';
 import { accessSource } from '../syntax/class-facts';
 import { factsOf } from '../syntax/facts';
-import { type Access, accessTo, type Class, chainFrom, hasInstancePrivates, privateFacts } from './access';
+import { type Access, accessTo, hasInstancePrivates, privateFacts } from './access';
 
 const harmless = new WeakMap<object, boolean>();
 const READS = /^(has|get|includes|test|indexOf|at|slice)$/;

@@ -1,8 +1,63 @@
 // `$$pv`: how a function that was rebuilt apart from its class reaches that class's private members.
-import { type AnyFunction, isObject } from '../../common/values';
-import { privateFieldsOf } from '../inspect/internals';
-import { type Accessor, accessTo, type Class, chainFrom, makerOf, privateFacts } from './access';
-import { privateMethodsOf, standIns } from './stand-in';
+
+import { upsert } from '../../common/lazy';
+import { type AnyFunction, isObject, ownValue } from '../../common/values';
+import { buildUnit } from '../compile/build';
+import { unitOf } from '../compile/units';
+import { findScope, internalsOf, privateFieldsOf, readVariable } from '../inspect/internals';
+import { listedScript } from '../inspect/scripts';
+import { type Class, chainFrom, makerOf } from '../prototypes';
+import { Refusal } from '../refusal';
+import { factsOf } from '../syntax/facts';
+import { type Accessor, accessTo, overlaid, privateFacts, restoring, standIns } from './access';
+
+const privateMethods = new WeakMap<object, Map<string, PropertyDescriptor>>();
+
+export function standInRefusal(maker: Class, why: string): Refusal {
+  return new Refusal(
+    `an instance of ${maker.name}, whose constructor has side effects and ${why}`,
+    'Send its data instead, and make the instance on the other side.',
+  );
+}
+
+/** Compiles a method again, outside its class, over the variables that the class sees now. */
+export function outsideCopy(maker: Class, source: string, parent: object | null): AnyFunction {
+  const facts = factsOf(source);
+  const internals = internalsOf(maker);
+  const values = new Map<string, unknown>();
+  for (const [name, usage] of facts.variables) {
+    const scope = findScope(internals.scopes, name);
+    if (usage.assigned) throw standInRefusal(maker, `whose methods assign the outer variable \`${name}\``);
+    if (scope) values.set(name, readVariable(scope, name));
+    else if (name === privateFacts(maker)?.name) values.set(name, maker);
+  }
+  const place = { url: listedScript(internals.scriptId).url, line: internals.line, column: 0 };
+  const built = buildUnit(unitOf(facts, place, true, [...values.keys()], new Set()), [], {
+    restoring: () => restoring,
+    privateView: () => privateView,
+  });
+  built.bind([...values.values()]);
+  Object.setPrototypeOf(built.home, parent);
+  overlaid.add(built.fn);
+  return built.fn;
+}
+
+/** The private methods and accessors of a class, as copies that work from outside it. */
+function privateMethodsOf(maker: Class, isStatic: boolean): Map<string, PropertyDescriptor> {
+  const home = isStatic ? maker : (ownValue(maker, 'prototype') as object);
+  return upsert(privateMethods, home, () => {
+    const methods = new Map<string, PropertyDescriptor>();
+    for (const member of privateFacts(maker)?.members ?? []) {
+      if (!member.key.startsWith('#') || member.isStatic !== isStatic) continue;
+      upsert(methods, member.key, () => ({}))[member.slot] = outsideCopy(
+        maker,
+        member.source,
+        Object.getPrototypeOf(home),
+      );
+    }
+    return methods;
+  });
+}
 
 function inOriginal(object: object, maker: Class, name: string): Omit<Accessor, 'has'> {
   const method = privateMethodsOf(maker, object === maker).get(name);

@@ -1,9 +1,11 @@
 // Copies the `#private` state of instances.
+
 import { privateFieldsOf } from '../inspect/internals';
+import type { Class } from '../prototypes';
 import { Refusal } from '../refusal';
-import { accessTo, type Class, privateFacts, privateFieldNames, restoring } from './access';
+import { accessTo, privateFacts, privateFieldNames, restoring, standIns } from './access';
 import { constructOriginal } from './original';
-import { makeStandIn, standIns } from './stand-in';
+import { makeStandIn } from './stand-in';
 
 const readCounts = new WeakMap<object, number>();
 /** Each read through the inspector takes 0.2 ms. After this many, learning the class's accessors has paid off. */

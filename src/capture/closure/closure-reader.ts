@@ -1,12 +1,20 @@
 // Rebuilds the functions that `ClosureWriter` wrote.
+
+import { builtin } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
-import type { Class } from '../classes/access';
+import { restoring } from '../classes/access';
+import { privateView } from '../classes/outside';
 import { writePrivate } from '../classes/privates';
-import type { Decoder } from '../codec/decoder';
+import { type CodeReader, type Decoding, unknownTag } from '../codec/decoding';
 import { readProperties, readProperty } from '../codec/object-reader';
+import * as Tag from '../codec/tags';
+import { type Built, buildUnit, Cell, type Runtime } from '../compile/build';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
-import { type Built, buildUnit, Cell } from './build';
-import type { Code } from './closure-writer';
+import type { Class } from '../prototypes';
+import type { Code } from './code';
+import { patch } from './globals';
+
+const RUNTIME: Runtime = { restoring: () => restoring, privateView: () => privateView };
 
 function uninitializedCell(name: string): Cell {
   const fail = (): never => {
@@ -15,7 +23,7 @@ function uninitializedCell(name: string): Cell {
   return Object.defineProperty(new Cell(), 'v', { get: fail, set: fail });
 }
 
-export class ClosureReader {
+export class ClosureReader implements CodeReader {
   private code: Code | undefined;
   private readonly built: Built[] = [];
   private readonly functions: AnyFunction[] = [];
@@ -23,9 +31,32 @@ export class ClosureReader {
   private readonly uninitialized = new Set<unknown>();
   private readonly partials: object[] = [];
 
-  constructor(private readonly decoder: Decoder) {}
+  constructor(private readonly decoder: Decoding) {}
 
-  readFunction(): AnyFunction {
+  read(tag: number): unknown {
+    const { decoder } = this;
+    if (tag === Tag.FUNCTION) return decoder.note(this.readFunction());
+    if (tag === Tag.PARTIAL) return this.readPartial();
+    if (tag === Tag.LOADER) return this.readLoader();
+    if (tag !== Tag.BOUND && tag !== Tag.PROMISIFIED) throw unknownTag(tag);
+    const [first, second, ...args] = decoder.readList();
+    const make = (): AnyFunction =>
+      tag === Tag.BOUND
+        ? Function.prototype.bind.call(first as AnyFunction, second, ...args)
+        : (builtin('util')[first as 'promisify'](second as AnyFunction) as AnyFunction);
+    return decoder.unlessSeen(make, (fn) => readProperties(decoder, fn));
+  }
+
+  step(step: number): void {
+    const { decoder } = this;
+    if (step === Tag.FILL_FUNCTION) this.fill();
+    else if (step === Tag.CODE) this.finish();
+    else if (step === Tag.PATCH)
+      decoder.setting.table.undo.push(patch(decoder.read() as object, ...readProperty(decoder)));
+    else throw unknownTag(step);
+  }
+
+  private readFunction(): AnyFunction {
     const { input } = this.decoder;
     if (!this.code) {
       const pointer = input.int();
@@ -44,11 +75,11 @@ export class ClosureReader {
 
   private build(index: number, keys: unknown[]): Built {
     const { units, recipes } = this.code as Code;
-    this.built[index] ??= buildUnit(units[(recipes[index] as { unit: number }).unit], keys);
+    this.built[index] ??= buildUnit(units[(recipes[index] as { unit: number }).unit], keys, RUNTIME);
     return this.built[index];
   }
 
-  fill(): void {
+  private fill(): void {
     const { decoder } = this;
     const index = this.variables.length;
     const fn = this.functions[index];
@@ -73,7 +104,7 @@ export class ClosureReader {
     this.variables.push(values);
   }
 
-  readPartial(): object {
+  private readPartial(): object {
     const { input } = this.decoder;
     const index = input.count();
     this.partials[index] ??= Object.create(null);
@@ -83,7 +114,7 @@ export class ClosureReader {
     return partial;
   }
 
-  readLoader(): object {
+  private readLoader(): object {
     const { decoder } = this;
     const loader = new Loader(decoder.read() as LoaderKind, decoder.relocate(decoder.read() as string));
     const made = makeLoader(loader) as Bag;
@@ -94,7 +125,7 @@ export class ClosureReader {
   }
 
   /** Gives every function its variables, now that all values exist. */
-  finish(): void {
+  private finish(): void {
     this.decoder.input.longString();
     const { recipes, links } = this.code as Code;
     const cells: Cell[] = [];

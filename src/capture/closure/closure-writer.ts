@@ -1,33 +1,28 @@
 // Writes functions by value. A function is first only a number; its properties and variables follow the whole
 // value, and its source comes last, once it is known which variables it shares.
+
 import { debug } from '../../common/debug';
 import { type AnyFunction, isObject, ownValue, sourceOf } from '../../common/values';
-import { type Class, makerOf, privateFieldNames } from '../classes/access';
+import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
+import { writeExternal, writePromoted } from '../codec/by-reference';
 import type { Escape } from '../codec/detours';
-import type { Encoder } from '../codec/encoder';
+import type { CodeWriter, Encoding } from '../codec/encoding';
 import { writeProperties, writeProperty } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
+import { unitOf } from '../compile/units';
 import { findScope, readVariable, UNINITIALIZED } from '../inspect/internals';
-import type { Whereabouts } from '../modules/locate';
+import { locate, type Whereabouts } from '../modules/locate';
+import { type Class, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
 import { isStrict } from '../syntax/surroundings';
+import type { Code, Recipe } from './code';
 import { patchesFor } from './globals';
 import { ModuleWriter } from './module-writer';
 import { FunctionRecord } from './record';
 import { shareVariables } from './sharing';
-import { type Unit, unitOf } from './units';
 import { collectVariables } from './variables';
-
-/** A function made from a unit, with the cell of each variable that has one; or a class's member. */
-export type Recipe = { unit: number; cells: (number | null)[] } | { of: number; member: number };
-
-export interface Code {
-  units: Unit[];
-  recipes: Recipe[];
-  /** Namespace members that follow a cell. */
-  links: [partial: number, key: string, cell: number][];
-}
+import { writeWrapped } from './wrapped';
 
 interface Entry {
   fn: AnyFunction;
@@ -39,13 +34,8 @@ interface Entry {
   lacksHome?: boolean;
 }
 
-export function closuresOf(encoder: Encoder): ClosureWriter {
-  encoder.pass.closures ??= new ClosureWriter(encoder);
-  return encoder.pass.closures;
-}
-
-export class ClosureWriter {
-  readonly modules: ModuleWriter;
+export class ClosureWriter implements CodeWriter {
+  private readonly modules: ModuleWriter;
   private readonly entries: Entry[] = [];
   private readonly members = new Map<unknown, Entry['member']>();
   private readonly patched = new Map<object, Set<string>>();
@@ -54,7 +44,7 @@ export class ClosureWriter {
   private codePointer = 0;
   private via: string | undefined;
 
-  constructor(private readonly encoder: Encoder) {
+  constructor(private readonly encoder: Encoding) {
     this.modules = new ModuleWriter(encoder);
   }
 
@@ -66,7 +56,25 @@ export class ClosureWriter {
     this.modules.reachWhole(object);
   }
 
-  write(fn: AnyFunction, where: Whereabouts): void {
+  get narrowed(): object[] {
+    return this.modules.narrowed;
+  }
+
+  writeNamespace(namespace: object): void {
+    this.modules.write(namespace, undefined);
+  }
+
+  writeFunction(fn: AnyFunction): void {
+    const { encoder } = this;
+    if (this.writeMember(fn)) return;
+    const where = locate(fn, encoder.policy.importOwn === true);
+    encoder.checkIndex();
+    if (where.external) writeExternal(encoder, where.external, fn);
+    else if (where.home === 'builtin') writeWrapped(encoder, fn, where);
+    else if (!(/^class\b/.test(sourceOf(fn)) && writePromoted(encoder, fn))) this.write(fn, where);
+  }
+
+  private write(fn: AnyFunction, where: Whereabouts): void {
     const record = new FunctionRecord(fn, where);
     if (this.encoder.policy.roots?.includes(fn)) this.roots.push(record);
     const index = this.add(
@@ -87,7 +95,7 @@ export class ClosureWriter {
   }
 
   /** Writes `fn` if it is a method of a class that is being carried: it comes with that class's source. */
-  writeMember(fn: AnyFunction): boolean {
+  private writeMember(fn: AnyFunction): boolean {
     const member = this.members.get(fn);
     if (member) this.add({ fn, member }, []);
     return member !== undefined;

@@ -1,7 +1,8 @@
 // Works out the `this` of an arrow function, which its scopes do not show.
+
 import { isNative, ownValue, sourceOf } from '../../common/values';
-import { chainFrom, makerOf } from '../classes/access';
 import { contextsOf } from '../inspect/heap';
+import { chainFrom, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
 import { factsOf } from '../syntax/facts';
 import { thisBinder } from '../syntax/surroundings';

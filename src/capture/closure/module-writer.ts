@@ -1,10 +1,10 @@
 // Writes the value of a variable. Of a module, only the members that are used get copied.
 import { builtin } from '../../common/lazy';
 import { type Bag, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { refuseCode } from '../codec/by-reference';
 import { RESTART } from '../codec/detours';
-import type { Encoder } from '../codec/encoder';
+import type { Encoding } from '../codec/encoding';
 import { writeProperty } from '../codec/object-writer';
-import { refuseCode } from '../codec/special';
 import * as Tag from '../codec/tags';
 import { proxyParts } from '../inspect/internals';
 import { externalOf, isExportGetter } from '../modules/externals';
@@ -12,7 +12,7 @@ import { Loader, ownModule } from '../modules/importers';
 import { Refusal } from '../refusal';
 import { exportsAs } from '../syntax/module-facts';
 import type { Usage } from '../syntax/usage';
-import type { Code } from './closure-writer';
+import type { Code } from './code';
 import type { LiveBinding } from './sharing';
 
 const { types } = builtin('util');
@@ -47,7 +47,7 @@ function isNarrowable(object: object, usage: Usage, asModule: boolean): boolean 
 export class ModuleWriter {
   private readonly partials = new Map<object, { index: number; keys: Set<string> }>();
 
-  constructor(private readonly encoder: Encoder) {}
+  constructor(private readonly encoder: Encoding) {}
 
   get narrowed(): object[] {
     return [...this.partials.keys()];

@@ -1,10 +1,11 @@
 // One function that is being carried by value.
+
 import { type AnyFunction, sourceOf } from '../../common/values';
+import type { Place } from '../compile/stacks';
 import { type FunctionInternals, internalsOf, type Scope } from '../inspect/internals';
 import type { Script } from '../inspect/scripts';
 import type { Whereabouts } from '../modules/locate';
 import { type Facts, factsOf } from '../syntax/facts';
-import type { Place } from './units';
 
 export interface Variable {
   name: string;

@@ -1,17 +1,17 @@
 // An arrow that mentions nothing from outside needs neither a parser nor a graph, only its source. Finding that
 // out costs a fraction of a full capture, which matters most at a cold start.
+
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, isNative, ownValue, sourceOf } from '../../common/values';
 import { type FunctionInternals, findScope, internalsOf } from '../inspect/internals';
 import { nearbyScript, UNNAMED_SCRIPT } from '../inspect/scripts';
 import { releaseInspector } from '../inspect/session';
 import { factsOf } from '../syntax/facts';
+import { MAY_DEPEND_ON_MODE } from '../syntax/mode';
 import { isUserGlobal, patchesFor } from './globals';
 
 const SIMPLE_ARROW = /^(async\s*)?(\([\w\s,$]*\)|[\w$]+)\s*=>/;
 const NEEDS_PARSING = /\b(this|super|import|arguments|eval|target|globalThis|global|fetch)\b|[#\\\u0080-\uffff]/;
-export const MAY_DEPEND_ON_MODE =
-  /\b(this|arguments|function|delete|eval)\b|[^=!<>]=(?![=>])|[<>]{2}=|\+\+|--|\b(of|in)\b/;
 
 export interface Script {
   text: string;

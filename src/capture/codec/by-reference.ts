@@ -1,10 +1,15 @@
-import { externalOf } from '../modules/externals';
-import type { Encoder } from './encoder';
-import { writeExternal } from './special';
+import { addressOf, labelOf, preloadsOf } from '../modules/address';
+import { exportOf } from '../modules/drift';
+import { type External, externalOf, stepsTo } from '../modules/externals';
+import { codeSettings, lateMembers } from '../modules/late-members';
+import { settingsOf } from '../modules/packages';
+import { Refusal } from '../refusal';
+import { RESTART } from './detours';
+import type { Encoding } from './encoding';
 import * as Tag from './tags';
 
 /** Writes a value that the other side has already. Gives false if there is more to write. */
-export function writeByReference(encoder: Encoder, value: unknown): boolean {
+export function writeByReference(encoder: Encoding, value: unknown): boolean {
   const { out, policy } = encoder;
   const name = policy.names?.nameOf(value);
   if (name !== undefined) {
@@ -27,4 +32,45 @@ export function writeByReference(encoder: Encoder, value: unknown): boolean {
   const external = typeof value === 'function' ? undefined : externalOf(value, policy.importOwn);
   if (external) writeExternal(encoder, external, value);
   return external !== undefined;
+}
+
+export function refuseCode(encoder: Encoding, what: string): void {
+  if (encoder.policy.dataOnly) throw new Refusal(what, 'A checkpoint holds data, not code. Return plain data instead.');
+}
+
+export function writePromoted(encoder: Encoding, value: unknown): boolean {
+  if (!encoder.policy.promote) return false;
+  encoder.policy.promote(value);
+  // What a class reaches may have been written as a copy already.
+  if (typeof value === 'function') throw RESTART;
+  return writeByReference(encoder, value);
+}
+
+export function writeExternal(encoder: Encoding, external: External, value: unknown): void {
+  const { out, policy, pass } = encoder;
+  const isFile = typeof external.origin !== 'string';
+  if (isFile || typeof value === 'function') refuseCode(encoder, labelOf(external.origin, stepsTo(external)));
+  if (isFile && writePromoted(encoder, value)) return;
+  out.byte(Tag.EXTERNAL);
+  encoder.write(policy.role === 'plan' ? preloadsOf(external) : '');
+  encoder.write(addressOf(external));
+  encoder.note(value);
+  pass.fixed.add(value);
+  const exported = policy.role === 'plan' && exportOf(external);
+  if (!exported) return;
+  pass.exports.add(exported);
+  if (external.step === 'prototype') pass.incomplete.set(value as object, lateMembers);
+  for (const settings of settingsOf(external)) {
+    pass.exports.add(settings);
+    pass.incomplete.set(settings.value as object, codeSettings);
+  }
+}
+
+export function writePromise(encoder: Encoding, promise: Promise<unknown>): void {
+  if (writePromoted(encoder, promise)) return;
+  if (encoder.policy.role !== 'plan') throw new Refusal('a promise', 'Await it first.');
+  encoder.out.byte(Tag.PROMISE);
+  encoder.note(promise);
+  encoder.pass.fixed.add(promise);
+  encoder.pass.promises.push(promise);
 }

@@ -1,72 +1,46 @@
 // Reads what an `Encoder` wrote.
+
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, isObject } from '../../common/values';
-import { ClosureReader } from '../closure/closure-reader';
-import { patch } from '../closure/globals';
 import { releaseInspector } from '../inspect/session';
-import { preload, type Relocate, resolveAddress } from '../modules/address';
+import { preload, resolveAddress } from '../modules/address';
 import { Refusal } from '../refusal';
 import { capturedPromise } from './captured-promise';
-import type { Names } from './encoder';
-import { readObject, readProperties, readProperty } from './object-reader';
-import { Reader } from './reader';
+import { type CodeReader, Decoding, type Setting, unknownTag } from './decoding';
+import { readObject, readProperty } from './object-reader';
 import { type Builder, builderFor } from './shapes';
-import { Met, type Table } from './table';
 import * as Tag from './tags';
 import { isUnchanged } from './unchanged';
 import type { Packet } from './writer';
 
-export interface Setting {
-  table: Table;
-  relocate?: Relocate;
-  names?: Names;
-  /** Refuses anything that would run or load code. */
-  dataOnly?: boolean;
-  /** Whether stack traces come from a worker, and should point at the user's source. */
-  mapsStacks?: boolean;
-}
-
 /** A short array is grown, so that V8 knows it has no holes. For a long one, growing costs more than that saves. */
 const SHORT_ARRAY = 100;
-const samePlace: Relocate = (file) => file;
 const resolvedBuiltins = new Map<string, unknown>();
 
-export class Decoder {
-  readonly input: Reader;
-  seen: unknown[] = [];
-  /** Read the contents of the objects that came hollow. */
-  readonly hollow: (() => void)[] = [];
-  private currentMet: Met | undefined;
-  private currentClosures: ClosureReader | undefined;
+export class Decoder extends Decoding {
+  private currentCode: CodeReader | undefined;
   private readonly builders: Builder[] = [];
   private preloaded: Set<string> | undefined;
 
   constructor(
     packet: Packet,
-    readonly setting: Setting,
+    setting: Setting,
+    private readonly makeCodeReader?: (decoder: Decoding) => CodeReader,
   ) {
-    this.input = new Reader(packet);
+    super(packet, setting);
   }
 
-  get met(): Met {
-    this.currentMet ??= new Met();
-    return this.currentMet;
-  }
-
-  get relocate(): Relocate {
-    return this.setting.relocate ?? samePlace;
-  }
-
-  private get closures(): ClosureReader {
-    this.currentClosures ??= new ClosureReader(this);
-    return this.currentClosures;
+  private get codeReader(): CodeReader {
+    this.currentCode ??= this.makeCodeReader?.(this);
+    if (!this.currentCode) throw notData();
+    return this.currentCode;
   }
 
   /** Reads one value that `Encoder.add` wrote. */
   next(): unknown {
     if (this.seen.length > 0) this.seen = [];
     this.currentMet = undefined;
-    this.currentClosures = undefined;
+    this.currentCode = undefined;
     try {
       const value = this.read();
       if (isObject(value) || typeof value === 'symbol') this.readTail();
@@ -110,31 +84,6 @@ export class Decoder {
       default:
         return tag < Tag.SHARED ? this.rareData(tag) : this.code(tag);
     }
-  }
-
-  readList(): unknown[] {
-    const list: unknown[] = [];
-    for (let left = this.input.count(); left > 0; left--) list.push(this.read());
-    return list;
-  }
-
-  note<T>(value: T): T {
-    this.seen.push(value);
-    return value;
-  }
-
-  fix<T>(value: T): T {
-    this.met.fixed.add(value);
-    return value;
-  }
-
-  /** The counterpart of `isAlreadyWritten`: calls `make` and then `fill`, unless the object is complete already. */
-  unlessSeen<T>(make: () => T, fill?: (made: T) => void): T {
-    const id = this.input.count();
-    if (id > 0) return this.seen[id - 1] as T;
-    const made = this.note(make());
-    fill?.(made);
-    return made;
   }
 
   private builder(): Builder {
@@ -188,7 +137,7 @@ export class Decoder {
       case Tag.EXTERNAL:
         return this.note(this.fix(this.external(this.read() as string, this.read() as string)));
       default:
-        throw new Refusal(`damaged (unknown tag ${tag})`, 'Use the same version of forkoff on both sides.');
+        throw unknownTag(tag);
     }
   }
 
@@ -220,12 +169,6 @@ export class Decoder {
         if (at >= 0) this.seen[at] = original;
         return original;
       }
-      case Tag.FUNCTION:
-        return this.note(this.closures.readFunction());
-      case Tag.PARTIAL:
-        return this.closures.readPartial();
-      case Tag.LOADER:
-        return this.closures.readLoader();
       case Tag.PROTOTYPE_OF: {
         const maker = this.read() as AnyFunction;
         return this.fix(this.unlessSeen(() => maker.prototype));
@@ -236,20 +179,8 @@ export class Decoder {
       }
       case Tag.PROMISE:
         return this.note(this.fix(capturedPromise(setting.table)));
-      case Tag.BOUND: {
-        const [target, self, ...args] = this.readList();
-        const bind = (): AnyFunction => Function.prototype.bind.call(target as AnyFunction, self, ...args);
-        return this.unlessSeen(bind, (fn) => readProperties(this, fn));
-      }
-      case Tag.PROMISIFIED: {
-        const [wrapper, original] = this.readList() as ['promisify', AnyFunction];
-        return this.unlessSeen(
-          () => builtin('util')[wrapper](original),
-          (fn) => readProperties(this, fn),
-        );
-      }
       default:
-        return this.rareData(tag);
+        return this.codeReader.read(tag);
     }
   }
 
@@ -262,20 +193,15 @@ export class Decoder {
         else WeakSet.prototype.add.call(weak, key);
       } else if (step === Tag.FILL_OBJECT) this.hollow.shift()?.();
       else if (setting.dataOnly || step === undefined) throw notData();
-      else if (step === Tag.FILL_FUNCTION) this.closures.fill();
-      else if (step === Tag.CODE) this.closures.finish();
       else if (step === Tag.SUPPLY) {
         const holder = this.read() as object;
         const [key, property] = readProperty(this);
         if (!Object.hasOwn(holder, key)) Reflect.defineProperty(holder, key, property);
-      } else if (step === Tag.PATCH) {
-        const holder = this.read() as object;
-        setting.table.undo.push(patch(holder, ...readProperty(this)));
-      } else {
+      } else if (step === Tag.DRIFT) {
         const value = this.read();
         const [label, callers] = JSON.parse(input.longString());
         setting.table.drifts.push({ value, label, callers });
-      }
+      } else this.codeReader.step(step);
     }
   }
 }

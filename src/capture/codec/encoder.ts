@@ -1,101 +1,34 @@
 // Writes values, in one pass. Primitives, arrays and rows are handled here; the rest goes to `special.ts`.
+
 import { LimitError } from '../../common/errors';
 import { builtin } from '../../common/lazy';
 import { MAX_DEPTH } from '../../common/limits';
-import type { ClosureWriter } from '../closure/closure-writer';
 import { releaseInspector } from '../inspect/session';
-import { type External, externalOf, externals } from '../modules/externals';
+import { externals } from '../modules/externals';
 import { Refusal, under } from '../refusal';
 import { writeByReference } from './by-reference';
-import { Detours, type Escape, RESTART } from './detours';
+import { RESTART } from './detours';
+import { Encoding } from './encoding';
 import { mayHaveExtraKeys } from './extra-keys';
 import { layoutOf } from './layout';
 import { writeObject, writePrototype } from './object-writer';
 import { MAX_SHAPE_KEYS, MAX_SHAPES, ShapeTree } from './shapes';
 import { writeSpecial, writeTail } from './special';
-import { Met, type Table } from './table';
 import * as Tag from './tags';
-import { LONG_STRING_LENGTH, tooLarge, Writer } from './writer';
-
-/** Lets classes and symbols be stored by name. */
-export interface Names {
-  nameOf(value: unknown): string | undefined;
-  valueOf(name: string): unknown;
-}
-
-export interface Policy {
-  table: Table;
-  /** A plan is a snapshot that workers keep; an item goes to a worker; a result comes from one. */
-  role: 'plan' | 'item' | 'result';
-  /** Whether the table's objects are known not to have changed since they were sent. */
-  trustsTable?: boolean;
-  /** Adds a class, symbol or promise to the plan, so that it is sent once and keeps its identity. */
-  promote?(value: unknown): void;
-  /** Whether what the user's modules export crosses by reference, as with packages. */
-  importOwn?: boolean;
-  sharesMemory?: boolean;
-  /** Whether the packet may be sent later, after the buffers in it have changed. */
-  copiesBytes?: boolean;
-  names?: Names;
-  /** Refuses anything that holds code. */
-  dataOnly?: boolean;
-  /** The functions that the caller handed over, and their `this`. */
-  roots?: unknown[];
-  thisArg?: { value: unknown };
-}
+import { LONG_STRING_LENGTH, tooLarge } from './writer';
 
 const { isProxy } = builtin('util').types;
 const { getOwnPropertyDescriptor, getOwnPropertyNames, getOwnPropertySymbols, getPrototypeOf, isExtensible } = Object;
 const lookupGetter = (Object.prototype as { __lookupGetter__(key: number): unknown }).__lookupGetter__;
-
-const MAX_STACKED = 100;
 
 function tooDeep(): LimitError {
   const message = `A value is nested more than ${MAX_DEPTH} levels deep. Flatten it: a long chain can be an array.`;
   return new LimitError(message, 'depth', MAX_DEPTH);
 }
 
-/** The state of one value's encoding, beyond the bytes. */
-export class Pass extends Met {
-  closures: ClosureWriter | undefined;
-  readonly promises: Promise<unknown>[] = [];
-  readonly exports = new Set<External>();
-  /** For methods and arrows, the object that has them as a property. */
-  readonly holders = new Map<unknown, object>();
-  /** Objects of packages that a fresh copy may hold less in, each with a way to list the keys in question. */
-  readonly incomplete = new Map<object, (holder: object) => PropertyKey[]>();
-  /** Write the contents of the objects that were left hollow. */
-  readonly postponed: (() => void)[] = [];
-  hasInstances = false;
-  /** The table's object whose copy is about to be written. */
-  copying: unknown;
-}
-
-export class Encoder {
-  readonly out = new Writer();
-  /** The objects, symbols and long strings of the current value, numbered as the decoder will number them. */
-  seen = new Map<unknown, number>();
-  escape: Escape | undefined;
-  private currentPass: Pass | undefined;
-  private currentDetours: Detours | undefined;
+export class Encoder extends Encoding {
   private shapes: ShapeTree | undefined;
   private shapeCount = 0;
-  private depth = 0;
-  /** The depth at which the call stack was last empty. */
-  private stackBase = 0;
-  private checkedAt = 0;
-
-  constructor(readonly policy: Policy) {}
-
-  get pass(): Pass {
-    this.currentPass ??= new Pass();
-    return this.currentPass;
-  }
-
-  get detours(): Detours {
-    this.currentDetours ??= new Detours();
-    return this.currentDetours;
-  }
 
   /** Adds one value, with an identity of its own. If it throws, nothing has been added. */
   add(value: unknown): void {
@@ -153,49 +86,6 @@ export class Encoder {
     return this.escape !== undefined;
   }
 
-  /** Starts again if something written as a copy has since turned out to be a package's. */
-  checkIndex(): void {
-    if (externals.size === this.checkedAt) return;
-    this.checkedAt = externals.size;
-    for (const value of [...this.seen.keys(), ...(this.currentPass?.closures?.modules.narrowed ?? [])]) {
-      if (typeof value === 'function' || this.currentPass?.fixed.has(value)) continue;
-      if (externalOf(value, this.policy.importOwn)) throw RESTART;
-    }
-  }
-
-  /** Runs `write`; if anything that it reaches fails, now or later, `take` is called and the value starts again. */
-  withEscape(take: () => void, write: () => void): void {
-    const outer = this.escape;
-    this.escape = { take, outer };
-    write();
-    this.escape = outer;
-  }
-
-  /** Arrays and rows fit on the call stack to the full depth. Other objects take too many frames for that. */
-  get isStackDeep(): boolean {
-    return this.depth - this.stackBase > MAX_STACKED;
-  }
-
-  /** Runs `fill` after the rest of the value, on an empty stack. */
-  postpone(fill: () => void): void {
-    const place = { depth: this.depth, stackBase: this.depth, escape: this.escape };
-    this.pass.postponed.push(() => {
-      Object.assign(this, place);
-      this.out.byte(Tag.FILL_OBJECT);
-      fill();
-      Object.assign(this, { depth: 0, stackBase: 0, escape: undefined });
-    });
-  }
-
-  note(value: unknown): void {
-    this.seen.set(value, this.seen.size);
-  }
-
-  /** Whether the other side has `value`, or will have by the time it reads on. */
-  has(value: unknown): boolean {
-    return this.seen.has(value) || this.policy.table.idOf(value) !== undefined;
-  }
-
   write(value: unknown): void {
     const { out } = this;
     if (typeof value === 'number') this.number(value);
@@ -212,14 +102,6 @@ export class Encoder {
       out.byte(Tag.BIGINT);
       out.longString(value.toString(16));
     } else this.reference(value);
-  }
-
-  writeUnder(step: PropertyKey, value: unknown): void {
-    try {
-      this.write(value);
-    } catch (error) {
-      throw under(step, error);
-    }
   }
 
   private number(value: number): void {
@@ -239,7 +121,7 @@ export class Encoder {
     if (typeof value !== 'object' || isProxy(value)) writeSpecial(this, value);
     else {
       const object = value as object;
-      if (this.currentPass) this.currentPass.closures?.reachWhole(object);
+      if (this.currentPass) this.currentPass.code?.reachWhole(object);
       const prototype = getPrototypeOf(object);
       const done = prototype === Array.prototype ? this.array(object as unknown[]) : this.row(object, prototype);
       if (!done) writeObject(this, object, prototype);

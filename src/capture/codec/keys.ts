@@ -1,6 +1,8 @@
 // Which own properties of an object are copied.
+
 import { upsert } from '../../common/lazy';
-import { isOverlay, standIns } from '../classes/stand-in';
+import { standIns } from '../classes/access';
+import { isOverlay } from '../classes/stand-in';
 import { mayHaveExtraKeys } from './extra-keys';
 import { ARGUMENTS_KIND, ARRAY_KIND, type Kind } from './kinds';
 

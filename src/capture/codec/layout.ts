@@ -1,11 +1,13 @@
 // What an object's prototype says about how to copy it.
+
 import { builtin, once, upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
-import { type Class, chainFrom, hasInstancePrivates, makerOf } from '../classes/access';
+import { hasInstancePrivates } from '../classes/access';
 import { hidden, indexBuiltins, indexCore, indexLazyBuiltins } from '../modules/builtins';
 import { externals } from '../modules/externals';
 import { locate } from '../modules/locate';
 import { indexInternals } from '../modules/packages';
+import { type Class, chainFrom, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
 import { ARGUMENTS_KIND, type Kind, LANGUAGE_KINDS, OBJECT_KIND } from './kinds';
 import { nodeKinds } from './node-kinds';

@@ -1,10 +1,11 @@
 // Reads what `object-writer.ts` wrote.
+
 import { type Bag, ownValue } from '../../common/values';
-import { type Class, makerOf, privateFieldNames } from '../classes/access';
+import { privateFieldNames } from '../classes/access';
 import { withPrivates, writePrivate } from '../classes/privates';
 import { isOverlay } from '../classes/stand-in';
-import { mapStack } from '../closure/stacks';
-import type { Decoder } from './decoder';
+import { type Class, makerOf } from '../prototypes';
+import type { Decoding } from './decoding';
 import { ERROR_KIND } from './kinds';
 import { kindNamed } from './layout';
 import * as Tag from './tags';
@@ -12,7 +13,7 @@ import * as Tag from './tags';
 /** Kinds whose objects start empty, so that one made by a subclass's constructor will do. */
 const STARTS_EMPTY = /^(Object|Error|Map|Set|EventEmitter)$/;
 
-export function readObject(decoder: Decoder, isHollow: boolean): object {
+export function readObject(decoder: Decoding, isHollow: boolean): object {
   const kind = kindNamed(decoder.input.shortString());
   const prototype = decoder.read() as object | null | undefined;
   const head = decoder.readList();
@@ -36,13 +37,14 @@ export function readObject(decoder: Decoder, isHollow: boolean): object {
     }
     const isError = kind === ERROR_KIND || kind.name === 'DOMException';
     readProperties(decoder, object, kind === ERROR_KIND || (classes.length > 0 && !kind.indexed));
-    const stack = isError && decoder.setting.mapsStacks ? ownValue(object, 'stack') : undefined;
-    if (typeof stack === 'string') Reflect.set(object, 'stack', mapStack(stack));
+    const { mapStack } = decoder.setting;
+    const stack = isError ? ownValue(object, 'stack') : undefined;
+    if (mapStack && typeof stack === 'string') Reflect.set(object, 'stack', mapStack(stack));
   };
   return decoder.unlessSeen(make, isHollow ? (object) => decoder.hollow.push(() => fill(object)) : fill);
 }
 
-export function readProperty(decoder: Decoder): [PropertyKey, PropertyDescriptor] {
+export function readProperty(decoder: Decoding): [PropertyKey, PropertyDescriptor] {
   const key = decoder.read() as PropertyKey;
   const flags = decoder.input.byte();
   const enumerable = (flags & Tag.ENUMERABLE) !== 0;
@@ -54,7 +56,7 @@ export function readProperty(decoder: Decoder): [PropertyKey, PropertyDescriptor
 }
 
 /** With `replaces`, what making the object left on it is removed, unless the same key comes in the same place. */
-export function readProperties(decoder: Decoder, object: object, replaces = false): void {
+export function readProperties(decoder: Decoding, object: object, replaces = false): void {
   const isLeftover = (key: string): boolean => !isOverlay(Object.getOwnPropertyDescriptor(object, key));
   const leftovers = replaces ? Object.getOwnPropertyNames(object).filter(isLeftover) : [];
   const removeLeftovers = (): void => {

@@ -1,25 +1,24 @@
 // Writes any object: its kind, prototype, private state and properties.
 import { builtin } from '../../common/lazy';
 import { type Bag, isNative, messageOf } from '../../common/values';
-import { type Class, chainFrom, makerOf, privateFieldNames } from '../classes/access';
+import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
-import { closuresOf } from '../closure/closure-writer';
 import { hasMethods, indexByLooks, indexCore } from '../modules/builtins';
 import { externals } from '../modules/externals';
 import { isBound, locate } from '../modules/locate';
+import { type Class, chainFrom, makerOf } from '../prototypes';
 import { Refusal, under } from '../refusal';
-import { writeByReference } from './by-reference';
+import { refuseCode, writeByReference, writePromise } from './by-reference';
 import { RESTART } from './detours';
-import type { Encoder } from './encoder';
+import type { Encoding } from './encoding';
 import { keysOf } from './keys';
 import { Bytes, ERROR_KIND, type Kind } from './kinds';
 import { kindOf, type Layout, layoutOf, NO_PROTOTYPE } from './layout';
-import { refuseCode, writePromise } from './special';
 import * as Tag from './tags';
 
 const { types } = builtin('util');
 
-export function writePrototype(encoder: Encoder, prototype: object | null): void {
+export function writePrototype(encoder: Encoding, prototype: object | null): void {
   const { promote } = encoder.policy;
   const isBuiltin = prototype === null || typeof externals.get(prototype)?.origin === 'string';
   if (!isBuiltin) encoder.pass.hasInstances = true;
@@ -32,20 +31,20 @@ export function writePrototype(encoder: Encoder, prototype: object | null): void
 }
 
 /** Ends the part that an object is made from. That part may have held the object itself, which then is complete. */
-export function isAlreadyWritten(encoder: Encoder, value: object): boolean {
+export function isAlreadyWritten(encoder: Encoding, value: object): boolean {
   const id = encoder.seen.get(value);
   encoder.out.count(id === undefined ? 0 : id + 1);
   if (id === undefined) encoder.note(value);
   return id !== undefined;
 }
 
-export function writeObject(encoder: Encoder, object: object, prototype: object | null): void {
+export function writeObject(encoder: Encoding, object: object, prototype: object | null): void {
   indexCore();
   if (prototype !== Object.prototype) indexByLooks(object);
   if (writeByReference(encoder, object)) return;
   const maker = makerOf(object);
   if (maker) writePrototypeOf(encoder, object, maker);
-  else if (types.isModuleNamespaceObject(object)) closuresOf(encoder).modules.write(object, undefined);
+  else if (types.isModuleNamespaceObject(object)) encoder.code.writeNamespace(object);
   else if (types.isPromise(object)) writePromise(encoder, object);
   else if (
     prototype === Date.prototype &&
@@ -58,7 +57,7 @@ export function writeObject(encoder: Encoder, object: object, prototype: object 
   } else writeInstance(encoder, object, prototype);
 }
 
-function writePrototypeOf(encoder: Encoder, prototype: object, maker: Class): void {
+function writePrototypeOf(encoder: Encoding, prototype: object, maker: Class): void {
   locate(maker, encoder.policy.importOwn === true);
   if (writeByReference(encoder, prototype)) return;
   refuseCode(encoder, `an instance of ${maker.name || 'a class'} that fn does not reach`);
@@ -76,7 +75,7 @@ function headOf(kind: Kind, object: object, inPlan: boolean): unknown[] {
   }
 }
 
-function writeHead(encoder: Encoder, head: unknown[]): void {
+function writeHead(encoder: Encoding, head: unknown[]): void {
   const { out, policy } = encoder;
   out.count(head.length);
   for (const part of head) {
@@ -98,7 +97,7 @@ function publicPrototype(object: object, prototype: object | null, { base }: Lay
   return chainFrom(prototype).find((each) => externals.has(each)) ?? Error.prototype;
 }
 
-function writeInstance(encoder: Encoder, object: object, actualPrototype: object | null): void {
+function writeInstance(encoder: Encoding, object: object, actualPrototype: object | null): void {
   const { out } = encoder;
   const layout = actualPrototype && !types.isProxy(actualPrototype) ? layoutOf(actualPrototype) : NO_PROTOTYPE;
   if (writeByReference(encoder, object)) return;
@@ -145,7 +144,7 @@ function writeInstance(encoder: Encoder, object: object, actualPrototype: object
   else fill();
 }
 
-function writeBody(encoder: Encoder, object: object, kind: Kind): void {
+function writeBody(encoder: Encoding, object: object, kind: Kind): void {
   const body = [...(kind.body?.(object) ?? [])];
   encoder.out.count(body.length);
   let at = 0;
@@ -163,7 +162,7 @@ function isRuntimeGetter(getter: object | undefined): boolean {
   return isNative(getter) || locate(getter, false).home === 'builtin';
 }
 
-export function writeProperty(encoder: Encoder, object: object, key: PropertyKey, given?: PropertyDescriptor): void {
+export function writeProperty(encoder: Encoding, object: object, key: PropertyKey, given?: PropertyDescriptor): void {
   let property = given ?? Object.getOwnPropertyDescriptor(object, key);
   if (!property || isRuntimeGetter(property.get)) {
     property = { value: (object as Bag)[key], enumerable: property?.enumerable, configurable: true, writable: true };
@@ -182,7 +181,7 @@ export function writeProperty(encoder: Encoder, object: object, key: PropertyKey
 }
 
 /** An error on its way out of a worker matters more than any one of its fields, so those may be dropped. */
-export function writeProperties(encoder: Encoder, object: object, keys: PropertyKey[], isError = false): void {
+export function writeProperties(encoder: Encoding, object: object, keys: PropertyKey[], isError = false): void {
   const mayDrop = isError && encoder.policy.role === 'result';
   const kept = mayDrop ? keys.filter((key) => !encoder.detours.skips(object, key)) : keys;
   encoder.out.count(kept.length);

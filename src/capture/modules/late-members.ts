@@ -2,8 +2,8 @@
 // A fresh copy of the package lacks those members, so they travel with the plan.
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, isObject, ownValue, sourceOf } from '../../common/values';
-import { makerOf } from '../classes/access';
 import { internalsOf } from '../inspect/internals';
+import { makerOf } from '../prototypes';
 import { hasMethods } from './builtins';
 
 const callScopes = new WeakMap<object, string>();

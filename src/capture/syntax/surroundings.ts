@@ -1,9 +1,10 @@
 // What only the whole script can tell about a function. Reading it needs the debugger, so each is asked for last.
+
 import type { AnyNode, Program } from 'acorn';
 import { cached } from '../../common/lazy';
-import { MAY_DEPEND_ON_MODE } from '../closure/self-contained';
 import type { FunctionInternals } from '../inspect/internals';
 import { listedScript, scriptSource } from '../inspect/scripts';
+import { MAY_DEPEND_ON_MODE } from './mode';
 import { nodesAt, parseScript } from './parse';
 
 const programs = new Map<string, { program: Program | undefined }>();

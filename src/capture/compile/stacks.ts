@@ -3,7 +3,12 @@ import type { SourceMap } from 'node:module';
 import { builtin, cached } from '../../common/lazy';
 import { fileOf, listedScript, listScripts, UNNAMED_SCRIPT } from '../inspect/scripts';
 import type { Shift } from '../syntax/edits';
-import type { Place } from './units';
+
+export interface Place {
+  url: string;
+  line: number;
+  column: number;
+}
 
 /** By `url:line`, then by the column where a function's part of that line starts. */
 const edited = new Map<string, Map<number, { end: number; shifts: Shift[] }>>();

@@ -1,8 +1,7 @@
 // Compiles a unit, and makes a function from it.
+
 import { builtin, cached } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
-import { restoring } from '../classes/access';
-import { privateView } from '../classes/outside';
 import type { Unit } from './units';
 
 export interface Built {
@@ -28,14 +27,20 @@ type Factory = (rs: unknown, pv: unknown, keys: unknown[]) => Generator<object, 
 
 const factories = new Map<string, Factory>();
 
-export function buildUnit(unit: Unit, keys: unknown[]): Built {
+/** What a unit's text knows as `$$rs` and `$$pv`. Each is asked for only if the text uses it. */
+export interface Runtime {
+  restoring(): unknown;
+  privateView(): unknown;
+}
+
+export function buildUnit(unit: Unit, keys: unknown[], runtime: Runtime): Built {
   const { text, url: filename, line: lineOffset, column: columnOffset } = unit;
   const factory = cached(factories, `${filename}:${lineOffset}:${columnOffset}:${text}`, () =>
     builtin('vm').runInThisContext(text, { filename, lineOffset, columnOffset }),
   );
   const steps = factory(
-    text.includes('$$rs.') ? restoring : undefined,
-    text.includes('$$pv(') ? privateView : undefined,
+    text.includes('$$rs.') ? runtime.restoring() : undefined,
+    text.includes('$$pv(') ? runtime.privateView() : undefined,
     keys,
   );
   const home = steps.next().value as object;

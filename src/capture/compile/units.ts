@@ -1,14 +1,9 @@
 // A unit is one function's source, ready to be compiled on the other side.
+
 import type { Member } from '../syntax/class-facts';
 import { applyEdits, type Edit, insert } from '../syntax/edits';
 import { type Facts, RUNTIME_NAMES } from '../syntax/facts';
-import { noteShifts } from './stacks';
-
-export interface Place {
-  url: string;
-  line: number;
-  column: number;
-}
+import { noteShifts, type Place } from './stacks';
 
 export interface Unit extends Place {
   /** A script that gives a generator: it yields the function, then takes the values of its variables. */

@@ -1,0 +1,83 @@
+// The state of a decoder, which the readers of each kind of value share.
+
+import type { Relocate } from '../modules/address';
+import { Refusal } from '../refusal';
+import type { Names } from './encoding';
+import { Reader } from './reader';
+import { Met, type Table } from './table';
+import type { Packet } from './writer';
+
+export interface Setting {
+  table: Table;
+  relocate?: Relocate;
+  names?: Names;
+  /** Refuses anything that would run or load code. */
+  dataOnly?: boolean;
+  /** For stack traces that come from a worker: points them at the user's source. */
+  mapStack?(stack: string): string;
+}
+
+/** Reads what a `CodeWriter` wrote. */
+export interface CodeReader {
+  /** Reads the value that follows `tag`. */
+  read(tag: number): unknown;
+  /** Takes one of the steps that follow a value. */
+  step(step: number): void;
+}
+
+const samePlace: Relocate = (file) => file;
+
+export abstract class Decoding {
+  readonly input: Reader;
+  seen: unknown[] = [];
+  /** Read the contents of the objects that came hollow. */
+  readonly hollow: (() => void)[] = [];
+  protected currentMet: Met | undefined;
+
+  constructor(
+    packet: Packet,
+    readonly setting: Setting,
+  ) {
+    this.input = new Reader(packet);
+  }
+
+  abstract read(): unknown;
+
+  get met(): Met {
+    this.currentMet ??= new Met();
+    return this.currentMet;
+  }
+
+  get relocate(): Relocate {
+    return this.setting.relocate ?? samePlace;
+  }
+
+  readList(): unknown[] {
+    const list: unknown[] = [];
+    for (let left = this.input.count(); left > 0; left--) list.push(this.read());
+    return list;
+  }
+
+  note<T>(value: T): T {
+    this.seen.push(value);
+    return value;
+  }
+
+  fix<T>(value: T): T {
+    this.met.fixed.add(value);
+    return value;
+  }
+
+  /** The counterpart of `isAlreadyWritten`: calls `make` and then `fill`, unless the object is complete already. */
+  unlessSeen<T>(make: () => T, fill?: (made: T) => void): T {
+    const id = this.input.count();
+    if (id > 0) return this.seen[id - 1] as T;
+    const made = this.note(make());
+    fill?.(made);
+    return made;
+  }
+}
+
+export function unknownTag(tag: number): Refusal {
+  return new Refusal(`damaged (unknown tag ${tag})`, 'Use the same version of forkoff on both sides.');
+}

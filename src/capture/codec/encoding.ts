@@ -1,0 +1,155 @@
+// The state of an encoder, which the writers of each kind of value share.
+
+import type { AnyFunction } from '../../common/values';
+import { type External, externalOf, externals } from '../modules/externals';
+import { Refusal, under } from '../refusal';
+import { Detours, type Escape, RESTART } from './detours';
+import { Met, type Table } from './table';
+import * as Tag from './tags';
+import { Writer } from './writer';
+
+/** Lets classes and symbols be stored by name. */
+export interface Names {
+  nameOf(value: unknown): string | undefined;
+  valueOf(name: string): unknown;
+}
+
+export interface Policy {
+  table: Table;
+  /** A plan is a snapshot that workers keep; an item goes to a worker; a result comes from one. */
+  role: 'plan' | 'item' | 'result';
+  /** Whether the table's objects are known not to have changed since they were sent. */
+  trustsTable?: boolean;
+  /** Adds a class, symbol or promise to the plan, so that it is sent once and keeps its identity. */
+  promote?(value: unknown): void;
+  /** Whether what the user's modules export crosses by reference, as with packages. */
+  importOwn?: boolean;
+  sharesMemory?: boolean;
+  /** Whether the packet may be sent later, after the buffers in it have changed. */
+  copiesBytes?: boolean;
+  names?: Names;
+  /** Refuses anything that holds code. */
+  dataOnly?: boolean;
+  /** The functions that the caller handed over, and their `this`. */
+  roots?: unknown[];
+  thisArg?: { value: unknown };
+}
+
+/** Writes what holds code. The codec knows only where that goes among the data. */
+export interface CodeWriter {
+  /** The objects of which only some members were written. */
+  readonly narrowed: object[];
+  writeFunction(fn: AnyFunction): void;
+  writeNamespace(namespace: object): void;
+  /** Told of each object that is written whole. */
+  reachWhole(object: object): void;
+  /** Writes the steps that follow the value. They may meet more values. */
+  drain(): void;
+  /** Writes the last step. */
+  finish(): void;
+}
+
+const MAX_STACKED = 100;
+
+/** The state of one value's encoding, beyond the bytes. */
+export class Pass extends Met {
+  code: CodeWriter | undefined;
+  readonly promises: Promise<unknown>[] = [];
+  readonly exports = new Set<External>();
+  /** For methods and arrows, the object that has them as a property. */
+  readonly holders = new Map<unknown, object>();
+  /** Objects of packages that a fresh copy may hold less in, each with a way to list the keys in question. */
+  readonly incomplete = new Map<object, (holder: object) => PropertyKey[]>();
+  /** Write the contents of the objects that were left hollow. */
+  readonly postponed: (() => void)[] = [];
+  hasInstances = false;
+  /** The table's object whose copy is about to be written. */
+  copying: unknown;
+}
+
+export abstract class Encoding {
+  readonly out = new Writer();
+  /** The objects, symbols and long strings of the current value, numbered as the decoder will number them. */
+  seen = new Map<unknown, number>();
+  escape: Escape | undefined;
+  protected currentPass: Pass | undefined;
+  protected currentDetours: Detours | undefined;
+  protected depth = 0;
+  /** The depth at which the call stack was last empty. */
+  protected stackBase = 0;
+  protected checkedAt = 0;
+
+  constructor(
+    readonly policy: Policy,
+    private readonly makeCodeWriter?: (encoder: Encoding) => CodeWriter,
+  ) {}
+
+  abstract write(value: unknown): void;
+
+  get pass(): Pass {
+    this.currentPass ??= new Pass();
+    return this.currentPass;
+  }
+
+  get detours(): Detours {
+    this.currentDetours ??= new Detours();
+    return this.currentDetours;
+  }
+
+  get code(): CodeWriter {
+    this.pass.code ??= this.makeCodeWriter?.(this);
+    if (!this.pass.code) throw new Refusal('code', 'Send plain data instead.');
+    return this.pass.code;
+  }
+
+  /** Starts again if something written as a copy has since turned out to be a package's. */
+  checkIndex(): void {
+    if (externals.size === this.checkedAt) return;
+    this.checkedAt = externals.size;
+    for (const value of [...this.seen.keys(), ...(this.currentPass?.code?.narrowed ?? [])]) {
+      if (typeof value === 'function' || this.currentPass?.fixed.has(value)) continue;
+      if (externalOf(value, this.policy.importOwn)) throw RESTART;
+    }
+  }
+
+  /** Runs `write`; if anything that it reaches fails, now or later, `take` is called and the value starts again. */
+  withEscape(take: () => void, write: () => void): void {
+    const outer = this.escape;
+    this.escape = { take, outer };
+    write();
+    this.escape = outer;
+  }
+
+  /** Arrays and rows fit on the call stack to the full depth. Other objects take too many frames for that. */
+  get isStackDeep(): boolean {
+    return this.depth - this.stackBase > MAX_STACKED;
+  }
+
+  /** Runs `fill` after the rest of the value, on an empty stack. */
+  postpone(fill: () => void): void {
+    const place = { depth: this.depth, stackBase: this.depth, escape: this.escape };
+    this.pass.postponed.push(() => {
+      Object.assign(this, place);
+      this.out.byte(Tag.FILL_OBJECT);
+      fill();
+      Object.assign(this, { depth: 0, stackBase: 0, escape: undefined });
+    });
+  }
+
+  note(value: unknown): void {
+    this.seen.set(value, this.seen.size);
+  }
+
+  /** Whether the other side has `value`, or will have by the time it reads on. */
+  has(value: unknown): boolean {
+    return this.seen.has(value) || this.policy.table.idOf(value) !== undefined;
+  }
+
+  writeUnder(step: PropertyKey, value: unknown): void {
+    try {
+      this.write(value);
+    } catch (error) {
+      throw under(step, error);
+    }
+  }
+}

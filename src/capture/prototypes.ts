@@ -1,0 +1,20 @@
+// Follows prototypes without running any of the user's code.
+
+import { builtin } from '../common/lazy';
+import { ownValue } from '../common/values';
+
+export type Class = new (...args: unknown[]) => object;
+
+/** The function that `prototype` is the `prototype` of. */
+export function makerOf(prototype: object): Class | undefined {
+  const maker = ownValue(prototype, 'constructor');
+  const isFunction = typeof maker === 'function' && !builtin('util').types.isProxy(maker);
+  return isFunction && ownValue(maker, 'prototype') === prototype ? (maker as Class) : undefined;
+}
+
+/** The prototypes from `prototype` up, nearest first. Ends at a proxy, whose traps must not run. */
+export function chainFrom(prototype: object | null): object[] {
+  const chain: object[] = [];
+  for (let at = prototype; at && !builtin('util').types.isProxy(at); at = Object.getPrototypeOf(at)) chain.push(at);
+  return chain;
+}
