@@ -9,9 +9,9 @@ const anyOf = (...patterns) => new RegExp(`^(${patterns.join('|')})$`);
 /** A module belongs to the first chunk that matches it. */
 const CHUNKS = {
   base: anyOf(
-    'common/(lazy|debug|values|context|clock)',
+    'common/(lazy|debug|values|context|clock|spare-timer)',
     'wire/(frame|pipe|file)',
-    'capture/(plan|transfer|inspect/session|modules/externals)',
+    'capture/(plan|patches|transfer|inspect/session|modules/externals)',
     'capture/codec/(writer|reader|table|encoding|encoder|decoding|decoder|shapes|by-reference|extra-keys)',
   ),
   child: anyOf('child/.*'),
@@ -22,7 +22,7 @@ const CHUNKS = {
     'iterable/(?!stream|extend).*',
     'backends/(?!thread|inline).*',
     'pool/(pool|later|fork)',
-    'capture/(inspect/(internals|scripts)|syntax/mode|closure/(self-contained|globals)|modules/(global-names|ownership))',
+    'capture/(inspect/(internals|scripts)|syntax/mode|closure/self-contained|modules/(stubs|genuine|global-names|ownership))',
   ),
   rebuild: anyOf('capture/(refusal|compile/build|closure/closure-reader|codec/object-reader|modules/(address|load))'),
   capture: anyOf('capture/.*'),

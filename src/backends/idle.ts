@@ -1,4 +1,5 @@
 // Workers between two calls.
+import { type Timer, timers } from '../common/clock';
 import { warn } from '../common/debug';
 import { noop } from '../common/values';
 import type { Listener, Worker } from './types';
@@ -7,7 +8,7 @@ const IDLE_MS = 3000;
 
 interface Idle {
   key: string;
-  timer: NodeJS.Timeout;
+  timer: Timer;
 }
 
 const idle = new Map<Worker, Idle>();
@@ -35,7 +36,7 @@ export function warnOfLateError(pid: number | undefined, summary: unknown): void
 }
 
 function forget(worker: Worker): void {
-  clearTimeout(idle.get(worker)?.timer);
+  timers.clearTimeout(idle.get(worker)?.timer);
   idle.delete(worker);
 }
 
@@ -47,7 +48,7 @@ export function keepIdle(key: string, worker: Worker): boolean {
     forget(worker);
     worker.end();
   };
-  idle.set(worker, { key, timer: setTimeout(expire, IDLE_MS).unref() });
+  idle.set(worker, { key, timer: timers.setTimeout(expire, IDLE_MS).unref() });
   worker.attach(0, {
     ...DEAF,
     ended({ words }) {

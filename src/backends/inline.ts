@@ -1,7 +1,7 @@
 // A worker that runs items in the caller, on the caller's own values, where a debugger can stop in them.
 
 import { importFunction } from '../child/job';
-import { nextTurn, now } from '../common/clock';
+import { nextTurn, now, soon } from '../common/clock';
 import { runInContext } from '../common/context';
 import { upsert } from '../common/lazy';
 import { type AnyFunction, noop } from '../common/values';
@@ -95,13 +95,13 @@ class InlineWorker implements Worker {
   }
 
   ping(): void {
-    queueMicrotask(() => this.listener.pong());
+    soon(() => this.listener.pong());
   }
 
   end(): void {
     const { listener } = this;
     this.listener = DEAF;
-    queueMicrotask(() => listener.ended({ exitCode: 0, signal: null }));
+    soon(() => listener.ended({ exitCode: 0, signal: null }));
   }
 
   /** Code in the caller cannot be stopped: it runs on, and its result is dropped. */

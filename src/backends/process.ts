@@ -1,6 +1,8 @@
 // Workers that are child processes.
+
 import type { ChildProcess, StdioOptions } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { soon, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { codeOf, noop } from '../common/values';
@@ -58,7 +60,7 @@ export class ProcessTransport implements Transport {
   private up: Socket | undefined;
   private missedLast = false;
   private held = true;
-  private killer: NodeJS.Timeout | undefined;
+  private killer: Timer | undefined;
 
   constructor(options: ProcessOptions, receiver: Receiver) {
     const neverStarted = (error: unknown): void =>
@@ -66,7 +68,7 @@ export class ProcessTransport implements Transport {
     try {
       this.child = spawn(options);
     } catch (error) {
-      process.nextTick(neverStarted, error);
+      soon(() => neverStarted(error));
       return;
     }
     // A failed spawn emits 'error' and never 'exit'.
@@ -92,14 +94,14 @@ export class ProcessTransport implements Transport {
     let ending: Ending | undefined;
     const finish = (): void => {
       if (!ending || !up.destroyed) return;
-      clearTimeout(this.killer);
+      timers.clearTimeout(this.killer);
       down.destroy();
       receiver.ended({ ...ending, missedLast: this.missedLast });
       ending = undefined;
     };
-    up.on('error', noop)
-      .on('end', () => up.destroy())
-      .on('close', finish);
+    // Only the end is pushed. Its event would wait for `process.nextTick`, which a test may have faked.
+    up.push = () => !up.destroy();
+    up.on('error', noop).on('close', finish);
     child.on('exit', (exitCode, signal) => {
       debug?.('%d ended with %s', child.pid, signal ?? exitCode);
       unwatch();
@@ -129,7 +131,7 @@ export class ProcessTransport implements Transport {
 
   end(): void {
     this.down?.end();
-    this.killer ??= setTimeout(() => this.kill(), END_MS).unref();
+    this.killer ??= timers.setTimeout(() => this.kill(), END_MS).unref();
   }
 
   kill(signal: NodeJS.Signals | number = 'SIGKILL'): void {

@@ -1,5 +1,7 @@
 // Workers that are threads of the calling process.
+
 import type { Worker as Thread } from 'node:worker_threads';
+import { soon } from '../common/clock';
 import { builtin } from '../common/lazy';
 import type { Frame } from '../wire/frame';
 import { postFrame } from '../wire/port';
@@ -17,7 +19,7 @@ class ThreadTransport implements Transport {
     try {
       this.thread = new (builtin('worker_threads').Worker)(childFile(), { ...options, argv: ['thread'] });
     } catch (failure) {
-      process.nextTick(() => receiver.ended({ exitCode: null, signal: null, error: failure, neverStarted: true }));
+      soon(() => receiver.ended({ exitCode: null, signal: null, error: failure, neverStarted: true }));
       return;
     }
     this.thread

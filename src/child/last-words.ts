@@ -1,4 +1,6 @@
 // Tells the caller why a worker is about to end, where it has the chance.
+
+import { timers } from '../common/clock';
 import { DYING, frameOf, jsonPacket } from '../wire/frame';
 import type { LastWords } from '../wire/settings';
 import { summarize } from '../wire/thrown';
@@ -39,7 +41,7 @@ export function reportDeaths(link: Link, activity: Activity, isProcess: boolean)
   process.on('beforeExit', () => {
     const { steps } = activity;
     if (!activity.isWaiting) return;
-    setTimeout(() => {
+    timers.setTimeout(() => {
       const isStill = activity.steps === steps && !process.getActiveResourcesInfo().some((name) => name !== 'Timeout');
       if (!isStill || !activity.isWaiting) return;
       activity.flush();

@@ -1,4 +1,6 @@
 // A worker's stdout and stderr.
+
+import { sleep, soon } from '../common/clock';
 import { context } from '../common/context';
 import { codeOf, noop } from '../common/values';
 
@@ -16,7 +18,7 @@ function intercept(stream: NodeJS.WriteStream, descriptor: number, divert: Diver
     const bytes = typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
     if (!(bytes instanceof Uint8Array) || !divert(descriptor, bytes, item?.job, item?.index ?? -1))
       return write(chunk, ...rest);
-    process.nextTick((rest.find((each) => typeof each === 'function') as () => void) ?? noop);
+    soon((rest.find((each) => typeof each === 'function') as () => void) ?? noop);
     return true;
   };
 }
@@ -45,7 +47,7 @@ export function isOutputPending(): boolean {
 
 /** A full pipe makes writes asynchronous, and the worker may be ended as soon as its result is in. */
 export async function drainOutput(): Promise<void> {
-  while (isOutputPending()) await new Promise((resolve) => setTimeout(resolve, 1));
+  while (isOutputPending()) await sleep(1);
 }
 
 export function openStreamCount(): number {

@@ -1,4 +1,6 @@
 // The `forkoff` command.
+
+import { timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { printable } from '../common/text';
@@ -41,5 +43,5 @@ export async function runCommand(): Promise<void> {
   const exit = (): void => {
     if (process.stdout.writableLength + process.stderr.writableLength === 0) process.exit();
   };
-  setInterval(exit, 200).unref();
+  timers.setInterval(exit, 200).unref();
 }

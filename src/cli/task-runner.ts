@@ -1,7 +1,7 @@
 // Runs a script's tasks on the scheduler, and reports how each ended.
 
 import type { Backend, Program } from '../backends/types';
-import { now } from '../common/clock';
+import { now, sleep } from '../common/clock';
 import { WorkerDiedError } from '../common/errors';
 import { duration, printable, show } from '../common/text';
 import { deferred, messageOf } from '../common/values';
@@ -78,10 +78,8 @@ export class TaskRunner {
   private async prepare(id: number, signal: AbortSignal): Promise<Program | undefined> {
     const isFirst = !this.staggered.has(id);
     this.staggered.add(id);
-    if (isFirst)
-      await process
-        .getBuiltinModule('node:timers/promises')
-        .setTimeout(staggerMs(this.flags, id), undefined, { signal });
+    if (isFirst) await sleep(staggerMs(this.flags, id), signal);
+    signal.throwIfAborted();
     if (!this.script.beforeFork) return undefined;
     await this.script.beforeFork({ id });
     return this.capture();

@@ -3,6 +3,7 @@ import { type Receiver, RemoteWorker, type Transport } from '../backends/remote-
 import type { Backend } from '../backends/types';
 import type { Relocate } from '../capture/modules/address';
 import { projectRootOf, relocator } from '../capture/modules/relocate';
+import { soon } from '../common/clock';
 import { LimitError, optionError } from '../common/errors';
 import { type Bag, noop } from '../common/values';
 import { checkAll } from '../options/checks';
@@ -58,7 +59,7 @@ class ClusterTransport implements Transport {
   }
 
   private answer(frame: Wire.Frame): void {
-    queueMicrotask(() => this.hasEnded || this.receiver.frame(frame));
+    soon(() => this.hasEnded || this.receiver.frame(frame));
   }
 
   private run(frame: Wire.Frame): void {
@@ -93,7 +94,7 @@ class ClusterTransport implements Transport {
     if (this.hasEnded) return;
     this.hasEnded = true;
     for (const batch of this.running.keys()) this.session.cancel(batch);
-    queueMicrotask(() => this.receiver.ended(ending));
+    soon(() => this.receiver.ended(ending));
   }
 
   end(): void {

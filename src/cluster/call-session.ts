@@ -2,7 +2,7 @@
 
 import type { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
-import { now } from '../common/clock';
+import { now, soon, type Timer, timers } from '../common/clock';
 import { warn } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { noop } from '../common/values';
@@ -30,7 +30,7 @@ export class CallSession {
   private readonly opening: Promise<Open>;
   private readonly stored = new Set<string>();
   private readonly awaiters = new Map<number, Awaiter>();
-  private beat: NodeJS.Timeout | undefined;
+  private beat: Timer | undefined;
   private lastHeard = now();
   private lastContact = now();
   private hasWarned = false;
@@ -53,7 +53,7 @@ export class CallSession {
     });
     const open = { redis, reader: duplicate(redis), queue: queue.on('error', noop) };
     await redis.multi().hset(this.keys.plan, 'alive', 1).pexpire(this.keys.plan, Protocol.CALL_TTL_MS).exec();
-    this.beat = setInterval(() => this.renew(open).catch(noop), Protocol.BEAT_MS).unref();
+    this.beat = timers.setInterval(() => this.renew(open).catch(noop), Protocol.BEAT_MS).unref();
     this.read(open).catch((error) => this.fail(error));
     return open;
   }
@@ -99,7 +99,7 @@ export class CallSession {
       attempts: 20,
       backoff: 250,
     };
-    if (this.failure) queueMicrotask(() => this.fail(this.failure));
+    if (this.failure) soon(() => this.fail(this.failure));
     else this.whenOpen(({ queue }) => queue.add('batch', data, options));
   }
 
@@ -181,10 +181,12 @@ export class CallSession {
     const heard = this.lastHeard;
     if (await queue.getJob(this.jobId(oldest))) return;
     // Its reply may be on the way.
-    setTimeout(() => {
-      if (this.lastHeard !== heard || !this.awaiters.has(oldest)) return;
-      this.fail('The workers gave up on a batch. Check that they have the same secret: their log says why');
-    }, PATIENCE_MS).unref();
+    timers
+      .setTimeout(() => {
+        if (this.lastHeard !== heard || !this.awaiters.has(oldest)) return;
+        this.fail('The workers gave up on a batch. Check that they have the same secret: their log says why');
+      }, PATIENCE_MS)
+      .unref();
   }
 
   /** Removes what the call left in Redis. If that cannot be reached, the keys expire. */
@@ -193,13 +195,13 @@ export class CallSession {
     const jobs = [...this.awaiters.keys()].map((batch) => this.jobId(batch));
     this.opening
       .then(async ({ redis, reader, queue }) => {
-        clearInterval(this.beat);
+        timers.clearTimeout(this.beat);
         reader.disconnect();
         redis.stream?.ref();
-        const timer = setTimeout(() => redis.disconnect(), PATIENCE_MS);
+        const timer = timers.setTimeout(() => redis.disconnect(), PATIENCE_MS);
         await Promise.allSettled([...jobs.map((id) => queue.remove(id)), redis.del(this.keys.plan, this.keys.replies)]);
         await queue.close().catch(noop);
-        clearTimeout(timer);
+        timers.clearTimeout(timer);
         redis.disconnect();
       })
       .catch(noop);

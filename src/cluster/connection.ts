@@ -1,5 +1,7 @@
 // Connections to Redis. No message from here holds the URL's password.
+
 import type { Redis } from 'ioredis';
+import { type Timer, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { messageOf, noop } from '../common/values';
 import { peers } from './peers';
@@ -53,10 +55,10 @@ export async function connect(config: ClusterConfig): Promise<Redis> {
   redis.on('error', (error) => {
     failure ??= error;
   });
-  let timer: NodeJS.Timeout | undefined;
+  let timer: Timer | undefined;
   try {
     const silence = new Promise((_, reject) => {
-      timer = setTimeout(reject, CONNECT_MS, new Error('no answer'));
+      timer = timers.setTimeout(() => reject(new Error('no answer')), CONNECT_MS);
     });
     await Promise.race([redis.connect().then(() => redis.ping()), silence]);
     hasConnected = true;
@@ -67,7 +69,7 @@ export async function connect(config: ClusterConfig): Promise<Redis> {
       `Redis at ${hostOf(config)} cannot be reached (${safeMessage(config, failure ?? error)}). Check the URL, and that it is running`,
     );
   } finally {
-    clearTimeout(timer);
+    timers.clearTimeout(timer);
   }
 }
 

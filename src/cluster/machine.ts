@@ -1,8 +1,10 @@
 // `forkoff worker`: takes batches from Redis and runs them on this machine's children.
+
 import type { Job, Worker } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { launchOf } from '../backends/launch';
 import { projectRootOf } from '../capture/modules/relocate';
+import { type Timer, timers } from '../common/clock';
 import { upsert } from '../common/lazy';
 import { noop } from '../common/values';
 import { type Frame, frameOf, fromBytes, jsonPacket, toBytes } from '../wire/frame';
@@ -29,7 +31,7 @@ export class Machine {
   private readonly known = new Map<string, KnownJob>();
   private readonly projectRoot = projectRootOf(process.cwd());
   private readonly worker: Worker;
-  private readonly beat: NodeJS.Timeout;
+  private readonly beat: Timer;
   private isKilled = false;
 
   static async start(config: Protocol.ClusterConfig, size: number, log: (line: string) => void): Promise<Machine> {
@@ -63,7 +65,7 @@ export class Machine {
       if (line !== lastError) log(`Redis: ${line}`);
       lastError = line;
     });
-    this.beat = setInterval(() => this.tidy().catch(noop), Protocol.BEAT_MS);
+    this.beat = timers.setInterval(() => this.tidy().catch(noop), Protocol.BEAT_MS);
     this.tidy().catch(noop);
   }
 
@@ -86,12 +88,12 @@ export class Machine {
       if (latest) relay.load(key, latest);
       else relay.kill();
     };
-    const watcher = setInterval(() => watch().catch(noop), Protocol.BEAT_MS / 4);
+    const watcher = timers.setInterval(() => watch().catch(noop), Protocol.BEAT_MS / 4);
     const running = relay.run(key, parts, order);
     const { pid } = relay;
     const relayed = await running;
     isOver = true;
-    clearInterval(watcher);
+    timers.clearTimeout(watcher);
     this.idle.push(relay);
     // With no answer, the lock runs out and another machine takes the batch.
     if (this.isKilled) await new Promise(noop);
@@ -152,7 +154,7 @@ export class Machine {
 
   /** Finishes the batches that it has; or, with `now`, leaves them to other machines. */
   async stop(now: boolean): Promise<void> {
-    clearInterval(this.beat);
+    timers.clearTimeout(this.beat);
     this.isKilled ||= now;
     if (now) for (const relay of this.relays) relay.kill();
     else await this.worker.close();

@@ -1,7 +1,9 @@
 // One child of `forkoff worker`. Frames pass through unopened: only the child decodes a plan or an item.
+
 import type { Launch } from '../backends/launch';
 import { ProcessTransport } from '../backends/process';
 import type { Ending } from '../backends/types';
+import { type Timer, timers } from '../common/clock';
 import { messageOf } from '../common/values';
 import * as Wire from '../wire/frame';
 import type { Settings } from '../wire/settings';
@@ -23,7 +25,7 @@ export interface Relayed {
 interface Current extends Relayed {
   order: Wire.Frame;
   loaded: Loaded;
-  timer?: NodeJS.Timeout;
+  timer?: Timer;
   timedOut?: boolean;
   resolve(relayed: Relayed): void;
 }
@@ -111,8 +113,8 @@ export class Relay {
       // The next batch of the job must be told again, so it loads the job again.
       if (frame.type === Wire.BROKEN) for (const [key, each] of this.jobs) if (each === loaded) this.drop(key);
     } else if (loaded.timeout !== undefined && (isResult || frame.type === Wire.STARTED)) {
-      clearTimeout(current.timer);
-      current.timer = setTimeout(() => {
+      timers.clearTimeout(current.timer);
+      current.timer = timers.setTimeout(() => {
         current.timedOut = true;
         this.kill();
       }, loaded.timeout);
@@ -136,7 +138,7 @@ export class Relay {
     // A child that is being killed must be gone before it is given the next batch.
     if (!current || (current.timedOut && !ending)) return;
     this.current = undefined;
-    clearTimeout(current.timer);
+    timers.clearTimeout(current.timer);
     current.resolve({ frames: current.frames, ending });
   }
 }

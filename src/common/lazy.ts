@@ -2,6 +2,7 @@ interface Builtins {
   async_hooks: typeof import('node:async_hooks');
   child_process: typeof import('node:child_process');
   crypto: typeof import('node:crypto');
+  diagnostics_channel: typeof import('node:diagnostics_channel');
   events: typeof import('node:events');
   fs: typeof import('node:fs');
   inspector: typeof import('node:inspector');
@@ -9,6 +10,8 @@ interface Builtins {
   net: typeof import('node:net');
   os: typeof import('node:os');
   path: typeof import('node:path');
+  stream: typeof import('node:stream');
+  timers: typeof import('node:timers');
   url: typeof import('node:url');
   util: typeof import('node:util');
   v8: typeof import('node:v8');

@@ -23,6 +23,10 @@ export function isNative(fn: object): boolean {
   return /^function[^{]*\{\s*\[native code\]\s*\}$/.test(sourceOf(fn));
 }
 
+export function isBound(fn: object): boolean {
+  return isNative(fn) && String(ownValue(fn, 'name')).startsWith('bound ');
+}
+
 export function messageOf(error: unknown): string {
   const message = isObject(error) ? (error as Bag).message : error;
   return String(message ?? 'no message');
@@ -47,4 +51,8 @@ export function deferred<T = void>(): Deferred<T> {
     handle.reject = reject;
   });
   return handle;
+}
+
+export function wordsIn(source: string): string[] {
+  return source.match(/#?[A-Za-z_$][\w$]*/g) ?? [];
 }

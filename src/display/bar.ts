@@ -1,5 +1,6 @@
 // The progress bar, on stderr.
-import { now } from '../common/clock';
+
+import { now, type Timer, timers } from '../common/clock';
 import { duration } from '../common/text';
 import type { Progress } from '../schedule/stop-rules';
 import { print } from './print';
@@ -38,7 +39,7 @@ export function barText({ done, failed, total }: Progress, ms: number, columns: 
 export class Bar {
   private readonly since = now();
   private readonly onTerminal = isTerminal();
-  private readonly timer: NodeJS.Timeout;
+  private readonly timer: Timer;
   private isShown = false;
   /** Whether the cursor stands after text that has no line end yet, which the bar must not overwrite. */
   private isMidLine = false;
@@ -48,7 +49,7 @@ export class Bar {
     private readonly progress: Progress,
     private readonly style: BarStyle = {},
   ) {
-    this.timer = setInterval(() => this.draw(), this.onTerminal ? REDRAW_MS : LINE_MS).unref();
+    this.timer = timers.setInterval(() => this.draw(), this.onTerminal ? REDRAW_MS : LINE_MS).unref();
     if (this.onTerminal) this.draw();
   }
 
@@ -74,7 +75,7 @@ export class Bar {
 
   close(): void {
     if (this.isClosed) return;
-    clearInterval(this.timer);
+    timers.clearTimeout(this.timer);
     if (this.isMidLine && this.isShown) print(2, '\n');
     this.isMidLine = false;
     this.draw();

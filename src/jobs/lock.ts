@@ -1,5 +1,7 @@
 // One command at a time in a job folder. Each announces itself with a file, then looks for others: of two that
 // come together, at least one sees the other. A file names its process, so a dead one's is simply removed.
+
+import { sleep } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { codeOf } from '../common/values';
@@ -56,7 +58,7 @@ export async function lockFolder(dir: string): Promise<() => void> {
       return unlock;
     }
     unlock();
-    await new Promise((resolve) => setTimeout(resolve, 5 + Math.random() * 40));
+    await sleep(5 + Math.random() * 40);
   }
   throw optionError(
     `Another forkoff (pid ${holder}) is already running in ${dir}, and holds its lock. Wait for it, or use another --dir.`,

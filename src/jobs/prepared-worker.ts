@@ -1,5 +1,6 @@
 // A worker that starts only after something has been awaited, and gets the program as it is then.
 import type { Assignment, Backend, Listener, Order, Program, Worker } from '../backends/types';
+import { soon } from '../common/clock';
 import { FINAL } from '../wire/frame';
 
 /** Runs before the worker with this id starts. It may give a program in place of the job's. */
@@ -107,7 +108,7 @@ class PreparedWorker implements Worker {
     this.inner?.kill();
     if (this.inner || this.cancel.signal.aborted) return;
     this.cancel.abort();
-    queueMicrotask(() => this.listener?.ended({ exitCode: 0, signal: null }));
+    soon(() => this.listener?.ended({ exitCode: 0, signal: null }));
   }
 }
 

@@ -1,5 +1,7 @@
 // A pool's scheduler, and the waiting on it: for room, for quiet, for the end.
+
 import type { Ending } from '../backends/types';
+import { soon, timers } from '../common/clock';
 import { optionError, PoolClosedError } from '../common/errors';
 import { type Deferred, deferred } from '../common/values';
 import { print } from '../display/print';
@@ -59,7 +61,7 @@ export class PoolCore implements Host {
 
   /** Listeners run apart from the scheduler, so that one which throws or submits cannot disturb it. */
   announce(event: string, detail: unknown): void {
-    if (this.hears(event)) queueMicrotask(() => this.emit(event, detail));
+    if (this.hears(event)) soon(() => this.emit(event, detail));
   }
 
   private removed(slot: Slot, ending: Ending | undefined): void {
@@ -133,7 +135,7 @@ export class PoolCore implements Host {
     // One place goes to one waiter, who gets a turn to take it before the next is asked.
     this.wantRoom.shift()?.resolve();
     this.isHandingOut = true;
-    setImmediate(() => {
+    timers.setImmediate(() => {
       this.isHandingOut = false;
       this.changed();
     });
@@ -142,8 +144,8 @@ export class PoolCore implements Host {
   close(timeout?: number): Promise<void> {
     this.closing ??= this.drain();
     const timer =
-      timeout !== undefined && Number.isFinite(timeout) ? setTimeout(() => this.kill(), timeout) : undefined;
-    return this.closing.finally(() => clearTimeout(timer));
+      timeout !== undefined && Number.isFinite(timeout) ? timers.setTimeout(() => this.kill(), timeout) : undefined;
+    return this.closing.finally(() => timers.clearTimeout(timer));
   }
 
   private async drain(): Promise<void> {

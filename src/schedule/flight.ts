@@ -1,4 +1,4 @@
-import { now } from '../common/clock';
+import { now, type Timer } from '../common/clock';
 import type { Job } from './job';
 import { type Chunk, partOf } from './queue';
 
@@ -13,7 +13,7 @@ export class Flight {
   wasCutShort = false;
   /** Whether its item waits for a promise of the caller's, and so leaves its lane free. */
   isWaiting = false;
-  timer: NodeJS.Timeout | undefined;
+  timer: Timer | undefined;
 
   constructor(
     readonly id: number,

@@ -1,5 +1,7 @@
 // One function and its items, from the source to their outcomes. Every call, task and command is a job.
+
 import type { Assignment, Program } from '../backends/types';
+import { soon, type Timer, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { isThenable } from '../common/values';
 import { BatchSize } from './batch-size';
@@ -85,7 +87,7 @@ export class Job implements Assignment {
   private readonly queue = new Queue();
   private readonly keys = new Map<number, string>();
   private readonly cancelled = new Set<number>();
-  private readonly timers = new Map<NodeJS.Timeout, number>();
+  private readonly timers = new Map<Timer, number>();
 
   /** Without a source, items come through `add`, until `seal`. */
   constructor(
@@ -210,7 +212,7 @@ export class Job implements Assignment {
       this.parked--;
       this.keys.set(index, key);
       // Giving the key up at once could recurse through a long line of dropped items.
-      if (index >= this.limit) queueMicrotask(() => this.giveBack(chunk));
+      if (index >= this.limit) soon(() => this.giveBack(chunk));
       else this.giveBack(chunk);
     });
   }
@@ -251,7 +253,7 @@ export class Job implements Assignment {
       return;
     }
     this.parked++;
-    const timer = setTimeout(() => {
+    const timer = timers.setTimeout(() => {
       this.parked--;
       this.timers.delete(timer);
       this.giveBack(again);
@@ -311,7 +313,7 @@ export class Job implements Assignment {
   private dropRetries(isDropped: (index: number) => boolean): void {
     for (const [timer, start] of this.timers) {
       if (!isDropped(start)) continue;
-      clearTimeout(timer);
+      timers.clearTimeout(timer);
       this.timers.delete(timer);
       this.parked--;
       this.discard({ start, items: [undefined] });

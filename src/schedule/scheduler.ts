@@ -1,5 +1,6 @@
 // Keeps a set of workers busy from the queues of its jobs. A call has one of its own; a pool shares one.
 import type { Assignment, Backend, Ending } from '../backends/types';
+import { soon, type Timer, timers } from '../common/clock';
 import { upsert } from '../common/lazy';
 import { noop } from '../common/values';
 import type { Job, Outcome } from './job';
@@ -47,7 +48,7 @@ export class Scheduler {
   /** Jobs that are ended in the next round, once their last outcome has been dealt with. */
   private readonly over = new Set<Job>();
   private readonly teardowns = new Map<Assignment, Promise<void>[]>();
-  private readonly killers = new Map<Job, NodeJS.Timeout>();
+  private readonly killers = new Map<Job, Timer>();
   private pauses = 0;
   private isDue = false;
 
@@ -206,9 +207,9 @@ export class Scheduler {
       // The next call may have the idle workers while the others finish.
       if (!this.options.isShared) slot.retire();
     }
-    if (killAfterMs === 0) queueMicrotask(() => this.interrupt(job));
+    if (killAfterMs === 0) soon(() => this.interrupt(job));
     else if (killAfterMs !== undefined)
-      upsert(this.killers, job, () => setTimeout(() => this.interrupt(job), killAfterMs).unref());
+      upsert(this.killers, job, () => timers.setTimeout(() => this.interrupt(job), killAfterMs).unref());
   }
 
   /** Notes a teardown that the job's end must wait for. */
@@ -230,7 +231,7 @@ export class Scheduler {
   private finish(job: Job): void {
     if (!this.jobs.delete(job)) return;
     this.turns.delete(job);
-    clearTimeout(this.killers.get(job));
+    timers.clearTimeout(this.killers.get(job));
     this.killers.delete(job);
     job.program.plan?.watchers.delete(job);
     job.cutOff(0);

@@ -2,7 +2,7 @@
 
 import { warnOfLateError } from '../backends/idle';
 import type { Assignment, Ending, Listener, Report, Worker } from '../backends/types';
-import { now } from '../common/clock';
+import { now, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { TimeoutError } from '../common/errors';
 import { deferred, noop } from '../common/values';
@@ -41,7 +41,7 @@ export class Slot implements Listener {
   private drops = 0;
   private ending: Ending | undefined;
   private onPong: (() => void)[] = [];
-  private idleTimer: NodeJS.Timeout | undefined;
+  private idleTimer: Timer | undefined;
 
   constructor(
     readonly id: number,
@@ -197,7 +197,7 @@ export class Slot implements Listener {
   }
 
   private land(flight: Flight): void {
-    clearTimeout(flight.timer);
+    timers.clearTimeout(flight.timer);
     this.flights.delete(flight.id);
     flight.job.lanesInUse--;
     if (!flight.isWaiting) this.load--;
@@ -212,7 +212,7 @@ export class Slot implements Listener {
     const giveUp = (): void => {
       if (isStillOn()) this.interrupt(flight, new TimeoutError(index, timeout));
     };
-    clearTimeout(flight.timer);
+    timers.clearTimeout(flight.timer);
     // If the caller was busy, the result may be waiting in the pipe: that is read before an immediate runs.
     const expire = (): void => {
       if (!isStillOn()) return;
@@ -220,7 +220,7 @@ export class Slot implements Listener {
       if (this.flights.size > 1) this.ifResponsive(giveUp, flight);
       else giveUp();
     };
-    flight.timer = setTimeout(() => setImmediate(expire), timeout);
+    flight.timer = timers.setTimeout(() => timers.setImmediate(expire), timeout);
   }
 
   private ifResponsive(act: () => void, late: Flight): void {
@@ -230,10 +230,10 @@ export class Slot implements Listener {
       this.blockedPast ??= late;
       this.kill();
     };
-    const timer = setTimeout(() => setImmediate(kill), PONG_MS).unref();
+    const timer = timers.setTimeout(() => timers.setImmediate(kill), PONG_MS).unref();
     this.onPong.push(() => {
       answered = true;
-      clearTimeout(timer);
+      timers.clearTimeout(timer);
       act();
     });
     this.worker.ping();
@@ -246,7 +246,7 @@ export class Slot implements Listener {
       if (this.flights.has(flight.id) && flight.index === index) this.interrupt(flight);
     };
     if (flight.left === 1) giveUp();
-    else setTimeout(() => setImmediate(giveUp), flight.budgetMs + 1).unref();
+    else timers.setTimeout(() => timers.setImmediate(giveUp), flight.budgetMs + 1).unref();
   }
 
   /** Gives up a batch's running item, failing it with `error` if there is one. The worker goes once its other items end. */
@@ -305,7 +305,7 @@ export class Slot implements Listener {
     else {
       this.worker.hold(false);
       if (idleTimeout === undefined || idleTimeout === Number.POSITIVE_INFINITY) return;
-      this.idleTimer ??= setTimeout(() => this.flights.size === 0 && this.retire(), idleTimeout).unref();
+      this.idleTimer ??= timers.setTimeout(() => this.flights.size === 0 && this.retire(), idleTimeout).unref();
       this.idleTimer.refresh();
     }
   }
@@ -341,7 +341,7 @@ export class Slot implements Listener {
   }
 
   private leave(ending: Ending | undefined): void {
-    clearTimeout(this.idleTimer);
+    timers.clearTimeout(this.idleTimer);
     this.scheduler.remove(this, ending);
     this.gone.resolve(ending);
   }

@@ -1,5 +1,6 @@
 // Reads items lazily from an array, an iterable or an async iterable.
-import { nextTurn, now } from '../common/clock';
+
+import { nextTurn, now, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { type Bag, isThenable, noop } from '../common/values';
@@ -114,7 +115,7 @@ class AsyncSource implements Source {
   private wanted = 0;
   private isReading = false;
   private hasEnded = false;
-  private wakeup: NodeJS.Immediate | undefined;
+  private wakeup: unknown;
 
   constructor(private readonly iterator: AsyncIterator<unknown>) {}
 
@@ -152,7 +153,7 @@ class AsyncSource implements Source {
 
   /** Waiting a turn lets a quick source fill a whole batch first. */
   private wake(onReady: () => void): void {
-    this.wakeup ??= setImmediate(() => {
+    this.wakeup ??= timers.setImmediate(() => {
       this.wakeup = undefined;
       onReady();
     });
@@ -169,9 +170,9 @@ class AsyncSource implements Source {
   /** A generator that is waiting for its next item closes only after that, so the wait is bounded. */
   close(): Promise<unknown> {
     this.buffer = [];
-    return new Promise((resolve) => {
-      const timer = setTimeout(resolve, 100);
-      void this.stop().then(() => resolve(clearTimeout(timer)));
+    return new Promise<void>((resolve) => {
+      const timer = timers.setTimeout(resolve, 100);
+      void this.stop().then(() => resolve(timers.clearTimeout(timer)));
     });
   }
 }

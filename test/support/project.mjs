@@ -30,7 +30,10 @@ export function folder(files = {}) {
 export function link(dir, packages = []) {
   fs.mkdirSync(path.join(dir, 'node_modules'), { recursive: true });
   fs.symlinkSync(root, path.join(dir, 'node_modules/forkoff'));
-  for (const name of packages) fs.symlinkSync(installed(name), path.join(dir, 'node_modules', name));
+  for (const name of packages) {
+    fs.mkdirSync(path.dirname(path.join(dir, 'node_modules', name)), { recursive: true });
+    fs.symlinkSync(installed(name), path.join(dir, 'node_modules', name));
+  }
   return dir;
 }
 
