@@ -5,7 +5,7 @@ import { mapStack } from '../capture/compile/stacks';
 import type { Relocate } from '../capture/modules/address';
 import type { Plan } from '../capture/plan';
 import { decoderFor } from '../capture/transfer';
-import { warn } from '../common/debug';
+import { warnOnce } from '../common/debug';
 import { TransferError } from '../common/errors';
 import { type Deferred, deferred, messageOf } from '../common/values';
 import { unfileFrame } from '../wire/file';
@@ -36,7 +36,6 @@ interface Loaded {
 }
 
 const BATCH_BYTES = 1024 * 1024;
-const warned = new Set<string>();
 
 export class RemoteWorker<T extends Transport = Transport> implements Worker {
   readonly transport: T;
@@ -197,7 +196,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         listener.message(job, () => this.openMessage(job, frame));
         break;
       case Wire.WARNING:
-        warnOnce(Wire.jsonOf(frame));
+        warnOnce(Wire.jsonOf(frame), 'FORKOFF_PACKAGE_CHANGED');
         break;
       case Wire.DROPPED:
         this.loaded.delete(job.id);
@@ -255,9 +254,4 @@ function readFiled(folder: string | undefined, notice: Wire.Frame): Wire.Frame {
     const message = `The result of item ${notice.index} cannot be read back (${messageOf(cause)}).\nSet \`tmpdir\` to a folder that nothing else cleans, or use { strategy: 'pipe' }.`;
     throw new TransferError(message, notice.index, 'result', { cause });
   }
-}
-
-function warnOnce(message: string): void {
-  if (!warned.has(message)) warn(message, 'FORKOFF_PACKAGE_CHANGED');
-  warned.add(message);
 }

@@ -1,6 +1,7 @@
 // A plan is a captured closure, as the caller holds it: a first segment, and later ones for the classes that
 // items bring along and the promises that settle. Every worker of the call reads the same segments in order.
 
+import { warnOnce } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { sourceOf } from '../common/values';
 import type { ClosureWriter } from './closure/closure-writer';
@@ -17,6 +18,7 @@ import { decoderFor, encoderFor } from './transfer';
 export interface PlanOptions extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots'> {
   /** The functions that get a warning if they write to what they captured. */
   warnsFor?: unknown[];
+  warns?: boolean;
 }
 
 export class Plan {
@@ -63,6 +65,7 @@ export class Plan {
     const { body, blobs } = encoder.out.finish();
     this.segments.push({ body: new Uint8Array(body), blobs });
     this.table.extend(encoder.seen.keys(), encoder.pass, encoder.seen);
+    for (const warning of this.options.warns ? encoder.pass.warnings : []) warnOnce(...warning);
     for (const promise of encoder.pass.promises) {
       Promise.prototype.then.call(
         promise,

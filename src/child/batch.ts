@@ -2,7 +2,7 @@
 
 import type { Encoder } from '../capture/codec/encoder';
 import { encoderFor } from '../capture/transfer';
-import { nextTurn, now } from '../common/clock';
+import { nextTurn, now, type Timer, timers } from '../common/clock';
 import { TransferError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { messageOf } from '../common/values';
@@ -47,7 +47,7 @@ export class Batch {
   private deadline = 0;
   private flags = 0;
   private thrown: { error: unknown } | undefined;
-  private timer: NodeJS.Timeout | undefined;
+  private timer: Timer | undefined;
 
   constructor(
     readonly job: ChildJob,
@@ -61,6 +61,7 @@ export class Batch {
     const { job, order } = this;
     this.since = now();
     this.clock = this.since;
+    job.focus();
     if (this.decodeItems() && !job.halted) {
       if (job.settings.timeout !== undefined) this.send(Wire.STARTED);
       this.clock = now();
@@ -75,7 +76,7 @@ export class Batch {
       if (isOutputPending()) await drainOutput();
       this.flush(0);
     }
-    clearTimeout(this.timer);
+    timers.clearTimeout(this.timer);
     // An unhandled rejection surfaces only after this turn, and belongs to this batch.
     await nextTurn();
     if (isOutputPending()) await drainOutput();
@@ -113,7 +114,7 @@ export class Batch {
   }
 
   private async settle(promise: PromiseLike<unknown>): Promise<void> {
-    if (this.at < this.end) this.timer ??= setTimeout(() => this.handBack(), this.order.ms).unref();
+    if (this.at < this.end) this.timer ??= timers.setTimeout(() => this.handBack(), this.order.ms).unref();
     this.host.waiting(this.job, 1);
     try {
       this.succeed(await promise);

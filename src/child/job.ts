@@ -19,6 +19,7 @@ import type { AnyFunction, Bag } from '../common/values';
 import { frameOf, jsonPacket, MESSAGE, WARNING } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
+import type { Layers } from './layers';
 import type { Link } from './link';
 
 const ownArgv = process.argv.slice(0, 2);
@@ -33,6 +34,12 @@ export async function importFunction({ url, export: name }: ModuleFunction): Pro
   throw optionError(
     `${url} exports no function named \`${name}\`. Set \`export\` to one of: ${names.join(', ') || '(none)'}.`,
   );
+}
+
+export interface JobHost {
+  link: Link;
+  layers: Layers;
+  focus(job: ChildJob): void;
 }
 
 export class ChildJob {
@@ -53,7 +60,7 @@ export class ChildJob {
     readonly id: number,
     workerId: number,
     readonly settings: Settings,
-    private readonly link: Link,
+    private readonly host: JobHost,
     private readonly relocate: Relocate | undefined,
   ) {
     this.worker = { id: workerId, state: undefined };
@@ -77,13 +84,18 @@ export class ChildJob {
     }
     try {
       if (this.failure) return;
-      const values = readSegment(packet, this.table, this.relocate);
+      const values = this.host.layers.beneath(() => readSegment(packet, this.table, this.relocate));
       this.parts ??= values as PlanParts;
       for (const { value, callers } of this.table.drifts) carrySettings(value, callers);
       if (this.invoke) this.reportDrift();
     } catch (error) {
       this.failure = { error };
     }
+  }
+
+  /** Puts the job's globals and packages in force. */
+  focus(): void {
+    this.host.focus(this);
   }
 
   decode(packet: Packet): unknown {
@@ -96,6 +108,7 @@ export class ChildJob {
       throw this.failure.error instanceof Refusal ? this.failure.error.toCaptureError('fn') : this.failure.error;
     const { module, concurrency, argv, depth } = this.settings;
     const [given, thisArg, array, setup] = this.parts as PlanParts;
+    this.focus();
     context.depth = depth;
     if (!this.settings.isBase) process.argv = argv ?? [...ownArgv];
     if (concurrency !== 1)
@@ -124,6 +137,7 @@ export class ChildJob {
 
   async teardown(): Promise<void> {
     const teardown = this.invoke && (this.parts?.[4] as AnyFunction | undefined);
+    if (teardown) this.focus();
     if (teardown) await this.within(-1, () => teardown(this.worker.state));
   }
 
@@ -164,7 +178,7 @@ export class ChildJob {
       } catch (error) {
         throw asTransferError(error, 'message', sent);
       }
-      this.link.send(frameOf(MESSAGE, { job: this.id, index: sent++ }, encoder.out.finish()));
+      this.host.link.send(frameOf(MESSAGE, { job: this.id, index: sent++ }, encoder.out.finish()));
     };
     const { mailbox } = this;
     return { send, receive: () => mailbox.receive(), [Symbol.asyncIterator]: () => mailbox[Symbol.asyncIterator]() };
@@ -177,7 +191,7 @@ export class ChildJob {
       const message =
         `The caller changed ${label} (at \`${spellPath(path)}\`), but each process imports packages afresh. ` +
         'Make the same change there: forkoff(items, fn, { setup: () => … }).';
-      this.link.send(frameOf(WARNING, { job: this.id }, jsonPacket(message)));
+      this.host.link.send(frameOf(WARNING, { job: this.id }, jsonPacket(message)));
     }
     releaseInspector();
   }

@@ -1,13 +1,16 @@
 // A worker: it holds jobs, and runs the batches that the caller sends.
+
 import { relocator } from '../capture/modules/relocate';
+import { timers } from '../common/clock';
 import { context, publishContext } from '../common/context';
 import { noop } from '../common/values';
 import * as Wire from '../wire/frame';
 import type { Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
 import { Batch, type Host } from './batch';
-import { ChildJob } from './job';
+import { ChildJob, type JobHost } from './job';
 import { type Activity, reportDeaths } from './last-words';
+import { Layers } from './layers';
 import { type Link, processLink, threadLink } from './link';
 import { drainOutput, openStreamCount, watchOutput } from './output';
 import { hasLeftovers, Surroundings } from './surroundings';
@@ -21,11 +24,12 @@ interface Held {
   ready?: Promise<boolean>;
 }
 
-class Child implements Host, Activity {
+class Child implements Host, JobHost, Activity {
   readonly link: Link;
   steps = 0;
   private readonly jobs = new Map<number, Held>();
   private readonly batches = new Set<Batch>();
+  readonly layers = new Layers();
   private base: Held | undefined;
   private surroundings: Surroundings | undefined;
   private waits = 0;
@@ -66,7 +70,9 @@ class Child implements Host, Activity {
 
   finalFlags({ settings, table }: ChildJob): number {
     if (!settings.reusable || this.batches.size > 1) return 0;
-    return hasLeftovers(1 + openStreamCount()) || this.surroundings?.hasNewGlobals(table.undo.length) ? Wire.DIRTY : 0;
+    return hasLeftovers(1 + openStreamCount()) || this.surroundings?.hasNewGlobals(table.patches.globals)
+      ? Wire.DIRTY
+      : 0;
   }
 
   divert(descriptor: number, body: Uint8Array, id: number | undefined, index: number): boolean {
@@ -74,6 +80,16 @@ class Child implements Host, Activity {
     if (mode === 'relay')
       this.link.send(Wire.frameOf(Wire.OUTPUT, { job: id, index, count: descriptor }, { body, blobs: [] }));
     return mode !== 'inherit';
+  }
+
+  /** A job's patches stay in force while it starts or runs, and those of a pool's own setup lie under all. */
+  focus(job: ChildJob): void {
+    const held = [...this.jobs.values()].map((each) => each.job);
+    const isBusy = (each: ChildJob): boolean =>
+      each.settings.isBase === true || !each.invoke || [...this.batches].some((batch) => batch.job === each);
+    this.layers.arrange(
+      [...held.filter((each) => each !== job && isBusy(each)), job].map(({ table }) => table.patches),
+    );
   }
 
   private receive(frame: Wire.Frame): void {
@@ -98,7 +114,7 @@ class Child implements Host, Activity {
     const settings = Wire.jsonOf<Settings>(frame);
     if (settings.reusable) this.surroundings ??= new Surroundings();
     const relocate = settings.projectRoot === undefined ? undefined : relocator(settings.projectRoot, process.cwd());
-    const job = new ChildJob(frame.job, frame.index, settings, this.link, relocate);
+    const job = new ChildJob(frame.job, frame.index, settings, this, relocate);
     job.table.onWait = () => {
       for (const batch of this.batches) if (batch.job === job) batch.send(Wire.WAITING);
     };
@@ -144,7 +160,7 @@ class Child implements Host, Activity {
       if (isClean) this.link.send(Wire.frameOf(Wire.DROPPED, { job: job.id }));
     }
     // Without a teardown this is synchronous, so that it is over before the next call's frames are read.
-    for (const undo of job.table.undo.reverse()) undo();
+    this.layers.remove(job.table.patches);
     this.jobs.delete(job.id);
     if (context.worker === job.worker && reusable) context.worker = undefined;
     if (reusable) this.surroundings?.restore();
@@ -153,7 +169,7 @@ class Child implements Host, Activity {
   private end(): void {
     this.ending = true;
     this.updateHold();
-    setTimeout(() => process.exit(), GRACE_MS).unref();
+    timers.setTimeout(() => process.exit(), GRACE_MS).unref();
   }
 }
 

@@ -9,3 +9,10 @@ export const debug: ((format: string, ...values: unknown[]) => void) | undefined
 export function warn(message: string, code: string): void {
   process.emitWarning(message, { type: 'ForkoffWarning', code });
 }
+
+const warned = new Set<string>();
+
+export function warnOnce(message: string, code: string): void {
+  if (!warned.has(message)) warn(message, code);
+  warned.add(message);
+}

@@ -51,6 +51,7 @@ export function programFor(
   const planOptions = {
     roots: given.call === 'thunk' ? [...parts, ...(array as unknown[])] : parts,
     warnsFor: !warns ? [] : given.call === 'thunk' ? (array as unknown[]) : [fn],
+    warns,
     importOwn: module !== undefined,
     sharesMemory: settings.sharesMemory,
     thisArg: 'thisArg' in (options as Bag) ? { value: thisArg } : undefined,

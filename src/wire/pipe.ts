@@ -4,11 +4,12 @@ import { builtin } from '../common/lazy';
 import { type Frame, FrameParser, toChunks } from './frame';
 
 const READ_BYTES = 256 * 1024;
+/** Taken at the start: a plan may bring a stub for it. */
+const { writeSync } = builtin('fs');
 let scratch: Buffer | undefined;
 
 /** Writes to a blocking descriptor, so that the frame is out even if the process dies on its next step. */
 export function writeFrameSync(descriptor: number, frame: Frame): void {
-  const { writeSync } = builtin('fs');
   for (const chunk of toChunks(frame)) {
     for (let at = 0; at < chunk.length; ) at += writeSync(descriptor, chunk, at, chunk.length - at);
   }

@@ -1,7 +1,7 @@
 // Rebuilds the functions that `ClosureWriter` wrote.
 
 import { builtin } from '../../common/lazy';
-import type { AnyFunction, Bag } from '../../common/values';
+import { type AnyFunction, type Bag, isObject } from '../../common/values';
 import { restoring } from '../classes/access';
 import { privateView } from '../classes/outside';
 import { writePrivate } from '../classes/privates';
@@ -10,9 +10,9 @@ import { readProperties, readProperty } from '../codec/object-reader';
 import * as Tag from '../codec/tags';
 import { type Built, buildUnit, Cell, type Runtime } from '../compile/build';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
+import { propertySwap } from '../patches';
 import type { Class } from '../prototypes';
 import type { Code } from './code';
-import { patch } from './globals';
 
 const RUNTIME: Runtime = { restoring: () => restoring, privateView: () => privateView };
 
@@ -48,11 +48,9 @@ export class ClosureReader implements CodeReader {
   }
 
   step(step: number): void {
-    const { decoder } = this;
     if (step === Tag.FILL_FUNCTION) this.fill();
     else if (step === Tag.CODE) this.finish();
-    else if (step === Tag.PATCH)
-      decoder.setting.table.undo.push(patch(decoder.read() as object, ...readProperty(decoder)));
+    else if (step === Tag.PATCH) this.readPatch();
     else throw unknownTag(step);
   }
 
@@ -102,6 +100,17 @@ export class ClosureReader implements CodeReader {
       if (unsetName) this.uninitialized.add(values.at(-1));
     }
     this.variables.push(values);
+  }
+
+  private readPatch(): void {
+    const { decoder } = this;
+    const { patches } = decoder.setting.table;
+    const holder = decoder.read() as object;
+    const [key, property] = readProperty(decoder);
+    // Another machine's platform is its own.
+    if (decoder.setting.relocate && holder !== globalThis && 'value' in property && !isObject(property.value)) return;
+    if (holder === globalThis) patches.globals++;
+    patches.add(propertySwap(holder, key, property));
   }
 
   private readPartial(): object {

@@ -8,7 +8,7 @@ import { readPrivates } from '../classes/privates';
 import { writeExternal, writePromoted } from '../codec/by-reference';
 import type { Escape } from '../codec/detours';
 import type { CodeWriter, Encoding } from '../codec/encoding';
-import { writeProperties, writeProperty } from '../codec/object-writer';
+import { writeProperties } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
 import { unitOf } from '../compile/units';
 import { findScope, readVariable, UNINITIALIZED } from '../inspect/internals';
@@ -17,10 +17,10 @@ import { type Class, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
 import { isStrict } from '../syntax/surroundings';
 import type { Code, Recipe } from './code';
-import { patchesFor } from './globals';
 import { ModuleWriter } from './module-writer';
 import { FunctionRecord } from './record';
 import { shareVariables } from './sharing';
+import { StubWriter } from './stub-writer';
 import { collectVariables } from './variables';
 import { writeWrapped } from './wrapped';
 
@@ -38,7 +38,7 @@ export class ClosureWriter implements CodeWriter {
   private readonly modules: ModuleWriter;
   private readonly entries: Entry[] = [];
   private readonly members = new Map<unknown, Entry['member']>();
-  private readonly patched = new Map<object, Set<string>>();
+  private readonly stubs: StubWriter;
   private readonly roots: FunctionRecord[] = [];
   private filled = 0;
   private codePointer = 0;
@@ -46,6 +46,7 @@ export class ClosureWriter implements CodeWriter {
 
   constructor(private readonly encoder: Encoding) {
     this.modules = new ModuleWriter(encoder);
+    this.stubs = new StubWriter(encoder, (variable, write) => this.within(variable, undefined, write));
   }
 
   get records(): FunctionRecord[] {
@@ -120,25 +121,16 @@ export class ClosureWriter implements CodeWriter {
   drain(): void {
     const { encoder } = this;
     while (this.filled < this.entries.length) {
+      const sources: string[] = [];
       while (this.filled < this.entries.length) {
         const entry = this.entries[this.filled++];
         encoder.escape = entry.escape;
         this.fill(entry);
+        if (entry.record?.isOwn) sources.push(entry.record.facts.source);
       }
       encoder.escape = undefined;
-      const sources = this.records.flatMap(({ facts, isOwn }) => (isOwn ? facts.source : []));
-      for (const [holder, key] of sources.length > 0 ? patchesFor(sources) : []) this.patch(holder, key);
+      this.stubs.writeMentioned(sources);
     }
-  }
-
-  private patch(holder: object, key: string): void {
-    const { encoder } = this;
-    const done = this.patched.get(holder) ?? new Set();
-    if (encoder.policy.role === 'result' || done.has(key)) return;
-    this.patched.set(holder, done.add(key));
-    encoder.out.byte(Tag.PATCH);
-    encoder.write(holder);
-    this.within(holder === globalThis ? 'globalThis' : key, undefined, () => writeProperty(encoder, holder, key));
   }
 
   /** Runs `write`, and starts the path of any refusal at `variable`. */
@@ -181,7 +173,7 @@ export class ClosureWriter implements CodeWriter {
       encoder.write(value === UNINITIALIZED ? variable : false);
       if (value !== UNINITIALIZED) this.within(label, usedBy, () => this.modules.writeVariable(value, usage));
     }
-    for (const global of globals) this.patch(globalThis, global);
+    for (const global of globals) this.stubs.writeGlobal(global);
   }
 
   /** Writes what a function holds as an object: its properties, its prototype's, and a class's private statics. */

@@ -2,13 +2,13 @@
 // out costs a fraction of a full capture, which matters most at a cold start.
 
 import { builtin } from '../../common/lazy';
-import { type AnyFunction, isNative, ownValue, sourceOf } from '../../common/values';
+import { type AnyFunction, isNative, ownValue, sourceOf, wordsIn } from '../../common/values';
 import { type FunctionInternals, findScope, internalsOf } from '../inspect/internals';
 import { nearbyScript, UNNAMED_SCRIPT } from '../inspect/scripts';
 import { releaseInspector } from '../inspect/session';
+import { globalStubs, isUserGlobal } from '../modules/stubs';
 import { factsOf } from '../syntax/facts';
 import { MAY_DEPEND_ON_MODE } from '../syntax/mode';
-import { isUserGlobal, patchesFor } from './globals';
 
 const SIMPLE_ARROW = /^(async\s*)?(\([\w\s,$]*\)|[\w$]+)\s*=>/;
 const NEEDS_PARSING = /\b(this|super|import|arguments|eval|target|globalThis|global|fetch)\b|[#\\\u0080-\uffff]/;
@@ -40,9 +40,9 @@ function scriptFor(
 ): Script | undefined {
   const isStrict = scopes.some(({ description }) => description === 'Module');
   if (!isStrict && MAY_DEPEND_ON_MODE.test(source)) return undefined;
-  for (const word of new Set(source.match(/[A-Za-z_$][\w$]*/g)))
-    if (findScope(scopes, word) || isUserGlobal(word)) return undefined;
-  if (patchesFor([source]).length > 0) return undefined;
+  const words = new Set(wordsIn(source));
+  for (const word of words) if (findScope(scopes, word) || isUserGlobal(word)) return undefined;
+  if (globalStubs((word) => words.has(word)).length > 0) return undefined;
   const name = JSON.stringify(String(ownValue(fn, 'name')));
   const before = `${isStrict ? '"use strict";' : ''}({[${name}]:`;
   // Where the URL would cost the debugger, it is looked up only if a stack trace comes back.

@@ -1,25 +1,20 @@
 // Finds the value of each variable that a function takes from outside.
+
 import { builtin } from '../../common/lazy';
-import { type Bag, ownValue } from '../../common/values';
+import { ownValue } from '../../common/values';
 import { findScope, readVariable } from '../inspect/internals';
 import { asLoader, Loader } from '../modules/importers';
-import { locate } from '../modules/locate';
+import { isUserGlobal } from '../modules/stubs';
 import { Refusal } from '../refusal';
 import { ARGUMENTS, IMPORT, META, THIS } from '../syntax/facts';
 import { nodesAround } from '../syntax/surroundings';
 import type { Usage } from '../syntax/usage';
-import { isUserGlobal } from './globals';
 import { lexicalThis, type ThisClues } from './lexical-this';
 import type { FunctionRecord } from './record';
 
-function isCarriedGlobal(name: string): boolean {
-  const { fetch } = name === 'fetch' ? (globalThis as Bag) : ({} as Bag);
-  return typeof fetch === 'function' ? locate(fetch, false).home !== 'builtin' : isUserGlobal(name);
-}
-
 function globalsBehind(name: string, usage: Usage, isOwn: boolean): string[] {
-  if (name !== 'globalThis' && name !== 'global') return [name].filter(isCarriedGlobal);
-  return [...(usage.members ?? (isOwn ? Object.keys(globalThis) : []))].filter(isCarriedGlobal);
+  if (name !== 'globalThis' && name !== 'global') return [name].filter(isUserGlobal);
+  return [...(usage.members ?? (isOwn ? Object.keys(globalThis) : []))].filter(isUserGlobal);
 }
 
 /** Inside a named function expression the name is the function itself, whatever an outer variable of that name holds. */

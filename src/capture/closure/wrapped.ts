@@ -1,10 +1,10 @@
 // Functions that the runtime made out of others.
-import { type AnyFunction, ownValue } from '../../common/values';
+import { type AnyFunction, isNative, ownValue } from '../../common/values';
 import type { Encoding } from '../codec/encoding';
 import { isAlreadyWritten, writeProperties } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
 import { boundParts, findScope, internalsOf, readVariable } from '../inspect/internals';
-import { isBound, type Whereabouts } from '../modules/locate';
+import type { Whereabouts } from '../modules/locate';
 import { Refusal } from '../refusal';
 
 /** The function that `util.promisify` or `util.callbackify` wrapped to make `fn`. */
@@ -16,7 +16,7 @@ function unwrap(fn: AnyFunction): [wrapper: string, original: unknown] | undefin
 
 export function writeWrapped(encoder: Encoding, fn: AnyFunction, where: Whereabouts): void {
   const { out } = encoder;
-  const bound = isBound(fn) ? boundParts(fn) : undefined;
+  const bound = isNative(fn) ? boundParts(fn) : undefined;
   const wrapped = !bound && where.script ? unwrap(fn) : undefined;
   const parts = bound ? [bound[0], bound[1], ...bound[2]] : wrapped;
   if (!parts) {

@@ -62,6 +62,7 @@ export class Pass extends Met {
   readonly incomplete = new Map<object, (holder: object) => PropertyKey[]>();
   /** Write the contents of the objects that were left hollow. */
   readonly postponed: (() => void)[] = [];
+  readonly warnings: [message: string, code: string][] = [];
   hasInstances = false;
   /** The table's object whose copy is about to be written. */
   copying: unknown;

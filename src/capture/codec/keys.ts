@@ -9,7 +9,7 @@ import { ARGUMENTS_KIND, ARRAY_KIND, type Kind } from './kinds';
 const internalSymbols = new Map<Kind, Set<string>>();
 
 export function keysOf(value: object, kind: Kind, head: unknown[]): PropertyKey[] {
-  if (kind === ARGUMENTS_KIND) return [];
+  if (kind === ARGUMENTS_KIND || kind.isShared) return [];
   if (kind.indexed) {
     const list = value as ArrayLike<unknown>;
     if (!ArrayBuffer.isView(value))
@@ -20,8 +20,7 @@ export function keysOf(value: object, kind: Kind, head: unknown[]): PropertyKey[
   if (kind === ARRAY_KIND) keys = keys.filter((key) => key !== 'length');
   if (standIns.has(value)) keys = keys.filter((key) => !isOverlay(Object.getOwnPropertyDescriptor(value, key)));
   if (!kind.internalKeys) return keys;
-  // Only an emitter is meant to be extended. On Node's other objects every symbol is Node's own.
-  if (kind.name !== 'EventEmitter') return keys.filter((key) => typeof key === 'string');
+  if (!kind.isExtended) return keys.filter((key) => typeof key === 'string');
   const internal = upsert(
     internalSymbols,
     kind,

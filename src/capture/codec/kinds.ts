@@ -21,6 +21,10 @@ export interface Kind {
   indexed?: boolean;
   /** Whether Node keeps its state in own properties, which `make` sets again. */
   internalKeys?: boolean;
+  /** Whether programs extend it, and so may keep symbols of their own on it. */
+  isExtended?: boolean;
+  /** Whether `make` gives an object that the other side may have already, whose properties are its own affair. */
+  isShared?: boolean;
 }
 
 const typedArrayName = once(

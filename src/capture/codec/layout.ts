@@ -3,8 +3,9 @@
 import { builtin, once, upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
 import { hasInstancePrivates } from '../classes/access';
-import { hidden, indexBuiltins, indexCore, indexLazyBuiltins } from '../modules/builtins';
+import { indexBuiltins, indexCore, indexLazyBuiltins } from '../modules/builtins';
 import { externals } from '../modules/externals';
+import { hidden } from '../modules/hidden';
 import { locate } from '../modules/locate';
 import { indexInternals } from '../modules/packages';
 import { type Class, chainFrom, makerOf } from '../prototypes';

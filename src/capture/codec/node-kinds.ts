@@ -1,8 +1,9 @@
 // Node's own classes whose state can be read out and put back. Every other one is refused.
+
 import type { KeyObject, X509Certificate } from 'node:crypto';
 import type { Dirent } from 'node:fs';
 import { builtin } from '../../common/lazy';
-import { ownValue } from '../../common/values';
+import { type Bag, ownValue } from '../../common/values';
 import { Bytes, type Kind } from './kinds';
 
 const READ_BLOB = `
@@ -39,6 +40,8 @@ function kind<T>(name: string, head: (value: T) => unknown[], make: Kind['make']
   const is = (_: unknown, base: object): boolean => pattern.test(String((base.constructor as { name?: string }).name));
   return { name, is, head, make, internalKeys: true };
 }
+
+const TRACING_EVENTS = ['start', 'end', 'asyncStart', 'asyncEnd', 'error'];
 
 type DirentMaker = new (name: string, type: unknown, path: string) => Dirent;
 
@@ -90,11 +93,41 @@ export const nodeKinds = (): Kind[] => [
     ({ raw }) => [raw],
     (raw) => new (builtin('crypto').X509Certificate)(raw),
   ),
-  kind(
-    'EventEmitter',
-    () => [],
-    () => new (builtin('events'))(),
-  ),
+  {
+    ...kind(
+      'EventEmitter',
+      () => [],
+      () => new (builtin('events'))(),
+    ),
+    isExtended: true,
+  },
+  // The bare `Stream` is an emitter with a `pipe` method. `Readable` and the others hold more.
+  {
+    ...kind(
+      'Stream',
+      () => [],
+      () => new (builtin('stream').Stream)(),
+    ),
+    isExtended: true,
+  },
+  // There is one channel of each name in a process. Its subscribers stay with the process.
+  {
+    ...kind<{ name: string | symbol }>(
+      'Channel',
+      ({ name }) => [name],
+      (name) => builtin('diagnostics_channel').channel(name),
+      '(Active)?Channel',
+    ),
+    isShared: true,
+  },
+  {
+    ...kind<object>(
+      'TracingChannel',
+      (tracing) => [Object.fromEntries(TRACING_EVENTS.map((event) => [event, (tracing as Bag)[event]]))],
+      (channels) => builtin('diagnostics_channel').tracingChannel(channels),
+    ),
+    isShared: true,
+  },
   kind(
     'Stats',
     () => [],

@@ -11,7 +11,7 @@ import { kindNamed } from './layout';
 import * as Tag from './tags';
 
 /** Kinds whose objects start empty, so that one made by a subclass's constructor will do. */
-const STARTS_EMPTY = /^(Object|Error|Map|Set|EventEmitter)$/;
+const STARTS_EMPTY = /^(Object|Error|Map|Set|EventEmitter|Stream)$/;
 
 export function readObject(decoder: Decoding, isHollow: boolean): object {
   const kind = kindNamed(decoder.input.shortString());

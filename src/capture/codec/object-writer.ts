@@ -1,11 +1,12 @@
 // Writes any object: its kind, prototype, private state and properties.
 import { builtin } from '../../common/lazy';
-import { type Bag, isNative, messageOf } from '../../common/values';
+import { type Bag, isBound, isNative, messageOf } from '../../common/values';
 import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
+import { searchIfIntrinsic } from '../modules/builtin-search';
 import { hasMethods, indexByLooks, indexCore } from '../modules/builtins';
 import { externals } from '../modules/externals';
-import { isBound, locate } from '../modules/locate';
+import { locate } from '../modules/locate';
 import { type Class, chainFrom, makerOf } from '../prototypes';
 import { Refusal, under } from '../refusal';
 import { refuseCode, writeByReference, writePromise } from './by-reference';
@@ -38,11 +39,21 @@ export function isAlreadyWritten(encoder: Encoding, value: object): boolean {
   return id !== undefined;
 }
 
+function mayBeIntrinsic(object: object): boolean {
+  return (
+    !types.isModuleNamespaceObject(object) &&
+    (Object.hasOwn(object, 'next') ||
+      Object.hasOwn(object, Symbol.asyncIterator) ||
+      Object.hasOwn(object, Symbol.iterator))
+  );
+}
+
 export function writeObject(encoder: Encoding, object: object, prototype: object | null): void {
   indexCore();
   if (prototype !== Object.prototype) indexByLooks(object);
-  if (writeByReference(encoder, object)) return;
   const maker = makerOf(object);
+  if (!maker && mayBeIntrinsic(object)) searchIfIntrinsic(object);
+  if (writeByReference(encoder, object)) return;
   if (maker) writePrototypeOf(encoder, object, maker);
   else if (types.isModuleNamespaceObject(object)) encoder.code.writeNamespace(object);
   else if (types.isPromise(object)) writePromise(encoder, object);

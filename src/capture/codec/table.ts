@@ -1,5 +1,6 @@
 import type { Deferred } from '../../common/values';
 import type { Fingerprint } from '../modules/drift';
+import { Patches } from '../patches';
 
 export interface Drift {
   value: unknown;
@@ -20,7 +21,7 @@ export class Table extends Met {
   /** In a worker: the captured promises that have not settled, the packages to check, and the globals to take back. */
   readonly promises = new Map<unknown, Deferred<unknown>>();
   readonly drifts: Drift[] = [];
-  readonly undo: (() => void)[] = [];
+  readonly patches = new Patches();
   /** Called when a worker starts to wait for a captured promise. */
   onWait: (() => void) | undefined;
   private ids = new Map<unknown, number>();

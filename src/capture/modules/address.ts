@@ -17,7 +17,8 @@ const addresses = new WeakMap<External, string>();
 export function addressOf(external: External): string {
   return upsert(addresses, external, () => {
     const { origin, value } = external;
-    if (typeof origin === 'string') return JSON.stringify([origin, stepsTo(external)]);
+    if (typeof origin === 'string')
+      return JSON.stringify([origin, stepsTo(external), ...(external.isGuess ? [signatureOf(value)] : [])]);
     const root = installedRoot(origin.file);
     return JSON.stringify([origin, stepsTo(external), signatureOf(value), root && manifestOf(root).version]);
   });

@@ -1,27 +1,21 @@
 // Indexes the globals and the built-in modules.
 import { builtin, once } from '../../common/lazy';
-import { type Bag, isNative, isObject, ownValue } from '../../common/values';
+import { type Bag, isBound, isNative, isObject, ownValue } from '../../common/values';
 import { type External, externals, remember, rememberRoot } from './externals';
+import { isGenuine } from './genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
-
-/** Prototypes that no global leads to. The other side makes the same samples. */
-export const hidden = once(() => ({
-  AsyncFunction: Object.getPrototypeOf(async () => {}),
-  GeneratorFunction: Object.getPrototypeOf(function* () {}),
-  AsyncGeneratorFunction: Object.getPrototypeOf(async function* () {}),
-  Generator: Object.getPrototypeOf(function* () {}).prototype,
-  AsyncGenerator: Object.getPrototypeOf(async function* () {}).prototype,
-  Iterator: Object.getPrototypeOf(Object.getPrototypeOf([].values())),
-  TypedArray: Object.getPrototypeOf(Uint8Array),
-}));
+import { hidden } from './hidden';
 
 /** forkoff's own exports and helpers, which every side has a copy of. */
 export const ownExports = once((): Bag => require(builtin('path').join(__dirname, 'forkoff-exports.cjs')));
 
 export const indexOwnExports = once(() => indexTable('forkoff', ownExports()));
 
-export function hasMethods(object: object): boolean {
-  return Object.getOwnPropertyNames(object).some((key) => typeof ownValue(object, key) === 'function');
+export function hasMethods(object: object, nativeOnly = false): boolean {
+  const methods = Object.getOwnPropertyNames(object)
+    .map((key) => ownValue(object, key))
+    .filter((value) => typeof value === 'function');
+  return methods.length > 0 && (!nativeOnly || methods.every(isNative));
 }
 
 function indexMembers(holder: External, levels: number, nativeOnly: boolean): void {
@@ -29,12 +23,16 @@ function indexMembers(holder: External, levels: number, nativeOnly: boolean): vo
   for (const key of Object.getOwnPropertyNames(object)) {
     const value = ownValue(object, key);
     if (key.startsWith('_') && key !== '__proto__' && typeof value !== 'function') continue;
-    if (externals.has(value) || !(isObject(value) || typeof value === 'symbol')) continue;
+    // `indexCore` knows the language's prototypes, but not their members.
+    if ((externals.has(value) && key !== 'prototype') || !(isObject(value) || typeof value === 'symbol')) continue;
     // What a program adds to the language's objects is its own code, and is carried.
-    if (typeof value === 'function' && nativeOnly && !isNative(value)) continue;
-    if (typeof value === 'object' && key !== 'prototype' && !hasMethods(value)) continue;
+    if (typeof value === 'function' && nativeOnly && (!isNative(value) || isBound(value))) continue;
+    if (typeof value === 'object' && key !== 'prototype' && !hasMethods(value, nativeOnly)) continue;
     const member = remember(value, holder, key);
-    if (isObject(value) && (levels > 1 || key === 'prototype')) indexMembers(member, levels - 1, nativeOnly);
+    if (!isObject(value) || (levels <= 1 && key !== 'prototype')) continue;
+    // A stub may keep the original among its members, where the other side will not find it.
+    const mayBeStub = typeof value === 'function' && Object.keys(value).length > 0;
+    if (!mayBeStub || isGenuine(value)) indexMembers(member, levels - 1, nativeOnly);
   }
   const promisified = ownValue(object, Symbol.for('nodejs.util.promisify.custom'));
   if (promisified) remember(promisified, holder, { registered: 'nodejs.util.promisify.custom' });
@@ -84,9 +82,8 @@ function indexGlobal(name: string): void {
   indexed.add(`global ${name}`);
   const value = (globalThis as Bag)[name];
   const isLanguage = LANGUAGE_GLOBALS.has(name);
-  if (!isObject(value) || (isLanguage && typeof value === 'function' && !isNative(value))) return;
-  // `fetch` is the one global function that programs often replace, and no built-in module exports it.
-  if (name !== 'fetch') indexMembers(remember(value, externals.get(globalThis) as External, name), 2, isLanguage);
+  if (!isObject(value) || (typeof value === 'function' && !isGenuine(value))) return;
+  indexMembers(remember(value, externals.get(globalThis) as External, name), 2, isLanguage);
 }
 
 /** Indexes the language's globals and the built-in modules loaded so far. */
@@ -129,6 +126,16 @@ export function indexLazyBuiltins(): void {
       if (isObject(value) && !externals.has(value)) indexMembers(remember(value, root, key), 2, false);
     }
   }
+}
+
+/** The loaded built-in modules and the globals, as roots of addresses. */
+export function builtinRoots(): External[] {
+  indexBuiltins();
+  const modules = [...indexed].filter((name) => !name.startsWith('global '));
+  return [
+    rememberRoot('global', globalThis),
+    ...modules.map((name) => rememberRoot(`node:${name}`, process.getBuiltinModule(`node:${name}`))),
+  ];
 }
 
 /** Recognises the standard streams, and the language's objects from another realm (jest's sandbox, `node:vm`). */

@@ -12,7 +12,10 @@ export interface ModuleFile {
 /** `global`, `forkoff`, a built-in module's name, or a file. */
 export type Origin = string | ModuleFile;
 
-export type Step = string | { prototype: true } | { registered: string } | { scope: number; name: string };
+/** A symbol goes by its description, which is enough among the keys of one object. */
+export type Key = string | { registered: string } | { symbol: string };
+
+export type Step = Key | { prototype: true } | { accessor: Key; part: 'get' | 'set' } | { scope: number; name: string };
 
 export interface External {
   origin: Origin;
@@ -20,6 +23,8 @@ export interface External {
   parent?: External;
   step?: Step;
   depth: number;
+  /** Set for a built-in whose place was inferred: the other side checks that it has found the same function. */
+  isGuess?: boolean;
 }
 
 export const externals = new Map<unknown, External>();
@@ -47,13 +52,29 @@ export function stepsTo({ parent, step }: External): Step[] {
   return parent ? [...stepsTo(parent), step as Step] : [];
 }
 
+export function keyStep(key: string | symbol): Key {
+  if (typeof key === 'string') return key;
+  const registered = Symbol.keyFor(key);
+  return registered === undefined ? { symbol: key.description ?? '' } : { registered };
+}
+
+export function keyIn(object: object, key: Key): string | symbol | undefined {
+  if (typeof key === 'string') return key;
+  if ('registered' in key) return Symbol.for(key.registered);
+  return Object.getOwnPropertySymbols(object).find(({ description = '' }) => description === key.symbol);
+}
+
 export function follow(value: unknown, step: Step): unknown {
   if (!isObject(value)) return undefined;
   if (typeof step === 'string') return (value as Bag)[step];
   if ('prototype' in step) return Object.getPrototypeOf(value);
-  if ('registered' in step) return (value as Bag)[Symbol.for(step.registered)];
-  const scope = internalsOf(value).scopes.at(-1 - step.scope);
-  return scope && readVariable(scope, step.name);
+  if ('scope' in step) {
+    const scope = internalsOf(value).scopes.at(-1 - step.scope);
+    return scope && readVariable(scope, step.name);
+  }
+  const key = keyIn(value, 'accessor' in step ? step.accessor : step);
+  if (key === undefined) return undefined;
+  return 'accessor' in step ? Object.getOwnPropertyDescriptor(value, key)?.[step.part] : (value as Bag)[key];
 }
 
 /** Enough to notice that the steps led to something else in a fresh copy of a package. */

@@ -1,6 +1,7 @@
 import { builtin } from '../../common/lazy';
-import { hidden, ownExports } from './builtins';
+import { ownExports } from './builtins';
 import type { ModuleFile, Origin } from './externals';
+import { hidden, rarelyHeld } from './hidden';
 
 interface CompilableModule {
   exports: unknown;
@@ -27,6 +28,7 @@ export function loadOrigin(origin: Origin): unknown {
   if (typeof origin !== 'string') return loadFile(origin);
   if (origin === 'global') return globalThis;
   if (origin === 'hidden') return hidden();
+  if (origin === 'rare') return rarelyHeld();
   return origin === 'forkoff' ? ownExports() : process.getBuiltinModule(origin);
 }
 

@@ -1,10 +1,13 @@
 // Decides where a function comes from, indexing its source on the way.
+
 import { builtin } from '../../common/lazy';
-import { isNative, ownValue } from '../../common/values';
+import { isBound, isNative } from '../../common/values';
 import { type FunctionInternals, internalsOf } from '../inspect/internals';
 import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
+import { searchBuiltins, searchDisplaced } from './builtin-search';
 import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins, indexOwnExports } from './builtins';
 import { type External, externals } from './externals';
+import { isGenuine } from './genuine';
 import { entryFile, packageRoot } from './ownership';
 import { indexInternals, indexModule, indexPackage, loadedModule } from './packages';
 
@@ -18,21 +21,23 @@ export interface Whereabouts {
 
 const scriptsOf = new WeakMap<object, Script>();
 
-function findBuiltin(fn: object): Whereabouts {
+function findBuiltin(fn: object, url = ''): Whereabouts {
   if (!externals.has(fn)) indexBuiltins();
   if (!externals.has(fn)) indexByLooks(fn);
   if (!externals.has(fn) && !isBound(fn)) indexLazyBuiltins();
+  if (!externals.has(fn) && !isBound(fn)) searchBuiltins(fn);
+  if (!externals.has(fn) && !isBound(fn)) searchDisplaced(fn, url);
   if (!externals.has(fn) && isNative(fn) && !isBound(fn)) indexPackage();
-  return { home: 'builtin', external: externals.get(fn) };
-}
-
-export function isBound(fn: object): boolean {
-  return isNative(fn) && String(ownValue(fn, 'name')).startsWith('bound ');
+  return knownBuiltin(fn) ?? { home: 'builtin', external: externals.get(fn) };
 }
 
 function knownBuiltin(fn: object): Whereabouts | undefined {
   const external = externals.get(fn);
-  return typeof external?.origin === 'string' ? { home: 'builtin', external } : undefined;
+  if (typeof external?.origin !== 'string') return undefined;
+  if (external.origin === 'forkoff' || isGenuine(fn)) return { home: 'builtin', external };
+  // The index took a stub for the member that it stands in for.
+  externals.delete(fn);
+  return undefined;
 }
 
 /** `importOwn` sends what the user's own modules export by reference too, for a side that has imported them. */
@@ -61,7 +66,7 @@ export function locate(fn: object, importOwn: boolean): Whereabouts {
 
   const isForkoff = script.file !== undefined && builtin('path').dirname(script.file) === __dirname;
   if (isForkoff) indexOwnExports();
-  if (script.url.startsWith('node:') || isForkoff) return { ...findBuiltin(fn), script, internals };
+  if (script.url.startsWith('node:') || isForkoff) return { ...findBuiltin(fn, script.url), script, internals };
   const root = script.file && packageRoot(script.file);
   if (root) {
     if (!externals.has(fn)) indexPackage(root);

@@ -1,9 +1,11 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
+import { channel, tracingChannel } from 'node:diagnostics_channel';
 import fs, { promises } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import net from 'node:net';
+import os from 'node:os';
 import * as path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { callbackify, promisify } from 'node:util';
@@ -249,6 +251,42 @@ runCases({
       ],
     };
   },
+  'members of built-ins': () => {
+    const has = Object.prototype.hasOwnProperty;
+    const tagOf = Function.prototype.call.bind(Object.prototype.toString);
+    const getter = (holder, key) => Object.getOwnPropertyDescriptor(holder, key).get;
+    const typed = Object.getPrototypeOf(Uint8Array.prototype);
+    const held = () => [
+      getter(Map.prototype, 'size'),
+      getter(typed, Symbol.toStringTag),
+      getter(URL.prototype, 'href'),
+      Object.getOwnPropertyDescriptor(Object.prototype, '__proto__').set,
+      RegExp.prototype[Symbol.replace],
+      typed.subarray,
+      (async () => {}).constructor,
+      Object.getPrototypeOf([].values()),
+      new Set().values().next,
+      Object.getPrototypeOf(Object.getPrototypeOf(async function* () {}).prototype),
+      Intl.DateTimeFormat.prototype.formatToParts,
+      Buffer.prototype.readUInt8,
+      net.Socket.prototype.connect,
+    ];
+    const callers = held();
+    return {
+      fn: (n) => [has.call({ 1: 0 }, n), tagOf(n), held().map((member, at) => member === callers[at])],
+    };
+  },
+  'channels go by name': () => {
+    const [plain, tracing] = [channel('shop:sale'), tracingChannel('shop:order')];
+    plain.subscribe(() => {});
+    return {
+      fn: (n) => [
+        plain === channel('shop:sale'),
+        tracing.end === channel('tracing:shop:order:end'),
+        tracing.traceSync(() => n),
+      ],
+    };
+  },
   'promisify and callbackify': () => {
     const [zip, run, wait] = [promisify(gzip), promisify(execFile), promisify(setTimeout)];
     const back = callbackify(async (n) => n + 1);
@@ -273,6 +311,28 @@ runCases({
       },
     });
     return { fn: (n) => [n, n].total() };
+  },
+  'stubs of built-ins': () => {
+    const [{ hostname }, { now }, { info }] = [os, Date, console];
+    os.hostname = () => `not ${hostname()}`;
+    Date.now = () => 5;
+    console.info = (text) => `muted ${text}`;
+    return {
+      fn: (n) => [os.hostname(), Date.now(), console.info(n), now() > 5],
+      after: () => Object.assign(os, { hostname }) && Object.assign(Date, { now }) && Object.assign(console, { info }),
+    };
+  },
+  'a stub is gone from the next call': () => ({ fn: () => [os.hostname(), Date.now() > 5] }),
+  'a redefined platform': () => {
+    const real = Object.getOwnPropertyDescriptor(process, 'platform');
+    const loop = () => process.platform;
+    Object.defineProperty(process, 'platform', { value: 'sunos' });
+    return { fn: loop, after: () => Object.defineProperty(process, 'platform', real) };
+  },
+  'a stub that cannot cross is told of': () => {
+    const [{ uptime }, socket] = [os, new net.Socket()];
+    os.uptime = () => socket.bytesRead;
+    return { fn: () => typeof os.uptime(), warns: /`os.uptime`.*setup/s, after: () => Object.assign(os, { uptime }) };
   },
   'a replaced fetch': () => {
     globalThis.fetch = async (url) => `mock ${url}`;

@@ -1,5 +1,5 @@
 // Runs a table of cases with forkoff and with Promise.all, and prints one JSON line for each.
-// A case gives { items, fn }, and may add options, view, warns, or refuse: [code, ...words].
+// A case gives { items, fn }, and may add options, view, warns, after, or refuse: [code, ...words].
 import assert from 'node:assert/strict';
 import { inspect } from 'node:util';
 import { forkoff } from 'forkoff';
@@ -41,7 +41,7 @@ export async function runCases(cases) {
     warnings.length = 0;
     const failure = await Promise.resolve()
       .then(make)
-      .then((given) => check(given, warnings))
+      .then((given) => check(given, warnings).finally(given.after))
       .then(
         () => undefined,
         (error) => inspect(error).slice(0, 1500),

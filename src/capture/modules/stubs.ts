@@ -1,0 +1,103 @@
+// What the caller has put on the global object and on built-ins, in place of their own members or beside them.
+
+import { builtin } from '../../common/lazy';
+import { type Bag, isObject, ownValue } from '../../common/values';
+import { isGenuine, loadedNodeModules } from './genuine';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
+
+export interface Stub {
+  /** Such as `os` and `Array.prototype`. */
+  label: string;
+  holder: object;
+  key: string;
+  /** Absent for a setting. */
+  fn?: object;
+}
+
+type Holder = [label: string, value: object];
+export type Mentions = (word: string) => boolean;
+
+/** Methods that the language calls though no source names them. */
+const IMPLICIT = /^(toJSON|toString|valueOf)$/;
+/** Reading any other of Node's globals may load a large part of Node. */
+const HOLDING_GLOBALS = ['console', 'process', 'performance', 'crypto', 'Buffer', 'URL'];
+/** Tools hook these to see the program start, fail and end. A worker has its own start and end. */
+const HOOKS =
+  /^(_.*|prepareStackTrace|emit|emitWarning|on|off|once|\w+Listeners?|exit|reallyExit|abort|kill|send|disconnect|binding|dlopen|getBuiltinModule)$/;
+/** Plain values that tests and scripts set. No look at one tells whether it was, so each is sent if it is mentioned. */
+const SETTINGS: Record<string, RegExp> = { process: /^(platform|arch)$/, os: /^EOL$/, Error: /^stackTraceLimit$/ };
+
+/** Whether the global is the caller's own, or a function that stands in for the runtime's. */
+export function isUserGlobal(name: string): boolean {
+  if (!Object.hasOwn(globalThis, name)) return false;
+  if (!LANGUAGE_GLOBALS.has(name) && !NODE_GLOBALS.has(name)) return true;
+  const value = name === 'fetch' ? globalThis.fetch : ownValue(globalThis, name);
+  return typeof value === 'function' && !isGenuine(value);
+}
+
+function withPrototype(label: string, value: unknown): Holder[] {
+  if (!isObject(value)) return [];
+  const prototype = ownValue(value, 'prototype');
+  return isObject(prototype)
+    ? [
+        [label, value],
+        [`${label}.prototype`, prototype],
+      ]
+    : [[label, value]];
+}
+
+function globalHolders(mentions: Mentions): Holder[] {
+  const language = [...LANGUAGE_GLOBALS].filter((name) => !isUserGlobal(name));
+  const streams = (['stdout', 'stderr'] as const).filter((name) => mentions(name) && mentions('process'));
+  return [
+    // A literal leads to a prototype, with no word of its class.
+    ...language.flatMap((name) => withPrototype(name, ownValue(globalThis, name)).slice(mentions(name) ? 0 : 1)),
+    ...HOLDING_GLOBALS.filter(mentions).flatMap((name) => withPrototype(name, (globalThis as Bag)[name])),
+    ...streams.map((name): Holder => [`process.${name}`, process[name]]),
+  ];
+}
+
+function stubsOn(holders: Holder[], mentions: Mentions): Stub[] {
+  const stubs: Stub[] = [];
+  for (const [label, holder] of holders) {
+    for (const key of Object.getOwnPropertyNames(holder)) {
+      if (!mentions(key) && !IMPLICIT.test(key)) continue;
+      const { value, get } = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
+      const fn = get ?? value;
+      const isHook = /^(process|Error)$/.test(label) && HOOKS.test(key);
+      if (typeof fn !== 'function') {
+        if (SETTINGS[label]?.test(key)) stubs.push({ label, holder, key });
+      } else if (!isHook && key !== 'constructor' && !isGenuine(fn)) stubs.push({ label, holder, key, fn });
+    }
+  }
+  return stubs;
+}
+
+/** The stubs that code can meet which imports nothing, and whose words are those that `mentions` takes. */
+export function globalStubs(mentions: Mentions): Stub[] {
+  return stubsOn(globalHolders(mentions), mentions);
+}
+
+/** The same for the built-in modules that the code names, or that `isHeld`. */
+export function moduleStubs(mentions: Mentions, isHeld: (module: object) => boolean = () => false): Stub[] {
+  const loaded = new Set(loadedNodeModules());
+  if (loaded.has('internal/fs/promises')) loaded.add('fs/promises');
+  const holders = builtin('module')
+    .builtinModules.filter(
+      (name) => loaded.has(name) && !/^(_|(module|sys|punycode|domain|constants|process|console)$)/.test(name),
+    )
+    .map((name): Holder => [name, process.getBuiltinModule(`node:${name}`) as object])
+    .filter(([name, module]) => name.split('/').some(mentions) || isHeld(module));
+  return stubsOn(holders, mentions);
+}
+
+/** The globals that stand in for the runtime's. */
+export function replacedGlobals(): Stub[] {
+  const names = [...LANGUAGE_GLOBALS, ...NODE_GLOBALS].filter(isUserGlobal);
+  return names.map((key) => ({ label: 'globalThis', holder: globalThis, key, fn: (globalThis as Bag)[key] as object }));
+}
+
+export function allStubs(): Stub[] {
+  const everyWord = (word: string): boolean => word !== 'stdout' && word !== 'stderr';
+  return [...replacedGlobals(), ...globalStubs(everyWord), ...moduleStubs(everyWord)].filter(({ fn }) => fn);
+}

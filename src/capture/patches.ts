@@ -1,0 +1,46 @@
+// What a plan changes in a worker outside its own objects: globals, built-ins and packages.
+
+/** Exchanges what a place holds for the value that is kept aside. A second call takes that back. */
+export type Swap = () => void;
+
+export class Patches {
+  /** How many of them are to the global object. */
+  globals = 0;
+  private readonly swaps: Swap[] = [];
+
+  get isEmpty(): boolean {
+    return this.swaps.length === 0;
+  }
+
+  /** Only while they are lifted. */
+  add(swap: Swap): void {
+    this.swaps.push(swap);
+  }
+
+  lay(): void {
+    for (const swap of this.swaps) swap();
+  }
+
+  lift(): void {
+    for (const swap of this.swaps.toReversed()) swap();
+  }
+}
+
+export function swapOf<T>(value: T, read: () => T, write: (value: T) => void): Swap {
+  let aside = value;
+  return () => {
+    const held = read();
+    write(aside);
+    aside = held;
+  };
+}
+
+/** No `property` stands for one that is absent. */
+export function propertySwap(holder: object, key: PropertyKey, property: PropertyDescriptor | undefined): Swap {
+  const read = (): PropertyDescriptor | undefined => Object.getOwnPropertyDescriptor(holder, key);
+  return swapOf(property, read, (given) => {
+    // What cannot be configured could not be taken back.
+    if (given) Reflect.defineProperty(holder, key, { ...given, configurable: read()?.configurable ?? true });
+    else Reflect.deleteProperty(holder, key);
+  });
+}
