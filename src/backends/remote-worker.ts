@@ -2,6 +2,7 @@
 
 import type { Setting } from '../capture/codec/decoding';
 import { mapStack } from '../capture/compile/stacks';
+import { holdingInspector } from '../capture/inspect/session';
 import type { Relocate } from '../capture/modules/address';
 import type { Plan } from '../capture/plan';
 import { decoderFor } from '../capture/transfer';
@@ -227,13 +228,15 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     report.values = values;
     try {
       const decoder = decoderFor(frame.type === Wire.FILED ? readFiled(folder, frame) : frame, this.settingOf(job));
-      while (read < count) {
-        if (!timed) read = decoder.readInts(values, read, count);
-        if (read === count) break;
-        const value = decoder.next();
-        report.durations?.push(decoder.next() as number);
-        values[read++] = value;
-      }
+      holdingInspector(() => {
+        while (read < count) {
+          if (!timed) read = decoder.readInts(values, read, count);
+          if (read === count) break;
+          const value = decoder.next();
+          report.durations?.push(decoder.next() as number);
+          values[read++] = value;
+        }
+      });
     } catch (failure) {
       // What follows a value that cannot be read is lost with it.
       listener.report(batch, { ...report, count: read, values: values.slice(0, read), flags: 0 });

@@ -11,6 +11,7 @@ import type { Encoder } from './codec/encoder';
 import type { Policy } from './codec/encoding';
 import { Table } from './codec/table';
 import type { Packet } from './codec/writer';
+import { holdingInspector } from './inspect/session';
 import type { Relocate } from './modules/address';
 import { Refusal } from './refusal';
 import { decoderFor, encoderFor } from './transfer';
@@ -42,7 +43,8 @@ export class Plan {
       return;
     }
     try {
-      const records = (this.append(values, options.roots).pass.code as ClosureWriter | undefined)?.records ?? [];
+      const { code } = holdingInspector(() => this.append(values, options.roots)).pass;
+      const records = (code as ClosureWriter | undefined)?.records ?? [];
       this.sources = records.flatMap(({ isOwn, facts }) => (isOwn ? facts.source : []));
       const watched = new Set(options.warnsFor);
       for (const record of records) if (watched.has(record.fn)) warnOfLostWrites(record);

@@ -39,7 +39,6 @@ export class ClosureWriter implements CodeWriter {
   private readonly entries: Entry[] = [];
   private readonly members = new Map<unknown, Entry['member']>();
   private readonly stubs: StubWriter;
-  private readonly roots: FunctionRecord[] = [];
   private filled = 0;
   private codePointer = 0;
   private via: string | undefined;
@@ -77,7 +76,6 @@ export class ClosureWriter implements CodeWriter {
 
   private write(fn: AnyFunction, where: Whereabouts): void {
     const record = new FunctionRecord(fn, where);
-    if (this.encoder.policy.roots?.includes(fn)) this.roots.push(record);
     const index = this.add(
       { fn, record },
       (record.facts.class?.fieldKeys ?? []).map((path) => fieldKey(record, path)),
@@ -163,7 +161,7 @@ export class ClosureWriter implements CodeWriter {
     let globals: string[] = [];
     if (own) {
       this.within(name, usedBy, () => {
-        globals = collectVariables(own, { holder, roots: this.roots, thisArg: encoder.policy.thisArg });
+        globals = collectVariables(own, { holder, given: usedBy ? undefined : encoder.policy.thisArg });
       });
     }
     encoder.out.count(own?.variables.length ?? 0);

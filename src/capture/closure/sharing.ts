@@ -1,9 +1,10 @@
 // Decides which functions share an assigned variable. The inspector shows copies of scopes, so two closures over
 // one variable look just like two closures from two calls of one factory.
+
 import { upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
-import { contextsOf } from '../inspect/heap';
 import { internalsOf, readVariable, type Scope, UNINITIALIZED } from '../inspect/internals';
+import { type Handle, variableOf } from '../inspect/variable';
 import { Refusal } from '../refusal';
 import { type Binding, isSameBinding } from '../syntax/module-facts';
 import type { FunctionRecord, Variable } from './record';
@@ -59,29 +60,44 @@ function isSurelyOne(uses: Use[]): boolean {
   const outermost = record.internals.scopes.findLast(({ description }) => description !== 'Script');
   // A CommonJS file's top level is a nameless function that runs once.
   const isFileScope = scope === outermost && scope.description === 'Closure' && places.size === uses.length;
-  // A package's functions that were made together are found together, each once.
-  const isOneSet = !record.isOwn && places.size === uses.length;
-  return isFileScope || isOneSet || holdsOwnFunction(scope);
+  return isFileScope || holdsOwnFunction(scope);
 }
 
-function splitBySnapshot(uses: Use[]): Use[][] {
-  const { name } = uses[0].variable;
+/** Writes a mark into each variable in turn, to see which of the others hold it, and then puts the values back. */
+function splitByMarks(uses: Use[]): Use[][] {
+  const { name, value } = uses[0].variable;
+  const groups = new Map<unknown, Use[]>();
+  const handles: Handle[] = [];
+  const depthOf = ({ record, scope }: Use): number => record.internals.scopes.toReversed().indexOf(scope);
+  const markOf = (use: Use): unknown =>
+    readVariable(internalsOf(use.record.fn).scopes.at(-1 - depthOf(use)) as Scope, name);
+  try {
+    const closed: Use[] = [];
+    for (const use of uses) {
+      if (handles.length > 0 && groups.get(markOf(use))?.push(use)) continue;
+      const handle = variableOf(use.record.fn, depthOf(use), name);
+      if (handle === undefined) closed.push(use);
+      if (typeof handle !== 'object') continue;
+      const group = [use];
+      handle.set(group);
+      handles.push(handle);
+      groups.set(group, group);
+    }
+    const unknown = closed.filter((use) => !groups.get(markOf(use))?.push(use));
+    if (unknown.length > 1 && unknown.some(assigns)) throw unsure(name);
+    return [...groups.values()];
+  } finally {
+    for (const handle of handles) handle.set(value);
+  }
+}
+
+function unsure(name: string): Refusal {
   const refusal = new Refusal(
-    'a variable that several closures may or may not share (the heap is too large to find out)',
+    'a variable that several classes may or may not share',
     `Keep it in an object: const state = { ${name} }.`,
   );
   refusal.variable = name;
-  const contexts = contextsOf(
-    uses.map(({ record }) => record.fn),
-    refusal,
-  );
-  const groups = new Map<number, Use[]>();
-  for (const [at, { chain }] of contexts.entries()) {
-    const holder = chain.find(({ names }) => names.has(name));
-    if (!holder) throw refusal;
-    upsert(groups, holder.id, () => []).push(uses[at]);
-  }
-  return [...groups.values()];
+  return refusal;
 }
 
 /** Fills in the `cells` of each record. */
@@ -109,7 +125,7 @@ export function shareVariables(records: FunctionRecord[]): LiveBinding[] {
     if (!uses.some(assigns)) continue;
     for (const alike of partition(uses, (a, b) => lookAlike(a.scope, b.scope))) {
       if (alike.length < 2 || !alike.some(assigns)) continue;
-      for (const group of isSurelyOne(alike) ? [alike] : splitBySnapshot(alike)) {
+      for (const group of isSurelyOne(alike) ? [alike] : splitByMarks(alike)) {
         if (group.length > 1) toCell(group);
       }
     }

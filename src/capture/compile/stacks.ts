@@ -33,9 +33,7 @@ function inlineMap(url: string): SourceMap | undefined {
   // Only a tool that maps this side's own traces, as test runners do, makes looking worth its cost.
   const mapper = Error.prepareStackTrace;
   if (!mapper || mapper.name === 'ErrorPrepareStackTrace') return undefined;
-  const inline = [...listScripts()].findLast(
-    (script) => script.url === url && script.sourceMapUrl?.startsWith('data:'),
-  );
+  const inline = listScripts().findLast((script) => script.url === url && script.sourceMapUrl?.startsWith('data:'));
   const payload = inline?.sourceMapUrl?.split('base64,')[1];
   return payload ? new (builtin('module').SourceMap)(JSON.parse(Buffer.from(payload, 'base64').toString())) : undefined;
 }

@@ -32,19 +32,23 @@ export function fileOf(url: string): string | undefined {
   return builtin('path').isAbsolute(url) ? url : undefined;
 }
 
-/** Lists every script, by turning the debugger on until the inspector is released. The first time costs 25 ms or more. */
-export function listScripts(): Iterable<Script> {
-  const session = inspector();
-  if (session.debugging) return scripts.values();
-  const events = session.collect<Debugger.ScriptParsedEventDataType>('Debugger.scriptParsed', () =>
-    session.post('Debugger.enable'),
-  );
-  session.debugging = true;
-  scripts.clear();
-  for (const { scriptId: id, url, isModule, sourceMapURL, startLine, startColumn } of events) {
+function listed({
+  scriptId: id,
+  url,
+  isModule,
+  sourceMapURL,
+  startLine,
+  startColumn,
+}: Debugger.ScriptParsedEventDataType): Script {
+  if (scripts.get(id)?.startLine === undefined)
     scripts.set(id, { id, url, file: fileOf(url), isModule, sourceMapUrl: sourceMapURL, startLine, startColumn });
-  }
-  return scripts.values();
+  return scripts.get(id) as Script;
+}
+
+/** Lists every script that has a name, by turning the debugger on. */
+export function listScripts(): Script[] {
+  inspector().debug();
+  return [...inspector().scripts.values()].filter(({ url }) => url !== '').map(listed);
 }
 
 /** Learns the scripts on the call stack, where `fn` mostly comes from, in a fiftieth of the debugger's time. */
@@ -66,23 +70,24 @@ let stackLooks = 0;
 
 /** The script, if it can be had without the debugger. */
 export function nearbyScript(id: string): Script | undefined {
+  if (inspector().scripts.has(id)) return listedScript(id);
   // V8 keeps each trace and replays them all to `Runtime.enable`, so the shortcut gets dearer with use.
   if (!scripts.has(id) && stackLooks++ < 8) learnFromStack();
   return scripts.get(id);
 }
 
 export function listedScript(id: string): Script {
-  if (scripts.get(id)?.startLine === undefined) {
-    if (inspector().debugging) inspector().post('Debugger.disable');
-    inspector().debugging = false;
-    listScripts();
-  }
-  return scripts.get(id) ?? { id, url: '', file: undefined };
+  const known = scripts.get(id);
+  if (known?.startLine !== undefined) return known;
+  const session = inspector();
+  if (!session.scripts.has(id)) session.debug();
+  const event = session.scripts.get(id);
+  return event ? listed(event) : (known ?? { id, url: '', file: undefined });
 }
 
 export function scriptSource(id: string): string {
   return cached(sources, id, () => {
-    listScripts();
+    inspector().debug();
     return inspector().post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', { scriptId: id })
       .scriptSource;
   });

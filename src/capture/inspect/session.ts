@@ -1,4 +1,4 @@
-import type { Runtime, Session } from 'node:inspector';
+import type { Debugger, Runtime, Session } from 'node:inspector';
 import { builtin } from '../../common/lazy';
 import type { Bag } from '../../common/values';
 import { Refusal } from '../refusal';
@@ -21,10 +21,13 @@ class Inspector {
   private readonly boxId: string;
   private holdsObjects = false;
   private readonly cleanups: (() => void)[] = [];
-  debugging = false;
+  private debugging = false;
+  /** By id, the scripts that the debugger has listed. The list is complete while it is on. */
+  readonly scripts = new Map<string, Debugger.ScriptParsedEventDataType>();
 
   constructor() {
     this.session.connect();
+    this.session.on('Debugger.scriptParsed', ({ params }) => this.scripts.set(params.scriptId, params));
     this.boxId = this.withBox((box) => {
       const reply = this.post<Runtime.EvaluateReturnType>('Runtime.evaluate', { expression: box });
       return reply.result.objectId as string;
@@ -64,6 +67,14 @@ class Inspector {
     } finally {
       for (const global of globals) delete global.$$forkoff;
     }
+  }
+
+  /** Turns the debugger on until the inspector is released. The first time costs 25 ms or more. */
+  debug(): void {
+    if (this.debugging) return;
+    this.scripts.clear();
+    this.post('Debugger.enable');
+    this.debugging = true;
   }
 
   idOf(value: object): string {
@@ -112,6 +123,19 @@ export function inspector(): Inspector {
   }
 }
 
+let holds = 0;
+
 export function releaseInspector(): void {
-  current?.release();
+  if (holds === 0) current?.release();
+}
+
+/** Puts releasing off until `act` is over, so that many values can share one turn of the debugger. */
+export function holdingInspector<T>(act: () => T): T {
+  holds++;
+  try {
+    return act();
+  } finally {
+    holds--;
+    releaseInspector();
+  }
 }

@@ -78,7 +78,7 @@ export function indexModule(module: ModuleFile): void {
 }
 
 function loadedModules(withEsm: boolean): ModuleFile[] {
-  const scripts = withEsm ? [...listScripts()].sort((a, b) => Number(a.id) - Number(b.id)) : [];
+  const scripts = withEsm ? listScripts().sort((a, b) => Number(a.id) - Number(b.id)) : [];
   const esm = new Set(
     scripts.flatMap(({ isModule, file, url }) => (isModule && file && !url.includes('?') ? file : [])),
   );

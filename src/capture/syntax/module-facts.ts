@@ -21,7 +21,7 @@ function stem(url: string): string {
 function leadsTo(from: string, specifier: string, name: string, target: Binding, hops: number): boolean {
   if (hops > 20) return false;
   const url = /^\.\.?\//.test(specifier) && stem(new URL(specifier, listedScript(from).url).href);
-  const script = [...listScripts()].find((candidate) => candidate.isModule && stem(candidate.url) === url);
+  const script = listScripts().find((candidate) => candidate.isModule && stem(candidate.url) === url);
   // A specifier that only a loader can resolve is taken on trust: the name and the value have already matched.
   return exportsAs(script?.id ?? target.scriptId, name, target, hops + 1);
 }

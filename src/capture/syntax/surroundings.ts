@@ -42,15 +42,3 @@ export function isStrict(source: string, internals: FunctionInternals): boolean 
   if (listedScript(internals.scriptId).isModule || /^\s*(['"])use strict\1/.test(script)) return true;
   return /use strict|\bclass\b/.test(script) && nodesAround(internals).some(declaresStrict);
 }
-
-/** The function, class field or static block that gives an arrow its `this`; the program at the top level. */
-export function thisBinder(internals: FunctionInternals): { node: AnyNode; buildsObject: boolean } | undefined {
-  const path = nodesAround(internals);
-  const at = path.findLastIndex((node) =>
-    /^(Program|FunctionExpression|FunctionDeclaration|PropertyDefinition|StaticBlock)$/.test(node.type),
-  );
-  if (at < 0) return undefined;
-  const holder = path[at - 1];
-  const isConstructor = holder?.type === 'MethodDefinition' && holder.kind === 'constructor';
-  return { node: path[at], buildsObject: isConstructor || path[at].type === 'PropertyDefinition' };
-}

@@ -323,13 +323,48 @@ runCases({
     const money = new Money(150);
     return { fn: money.toString.bind(money) };
   },
-  'refuses an arrow whose this is unknown': () =>
-    new (class {
-      unit = 1;
-      loop() {
-        return { fn: () => this.unit, refuse: ['CAPTURE', 'thisArg'] };
+  'the this of a method': () => {
+    let calls = 0;
+    class Pricing {
+      #rate;
+      constructor(rate) {
+        this.#rate = rate;
       }
-    })().loop(),
+      loop() {
+        const helper = (n) => n * this.#rate;
+        return async ({ n, unit = `${calls++}` }, index = calls++) => [helper(n), await this.#rate, unit, index];
+      }
+    }
+    const [, second] = [new Pricing(2), new Pricing(3), new Pricing(4)];
+    return {
+      items: [{ n: 2, unit: 'kg' }],
+      fn: second.loop(),
+      options: { warnings: false },
+      view: (row) => [row, calls],
+    };
+  },
+  'the this of a static, a literal, a borrowed method and a proxy': () => {
+    class Tool {
+      static size = 1;
+      static loop() {
+        return () => this.size;
+      }
+    }
+    const literal = { size: 2, loop: Tool.loop };
+    const doubled = new Proxy(literal, { get: (target, key) => (key === 'size' ? 4 : target[key]) });
+    const loops = [Tool.loop(), literal.loop(), Tool.loop.call({ size: 3 }), doubled.loop(), Tool.loop.call('five')];
+    return { fn: () => loops.map((loop) => loop()) };
+  },
+  'finding this runs nothing of fn': () => {
+    const log = [];
+    const note = (n) => log.push(n);
+    return new (class {
+      unit = 'kg';
+      loop() {
+        return { fn: (n) => (note(n), this.unit), view: (unit) => [unit, log], expected: Array(3).fill(['kg', []]) };
+      }
+    })().loop();
+  },
   'a class carried through a nested call': () => {
     const fee = new Money(5);
     return {

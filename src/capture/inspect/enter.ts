@@ -1,0 +1,125 @@
+// Evaluates an expression inside a function, where its `this`, variables and private names can be read and written.
+//
+// The function is called with a breakpoint on its first statement. The breakpoint's condition evaluates the
+// expression, and asks V8 to end the execution. V8 does that as the condition returns, before the statement runs,
+// and unwinds only as far as the `Runtime.evaluate` that made the call. The debugger never pauses.
+
+import type { Debugger } from 'node:inspector';
+import { builtin, once } from '../../common/lazy';
+import { type AnyFunction, isNative, noop, ownValue, sourceOf } from '../../common/values';
+import { chainFrom } from '../prototypes';
+import { internalsOf } from './internals';
+import { inspector } from './session';
+
+export interface Entry {
+  /** Makes the call that reaches the function. */
+  call(): unknown;
+  /** By default the function is left at its first statement. With this, at the first one where it holds. */
+  until?(): boolean;
+}
+
+/** More than any function declares, so that no default value is worked out. */
+const ARGUMENTS = 32;
+
+/** Satisfies any pattern of parameters. */
+export const ANYTHING: object = new Proxy(noop, {
+  get: (_, key) =>
+    key === Symbol.iterator ? () => ANY_ARGUMENTS.values() : key === Symbol.toPrimitive ? () => '' : ANYTHING,
+});
+export const ANY_ARGUMENTS: unknown[] = Array(ARGUMENTS).fill(ANYTHING);
+
+const mainObjectPrototype = once((): object => builtin('vm').runInThisContext('Object.prototype'));
+
+function setBreakpoints(fn: object, condition: string, everywhere: boolean): string[] {
+  const session = inspector();
+  const set = (method: string, place: object): string =>
+    session.post<Debugger.SetBreakpointReturnType>(`Debugger.${method}`, { ...place, condition }).breakpointId;
+  if (!everywhere) return [set('setBreakpointOnFunctionCall', { objectId: session.idOf(fn) })];
+  const { scriptId, line: lineNumber, column: columnNumber } = internalsOf(fn);
+  const { locations } = session.post<Debugger.GetPossibleBreakpointsReturnType>('Debugger.getPossibleBreakpoints', {
+    start: { scriptId, lineNumber, columnNumber },
+    restrictToFunction: true,
+  });
+  return locations.map((location) => set('setBreakpoint', { location }));
+}
+
+function enter(fn: object, expression: string, { call, until }: Entry): { value: unknown } | undefined {
+  const session = inspector();
+  let outcome: { value: unknown } | undefined;
+  session.box.entry = {
+    call,
+    expression,
+    isThere: until ?? (() => true),
+    give: (value: unknown) => {
+      outcome = { value };
+    },
+    leave: () => session.session.post('Runtime.terminateExecution'),
+  };
+  return session.withBox((box) => {
+    // Through `eval`, even an expression that does not compile ends in `leave`.
+    const at = `${box}.entry`;
+    const condition = `if(${at}.isThere())try{${at}.give(eval(${at}.expression))}finally{${at}.leave()};false`;
+    const breakpoints = setBreakpoints(fn, condition, until !== undefined);
+    try {
+      session.post('Runtime.evaluate', { expression: `void ${at}.call()`, silent: true });
+    } catch {
+      // The reply to an execution that was ended is an error.
+    } finally {
+      for (const breakpointId of breakpoints) session.post('Debugger.removeBreakpoint', { breakpointId });
+      session.box.entry = undefined;
+    }
+    return outcome;
+  });
+}
+
+let isTried = false;
+
+/** Breakpoints are off inside another debugger's pause. The user's function would then run, so ours goes first. */
+function works(): boolean {
+  if (isTried) return true;
+  let hasRun = false;
+  const probe = (): void => {
+    hasRun = true;
+  };
+  inspector().debug();
+  isTried = enter(probe, '1', { call: probe }) !== undefined && !hasRun;
+  inspector().onRelease(() => {
+    isTried = false;
+  });
+  return isTried;
+}
+
+/** V8 has no place to stop before a class declaration's static initializers, nor before a class's own fields. */
+const DECLARES_STATICS = /^[^;]*[{}\n/]\s*class\s+[\w$]+\s*(extends\b|\{)[\s\S]*\bstatic\b/;
+
+function plainEntry(fn: object): Entry | undefined {
+  const source = sourceOf(fn);
+  if (/^class\b/.test(source) || DECLARES_STATICS.test(source)) return undefined;
+  const { isGeneratorObject } = builtin('util').types;
+  return {
+    call() {
+      const made = Reflect.apply(fn as AnyFunction, ANYTHING, ANY_ARGUMENTS);
+      const started = isGeneratorObject(made) ? made.next() : made;
+      if (builtin('util').types.isPromise(started)) started.catch(noop);
+    },
+  };
+}
+
+/** Gives nothing if `fn` cannot be entered, or the expression throws. None of the statements of `fn` runs. */
+export function evaluateIn(fn: object, expression: string, given?: Entry): { value: unknown } | undefined {
+  if (builtin('util').types.isProxy(fn) || isNative(fn)) return undefined;
+  // The code of another realm would not find the box.
+  const realm = chainFrom(fn).at(-1);
+  const entry = realm === Object.prototype || realm === mainObjectPrototype() ? (given ?? plainEntry(fn)) : undefined;
+  return entry && works() ? enter(fn, expression, entry) : undefined;
+}
+
+/** The functions to enter for what `fn` sees: itself or, for a class, the methods in its text. */
+export function doorsOf(fn: object): object[] {
+  const source = sourceOf(fn);
+  if (!/^class\b/.test(source)) return [fn];
+  return [ownValue(fn, 'prototype') as object, fn]
+    .flatMap((holder) => Reflect.ownKeys(holder).map((key) => Object.getOwnPropertyDescriptor(holder, key)))
+    .flatMap((property) => [property?.value, property?.get, property?.set])
+    .filter((member) => typeof member === 'function' && member !== fn && source.includes(sourceOf(member)));
+}

@@ -1,0 +1,52 @@
+// A live handle on one variable of a closure. `[[Scopes]]` gives only copies.
+
+import { builtin } from '../../common/lazy';
+import { isNative } from '../../common/values';
+import { doorsOf, evaluateIn } from './enter';
+import { internalsOf, readVariable, type Scope, UNINITIALIZED } from './internals';
+
+export interface Handle {
+  get(): unknown;
+  set(value: unknown): void;
+}
+
+const MOST_DOORS = 12;
+
+function* doorsTo(fn: object, scope: Scope): Iterable<object> {
+  yield* doorsOf(fn);
+  // A parameter of `fn` may hide the variable. The scope's other functions were most likely made in it too.
+  const { scriptId } = internalsOf(fn);
+  for (const name of Object.getOwnPropertyNames(scope.object)) {
+    const other = readVariable(scope, name);
+    if (typeof other !== 'function' || builtin('util').types.isProxy(other) || isNative(other)) continue;
+    if (internalsOf(other).scriptId === scriptId) yield* doorsOf(other);
+  }
+}
+
+/** `depth` counts the scopes of `fn` from the outermost. Gives nothing if no function leads to the variable. */
+export function variableOf(fn: object, depth: number, name: string): Handle | 'constant' | undefined {
+  const scopeNow = (): Scope => internalsOf(fn).scopes.at(-1 - depth) as Scope;
+  const scope = scopeNow();
+  const value = readVariable(scope, name);
+  if (value === UNINITIALIZED || !/^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u.test(name)) return undefined;
+  let tried = 0;
+  for (const door of doorsTo(fn, scope)) {
+    if (++tried > MOST_DOORS) break;
+    const handle = evaluateIn(door, `({get:()=>${name},set:($$v)=>{${name}=$$v}})`)?.value as Handle | undefined;
+    const mark = {};
+    try {
+      if (!handle || !Object.is(handle.get(), value)) continue;
+    } catch {
+      continue;
+    }
+    try {
+      handle.set(mark);
+    } catch {
+      return 'constant';
+    }
+    const isTheOne = readVariable(scopeNow(), name) === mark;
+    handle.set(value);
+    if (isTheOne) return handle;
+  }
+  return undefined;
+}
