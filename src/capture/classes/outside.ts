@@ -15,7 +15,7 @@ const privateMethods = new WeakMap<object, Map<string, PropertyDescriptor>>();
 
 export function standInRefusal(maker: Class, why: string): Refusal {
   return new Refusal(
-    `an instance of ${maker.name}, whose constructor has side effects and ${why}`,
+    `an instance of ${maker.name}, whose field initializers have side effects and ${why}`,
     'Send its data instead, and make the instance on the other side.',
   );
 }

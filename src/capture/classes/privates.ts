@@ -4,8 +4,9 @@ import { privateFieldsOf } from '../inspect/internals';
 import type { Class } from '../prototypes';
 import { Refusal } from '../refusal';
 import { accessTo, privateFacts, privateFieldNames, restoring, standIns } from './access';
-import { constructOriginal } from './original';
-import { makeStandIn } from './stand-in';
+import { constructBare, onTopOf } from './bare';
+import { constructOriginal, learnAccess } from './original';
+import { makeStandIn, suitStandIns } from './stand-in';
 
 const readCounts = new WeakMap<object, number>();
 /** Each read through the inspector takes 0.2 ms. After this many, learning the class's accessors has paid off. */
@@ -21,7 +22,7 @@ export function readPrivates(object: object, classes: Class[], isStatic = false)
   const needsInspector = !table && !classes.every((maker) => accessTo.has(maker));
   if (needsInspector && !isStatic) {
     readCounts.set(last, (readCounts.get(last) ?? 0) + 1);
-    if (readCounts.get(last) === READS_BEFORE_LEARNING) constructOriginal(last, []);
+    if (readCounts.get(last) === READS_BEFORE_LEARNING) classes.forEach(learnAccess);
   }
   const fields = needsInspector ? privateFieldsOf(object) : [];
   return classes.map((maker) => {
@@ -42,30 +43,33 @@ export function readPrivates(object: object, classes: Class[], isStatic = false)
 
 /** Runs a rebuilt class's constructor so that it adds its private members to `object`, and does nothing else. */
 function stamp(maker: Class, object: object): object {
-  const parent = Object.getPrototypeOf(maker);
-  // biome-ignore lint/complexity/useArrowFunction: `super()` must be able to construct it
-  const returnsObject = function (): object {
-    return object;
-  };
-  if (!Reflect.setPrototypeOf(maker, returnsObject) && parent !== Function.prototype) {
-    throw new Refusal(
-      `an instance of ${maker.name}, a frozen subclass with private members`,
-      'Do not freeze the class.',
-    );
-  }
   restoring.on = true;
   try {
-    return new maker();
+    const made = onTopOf(object, maker, () => new maker());
+    if (made) return made;
   } finally {
     restoring.on = false;
-    Reflect.setPrototypeOf(maker, parent);
   }
+  throw new Refusal(`an instance of ${maker.name}, a frozen subclass with private members`, 'Do not freeze the class.');
+}
+
+const bareCounts = new WeakMap<object, number>();
+/** Each takes 0.5 ms. After this many, stand-ins serve for a class whose own code cannot tell the difference. */
+const BARE_BEFORE_STAND_INS = 1000;
+
+function instanceOf(blank: object, originals: Class[], hints: unknown[] | undefined): object | undefined {
+  const last = originals.at(-1) as Class;
+  const made = hints && constructOriginal(last, hints);
+  if (made) return made;
+  bareCounts.set(last, (bareCounts.get(last) ?? 0) + 1);
+  const isMany = (bareCounts.get(last) as number) > BARE_BEFORE_STAND_INS;
+  return isMany && suitStandIns(originals) ? undefined : constructBare(blank, originals, hints ?? []);
 }
 
 /** Gives `blank`, or an object made in its place, the private members of `classes`, and `prototype`. Without `hints`, `blank` must stay. */
 export function withPrivates(blank: object, prototype: object, classes: Class[], hints: unknown[] | undefined): object {
   const originals = classes.filter((maker) => !accessTo.get(maker)?.rebuilt);
-  const made = originals.length > 0 ? hints && constructOriginal(originals.at(-1) as Class, hints) : blank;
+  const made = originals.length > 0 ? instanceOf(blank, originals, hints) : blank;
   let object = made ?? blank;
   for (const maker of classes) if (!originals.includes(maker)) object = stamp(maker, object);
   if (Object.getPrototypeOf(object) !== prototype) Object.setPrototypeOf(object, prototype);

@@ -1,4 +1,4 @@
-// When a class's constructor must not run again, an instance gets its private members in a side table, and
+// When not even a class's field initializers can run again, an instance gets its private members in a side table, and
 // its own, hidden copies of the methods that use them.
 import { upsert } from '../../common/lazy';
 import { sourceOf } from '../../common/values';
@@ -33,9 +33,24 @@ export function isOverlay(property: PropertyDescriptor | undefined): boolean {
   return overlaid.has(property?.value ?? property?.get ?? property?.set);
 }
 
-export function makeStandIn(object: object, prototype: object, classes: Class[]): void {
+function repeatsName(classes: Class[]): boolean {
   const names = classes.flatMap((maker) => privateFacts(maker)?.privates.map(({ name }) => name) ?? []);
-  if (new Set(names).size < names.length) throw standInRefusal(classes[0], 'whose subclass repeats a private name');
+  return new Set(names).size < names.length;
+}
+
+/** Whether the classes use private members only on `this`, and assign no outer variable in a method. */
+export function suitStandIns(classes: Class[]): boolean {
+  const suits = (maker: Class): boolean =>
+    (privateFacts(maker)?.members ?? []).every(
+      ({ source }) =>
+        !/(?<!this)\??\.#|#[\w$]+\s+in\b/.test(source) &&
+        ![...factsOf(source).variables.values()].some(({ assigned }) => assigned),
+    );
+  return !repeatsName(classes) && classes.every(suits);
+}
+
+export function makeStandIn(object: object, prototype: object, classes: Class[]): void {
+  if (repeatsName(classes)) throw standInRefusal(classes[0], 'whose subclass repeats a private name');
   standIns.set(object, new Map());
   const taken = new Set<PropertyKey>();
   for (const overlay of chainFrom(overlayOf(prototype))) {

@@ -1,7 +1,11 @@
 // What a class is made of, and the edits that let it be defined again without running any of its code.
+
 import type { AnyNode, Class, MethodDefinition, PropertyDefinition } from 'acorn';
 import { Refusal } from '../refusal';
 import { type Edit, insert } from './edits';
+import { forEachChild } from './parse';
+
+export type Range = [start: number, end: number];
 
 export interface Member {
   /** The property that holds it in the rebuilt class; `#name` for a private one. */
@@ -25,8 +29,11 @@ export interface ClassFacts {
   privates: PrivateName[];
   /** The computed keys of instance fields, each as a variable and its members. */
   fieldKeys: string[][];
-  /** The range of the constructor, and of each instance field's initializer. */
-  construction: [start: number, end: number][];
+  isDerived: boolean;
+  /** The initializers of the instance fields that compute something. */
+  initializers: Range[];
+  /** The constructor, if it is written out, and where its last `super()` ends. */
+  maker?: { range: Range; superEnd: number | undefined };
   edits: Edit[];
 }
 
@@ -40,16 +47,26 @@ function keyPath(node: AnyNode): string[] {
   throw new Refusal('a class with a field whose name is computed', 'Assign that field in the constructor instead.');
 }
 
+function lastSuperCall(node: AnyNode): AnyNode | undefined {
+  let last = node.type === 'CallExpression' && node.callee.type === 'Super' ? node : (undefined as AnyNode | undefined);
+  if (!last && !node.type.startsWith('Class'))
+    forEachChild(node, (child) => {
+      last = lastSuperCall(child) ?? last;
+    });
+  return last;
+}
+
 export function classFacts(node: Class, source: string, offset: number): ClassFacts {
   const facts: ClassFacts = {
     name: node.id?.name,
     members: [],
     privates: [],
     fieldKeys: [],
-    construction: [],
+    isDerived: Boolean(node.superClass),
+    initializers: [],
     edits: [],
   };
-  const range = (part: AnyNode): [number, number] => [part.start - offset, part.end - offset];
+  const range = (part: AnyNode): Range => [part.start - offset, part.end - offset];
   const replace = (part: AnyNode, text: string): void => {
     facts.edits.push({ start: part.start - offset, end: part.end - offset, text });
   };
@@ -75,12 +92,13 @@ export function classFacts(node: Class, source: string, offset: number): ClassFa
       replace(field.key, `$$k[${facts.fieldKeys.push(keyPath(field.key)) - 1}]`);
     }
     if (!field.value || field.value.type === 'Literal' || field.value.type.includes('Function')) return;
-    facts.construction.push(range(field.value));
+    facts.initializers.push(range(field.value));
     if (guarded) wrap(field.value.start, '$$rs.on?void 0:(', field.value.end, ')');
   }
 
   function addConstructor({ value }: MethodDefinition): void {
-    facts.construction.push(range(value));
+    const superEnd = lastSuperCall(value)?.end;
+    facts.maker = { range: range(value), superEnd: superEnd && superEnd - offset };
     if (!guarded) return;
     const guard = `if($$rs.on)return${node.superClass ? ' super()' : ''};`;
     if (value.params.every((param) => param.type === 'Identifier')) {

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { types } from 'node:util';
 import { forkoff } from 'forkoff';
 import { runCases } from './run.mjs';
 import { OutOfStock } from './shop.mjs';
@@ -232,6 +233,95 @@ runCases({
       view: (ticket) => [ticket instanceof Ticket, ticket.label, ticket.renumber(9).label, { ...ticket }, made],
       expected: [1, 2].map((n) => [true, `#${n}`, '#9', { open: true }, 0]),
     };
+  },
+  'an instance comes back whole, whatever its constructor does': () => {
+    const log = [];
+    let serial = 0;
+    class Entry {
+      static #made = 0;
+      #id = ++serial + Entry.#made++;
+      #value;
+      constructor(value) {
+        log.push(value.toFixed());
+        this.#value = value;
+      }
+      static made() {
+        return Entry.#made;
+      }
+      static has(value) {
+        return #id in value;
+      }
+      plus(other) {
+        serial += 100;
+        return this.#value + other.#value;
+      }
+    }
+    class Signed extends Entry {
+      #value;
+      constructor(value, { by }) {
+        super(value * 2);
+        log.push(by);
+        this.#value = by;
+      }
+      #label() {
+        return `by ${this.#value}`;
+      }
+      static label(entry) {
+        return entry.#label();
+      }
+    }
+    class Failed extends Error {
+      #status;
+      constructor(status) {
+        super(`status ${status}`);
+        log.push(status);
+        this.#status = status;
+      }
+      static status(error) {
+        return error.#status;
+      }
+    }
+    return {
+      items: [1],
+      fn: (n) => [new Entry(n), new Signed(n, { by: 'ann' }), new Failed(404)],
+      view: ([entry, signed, failed]) => [
+        [log, serial, Entry.made()],
+        [Entry.has(signed), entry.plus(signed), serial, Signed.label(signed), Reflect.ownKeys(signed)],
+        [Failed.status(failed), failed.message, types.isNativeError(failed)],
+      ],
+      expected: [
+        [
+          [[], 0, 0],
+          [true, 3, 100, 'by ann', []],
+          [404, 'status 404', true],
+        ],
+      ],
+    };
+  },
+  'a field initializer with side effects does not run in the caller': () => {
+    const log = [];
+    class Line {
+      #at = log.push('made');
+      get at() {
+        return this.#at;
+      }
+    }
+    return { items: [1], fn: () => new Line(), view: (line) => [line.at, log], expected: [[1, []]] };
+  },
+  'thousands of instances whose constructor has side effects': () => {
+    const made = [];
+    class Row {
+      #n;
+      constructor(n) {
+        made.push(n);
+        this.#n = n;
+      }
+      get n() {
+        return this.#n;
+      }
+    }
+    const items = Array.from({ length: 3000 }, (_, n) => n);
+    return { items, fn: (n) => new Row(n), view: (row) => row.n + made.length, expected: items };
   },
   'a frozen instance with private fields': () => {
     class Id {
