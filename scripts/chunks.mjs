@@ -12,7 +12,7 @@ const CHUNKS = {
     'common/(lazy|debug|values|context|clock|spare-timer)',
     'wire/(frame|pipe|file)',
     'capture/(plan|patches|transfer|inspect/session|modules/externals)',
-    'capture/codec/(writer|reader|table|encoding|encoder|decoding|decoder|shapes|by-reference|extra-keys)',
+    'capture/codec/(writer|reader|table|encoding|encoder|decoding|decoder|shapes|by-reference|extra-keys|detours)',
   ),
   child: anyOf('child/.*'),
   call: anyOf(

@@ -50,7 +50,7 @@ export class Plan {
       for (const record of records) if (watched.has(record.fn)) warnOfLostWrites(record);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      throw error.toCaptureError(parts[error.variable === undefined ? Number(error.steps.shift() ?? 0) : 0][0]);
+      throw error.toCaptureError(parts[error.shift()][0]);
     }
   }
 
@@ -82,7 +82,7 @@ export class Plan {
     try {
       this.append([promise, fulfilled, value]);
     } catch (error) {
-      if (error instanceof Refusal) error.steps.shift();
+      if (error instanceof Refusal) error.shift();
       this.append([
         promise,
         false,
@@ -103,7 +103,7 @@ export class Plan {
     try {
       this.append([value]);
     } catch (error) {
-      if (error instanceof Refusal && error.variable === undefined) error.steps.shift();
+      if (error instanceof Refusal) error.shift();
       throw error;
     }
   };

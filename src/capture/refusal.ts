@@ -1,13 +1,24 @@
 import { CaptureError, TransferError } from '../common/errors';
 
-const IN_SETUP = 'Make it in each process instead: forkoff(items, fn, { setup: () => … }), or inside fn.';
+const IN_EACH_PROCESS =
+  'Have each process make its own: wrap the code that makes it in perProcess(() => …). Or make it in `setup`, or inside fn.';
 
-/** Why a value cannot be copied. It gathers the path as it unwinds, and becomes a public error at the boundary. */
-export class Refusal {
-  readonly steps: PropertyKey[] = [];
+/** Where a value lies, as its user would write it. */
+export interface Spot {
   /** Set when the path starts at a function's variable, not at the value being copied. */
-  variable: string | undefined;
-  usedBy: string | undefined;
+  variable?: string;
+  usedBy?: string;
+  steps: PropertyKey[];
+  /** Set when the path ends at something that holds the value, in a way that only a package's code knows. */
+  inside?: string;
+}
+
+const MOST_STEPS = 12;
+
+/** Why a value cannot be copied. It becomes a public error at the boundary. */
+export class Refusal {
+  /** Filled in by the encoder that met it. */
+  spot: Spot | undefined;
 
   constructor(
     readonly what: string,
@@ -15,27 +26,40 @@ export class Refusal {
     readonly cause?: unknown,
   ) {}
 
+  /** For a value that was encoded as part of a list: drops its position from the path, and gives it. */
+  shift(): number {
+    return this.spot && this.spot.variable === undefined ? Number(this.spot.steps.shift() ?? 0) : 0;
+  }
+
   path(root: string): string {
-    return this.steps.reduce<string>((path, step) => path + spell(step), this.variable ?? root);
+    const { variable = root, steps = [] } = this.spot ?? {};
+    const shown = steps.length > MOST_STEPS ? [...steps.slice(0, 6), '…', ...steps.slice(-3)] : steps;
+    return shown.reduce<string>((path, step) => path + spell(step), variable);
   }
 
   toCaptureError(root: string): CaptureError {
     const path = this.path(root);
-    const subject = path === root ? `${root} is` : `${root} uses \`${path}\`${this.through()},`;
-    const message = `${subject} ${this.what}, which cannot be copied to another process.\n${this.wayOut ?? IN_SETUP}`;
-    return new CaptureError(message, path, this.options());
+    const inside = this.spot?.inside;
+    const subject = path === root ? root : `${root} uses \`${path}\`${this.through()},`;
+    const said = inside
+      ? `${subject}${path === root ? '' : ' which'} cannot be copied to another process: inside ${inside}, it holds ${this.what}`
+      : `${subject}${path === root ? ' is' : ''} ${this.what}, which cannot be copied to another process`;
+    return new CaptureError(`${said}.\n${(!inside && this.wayOut) || IN_EACH_PROCESS}`, path, this.options());
   }
 
   toTransferError(root: string, index: number): TransferError {
     const path = this.path(root);
+    const inside = this.spot?.inside;
     const whose = root === 'item' ? `Item ${index}` : `The ${root} of item ${index}`;
-    const wayOut = this.wayOut ?? 'Send plain data in its place, such as a path or an id.';
-    const message = `${whose} cannot be copied: \`${path}\`${this.through()} is ${this.what}.\n${wayOut}`;
+    const ofItem = root === 'item' ? ', or make it with perProcess(() => …)' : '';
+    const wayOut = (!inside && this.wayOut) || `Send plain data in its place, such as a path or an id${ofItem}.`;
+    const verb = inside ? `holds, inside ${inside},` : 'is';
+    const message = `${whose} cannot be copied: \`${path}\`${this.through()} ${verb} ${this.what}.\n${wayOut}`;
     return new TransferError(message, index, path, this.options());
   }
 
   private through(): string {
-    return this.usedBy ? ` (in ${this.usedBy})` : '';
+    return this.spot?.usedBy ? ` (in ${this.spot.usedBy})` : '';
   }
 
   private options(): ErrorOptions | undefined {
@@ -45,12 +69,6 @@ export class Refusal {
 
 function spell(step: PropertyKey): string {
   if (typeof step !== 'string') return `[${String(step)}]`;
-  if (/^\d+$/.test(step)) return `[${step}]`;
+  if (/^(\d+|…)$/.test(step)) return `[${step}]`;
   return /^#?[A-Za-z_$][\w$]*$/.test(step) ? `.${step}` : `[${JSON.stringify(step)}]`;
-}
-
-/** Notes that `error`, if it is a refusal, arose under `step`. */
-export function under(step: PropertyKey, error: unknown): unknown {
-  if (error instanceof Refusal && error.variable === undefined) error.steps.unshift(step);
-  return error;
 }

@@ -118,6 +118,10 @@ class Child implements Host, JobHost, Activity {
     job.table.onWait = () => {
       for (const batch of this.batches) if (batch.job === job) batch.send(Wire.WAITING);
     };
+    job.table.onTrap = (error) => {
+      job.halted = true;
+      this.link.send(Wire.frameOf(Wire.BROKEN, { job: job.id, count: 1 }, encodeThrown(error, -1, job.policy)));
+    };
     this.jobs.set(job.id, { job });
     if (settings.isBase) this.base = this.jobs.get(job.id);
   }

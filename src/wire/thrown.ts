@@ -2,10 +2,11 @@
 
 import type { Setting } from '../capture/codec/decoding';
 import type { Policy } from '../capture/codec/encoding';
+import { isError } from '../capture/codec/error-parts';
 import type { Packet } from '../capture/codec/writer';
 import { Refusal } from '../capture/refusal';
 import { decoderFor, encoderFor } from '../capture/transfer';
-import { builtin, dependency, once } from '../common/lazy';
+import { dependency, once } from '../common/lazy';
 import { type Bag, isObject, ownValue } from '../common/values';
 
 const serializer = once(() => dependency<typeof import('serialize-error')>('serialize-error'));
@@ -22,10 +23,6 @@ export function summarize(error: unknown, levels = 4): unknown {
 
 export function fromSummary(summary: unknown): Error {
   return serializer().deserializeError(summary);
-}
-
-function isError(value: unknown): boolean {
-  return builtin('util').types.isNativeError(value) || value instanceof Error;
 }
 
 /** Plain data: the whole of an error is dropped by a side that cannot load its class, and this is what remains. */

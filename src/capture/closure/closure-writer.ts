@@ -10,6 +10,7 @@ import type { Escape } from '../codec/detours';
 import type { CodeWriter, Encoding } from '../codec/encoding';
 import { writeProperties } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
+import type { Trail } from '../codec/trail';
 import { unitOf } from '../compile/units';
 import { findScope, readVariable, UNINITIALIZED } from '../inspect/internals';
 import { locate, type Whereabouts } from '../modules/locate';
@@ -21,6 +22,7 @@ import { ModuleWriter } from './module-writer';
 import { FunctionRecord } from './record';
 import { shareVariables } from './sharing';
 import { StubWriter } from './stub-writer';
+import { unusedLink } from './unused';
 import { collectVariables } from './variables';
 import { writeWrapped } from './wrapped';
 
@@ -29,8 +31,7 @@ interface Entry {
   record?: FunctionRecord;
   member?: { of: number; member: number };
   escape: Escape | undefined;
-  /** The variable through which the function was first reached. */
-  via: string | undefined;
+  trail: Trail | undefined;
   lacksHome?: boolean;
 }
 
@@ -41,11 +42,10 @@ export class ClosureWriter implements CodeWriter {
   private readonly stubs: StubWriter;
   private filled = 0;
   private codePointer = 0;
-  private via: string | undefined;
 
   constructor(private readonly encoder: Encoding) {
     this.modules = new ModuleWriter(encoder);
-    this.stubs = new StubWriter(encoder, (variable, write) => this.within(variable, undefined, write));
+    this.stubs = new StubWriter(encoder);
   }
 
   get records(): FunctionRecord[] {
@@ -103,7 +103,7 @@ export class ClosureWriter implements CodeWriter {
   private add(entry: Pick<Entry, 'fn' | 'record' | 'member'>, fieldKeys: unknown[]): number {
     const { encoder } = this;
     const { out } = encoder;
-    const index = this.entries.push({ ...entry, escape: encoder.escape, via: this.via }) - 1;
+    const index = this.entries.push({ ...entry, escape: encoder.escape, trail: encoder.trail }) - 1;
     if (index > 0) out.byte(Tag.FUNCTION);
     else {
       out.int(Tag.FUNCTION, 0);
@@ -122,54 +122,50 @@ export class ClosureWriter implements CodeWriter {
       const sources: string[] = [];
       while (this.filled < this.entries.length) {
         const entry = this.entries[this.filled++];
-        encoder.escape = entry.escape;
+        encoder.resume(entry.trail, entry.escape);
         this.fill(entry);
         if (entry.record?.isOwn) sources.push(entry.record.facts.source);
       }
-      encoder.escape = undefined;
+      encoder.resume(undefined, undefined);
       this.stubs.writeMentioned(sources);
     }
   }
 
-  /** Runs `write`, and starts the path of any refusal at `variable`. */
-  private within(variable: string, usedBy: string | undefined, write: () => void): void {
-    this.via = variable;
-    try {
-      write();
-    } catch (error) {
-      if (error instanceof Refusal) {
-        error.variable ??= variable;
-        error.usedBy ??= usedBy;
-      }
-      throw error;
-    }
+  leaveOut(trail: Trail | undefined, refusal: Refusal): boolean {
+    const { detours, policy } = this.encoder;
+    const called = this.entries.filter(
+      ({ fn, record, trail }) =>
+        record?.isOwn && !record.facts.class && (trail?.crossing || policy.roots?.includes(fn)),
+    );
+    const link = unusedLink(
+      trail,
+      called.map(({ fn }) => sourceOf(fn)),
+      detours,
+    );
+    if (link) detours.leftOut.set(link.value, refusal);
+    return link !== undefined;
   }
 
   private fill(entry: Entry): void {
     const { encoder } = this;
-    const { fn, record, via } = entry;
-    const name = String(ownValue(fn, 'name') || via || 'fn');
-    const usedBy = encoder.policy.roots?.includes(fn) ? undefined : name;
+    const { fn, record, trail } = entry;
+    const isRoot = encoder.policy.roots?.includes(fn) === true;
     encoder.out.byte(Tag.FILL_FUNCTION);
-    this.within(name, undefined, () => this.writeState(fn, record));
+    this.writeState(fn, record);
     entry.member ??= this.members.get(fn);
     const own = entry.member ? undefined : record;
     const holder = encoder.pass.holders.get(fn);
     entry.lacksHome = own?.facts.usesSuper && !holder;
     encoder.write(own?.facts.usesSuper && holder ? Object.getPrototypeOf(holder) : undefined);
 
-    let globals: string[] = [];
-    if (own) {
-      this.within(name, usedBy, () => {
-        globals = collectVariables(own, { holder, given: usedBy ? undefined : encoder.policy.thisArg });
-      });
-    }
+    const globals = own ? collectVariables(own, { holder, given: isRoot ? encoder.policy.thisArg : undefined }) : [];
+    const usedBy = isRoot ? undefined : String(ownValue(fn, 'name') || trail?.crossing?.variable || 'a function');
     encoder.out.count(own?.variables.length ?? 0);
-    for (const { name: variable, value } of own?.variables ?? []) {
-      const usage = own?.facts.variables.get(variable);
-      const label = { $$ts: 'this', $$args: 'arguments', $$impt: 'import()' }[variable] ?? variable;
-      encoder.write(value === UNINITIALIZED ? variable : false);
-      if (value !== UNINITIALIZED) this.within(label, usedBy, () => this.modules.writeVariable(value, usage));
+    for (const { name, value } of own?.variables ?? []) {
+      encoder.write(value === UNINITIALIZED ? name : false);
+      if (value === UNINITIALIZED) continue;
+      const crossing = (own as FunctionRecord).crossingTo(name, usedBy);
+      this.modules.writeVariable(crossing, value, own?.facts.variables.get(name));
     }
     for (const global of globals) this.stubs.writeGlobal(global);
   }
@@ -185,7 +181,7 @@ export class ClosureWriter implements CodeWriter {
       if (key === 'prototype') return !ownsPrototype && !(isGenerator && Reflect.ownKeys(prototype).length === 0);
       return (key !== 'caller' && key !== 'arguments') || Object.getOwnPropertyDescriptor(fn, key)?.configurable;
     });
-    encoder.write(Object.getPrototypeOf(fn));
+    encoder.writeUnder('__proto__', Object.getPrototypeOf(fn));
     const names = record?.facts.class ? privateFieldNames(fn, true) : [];
     const [values] = names.length > 0 ? readPrivates(fn, [fn as unknown as Class], true) : [];
     encoder.out.count(names.length);
@@ -196,8 +192,10 @@ export class ClosureWriter implements CodeWriter {
     writeProperties(encoder, fn, keys);
     encoder.write(ownsPrototype ? prototype : undefined);
     if (!ownsPrototype) return;
-    encoder.write(Object.getPrototypeOf(prototype));
-    writeProperties(encoder, prototype, Reflect.ownKeys(prototype));
+    encoder.within('prototype', prototype, () => {
+      encoder.writeUnder('__proto__', Object.getPrototypeOf(prototype));
+      writeProperties(encoder, prototype, Reflect.ownKeys(prototype));
+    });
   }
 
   /** A method met before its class, or replaced on it by a wrapper, is still that class's. */
@@ -219,13 +217,11 @@ export class ClosureWriter implements CodeWriter {
     for (const entry of this.entries) {
       entry.member ??= this.findClass(entry);
       if (entry.member || !entry.lacksHome) continue;
-      const refusal = new Refusal(
+      this.encoder.resume(entry.trail, entry.escape);
+      throw new Refusal(
         'a method that uses `super`, taken from its object',
         'Call it on the object: (x) => obj.method(x).',
       );
-      refusal.variable = entry.via;
-      this.encoder.escape = entry.escape;
-      throw refusal;
     }
     const live = shareVariables(this.records);
     const code: Code = { links: this.modules.links(live), units: [], recipes: [] };

@@ -6,6 +6,7 @@ import { RESTART } from '../codec/detours';
 import type { Encoding } from '../codec/encoding';
 import { writeProperty } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
+import type { Crossing } from '../codec/trail';
 import { proxyParts } from '../inspect/internals';
 import { externalOf, isExportGetter } from '../modules/externals';
 import { Loader, ownModule } from '../modules/importers';
@@ -60,27 +61,31 @@ export class ModuleWriter {
     throw RESTART;
   }
 
-  writeVariable(value: unknown, usage: Usage | undefined): void {
+  writeVariable(crossing: Crossing, value: unknown, usage: Usage | undefined): void {
     const { encoder } = this;
     const keys = usage?.members;
     if (!isObject(value) || typeof value === 'function') {
-      encoder.write(value);
+      encoder.writeUnder(crossing, value);
       return;
     }
     if (!types.isProxy(value) && value instanceof Loader) {
-      this.writeLoader(value, usage);
+      encoder.within(crossing, value, () => this.writeLoader(value, usage));
       return;
     }
     const { detours } = encoder;
     const isWhole =
-      !keys || encoder.has(value) || detours.whole.has(value) || externalOf(value, encoder.policy.importOwn);
+      !keys ||
+      encoder.has(value) ||
+      detours.leftOut.has(value) ||
+      detours.whole.has(value) ||
+      externalOf(value, encoder.policy.importOwn);
     const asModule = !isWhole && isModule(value, keys);
-    if (isWhole || !isNarrowable(value, usage, asModule)) encoder.write(value);
-    else if (asModule || detours.narrow.has(value)) this.write(value, keys);
+    if (isWhole || !isNarrowable(value, usage, asModule)) encoder.writeUnder(crossing, value);
+    else if (asModule || detours.narrow.has(value)) encoder.within(crossing, value, () => this.write(value, keys));
     else
       encoder.withEscape(
         () => detours.narrow.add(value),
-        () => encoder.write(value),
+        () => encoder.writeUnder(crossing, value),
       );
   }
 

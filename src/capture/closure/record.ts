@@ -1,11 +1,15 @@
 // One function that is being carried by value.
 
 import { type AnyFunction, sourceOf } from '../../common/values';
+import type { Crossing } from '../codec/trail';
 import type { Place } from '../compile/stacks';
 import { type FunctionInternals, internalsOf, type Scope } from '../inspect/internals';
 import type { Script } from '../inspect/scripts';
 import type { Whereabouts } from '../modules/locate';
-import { type Facts, factsOf } from '../syntax/facts';
+import { packageName } from '../modules/ownership';
+import type { ClassFacts } from '../syntax/class-facts';
+import { ARGUMENTS, type Facts, factsOf, IMPORT, THIS } from '../syntax/facts';
+import type { Usage } from '../syntax/usage';
 
 export interface Variable {
   name: string;
@@ -13,6 +17,12 @@ export interface Variable {
   /** Absent for what stands for `this`, `import` and the like. */
   scope?: Scope;
 }
+
+const WRITTEN_AS = new Map([
+  [THIS, 'this'],
+  [ARGUMENTS, 'arguments'],
+  [IMPORT, 'import()'],
+]);
 
 export class FunctionRecord {
   readonly internals: FunctionInternals;
@@ -31,6 +41,26 @@ export class FunctionRecord {
     this.script = script as Script;
     this.isOwn = home === 'own';
     this.facts = factsOf(sourceOf(fn));
+  }
+
+  crossingTo(name: string, usedBy: string | undefined): Crossing {
+    const usage = this.facts.variables.get(name);
+    return {
+      variable: WRITTEN_AS.get(name) ?? name,
+      usedBy,
+      inside: this.isOwn ? undefined : packageName(this.script.file ?? ''),
+      via: this.facts.class && usage ? () => this.membersUsing(usage) : undefined,
+      isPassedOn: usage?.members === undefined,
+    };
+  }
+
+  /** What stands outside every method belongs to the constructor, which code calls by the class's name. */
+  private membersUsing({ sites }: Usage): string[] {
+    const { members, name = '' } = this.facts.class as ClassFacts;
+    return sites.map(({ start }) => {
+      const member = members.find((each) => each.start <= start && start < each.start + each.source.length);
+      return member ? member.key.replace(/^\$\$\d+$/, '') : name;
+    });
   }
 
   /** Where the function's source starts. */

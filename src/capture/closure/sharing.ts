@@ -96,7 +96,7 @@ function unsure(name: string): Refusal {
     'a variable that several classes may or may not share',
     `Keep it in an object: const state = { ${name} }.`,
   );
-  refusal.variable = name;
+  refusal.spot = { variable: name, steps: [] };
   return refusal;
 }
 

@@ -11,9 +11,6 @@ import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../modules/global-names';
 import { locate } from '../modules/locate';
 import { globalStubs, moduleStubs, type Stub } from '../modules/stubs';
 
-/** Starts the path of any refusal at `variable`. */
-export type Within = (variable: string, write: () => void) => void;
-
 /** A fake clock moves only when the caller moves it, so in a worker what waits for it would wait for ever. */
 const SCHEDULES = /^((set|clear)(Timeout|Interval|Immediate)|nextTick|queueMicrotask)$/;
 
@@ -21,10 +18,7 @@ export class StubWriter {
   private readonly done = new Map<object, Set<string>>();
   private readonly words = new Set<string>();
 
-  constructor(
-    private readonly encoder: Encoding,
-    private readonly within: Within,
-  ) {}
+  constructor(private readonly encoder: Encoding) {}
 
   /** A global that a function names is one of its variables: it crosses, or the function is refused. */
   writeGlobal(key: string): void {
@@ -67,7 +61,7 @@ export class StubWriter {
     encoder.out.byte(Tag.PATCH);
     indexHolder(holder);
     encoder.write(holder);
-    this.within(label, () => writeProperty(encoder, holder, key));
+    encoder.within({ variable: label, isPassedOn: true }, holder, () => writeProperty(encoder, holder, key));
   }
 
   private warn({ label, key }: Stub, why: string): void {

@@ -21,6 +21,8 @@ export function writeWrapped(encoder: Encoding, fn: AnyFunction, where: Whereabo
   const parts = bound ? [bound[0], bound[1], ...bound[2]] : wrapped;
   if (!parts) {
     const name = String(ownValue(fn, 'name') || 'anonymous');
+    // WebAssembly names its functions by number.
+    if (/^\d+$/.test(name)) throw new Refusal('a WebAssembly function');
     throw new Refusal(`a function that the runtime made (${name}) and no module exports`);
   }
   out.byte(bound ? Tag.BOUND : Tag.PROMISIFIED);

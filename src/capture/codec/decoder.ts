@@ -10,6 +10,7 @@ import { type CodeReader, Decoding, type Setting, unknownTag } from './decoding'
 import { readObject, readProperty } from './object-reader';
 import { type Builder, builderFor } from './shapes';
 import * as Tag from './tags';
+import { trapFor } from './trap';
 import { isUnchanged } from './unchanged';
 import type { Packet } from './writer';
 
@@ -169,6 +170,10 @@ export class Decoder extends Decoding {
         if (at >= 0) this.seen[at] = original;
         return original;
       }
+      case Tag.TRAP:
+        return this.note(
+          this.fix(trapFor(...(JSON.parse(input.longString()) as [string, string, boolean]), setting.table)),
+        );
       case Tag.PROTOTYPE_OF: {
         const maker = this.read() as AnyFunction;
         return this.fix(this.unlessSeen(() => maker.prototype));

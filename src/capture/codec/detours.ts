@@ -1,4 +1,5 @@
 // When part of a value cannot be copied, or turns out to need another treatment, encoding starts again with a detour.
+import type { Refusal } from '../refusal';
 
 /** Thrown to start the value again. */
 export const RESTART = Symbol('restart');
@@ -14,10 +15,13 @@ export class Detours {
   readonly narrow = new Set<object>();
   /** Objects that were narrowed, then reached as a whole. */
   readonly whole = new Set<object>();
-  /** By error, the fields to drop. By module, the live exports to copy as plain values. */
+  /** Values that get a trap in their place, and why. */
+  readonly leftOut = new Map<unknown, Refusal>();
+  /** By holder: the parts of an error to drop, the live exports to copy as plain values, the stubs to leave. */
   readonly skipped = new Map<object, Set<PropertyKey>>();
   /** Own modules that `fn` imports and whose state cannot be copied: the worker loads them afresh. */
   readonly fresh = new Set<string>();
+  tries = 0;
 
   skip(object: object, key: PropertyKey): void {
     this.skipped.set(object, (this.skipped.get(object) ?? new Set()).add(key));

@@ -5,16 +5,18 @@ import { builtin } from '../../common/lazy';
 import { MAX_DEPTH } from '../../common/limits';
 import { releaseInspector } from '../inspect/session';
 import { externals } from '../modules/externals';
-import { Refusal, under } from '../refusal';
+import { Refusal } from '../refusal';
 import { writeByReference } from './by-reference';
 import { RESTART } from './detours';
 import { Encoding } from './encoding';
+import { dropErrorPart } from './error-parts';
 import { mayHaveExtraKeys } from './extra-keys';
 import { layoutOf } from './layout';
 import { writeObject, writePrototype } from './object-writer';
 import { MAX_SHAPE_KEYS, MAX_SHAPES, ShapeTree } from './shapes';
-import { writeSpecial, writeTail } from './special';
+import { writeSpecial, writeTail, writeTrap } from './special';
 import * as Tag from './tags';
+import { spotOf } from './trail';
 import { LONG_STRING_LENGTH, tooLarge } from './writer';
 
 const { isProxy } = builtin('util').types;
@@ -51,6 +53,7 @@ export class Encoder extends Encoding {
       if (this.seen.size > 0) this.seen = new Map();
       this.currentPass = undefined;
       this.escape = undefined;
+      this.origin = undefined;
       this.depth = 0;
       this.stackBase = 0;
       const indexed = externals.size;
@@ -65,7 +68,9 @@ export class Encoder extends Encoding {
         return count;
       } catch (error) {
         // A package that was indexed on the way may turn out to own what failed.
-        if (error !== RESTART && externals.size === indexed && !this.takeEscape()) failure = { error };
+        if (error !== RESTART && externals.size === indexed && !this.findWayRound(error)) failure = { error };
+        this.keys.length = 0;
+        this.detours.tries++;
       } finally {
         releaseInspector();
       }
@@ -81,9 +86,15 @@ export class Encoder extends Encoding {
     this.out.byte(Tag.END);
   }
 
-  private takeEscape(): boolean {
-    this.escape?.take();
-    return this.escape !== undefined;
+  private findWayRound(error: unknown): boolean {
+    const { trail, policy } = this;
+    if (error instanceof Refusal) error.spot ??= spotOf(trail);
+    if (this.escape) {
+      this.escape.take();
+      return true;
+    }
+    if (policy.role === 'result') return dropErrorPart(trail, this.detours, !(error instanceof Refusal));
+    return error instanceof Refusal && this.currentPass?.code?.leaveOut(trail, error) === true;
   }
 
   write(value: unknown): void {
@@ -116,17 +127,23 @@ export class Encoder extends Encoding {
       this.out.count(id);
       return;
     }
-    if (writeByReference(this, value)) return;
     if (++this.depth > MAX_DEPTH) throw tooDeep();
-    if (typeof value !== 'object' || isProxy(value)) writeSpecial(this, value);
-    else {
-      const object = value as object;
-      if (this.currentPass) this.currentPass.code?.reachWhole(object);
-      const prototype = getPrototypeOf(object);
-      const done = prototype === Array.prototype ? this.array(object as unknown[]) : this.row(object, prototype);
-      if (!done) writeObject(this, object, prototype);
-    }
+    this.stack[this.depth] = value;
+    if (this.currentDetours?.leftOut.has(value)) writeTrap(this, value);
+    else if (!writeByReference(this, value)) this.copy(value);
     this.depth--;
+  }
+
+  private copy(value: unknown): void {
+    if (typeof value !== 'object' || isProxy(value)) {
+      writeSpecial(this, value);
+      return;
+    }
+    const object = value as object;
+    if (this.currentPass) this.currentPass.code?.reachWhole(object);
+    const prototype = getPrototypeOf(object);
+    const done = prototype === Array.prototype ? this.array(object as unknown[]) : this.row(object, prototype);
+    if (!done) writeObject(this, object, prototype);
   }
 
   private prefix(values: unknown[], maxBytes: number): number {
@@ -157,15 +174,10 @@ export class Encoder extends Encoding {
     }
     this.note(array);
     this.out.int(Tag.ARRAY, length);
-    let at = 0;
-    try {
-      for (; at < length; at++) {
-        const value = array[at];
-        if (value === undefined && !(at in array)) this.out.byte(Tag.HOLE);
-        else this.write(value);
-      }
-    } catch (error) {
-      throw under(at, error);
+    for (let at = 0; at < length; at++) {
+      const value = array[at];
+      if (value === undefined && !(at in array)) this.out.byte(Tag.HOLE);
+      else this.write(value);
     }
     return true;
   }
@@ -181,7 +193,7 @@ export class Encoder extends Encoding {
       if (!(property.writable && property.enumerable && property.configurable)) return false;
       if (typeof property.value === 'function') return false;
     }
-    if (this.shapeCount >= MAX_SHAPES) return false;
+    if (this.shapeCount >= MAX_SHAPES || this.currentDetours?.skipped.has(object)) return false;
     this.shapes ??= new ShapeTree();
     const shape = this.shapes.find(keys);
     const { out } = this;
@@ -192,12 +204,7 @@ export class Encoder extends Encoding {
     out.count(shape.id);
     if (isNew) out.longString(JSON.stringify(keys), true);
     this.note(object);
-    let at = 0;
-    try {
-      for (; at < keys.length; at++) this.write((object as Record<string, unknown>)[keys[at]]);
-    } catch (error) {
-      throw under(keys[at], error);
-    }
+    for (let at = 0; at < keys.length; at++) this.write((object as Record<string, unknown>)[keys[at]]);
     return true;
   }
 }

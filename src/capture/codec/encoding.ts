@@ -2,10 +2,11 @@
 
 import type { AnyFunction } from '../../common/values';
 import { type External, externalOf, externals } from '../modules/externals';
-import { Refusal, under } from '../refusal';
+import { Refusal } from '../refusal';
 import { Detours, type Escape, RESTART } from './detours';
 import { Met, type Table } from './table';
 import * as Tag from './tags';
+import type { Crossing, Trail } from './trail';
 import { Writer } from './writer';
 
 /** Lets classes and symbols be stored by name. */
@@ -45,6 +46,8 @@ export interface CodeWriter {
   reachWhole(object: object): void;
   /** Writes the steps that follow the value. They may meet more values. */
   drain(): void;
+  /** Has the next try do without the end of `trail`, if no code uses it. Gives whether it will. */
+  leaveOut(trail: Trail | undefined, refusal: Refusal): boolean;
   /** Writes the last step. */
   finish(): void;
 }
@@ -75,6 +78,11 @@ export abstract class Encoding {
   escape: Escape | undefined;
   protected currentPass: Pass | undefined;
   protected currentDetours: Detours | undefined;
+  /** What led to the values that are being written, where those do not hang on the first one. */
+  protected origin: Trail | undefined;
+  /** By depth, the values that are being written, and the keys that are known for them. */
+  protected readonly stack: unknown[] = [];
+  protected readonly keys: (PropertyKey | Crossing | undefined)[] = [];
   protected depth = 0;
   /** The depth at which the call stack was last empty. */
   protected stackBase = 0;
@@ -126,14 +134,30 @@ export abstract class Encoding {
     return this.depth - this.stackBase > MAX_STACKED;
   }
 
+  /** The way to the value that is being written. */
+  get trail(): Trail | undefined {
+    let trail = this.origin;
+    for (let depth = this.stackBase + 1; depth <= this.depth; depth++) {
+      const key = this.keys[depth];
+      const value = this.stack[depth];
+      trail = typeof key === 'object' ? { up: trail, value, crossing: key } : { up: trail, value, key };
+    }
+    return trail;
+  }
+
+  /** Goes on, after the rest of the value, from a place that was left earlier. */
+  resume(origin: Trail | undefined, way: Escape | undefined, depth = 0): void {
+    Object.assign(this, { origin, escape: way, depth, stackBase: depth });
+  }
+
   /** Runs `fill` after the rest of the value, on an empty stack. */
   postpone(fill: () => void): void {
-    const place = { depth: this.depth, stackBase: this.depth, escape: this.escape };
+    const { trail, escape: way, depth } = this;
     this.pass.postponed.push(() => {
-      Object.assign(this, place);
+      this.resume(trail, way, depth);
       this.out.byte(Tag.FILL_OBJECT);
       fill();
-      Object.assign(this, { depth: 0, stackBase: 0, escape: undefined });
+      this.resume(undefined, undefined);
     });
   }
 
@@ -146,11 +170,17 @@ export abstract class Encoding {
     return this.seen.has(value) || this.policy.table.idOf(value) !== undefined;
   }
 
-  writeUnder(step: PropertyKey, value: unknown): void {
-    try {
-      this.write(value);
-    } catch (error) {
-      throw under(step, error);
-    }
+  writeUnder(key: PropertyKey | Crossing, value: unknown): void {
+    this.keys[this.depth + 1] = key;
+    this.write(value);
+    this.keys[this.depth + 1] = undefined;
+  }
+
+  /** Runs `write`, which writes `value` in a way of its own, as if `writeUnder` had. */
+  within(key: PropertyKey | Crossing, value: unknown, write: () => void): void {
+    const { origin, depth, stackBase, trail: up } = this;
+    this.resume(typeof key === 'object' ? { up, value, crossing: key } : { up, value, key }, this.escape, depth);
+    write();
+    Object.assign(this, { origin, stackBase });
   }
 }

@@ -71,10 +71,6 @@ function isObjectPrototype(base: object | null): boolean {
 const WAYS_OUT: [RegExp, string][] = [
   [/Generator|Iterator/, 'Turn it into an array first: [...it].'],
   [/^Abort/, 'Pass the signal as an option instead: forkoff(items, fn, { signal }).'],
-  [
-    /^(Socket|TLSSocket|Server|FileHandle)$|Stream$/,
-    'Open it in each process instead: forkoff(items, fn, { setup: () => connect() }).',
-  ],
   [/^Intl\./, 'Make it inside fn: its resolved options do not give the same formatter again.'],
 ];
 

@@ -8,7 +8,7 @@ import { hasMethods, indexByLooks, indexCore } from '../modules/builtins';
 import { externals } from '../modules/externals';
 import { locate } from '../modules/locate';
 import { type Class, chainFrom, makerOf } from '../prototypes';
-import { Refusal, under } from '../refusal';
+import { Refusal } from '../refusal';
 import { refuseCode, writeByReference, writePromise } from './by-reference';
 import { RESTART } from './detours';
 import type { Encoding } from './encoding';
@@ -146,10 +146,13 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
     const names = classes.flatMap((maker) => privateFieldNames(maker, false));
     for (const [at, value] of fields.entries()) encoder.writeUnder(names[at], value);
     const keys = keysOf(object, kind, head);
-    const isError = kind === ERROR_KIND || kind.name === 'DOMException' || object instanceof Error;
     if (prototype !== actualPrototype)
       keys.push(...['name', 'code'].filter((key) => !keys.includes(key) && key in object));
-    writeProperties(encoder, object, keys, isError);
+    writeProperties(
+      encoder,
+      object,
+      keys.filter((key) => encoder.policy.role !== 'result' || !encoder.detours.skips(object, key)),
+    );
   };
   if (isHollow) encoder.postpone(fill);
   else fill();
@@ -158,13 +161,7 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
 function writeBody(encoder: Encoding, object: object, kind: Kind): void {
   const body = [...(kind.body?.(object) ?? [])];
   encoder.out.count(body.length);
-  let at = 0;
-  try {
-    for (; at < body.length; at++) encoder.write(body[at]);
-  } catch (error) {
-    const key = kind.name === 'Map' && at % 2 === 1 ? body[at - 1] : undefined;
-    throw under(typeof key === 'string' || typeof key === 'number' ? key : kind.name === 'Map' ? at >> 1 : at, error);
-  }
+  for (const part of body) encoder.write(part);
 }
 
 /** Whether a getter is the runtime's way to keep a plain value, as with an error's `stack` or a lazy global. */
@@ -191,19 +188,9 @@ export function writeProperty(encoder: Encoding, object: object, key: PropertyKe
   }
 }
 
-/** An error on its way out of a worker matters more than any one of its fields, so those may be dropped. */
-export function writeProperties(encoder: Encoding, object: object, keys: PropertyKey[], isError = false): void {
-  const mayDrop = isError && encoder.policy.role === 'result';
-  const kept = mayDrop ? keys.filter((key) => !encoder.detours.skips(object, key)) : keys;
-  encoder.out.count(kept.length);
-  for (const key of kept) {
-    if (!mayDrop) writeProperty(encoder, object, key);
-    else
-      encoder.withEscape(
-        () => encoder.detours.skip(object, key),
-        () => writeProperty(encoder, object, key),
-      );
-  }
+export function writeProperties(encoder: Encoding, object: object, keys: PropertyKey[]): void {
+  encoder.out.count(keys.length);
+  for (const key of keys) writeProperty(encoder, object, key);
   const isOpen = Object.isExtensible(object);
   encoder.out.byte(isOpen ? Tag.OPEN : Object.isFrozen(object) ? Tag.FROZEN : Tag.CLOSED);
 }

@@ -123,3 +123,11 @@ function writeExternalAgain(encoder: Encoding, exported: External): void {
   if (encoder.has(exported.value)) encoder.write(exported.value);
   else writeExternal(encoder, exported, exported.value);
 }
+
+export function writeTrap(encoder: Encoding, value: unknown): void {
+  const { message, path } = (encoder.detours.leftOut.get(value) as Refusal).toCaptureError('fn');
+  encoder.out.byte(Tag.TRAP);
+  encoder.out.longString(JSON.stringify([message, path, typeof value === 'function']));
+  encoder.note(value);
+  encoder.pass.fixed.add(value);
+}

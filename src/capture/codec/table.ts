@@ -24,6 +24,8 @@ export class Table extends Met {
   readonly patches = new Patches();
   /** Called when a worker starts to wait for a captured promise. */
   onWait: (() => void) | undefined;
+  /** Called when a worker uses a value that was left out. */
+  onTrap: ((error: Error) => void) | undefined;
   private ids = new Map<unknown, number>();
   private numbered = 0;
 

@@ -33,6 +33,7 @@ export const PROMISE = 38;
 export const PROMISIFIED = 39;
 export const PARTIAL = 40;
 export const LOADER = 41;
+export const TRAP = 42;
 
 /** After a value that is no primitive come any number of these steps, then `END`. */
 export const END = 0;

@@ -1,8 +1,9 @@
 // The runtime's values that no global and no module leads to. The other side makes the same samples.
 
 import { timers } from '../../common/clock';
-import { once } from '../../common/lazy';
+import { builtin, once } from '../../common/lazy';
 import { type Bag, noop } from '../../common/values';
+import { boundParts } from '../inspect/internals';
 
 const { getPrototypeOf } = Object;
 
@@ -37,7 +38,9 @@ export const rarelyHeld = once((): Bag => {
     CallSite: callSites()[0],
     Timeout: timer,
   };
-  return Object.fromEntries(Object.entries(samples).map(([name, sample]) => [name, sample && getPrototypeOf(sample)]));
+  const prototypes = Object.entries(samples).map(([name, sample]) => [name, sample && getPrototypeOf(sample)]);
+  const [listener] = new (builtin('events'))().once('sample', noop).rawListeners('sample');
+  return { ...Object.fromEntries(prototypes), onceWrapper: boundParts(listener)?.[0] };
 });
 
 function callSites(): unknown[] {

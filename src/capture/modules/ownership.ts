@@ -25,6 +25,12 @@ export function installedRoot(file: string): string | undefined {
   return /^.*[\\/]node_modules[\\/](@[^\\/]+[\\/])?[^\\/.][^\\/]*(?=[\\/])/.exec(file)?.[0];
 }
 
+/** The name under which the package that holds `file` is installed, and imported. */
+export function packageName(file: string): string {
+  const root = installedRoot(`${file}/`) ?? '';
+  return root.slice(root.lastIndexOf('node_modules') + 'node_modules/'.length).replace('\\', '/');
+}
+
 export const entryFile = once((): string | undefined => {
   try {
     return builtin('module').createRequire(__filename).resolve(builtin('path').resolve(process.argv[1]));

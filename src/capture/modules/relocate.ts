@@ -2,7 +2,7 @@
 import { builtin } from '../../common/lazy';
 import { Refusal } from '../refusal';
 import type { Relocate } from './address';
-import { installedRoot, manifestOf } from './ownership';
+import { installedRoot, manifestOf, packageName } from './ownership';
 
 /** The nearest folder, from `start` up, that has a package.json; or `start`. */
 export function projectRootOf(start: string): string {
@@ -23,7 +23,7 @@ export function relocator(theirs: string, here: string): Relocate {
   return (file, version) => {
     const root = installedRoot(file);
     if (!root) return moved(file);
-    const name = root.slice(root.lastIndexOf('node_modules') + 'node_modules/'.length);
+    const name = packageName(root);
     const searched = builtin('module').createRequire(join(ours, 'index.js')).resolve.paths(name) ?? [];
     const candidates = [join(ours, relative(theirs, root)), ...searched.map((folder) => join(folder, name))];
     const installed = candidates

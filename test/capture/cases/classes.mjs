@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { Server, Socket } from 'node:net';
 import { types } from 'node:util';
 import { forkoff } from 'forkoff';
 import { runCases } from './run.mjs';
@@ -377,6 +378,10 @@ runCases({
       view: ([top, stack, tally, ...rest]) => [top, stack, tally.label('b'), rest],
     };
   },
+  'an emitter with a listener for one event': () => {
+    const bus = new EventEmitter().once('stop', () => {});
+    return { items: [1], fn: () => [bus.emit('stop'), bus.emit('stop')], expected: [[true, false]] };
+  },
   'an arrow in a class field': () => {
     class Scale {
       #by = 3;
@@ -445,6 +450,52 @@ runCases({
     const loops = [Tool.loop(), literal.loop(), Tool.loop.call({ size: 3 }), doubled.loop(), Tool.loop.call('five')];
     return { fn: () => loops.map((loop) => loop()) };
   },
+  'only the members of this that are used must cross': () => {
+    const server = new Server();
+    class Service {
+      #socket = new Socket();
+      #rate = 2;
+      parts = { link: new Socket(), unit: 'kg' };
+      #label(n) {
+        return n + this.parts.unit;
+      }
+      price(n) {
+        return this.#label(n * this.#rate);
+      }
+      close() {
+        this.#socket.destroy(this.parts.link);
+        server.close();
+      }
+      loop() {
+        return { fn: (n) => [this.price(n), this], view: ([price, self]) => [price, self === this] };
+      }
+    }
+    return new Service().loop();
+  },
+  'refuses a member of this that a method uses': () =>
+    new (class {
+      db = { socket: new Socket() };
+      isOpen() {
+        return this.db.socket.writable;
+      }
+      loop() {
+        return { fn: () => this.isOpen(), refuse: ['CAPTURE', '`this.db.socket`', 'perProcess'] };
+      }
+    })().loop(),
+  'a member that was left out fails the call, even if fn catches the error': () =>
+    new (class {
+      link = new Socket();
+      loop() {
+        const fn = (name) => {
+          try {
+            return this[name].writable;
+          } catch {
+            return 'swallowed';
+          }
+        };
+        return { items: ['link'], fn, refuse: ['CAPTURE', '`this.link`', 'perProcess'] };
+      }
+    })().loop(),
   'finding this runs nothing of fn': () => {
     const log = [];
     const note = (n) => log.push(n);
@@ -511,13 +562,14 @@ runCases({
   }),
   'thrown values that are no errors': () => ({ fn: failing(() => ({ reason: new Map([[1, undefined]]) })) }),
   'a thrown undefined': () => ({ fn: failing(() => undefined) }),
-  'a field that cannot cross is dropped from an error': () => ({
-    fn: failing(() =>
+  'only the part that cannot cross is dropped from an error': () => ({
+    items: [2],
+    fn: (n) =>
       Object.assign(new OutOfStock('B'), {
-        request: { link: new (process.getBuiltinModule('net').Socket)() },
-        status: 500,
+        response: { status: 404, data: { tries: [{ n, link: new Socket() }] }, request: new Socket() },
+        links: [new Socket()],
       }),
-    ),
-    view: (error) => [error instanceof OutOfStock, error.sku, error.status],
+    view: (error) => [error instanceof OutOfStock, error.sku, error.response, 'links' in error],
+    expected: [[true, 'B', { status: 404, data: { tries: [{ n: 2 }] } }, false]],
   }),
 });

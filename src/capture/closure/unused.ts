@@ -1,0 +1,69 @@
+// Only the members that are used must be able to cross. One that no code names is left out, and the worker gets a
+// trap in its place, in case it is reached after all by a computed name or a spread.
+
+import { builtin, upsert } from '../../common/lazy';
+import { isObject, sourceOf, wordsIn } from '../../common/values';
+import { privateFacts } from '../classes/access';
+import type { Detours } from '../codec/detours';
+import { keyOf, linksOf, type Trail } from '../codec/trail';
+import { externals } from '../modules/externals';
+import { chainFrom, makerOf } from '../prototypes';
+
+/** Past this many, the value is refused: each costs another try. */
+const MOST_LEFT_OUT = 64;
+
+/** The sources of the members of `holder`, by name. */
+function* membersOf(holder: object): Iterable<[name: string, source: string]> {
+  const chain = chainFrom(holder).filter((each) => typeof externals.get(each)?.origin !== 'string');
+  for (const object of chain) {
+    for (const key of Array.isArray(object) || ArrayBuffer.isView(object) ? [] : Reflect.ownKeys(object)) {
+      const { value, get, set } = Object.getOwnPropertyDescriptor(object, key) as PropertyDescriptor;
+      for (const fn of key === 'constructor' ? [] : [value, get, set])
+        if (typeof fn === 'function') yield [typeof key === 'string' ? key : '', sourceOf(fn)];
+    }
+    for (const { key, source } of privateFacts(makerOf(object) ?? object)?.members ?? [])
+      if (key[0] === '#') yield [key, source];
+  }
+}
+
+/** The words of `sources`, and of the members of `holders` that those words lead to. */
+function wordsInUse(sources: string[], holders: object[]): Set<string> {
+  // The language calls the last few by itself, and those with a symbol for a name.
+  const words = new Set([...sources.flatMap(wordsIn), '', 'toString', 'toJSON', 'valueOf', 'then']);
+  const members = new Map<string, string[]>();
+  for (const holder of holders)
+    for (const [name, source] of membersOf(holder)) upsert(members, name, () => []).push(source);
+  for (const word of words)
+    for (const source of members.get(word) ?? []) for (const each of wordsIn(source)) words.add(each);
+  return words;
+}
+
+/** `sources` are those of the user's functions that are called by a variable's name. Gives the link to leave out. */
+export function unusedLink(trail: Trail | undefined, sources: string[], detours: Detours): Trail | undefined {
+  const all = linksOf(trail);
+  const start = all.findIndex(({ crossing }) => crossing);
+  const end = all.findIndex(({ crossing }) => crossing?.inside);
+  if (start < 0 || detours.leftOut.size >= MOST_LEFT_OUT) return undefined;
+  // A package's methods fail alike, and each would cost a try.
+  const links = all.slice(start, end < 0 ? undefined : Math.max(start, end - 1));
+  const holders = links
+    .map(({ value }) => value)
+    .filter((value) => isObject(value) && !builtin('util').types.isProxy(value)) as object[];
+  const words = wordsInUse(sources, holders);
+  return links.find((link) => {
+    if (detours.leftOut.has(link.value)) return false;
+    if (link.crossing) return link.crossing.via?.().every((name) => !words.has(name)) === true;
+    const [holder, key] = [link.up?.value as object, keyOf(link)];
+    const isMember =
+      typeof key === 'string' &&
+      !/^(\d+|__proto__|prototype|constructor)$/.test(key) &&
+      (key[0] === '#' || Object.hasOwn(holder, key));
+    return isMember && !words.has(key) && !isHandedOver(link);
+  });
+}
+
+/** Plain data that is passed on whole, such as options, is most likely read by code that is not in sight. */
+function isHandedOver({ up }: Trail): boolean {
+  const holder = up?.value as object;
+  return up?.crossing?.isPassedOn === true && Object.getPrototypeOf(holder) === Object.prototype;
+}

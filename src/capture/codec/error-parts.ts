@@ -1,0 +1,29 @@
+// An error on its way out of a worker matters more than any one of its parts, so those may be dropped.
+import { builtin } from '../../common/lazy';
+import type { Detours } from './detours';
+import { keyOf, linksOf, type Trail } from './trail';
+
+/** Past this many, a field goes whole: each part costs another try. */
+const MOST_PARTS = 30;
+
+export function isError(value: unknown): boolean {
+  const { isNativeError, isProxy } = builtin('util').types;
+  return isNativeError(value) || (!isProxy(value) && value instanceof Error);
+}
+
+/** Has the next try leave out the last property on `trail` within an error. Gives false if there is none. */
+export function dropErrorPart(trail: Trail | undefined, detours: Detours, whole: boolean): boolean {
+  const links = linksOf(trail);
+  const start = links.findIndex(({ value }) => isError(value));
+  const properties: [holder: object, key: PropertyKey][] = [];
+  for (const link of start < 0 ? [] : links.slice(start + 1)) {
+    const [holder, key] = [link.up?.value as object, keyOf(link)];
+    // A function or a class that lacks a part would fail later, and far from here.
+    if (link.crossing || key === '__proto__' || typeof holder === 'function') break;
+    if (key !== undefined && !Array.isArray(holder) && Object.hasOwn(holder, key)) properties.push([holder, key]);
+  }
+  const chosen = properties.at(whole || detours.tries > MOST_PARTS ? 0 : -1);
+  if (!chosen || detours.skips(...chosen)) return false;
+  detours.skip(...chosen);
+  return true;
+}

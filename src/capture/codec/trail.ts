@@ -1,0 +1,68 @@
+// How the encoder came to a value: for the path in a refusal, and for finding a way round it.
+import { builtin } from '../../common/lazy';
+import { isObject, ownValue } from '../../common/values';
+import type { Spot } from '../refusal';
+
+/** From a function to the value of one of its variables. */
+export interface Crossing {
+  variable: string;
+  usedBy?: string;
+  /** Set when the function is a package's, whose variables mean nothing to the user. */
+  inside?: string;
+  /** The names by which other code gets at this variable, if that takes more than calling the function. */
+  via?(): string[];
+  /** Whether the function does more with the value than read members of it. */
+  isPassedOn?: boolean;
+}
+
+export interface Trail {
+  up: Trail | undefined;
+  value: unknown;
+  /** The key under which the value above holds this one. It is looked up only when it is needed. */
+  key?: PropertyKey;
+  crossing?: Crossing;
+}
+
+/** Outermost first. */
+export function linksOf(trail: Trail | undefined): Trail[] {
+  const links: Trail[] = [];
+  for (let link = trail; link; link = link.up) links.push(link);
+  return links.reverse();
+}
+
+/** None for a part that has no name, such as a proxy's target. */
+export function keyOf({ up, value, key, crossing }: Trail): PropertyKey | undefined {
+  if (key !== undefined || crossing || !up) return key;
+  const holder = up.value;
+  const { isProxy, isMap, isSet } = builtin('util').types;
+  if (!isObject(holder) || isProxy(holder)) return undefined;
+  if (isSet(holder)) return [...Set.prototype.values.call(holder)].indexOf(value);
+  if (isMap(holder)) {
+    const entries = [...Map.prototype.entries.call(holder)];
+    const at = entries.findIndex((entry) => entry.includes(value));
+    return /string|number/.test(typeof entries[at]?.[0]) ? entries[at][0] : at;
+  }
+  return ArrayBuffer.isView(holder)
+    ? undefined
+    : Reflect.ownKeys(holder).find((each) => ownValue(holder, each) === value);
+}
+
+/** Starts at the last variable of the user's own code, and ends where the trail goes into a package's. */
+export function spotOf(trail: Trail | undefined): Spot {
+  const links = linksOf(trail);
+  const start = Math.max(
+    0,
+    links.findLastIndex(({ crossing }) => crossing && !crossing.inside),
+  );
+  const { variable, usedBy } = links[start]?.crossing ?? {};
+  const spot: Spot = { variable, usedBy, steps: [] };
+  for (const link of links.slice(start + 1)) {
+    spot.inside = link.crossing?.inside;
+    if (spot.inside) break;
+    const key = keyOf(link);
+    if (key !== undefined) spot.steps.push(key);
+  }
+  const method = spot.steps.indexOf('__proto__');
+  if (spot.inside && method >= 0) spot.steps.length = method;
+  return spot;
+}
