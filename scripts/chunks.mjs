@@ -11,12 +11,12 @@ const CHUNKS = {
   base: anyOf(
     'common/(lazy|debug|values|context|clock|spare-timer)',
     'wire/(frame|pipe|file)',
-    'capture/(plan|patches|transfer|inspect/session|modules/externals)',
+    'capture/(plan|segment|patches|transfer|inspect/session|modules/externals)',
     'capture/codec/(writer|reader|table|encoding|encoder|decoding|decoder|shapes|by-reference|extra-keys|detours)',
   ),
   child: anyOf('child/.*'),
   call: anyOf(
-    'common/(errors|text)',
+    'common/(errors|text|per-process)',
     'options/.*',
     'schedule/(?!stop-rules).*',
     'iterable/(?!stream|extend).*',

@@ -13,6 +13,7 @@ export {
   WorkerStartError,
 } from './common/errors';
 export type { Channel } from './common/mailbox';
+export { type PerProcessOptions, perProcess } from './common/per-process';
 export { type Forkoff, forkoff, type ItemFn, type Items, parallelMap, type Settled } from './iterable/api';
 export type {
   Checkpoint,

@@ -129,9 +129,9 @@ export class ProcessTransport implements Transport {
     for (const handle of [this.child, this.up]) handle?.[on ? 'ref' : 'unref']();
   }
 
-  end(): void {
+  end(isPatient = false): void {
     this.down?.end();
-    this.killer ??= timers.setTimeout(() => this.kill(), END_MS).unref();
+    if (!isPatient) this.killer ??= timers.setTimeout(() => this.kill(), END_MS).unref();
   }
 
   kill(signal: NodeJS.Signals | number = 'SIGKILL'): void {

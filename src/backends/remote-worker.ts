@@ -21,7 +21,8 @@ export interface Transport {
   readonly relocate?: Relocate;
   send(frames: Wire.Frame[]): void;
   hold(on: boolean): void;
-  end(): void;
+  /** With `isPatient`, the worker may take as long as it needs. */
+  end(isPatient?: boolean): void;
   kill(signal?: NodeJS.Signals | number): void;
 }
 
@@ -46,6 +47,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private readonly loaded = new Map<number, Loaded>();
   private words: LastWords | undefined;
   private lastSent = 0;
+  private mustDispose = false;
 
   constructor(connect: (receiver: Receiver) => T) {
     this.transport = connect({ frame: (frame) => this.receive(frame), ended: (ending) => this.ended(ending) });
@@ -72,7 +74,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       this.loaded.set(job.id, loaded);
       frames.push(Wire.frameOf(Wire.JOB, { job: job.id, index: this.id }, Wire.jsonPacket(job.program.settings)));
     }
-    const { segments } = job.program.plan as Plan;
+    const { segments, disposes } = job.program.plan as Plan;
+    this.mustDispose ||= disposes && job.program.settings.keepsValues === true;
     for (; loaded.segments < segments.length; loaded.segments++) {
       frames.push(Wire.frameOf(Wire.SEGMENT, { job: job.id, index: loaded.segments }, segments[loaded.segments]));
     }
@@ -120,9 +123,10 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   drop(job: Assignment): Promise<void> | undefined {
     const loaded = this.loaded.get(job.id);
     if (!loaded || loaded.dropping) return loaded?.dropping?.promise;
-    if (job.program.settings.hasTeardown) loaded.dropping = deferred();
+    const { settings, plan } = job.program;
+    if (settings.hasTeardown || (plan?.disposes && !settings.keepsValues)) loaded.dropping = deferred();
     else this.loaded.delete(job.id);
-    this.send([Wire.frameOf(Wire.DROP, { job: job.id })]);
+    this.send([Wire.frameOf(Wire.DROP, { job: job.id, count: loaded.dropping ? 1 : 0 })]);
     return loaded.dropping?.promise;
   }
 
@@ -135,7 +139,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   }
 
   end(): void {
-    this.transport.end();
+    this.transport.end(this.mustDispose);
   }
 
   kill(): void {

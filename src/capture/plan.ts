@@ -1,20 +1,22 @@
 // A plan is a captured closure, as the caller holds it: a first segment, and later ones for the classes that
 // items bring along and the promises that settle. Every worker of the call reads the same segments in order.
 
+import { type Recipe, recipeOf } from '../common/context';
 import { warnOnce } from '../common/debug';
-import { builtin } from '../common/lazy';
 import { sourceOf } from '../common/values';
-import type { ClosureWriter } from './closure/closure-writer';
+import { ClosureWriter } from './closure/closure-writer';
 import { warnOfLostWrites } from './closure/lost-writes';
-import { type Script, selfContained } from './closure/self-contained';
-import type { Encoder } from './codec/encoder';
+import type { FunctionRecord } from './closure/record';
+import { selfContained } from './closure/self-contained';
+import type { Sharing } from './closure/sharing';
+import { Encoder } from './codec/encoder';
 import type { Policy } from './codec/encoding';
 import { Table } from './codec/table';
 import type { Packet } from './codec/writer';
 import { holdingInspector } from './inspect/session';
-import type { Relocate } from './modules/address';
-import { Refusal } from './refusal';
-import { decoderFor, encoderFor } from './transfer';
+import { Refusal, type Spot } from './refusal';
+import type { SegmentKind } from './segment';
+import { encoderFor } from './transfer';
 
 export interface PlanOptions extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots'> {
   /** The functions that get a warning if they write to what they captured. */
@@ -29,6 +31,11 @@ export class Plan {
   readonly sources: string[];
   /** Called when a captured promise has settled, and workers need the new segment. */
   readonly watchers = new Map<object, () => void>();
+  /** Whether workers have values to dispose of. */
+  disposes = false;
+  private readonly sharing: Sharing = { records: [], count: 0 };
+  private readonly unmade = new Set<object>();
+  private readonly preparing: number[] = [];
 
   /** `parts` are labelled for error messages. Throws a `CaptureError` if one of them cannot be copied. */
   constructor(
@@ -38,70 +45,112 @@ export class Plan {
     const values = parts.map(([, value]) => value);
     const script = values.slice(1).every((value) => value === undefined) ? selfContained(values[0]) : undefined;
     if (script) {
-      this.append([script, ...values.slice(1)]);
+      this.append('script', [script, ...values.slice(1)]);
       this.sources = [sourceOf(values[0] as object)];
       return;
     }
     try {
-      const { code } = holdingInspector(() => this.append(values, options.roots)).pass;
-      const records = (code as ClosureWriter | undefined)?.records ?? [];
-      this.sources = records.flatMap(({ isOwn, facts }) => (isOwn ? facts.source : []));
+      const records = holdingInspector(() => this.append('parts', values, { roots: options.roots }));
+      const all = [...this.sharing.records, ...records];
+      this.sources = all.flatMap(({ isOwn, facts }) => (isOwn ? facts.source : []));
       const watched = new Set(options.warnsFor);
-      for (const record of records) if (watched.has(record.fn)) warnOfLostWrites(record);
+      for (const record of all) if (watched.has(record.fn)) warnOfLostWrites(record);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       throw error.toCaptureError(parts[error.shift()][0]);
     }
   }
 
-  private append(values: unknown[], roots?: unknown[]): Encoder {
-    const encoder = encoderFor({
-      ...this.options,
-      table: this.table,
+  /** Gives the functions that were copied. */
+  private append(kind: SegmentKind, values: unknown[], more: Pick<Policy, 'roots' | 'making'> = {}): FunctionRecord[] {
+    const { table, prepare, options, sharing } = this;
+    const policy: Policy = {
+      ...options,
+      table,
+      prepare,
       role: 'plan',
       trustsTable: true,
       copiesBytes: true,
-      roots,
-    });
+      roots: undefined,
+      ...more,
+    };
+    const encoder = new Encoder(policy, (each) => new ClosureWriter(each, sharing));
+    encoder.add(kind);
     encoder.add(values);
     const { body, blobs } = encoder.out.finish();
+    const { pass } = encoder;
     this.segments.push({ body: new Uint8Array(body), blobs });
-    this.table.extend(encoder.seen.keys(), encoder.pass, encoder.seen);
-    for (const warning of this.options.warns ? encoder.pass.warnings : []) warnOnce(...warning);
-    for (const promise of encoder.pass.promises) {
+    table.extend(encoder.seen.keys(), pass, encoder.seen);
+    const records = (pass.code as ClosureWriter | undefined)?.records ?? [];
+    if (more.making !== undefined) sharing.records.push(...records);
+    for (const value of pass.unmade) this.unmade.add(value);
+    for (const warning of options.warns ? pass.warnings : []) warnOnce(...warning);
+    for (const promise of pass.promises) {
       Promise.prototype.then.call(
         promise,
         (value) => this.settle(promise, true, value),
         (reason) => this.settle(promise, false, reason),
       );
     }
-    return encoder;
+    return records;
   }
 
   private settle(promise: Promise<unknown>, fulfilled: boolean, value: unknown): void {
     try {
-      this.append([promise, fulfilled, value]);
+      this.append('settled', [promise, fulfilled, value]);
     } catch (error) {
       if (error instanceof Refusal) error.shift();
-      this.append([
-        promise,
-        false,
-        error instanceof Refusal ? error.toCaptureError("A captured promise's value") : error,
-      ]);
+      const reason = error instanceof Refusal ? error.toCaptureError("A captured promise's value") : error;
+      this.append('settled', [promise, false, reason]);
     }
     for (const watcher of this.watchers.values()) watcher();
   }
 
+  /** Adds the segments that make `first`, and every other such value that those hold. */
+  private readonly prepare = (first: object, spot: () => Spot): void => {
+    const orderOf = (value: object): number => (recipeOf(value) as Recipe).order;
+    const limit = this.preparing.at(-1) ?? Number.POSITIVE_INFINITY;
+    this.unmade.add(first);
+    for (;;) {
+      // Those that came later than one which is being prepared may need it, and must wait.
+      const [value] = [...this.unmade].filter((each) => orderOf(each) < limit).sort((a, b) => orderOf(a) - orderOf(b));
+      if (!value) return;
+      const { make, dispose, order } = recipeOf(value) as Recipe;
+      this.preparing.push(order);
+      try {
+        this.append('made', [make, value, order], { making: order });
+        this.unmade.delete(value);
+        if (dispose) this.append('dispose', [dispose, order], { making: order + 1 });
+        this.disposes ||= dispose !== undefined;
+      } catch (error) {
+        this.unmade.delete(value);
+        throw error instanceof Refusal ? inMake(error, spot()) : error;
+      } finally {
+        this.preparing.pop();
+      }
+    }
+  };
+
   /** An encoder for items. `trustsTable` says that the plan's objects have not changed since the call was made. */
   encoder(trustsTable: boolean, copiesBytes = false): Encoder {
-    const { table, promote } = this;
+    const { table, promote, prepare } = this;
     const { importOwn, sharesMemory, thisArg } = this.options;
-    return encoderFor({ table, role: 'item', trustsTable, copiesBytes, promote, importOwn, sharesMemory, thisArg });
+    return encoderFor({
+      table,
+      role: 'item',
+      trustsTable,
+      copiesBytes,
+      promote,
+      prepare,
+      importOwn,
+      sharesMemory,
+      thisArg,
+    });
   }
 
   private readonly promote = (value: unknown): void => {
     try {
-      this.append([value]);
+      this.append('shared', [value]);
     } catch (error) {
       if (error instanceof Refusal) error.shift();
       throw error;
@@ -109,22 +158,13 @@ export class Plan {
   };
 }
 
-/** Reads a plan's next segment into `table`, and gives its values. */
-export function readSegment(packet: Packet, table: Table, relocate?: Relocate): unknown[] {
-  const decoder = decoderFor(packet, { table, relocate });
-  const values = decoder.next() as unknown[];
-  const [first, fulfilled, value] = values;
-  const waiting = table.values.length > 0 && values.length === 3 ? table.promises.get(first) : undefined;
-  const script = table.values.length === 0 && typeof first === 'object' ? (first as Script) : undefined;
-  table.extend(decoder.seen, decoder.met);
-  if (script) {
-    const { text, url: filename, line: lineOffset, column: columnOffset } = script;
-    return values.with(0, builtin('vm').runInThisContext(text, { filename, lineOffset, columnOffset }));
-  }
-  if (waiting) {
-    table.promises.delete(first);
-    if (fulfilled) waiting.resolve(value);
-    else waiting.reject(value);
-  }
-  return values;
+function inMake(refusal: Refusal, outer: Spot): Refusal {
+  const wrapped = new Refusal(
+    refusal.what,
+    'Make it inside that function, or wrap it in a perProcess(() => …) of its own.',
+    refusal.cause,
+  );
+  const spot = refusal.spot?.variable === undefined ? outer : refusal.spot;
+  wrapped.spot = { ...spot, usedBy: 'a function given to perProcess' };
+  return wrapped;
 }

@@ -3,24 +3,26 @@
 import type { LimitFunction } from 'p-limit';
 import type { Policy } from '../capture/codec/encoding';
 import { Table } from '../capture/codec/table';
+import type { Unmade } from '../capture/codec/unmade';
 import type { Packet } from '../capture/codec/writer';
 import { fileOf } from '../capture/inspect/scripts';
 import { releaseInspector } from '../capture/inspect/session';
 import type { Relocate } from '../capture/modules/address';
 import { carrySettings, differences, spellPath } from '../capture/modules/drift';
-import { readSegment } from '../capture/plan';
 import { Refusal } from '../capture/refusal';
+import { readSegment } from '../capture/segment';
 import { decoderFor, encoderFor } from '../capture/transfer';
 import { context, runInContext, type WorkerInfo } from '../common/context';
 import { optionError } from '../common/errors';
 import { builtin, dependency } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
-import type { AnyFunction, Bag } from '../common/values';
+import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
 import { frameOf, jsonPacket, MESSAGE, WARNING } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
 import type { Layers } from './layers';
 import type { Link } from './link';
+import { MadeValues } from './made-values';
 
 const ownArgv = process.argv.slice(0, 2);
 
@@ -39,6 +41,9 @@ export async function importFunction({ url, export: name }: ModuleFunction): Pro
 export interface JobHost {
   link: Link;
   layers: Layers;
+  values: MadeValues;
+  /** Resolves once a pool's own `setup` has run. */
+  prepared(job: ChildJob): Promise<unknown>;
   focus(job: ChildJob): void;
 }
 
@@ -51,8 +56,11 @@ export class ChildJob {
   invoke: ((item: unknown, index: number) => unknown) | undefined;
   limit: LimitFunction | undefined;
   halted = false;
-  /** Segments that came while the module was being imported. They may refer to it, and Node cannot load it twice at once. */
-  private heldSegments: Packet[] | undefined;
+  /** Set while segments must wait: for a value that is being made, or for the module, which Node cannot load twice at once. */
+  reading: Promise<void> | undefined;
+  /** Those of a pool belong to the worker, and outlast the job. */
+  readonly ownValues = new MadeValues();
+  private readonly hasParts = deferred();
   private parts: PlanParts | undefined;
   private failure: { error: unknown } | undefined;
 
@@ -78,19 +86,50 @@ export class ChildJob {
   }
 
   addSegment(packet: Packet): void {
-    if (this.heldSegments) {
-      this.heldSegments.push(packet);
-      return;
-    }
+    const waiting = this.reading ? this.reading.then(() => this.read(packet)) : this.read(packet);
+    if (waiting) this.holdSegments(waiting);
+  }
+
+  private holdSegments(until: Promise<unknown>): void {
+    const reading: Promise<void> = until
+      .then(noop, (error) => this.fail(error))
+      .then(() => {
+        if (this.reading === reading) this.reading = undefined;
+      });
+    this.reading = reading;
+  }
+
+  private fail(error: unknown): void {
+    this.failure ??= { error };
+    this.hasParts.resolve();
+  }
+
+  private read(packet: Packet): Promise<void> | undefined {
+    if (this.failure) return undefined;
     try {
-      if (this.failure) return;
-      const values = this.host.layers.beneath(() => readSegment(packet, this.table, this.relocate));
-      this.parts ??= values as PlanParts;
+      const { kind, values } = this.host.layers.beneath(() => readSegment(packet, this.table, this.relocate));
+      const made = this.settings.keepsValues ? this.host.values : this.ownValues;
+      if (kind === 'made') return this.make(made, ...(values as [() => unknown, Unmade, number]));
+      if (kind === 'dispose') return made.addDispose(values[1] as number, values[0] as AnyFunction);
+      if (kind === 'parts') {
+        this.parts = values as PlanParts;
+        this.hasParts.resolve();
+      }
       for (const { value, callers } of this.table.drifts) carrySettings(value, callers);
       if (this.invoke) this.reportDrift();
     } catch (error) {
-      this.failure = { error };
+      this.fail(error);
     }
+    return undefined;
+  }
+
+  private async make(made: MadeValues, make: () => unknown, unmade: Unmade, id: number): Promise<void> {
+    await this.host.prepared(this);
+    this.focus();
+    context.worker ??= this.worker;
+    const { value } = await made.obtain(id, make);
+    this.table.replace(unmade, value);
+    unmade.fill(value);
   }
 
   /** Puts the job's globals and packages in force. */
@@ -104,13 +143,14 @@ export class ChildJob {
   }
 
   async start(base: WorkerInfo | undefined): Promise<void> {
-    if (this.failure)
-      throw this.failure.error instanceof Refusal ? this.failure.error.toCaptureError('fn') : this.failure.error;
     const { module, concurrency, argv, depth } = this.settings;
-    const [given, thisArg, array, setup] = this.parts as PlanParts;
-    this.focus();
     context.depth = depth;
     if (!this.settings.isBase) process.argv = argv ?? [...ownArgv];
+    if (!this.parts) await this.hasParts.promise;
+    if (this.failure)
+      throw this.failure.error instanceof Refusal ? this.failure.error.toCaptureError('fn') : this.failure.error;
+    const [given, thisArg, array, setup] = this.parts as PlanParts;
+    this.focus();
     if (concurrency !== 1)
       this.limit = dependency<typeof import('p-limit')>('p-limit').default(concurrency ?? Number.POSITIVE_INFINITY);
     this.worker.state = base?.state;
@@ -127,18 +167,19 @@ export class ChildJob {
   private async importModule(module: ModuleFunction): Promise<AnyFunction> {
     const file = this.relocate && fileOf(module.url);
     const url = this.relocate && file ? builtin('url').pathToFileURL(this.relocate(file)).href : module.url;
-    const held: Packet[] = [];
-    this.heldSegments = held;
-    const fn = await importFunction({ ...module, url });
-    this.heldSegments = undefined;
-    for (const packet of held) this.addSegment(packet);
-    return fn;
+    const importing = Promise.resolve(this.reading).then(() => importFunction({ ...module, url }));
+    this.holdSegments(importing.catch(noop));
+    return importing;
   }
 
   async teardown(): Promise<void> {
     const teardown = this.invoke && (this.parts?.[4] as AnyFunction | undefined);
-    if (teardown) this.focus();
-    if (teardown) await this.within(-1, () => teardown(this.worker.state));
+    this.focus();
+    try {
+      if (teardown) await this.within(-1, () => teardown(this.worker.state));
+    } finally {
+      await this.ownValues.dispose();
+    }
   }
 
   private within(index: number, run: () => unknown): unknown {

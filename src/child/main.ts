@@ -12,6 +12,7 @@ import { ChildJob, type JobHost } from './job';
 import { type Activity, reportDeaths } from './last-words';
 import { Layers } from './layers';
 import { type Link, processLink, threadLink } from './link';
+import { MadeValues } from './made-values';
 import { drainOutput, openStreamCount, watchOutput } from './output';
 import { hasLeftovers, Surroundings } from './surroundings';
 
@@ -29,6 +30,7 @@ class Child implements Host, JobHost, Activity {
   steps = 0;
   private readonly jobs = new Map<number, Held>();
   private readonly batches = new Set<Batch>();
+  readonly values = new MadeValues();
   readonly layers = new Layers();
   private base: Held | undefined;
   private surroundings: Surroundings | undefined;
@@ -68,7 +70,9 @@ class Child implements Host, JobHost, Activity {
     this.holding = holds;
   }
 
-  finalFlags({ settings, table }: ChildJob): number {
+  finalFlags({ settings, table, ownValues }: ChildJob): number {
+    // As with `setup`, what `make` has changed would outlast the call.
+    if (!ownValues.isEmpty) return Wire.DIRTY;
     if (!settings.reusable || this.batches.size > 1) return 0;
     return hasLeftovers(1 + openStreamCount()) || this.surroundings?.hasNewGlobals(table.patches.globals)
       ? Wire.DIRTY
@@ -92,6 +96,10 @@ class Child implements Host, JobHost, Activity {
     );
   }
 
+  async prepared(job: ChildJob): Promise<unknown> {
+    return job === this.base?.job || this.base?.ready;
+  }
+
   private receive(frame: Wire.Frame): void {
     this.steps++;
     if (frame.type === Wire.PING) this.link.send(Wire.frameOf(Wire.PONG));
@@ -101,7 +109,7 @@ class Child implements Host, JobHost, Activity {
     const { job } = held;
     if (frame.type === Wire.RUN) void this.run(held, frame);
     else if (frame.type === Wire.HALT) job.halted = true;
-    else if (frame.type === Wire.DROP) void this.drop(held);
+    else if (frame.type === Wire.DROP) void this.drop(held, frame.count > 0);
     else if (frame.type === Wire.MESSAGE) job.mailbox.put(opened(job, frame));
     else if (frame.type === Wire.SEGMENT) {
       job.addSegment(frame);
@@ -150,16 +158,18 @@ class Child implements Host, JobHost, Activity {
 
   private async run({ job, ready }: Held, order: Wire.Frame): Promise<void> {
     if (!(await ready)) return;
+    while (job.reading) await job.reading;
     const batch = new Batch(job, order, this);
     this.batches.add(batch);
     await (job.limit ? job.limit(() => batch.run()) : batch.run());
     this.batches.delete(batch);
   }
 
-  private async drop({ job, ready }: Held): Promise<void> {
+  private async drop({ job, ready }: Held, isAwaited: boolean): Promise<void> {
     const { hasTeardown, reusable } = job.settings;
-    if (hasTeardown) {
+    if (hasTeardown || isAwaited || !job.ownValues.isEmpty) {
       await ready;
+      while (job.reading) await job.reading;
       const isClean = await this.attempt(job, Wire.DROPPED, () => job.teardown().then(drainOutput));
       if (isClean) this.link.send(Wire.frameOf(Wire.DROPPED, { job: job.id }));
     }
@@ -173,7 +183,10 @@ class Child implements Host, JobHost, Activity {
   private end(): void {
     this.ending = true;
     this.updateHold();
-    timers.setTimeout(() => process.exit(), GRACE_MS).unref();
+    const leave = (): unknown => timers.setTimeout(() => process.exit(), GRACE_MS).unref();
+    // An error in `dispose` is an unhandled rejection, which the caller hears of.
+    if (this.values.isEmpty) leave();
+    else void this.values.dispose().finally(leave);
   }
 }
 

@@ -71,7 +71,13 @@ export class TaskRunner {
   }
 
   private capture(): Program {
-    const purpose = { call: 'perform', returns: 'nothing', array: this.context, relays: isTerminal() } as const;
+    const purpose = {
+      call: 'perform',
+      returns: 'nothing',
+      array: this.context,
+      relays: isTerminal(),
+      keepsValues: true,
+    } as const;
     return programFor({ fn: this.script.perform }, this.options, this.backend, purpose);
   }
 

@@ -16,7 +16,16 @@ export interface ItemContext {
   index: number;
 }
 
+/** How a value from `perProcess` was made. */
+export interface Recipe {
+  make(): unknown;
+  dispose: ((value: unknown) => unknown) | undefined;
+  /** Counts up, so a value can depend only on those with a lower one. */
+  order: number;
+}
+
 interface Context {
+  recipes?: { byValue: WeakMap<object, Recipe>; count: number };
   worker: WorkerInfo | undefined;
   /** How many calls this process is inside. */
   depth: number;
@@ -43,4 +52,8 @@ export function runInContext<T>(item: ItemContext, run: () => T): T {
 /** Inside `fn`, `setup` or `teardown`, the worker that runs it. `undefined` anywhere else. */
 export function currentWorker<State = unknown>(): WorkerInfo<State> | undefined {
   return (context.storage?.getStore()?.worker ?? context.worker) as WorkerInfo<State> | undefined;
+}
+
+export function recipeOf(value: unknown): Recipe | undefined {
+  return context.recipes?.byValue.get(value as object);
 }

@@ -43,7 +43,7 @@ export class PoolCore implements Host {
     if (backend.name === 'cluster')
       throw optionError('A Pool cannot use a cluster as its `backend`. Pass that to forkoff() itself.');
     const { setup, teardown, output, warnings, idleTimeout = IDLE_TIMEOUT_MS } = options;
-    const purpose = { call: 'spread', returns: 'nothing', isBase: true } as const;
+    const purpose = { call: 'spread', returns: 'nothing', isBase: true, keepsValues: true } as const;
     const program = (setup || teardown) && programFor({}, { setup, teardown, output, warnings }, backend, purpose);
     const keeping = keepingFor(options, options.processes ?? everyCore());
     this.scheduler = new Scheduler(

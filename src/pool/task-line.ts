@@ -32,7 +32,12 @@ export class TaskLine implements TaskOwner {
         RangeError,
       );
     }
-    this.program = programFor(callable, options, backend, { call: 'spread', returns: 'value', continues: true });
+    this.program = programFor(callable, options, backend, {
+      call: 'spread',
+      returns: 'value',
+      continues: true,
+      keepsValues: true,
+    });
   }
 
   submit(args: unknown[], ignoresMaxQueue = false): PoolTask {

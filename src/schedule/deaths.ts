@@ -76,7 +76,7 @@ export function startError(ending: Ending, pid: number | undefined): Error {
 export function setupError(error: unknown): unknown {
   if (/^ERR_FORKOFF_(CAPTURE|OPTION|LIMIT|WORKER_START)$/.test(String(codeOf(error)))) return error;
   return new WorkerStartError(
-    `A worker failed before its first item, in \`setup\` or loading fn: ${messageOf(error)}`,
+    `A worker failed before its first item, in \`setup\`, in \`perProcess\` or loading fn: ${messageOf(error)}`,
     { cause: error },
   );
 }

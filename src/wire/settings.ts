@@ -33,6 +33,8 @@ export interface Settings {
   reusable?: boolean;
   /** Whether it may serve other calls meanwhile. */
   sharesWorker?: boolean;
+  /** Whether the values from `perProcess` last as long as the worker. */
+  keepsValues?: boolean;
   sharesMemory?: boolean;
   warns?: boolean;
   hasTeardown?: boolean;

@@ -136,8 +136,8 @@ export class ClosureReader implements CodeReader {
   /** Gives every function its variables, now that all values exist. */
   private finish(): void {
     this.decoder.input.longString();
-    const { recipes, links } = this.code as Code;
-    const cells: Cell[] = [];
+    const { recipes, links, isPlan } = this.code as Code;
+    const cells = (isPlan ? this.decoder.setting.table.cells : []) as Cell[];
     for (const [index, recipe] of recipes.entries()) {
       if ('of' in recipe) continue;
       const values = this.variables[index].map((value, at) => {

@@ -1,6 +1,7 @@
 // Writes functions by value. A function is first only a number; its properties and variables follow the whole
 // value, and its source comes last, once it is known which variables it shares.
 
+import { recipeOf } from '../../common/context';
 import { debug } from '../../common/debug';
 import { type AnyFunction, isObject, ownValue, sourceOf } from '../../common/values';
 import { privateFieldNames } from '../classes/access';
@@ -17,10 +18,10 @@ import { locate, type Whereabouts } from '../modules/locate';
 import { type Class, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
 import { isStrict } from '../syntax/surroundings';
-import type { Code, Recipe } from './code';
+import type { Code, Making } from './code';
 import { ModuleWriter } from './module-writer';
 import { FunctionRecord } from './record';
-import { shareVariables } from './sharing';
+import { type Sharing, shareVariables } from './sharing';
 import { StubWriter } from './stub-writer';
 import { unusedLink } from './unused';
 import { collectVariables } from './variables';
@@ -43,7 +44,10 @@ export class ClosureWriter implements CodeWriter {
   private filled = 0;
   private codePointer = 0;
 
-  constructor(private readonly encoder: Encoding) {
+  constructor(
+    private readonly encoder: Encoding,
+    private readonly sharing?: Sharing,
+  ) {
     this.modules = new ModuleWriter(encoder);
     this.stubs = new StubWriter(encoder);
   }
@@ -164,6 +168,8 @@ export class ClosureWriter implements CodeWriter {
     for (const { name, value } of own?.variables ?? []) {
       encoder.write(value === UNINITIALIZED ? name : false);
       if (value === UNINITIALIZED) continue;
+      const mayChange = own?.isOwn && typeof value !== 'function' && !name.startsWith('$$');
+      if (encoder.policy.making !== undefined && (mayChange || recipeOf(value))) own?.open.add(name);
       const crossing = (own as FunctionRecord).crossingTo(name, usedBy);
       this.modules.writeVariable(crossing, value, own?.facts.variables.get(name));
     }
@@ -223,12 +229,12 @@ export class ClosureWriter implements CodeWriter {
         'Call it on the object: (x) => obj.method(x).',
       );
     }
-    const live = shareVariables(this.records);
-    const code: Code = { links: this.modules.links(live), units: [], recipes: [] };
+    const live = shareVariables(this.records, this.sharing ?? { records: [], count: 0 });
+    const code: Code = { links: this.modules.links(live), units: [], recipes: [], isPlan: this.sharing !== undefined };
     const numbers = new Map<string, number>();
     for (const { record, member } of this.entries) {
       if (member || !record) {
-        code.recipes.push(member as Recipe);
+        code.recipes.push(member as Making);
         continue;
       }
       const { facts, internals, cells } = record;

@@ -1,4 +1,6 @@
 // Warns when `fn` visibly changes something that it captured: the caller will not see the change.
+
+import { recipeOf } from '../../common/context';
 import { warn } from '../../common/debug';
 import { builtin } from '../../common/lazy';
 import { isObject, ownValue } from '../../common/values';
@@ -15,12 +17,12 @@ function changes(root: unknown, { path, method }: Touch): boolean {
   const { types } = builtin('util');
   let target = root;
   for (const key of method === undefined ? path.slice(0, -1) : path) {
-    if (!isObject(target) || types.isProxy(target) || externals.has(target)) return false;
+    if (!isObject(target) || types.isProxy(target) || externals.has(target) || recipeOf(target)) return false;
     // Under a computed key the kind of value is unknown, so only an unmistakable method counts.
     if (key === undefined) return method === undefined || /^(push|unshift|splice|add)$/.test(method);
     target = ownValue(target, key);
   }
-  if (!isObject(target) || externals.has(target)) return false;
+  if (!isObject(target) || externals.has(target) || recipeOf(target)) return false;
   if (ArrayBuffer.isView(target) && types.isSharedArrayBuffer(target.buffer)) return false;
   if (method === undefined) return true;
   if (Array.isArray(target) || ArrayBuffer.isView(target)) return ARRAY_CHANGES.test(method);

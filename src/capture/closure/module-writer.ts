@@ -1,4 +1,6 @@
 // Writes the value of a variable. Of a module, only the members that are used get copied.
+
+import { recipeOf } from '../../common/context';
 import { builtin } from '../../common/lazy';
 import { type Bag, isNative, isObject, ownValue, sourceOf } from '../../common/values';
 import { refuseCode } from '../codec/by-reference';
@@ -76,6 +78,7 @@ export class ModuleWriter {
     const isWhole =
       !keys ||
       encoder.has(value) ||
+      recipeOf(value) ||
       detours.leftOut.has(value) ||
       detours.whole.has(value) ||
       externalOf(value, encoder.policy.importOwn);

@@ -32,6 +32,8 @@ export class FunctionRecord {
   readonly variables: Variable[] = [];
   /** The variables that are shared and assigned, each with the number of its cell. */
   readonly cells = new Map<string, number>();
+  /** The variables that something outside this segment may yet assign. */
+  readonly open = new Set<string>();
 
   constructor(
     readonly fn: AnyFunction,

@@ -40,7 +40,7 @@ function partition<T>(all: T[], same: (a: T, b: T) => boolean): T[][] {
 }
 
 function assigns({ record, variable }: Use): boolean {
-  return record.facts.variables.get(variable.name)?.assigned === true;
+  return record.facts.variables.get(variable.name)?.assigned === true || record.open.has(variable.name);
 }
 
 /** A function that was declared in the scope is new with each call, so look-alikes that hold the same one are one. */
@@ -100,28 +100,35 @@ function unsure(name: string): Refusal {
   return refusal;
 }
 
+/** What the earlier segments of a plan have left for later ones to share. */
+export interface Sharing {
+  records: FunctionRecord[];
+  count: number;
+}
+
 /** Fills in the `cells` of each record. */
-export function shareVariables(records: FunctionRecord[]): LiveBinding[] {
+export function shareVariables(records: FunctionRecord[], earlier: Sharing): LiveBinding[] {
+  const isFixed = new Set(earlier.records);
   const byPlace = new Map<string, Use[]>();
-  for (const record of records) {
+  for (const record of [...earlier.records, ...records]) {
     const { scopes, scriptId } = record.internals;
     for (const variable of record.variables) {
       const { scope, name } = variable;
-      if (!scope) continue;
+      if (!scope || (isFixed.has(record) && !record.cells.has(name))) continue;
       const place =
         scope.description === 'Script' ? name : `${scriptId} ${scopes.length - scopes.indexOf(scope)} ${name}`;
       upsert(byPlace, place, () => []).push({ record, variable, scope });
     }
   }
 
-  let count = 0;
-  const toCell = (uses: Use[], cell = uses[0].record.cells.get(uses[0].variable.name) ?? count++): number => {
-    for (const { record, variable } of uses) record.cells.set(variable.name, cell);
+  const toCell = (uses: Use[], cell = uses[0].record.cells.get(uses[0].variable.name) ?? earlier.count++): number => {
+    for (const { record, variable } of uses) if (!isFixed.has(record)) record.cells.set(variable.name, cell);
     return cell;
   };
   const live: LiveBinding[] = [];
   for (const uses of byPlace.values()) {
-    for (const use of uses) if (use.variable.value === UNINITIALIZED) toCell([use]);
+    for (const use of uses)
+      if (use.variable.value === UNINITIALIZED || use.record.open.has(use.variable.name)) toCell([use]);
     if (!uses.some(assigns)) continue;
     for (const alike of partition(uses, (a, b) => lookAlike(a.scope, b.scope))) {
       if (alike.length < 2 || !alike.some(assigns)) continue;

@@ -1,3 +1,5 @@
+import { type Recipe, recipeOf } from '../../common/context';
+import { outcomeOf } from '../inspect/internals';
 import { addressOf, labelOf, preloadsOf } from '../modules/address';
 import { exportOf } from '../modules/drift';
 import { type External, externalOf, stepsTo } from '../modules/externals';
@@ -7,6 +9,7 @@ import { Refusal } from '../refusal';
 import { RESTART } from './detours';
 import type { Encoding } from './encoding';
 import * as Tag from './tags';
+import { spotOf } from './trail';
 
 /** Writes a value that the other side has already. Gives false if there is more to write. */
 export function writeByReference(encoder: Encoding, value: unknown): boolean {
@@ -28,10 +31,29 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
     if (!isFixed) encoder.pass.copying = value;
     return isFixed;
   }
+  const recipe = policy.role === 'result' ? undefined : recipeOf(value);
+  if (recipe) {
+    writeUnmade(encoder, value, recipe);
+    return true;
+  }
   // A function may be the caller's own, put into a package's export: `writeFunction` looks first.
   const external = typeof value === 'function' ? undefined : externalOf(value, policy.importOwn);
   if (external) writeExternal(encoder, external, value);
   return external !== undefined;
+}
+
+function writeUnmade(encoder: Encoding, value: unknown, { make, order }: Recipe): void {
+  const { making, prepare } = encoder.policy;
+  if (making !== undefined && order >= making) {
+    encoder.out.byte(Tag.UNMADE);
+    encoder.note(value);
+    encoder.pass.fixed.add(value);
+    encoder.pass.unmade.push(value as object);
+  } else if (prepare) {
+    const { trail } = encoder;
+    prepare(value as object, () => spotOf(trail));
+    throw RESTART;
+  } else encoder.write(make);
 }
 
 export function refuseCode(encoder: Encoding, what: string): void {
@@ -69,6 +91,16 @@ export function writeExternal(encoder: Encoding, external: External, value: unkn
 export function writePromise(encoder: Encoding, promise: Promise<unknown>): void {
   if (writePromoted(encoder, promise)) return;
   if (encoder.policy.role !== 'plan') throw new Refusal('a promise', 'Await it first.');
+  // A `make` that awaited it in the worker would hold up the very segment that settles it.
+  const outcome = encoder.policy.making === undefined ? undefined : outcomeOf(promise);
+  if (outcome) {
+    encoder.out.byte(Tag.SETTLED);
+    encoder.note(promise);
+    encoder.pass.fixed.add(promise);
+    encoder.write(outcome.isFulfilled);
+    encoder.write(outcome.value);
+    return;
+  }
   encoder.out.byte(Tag.PROMISE);
   encoder.note(promise);
   encoder.pass.fixed.add(promise);

@@ -1,7 +1,7 @@
 // Reads what an `Encoder` wrote.
 
 import { builtin } from '../../common/lazy';
-import { type AnyFunction, isObject } from '../../common/values';
+import { type AnyFunction, deferred, isObject, noop } from '../../common/values';
 import { releaseInspector } from '../inspect/session';
 import { preload, resolveAddress } from '../modules/address';
 import { Refusal } from '../refusal';
@@ -12,6 +12,7 @@ import { type Builder, builderFor } from './shapes';
 import * as Tag from './tags';
 import { trapFor } from './trap';
 import { isUnchanged } from './unchanged';
+import { Unmade } from './unmade';
 import type { Packet } from './writer';
 
 /** A short array is grown, so that V8 knows it has no holes. For a long one, growing costs more than that saves. */
@@ -174,6 +175,14 @@ export class Decoder extends Decoding {
         return this.note(
           this.fix(trapFor(...(JSON.parse(input.longString()) as [string, string, boolean]), setting.table)),
         );
+      case Tag.UNMADE:
+        return this.note(this.fix(new Unmade()));
+      case Tag.SETTLED: {
+        const { promise, resolve, reject } = deferred<unknown>();
+        this.note(this.fix(promise)).catch(noop);
+        (this.read() ? resolve : reject)(this.read());
+        return promise;
+      }
       case Tag.PROTOTYPE_OF: {
         const maker = this.read() as AnyFunction;
         return this.fix(this.unlessSeen(() => maker.prototype));

@@ -2,7 +2,7 @@
 
 import type { AnyFunction } from '../../common/values';
 import { type External, externalOf, externals } from '../modules/externals';
-import { Refusal } from '../refusal';
+import { Refusal, type Spot } from '../refusal';
 import { Detours, type Escape, RESTART } from './detours';
 import { Met, type Table } from './table';
 import * as Tag from './tags';
@@ -23,6 +23,10 @@ export interface Policy {
   trustsTable?: boolean;
   /** Adds a class, symbol or promise to the plan, so that it is sent once and keeps its identity. */
   promote?(value: unknown): void;
+  /** Adds the way to make a value from `perProcess` to the plan. */
+  prepare?(value: object, spot: () => Spot): void;
+  /** Set for the `make` or `dispose` of such a value: the `order` of the first that does not exist yet. */
+  making?: number;
   /** Whether what the user's modules export crosses by reference, as with packages. */
   importOwn?: boolean;
   sharesMemory?: boolean;
@@ -58,6 +62,7 @@ const MAX_STACKED = 100;
 export class Pass extends Met {
   code: CodeWriter | undefined;
   readonly promises: Promise<unknown>[] = [];
+  readonly unmade: object[] = [];
   readonly exports = new Set<External>();
   /** For methods and arrows, the object that has them as a property. */
   readonly holders = new Map<unknown, object>();

@@ -21,6 +21,8 @@ export class Table extends Met {
   /** In a worker: the captured promises that have not settled, the packages to check, and the globals to take back. */
   readonly promises = new Map<unknown, Deferred<unknown>>();
   readonly drifts: Drift[] = [];
+  /** In a worker: the shared variables, which the functions of a later segment may share too. */
+  readonly cells: object[] = [];
   readonly patches = new Patches();
   /** Called when a worker starts to wait for a captured promise. */
   onWait: (() => void) | undefined;
@@ -38,6 +40,14 @@ export class Table extends Met {
     if (!adopts) return;
     this.ids = ids;
     this.numbered = this.values.length;
+  }
+
+  /** Puts a value that has been made in the place of what stood for it. */
+  replace(unmade: unknown, value: unknown): void {
+    const id = this.idOf(unmade) as number;
+    this.values[id] = value;
+    this.ids.set(value, id);
+    this.fixed.add(value);
   }
 
   idOf(value: unknown): number | undefined {

@@ -34,6 +34,8 @@ export const PROMISIFIED = 39;
 export const PARTIAL = 40;
 export const LOADER = 41;
 export const TRAP = 42;
+export const UNMADE = 43;
+export const SETTLED = 44;
 
 /** After a value that is no primitive come any number of these steps, then `END`. */
 export const END = 0;

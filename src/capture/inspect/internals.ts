@@ -64,6 +64,12 @@ export function proxyParts(proxy: object): [target: object | null, handler: obje
   return parts as [object | null, object | null];
 }
 
+/** Nothing while the promise is pending. */
+export function outcomeOf(promise: object): { isFulfilled: boolean; value: unknown } | undefined {
+  const [state = 'pending', value] = slotValues(promise, ['[[PromiseState]]', '[[PromiseResult]]']) ?? [];
+  return state === 'pending' ? undefined : { isFulfilled: state === 'fulfilled', value };
+}
+
 /** The `#private` fields of an object, base class first. Private getters are left out, and never run. */
 export function privateFieldsOf(object: object): [name: string, value: unknown][] {
   const fields = propertiesOf(object).privateProperties ?? [];

@@ -1,0 +1,45 @@
+// Reads the segments of a plan, in a worker.
+
+import { builtin } from '../common/lazy';
+import { isObject } from '../common/values';
+import type { Script } from './closure/self-contained';
+import type { Table } from './codec/table';
+import { findPlaces } from './codec/unmade';
+import type { Packet } from './codec/writer';
+import type { Relocate } from './modules/address';
+import { decoderFor } from './transfer';
+
+/**
+ * - `parts`: the function and what goes with it. `script`: the same, for a function that is only its source.
+ * - `shared`: a class, symbol or package that items refer to. `settled`: a promise, whether it was fulfilled, and with what.
+ * - `made`: a `make`, what stands for its value, and its number. `dispose`: a `dispose`, and that number.
+ */
+export type SegmentKind = 'parts' | 'script' | 'shared' | 'settled' | 'made' | 'dispose';
+
+export interface Segment {
+  kind: Exclude<SegmentKind, 'script'>;
+  values: unknown[];
+}
+
+/** Reads the next segment into `table`. */
+export function readSegment(packet: Packet, table: Table, relocate?: Relocate): Segment {
+  const decoder = decoderFor(packet, { table, relocate });
+  const kind = decoder.next() as SegmentKind;
+  const values = decoder.next() as unknown[];
+  table.extend(decoder.seen, decoder.met);
+  if (kind === 'script') {
+    const { text, url: filename, line: lineOffset, column: columnOffset } = values[0] as Script;
+    const fn = builtin('vm').runInThisContext(text, { filename, lineOffset, columnOffset });
+    return { kind: 'parts', values: values.with(0, fn) };
+  }
+  if (kind === 'made' || kind === 'dispose') {
+    const holders = [...decoder.seen, ...table.cells].filter((each) => each !== values && isObject(each));
+    for (const holder of holders) if (!decoder.met.fixed.has(holder)) findPlaces(holder as object);
+  }
+  if (kind === 'settled') {
+    const [promise, fulfilled, value] = values;
+    table.promises.get(promise)?.[fulfilled ? 'resolve' : 'reject'](value);
+    table.promises.delete(promise);
+  }
+  return { kind, values };
+}
