@@ -23,11 +23,11 @@ function exhaustMemory() {
 
 /** Makes the process die with its next large write half done. */
 function dieWhileWriting() {
-  const real = process.getBuiltinModule('fs');
-  const { writeSync } = real;
-  real.writeSync = (descriptor, bytes, ...rest) => {
-    if (bytes.length < 1e5) return writeSync(descriptor, bytes, ...rest);
-    writeSync(descriptor, bytes.subarray(0, 5e4));
+  const real = process.binding('fs');
+  const { writeBuffer } = real;
+  real.writeBuffer = (descriptor, bytes, offset, length, ...rest) => {
+    if (length < 1e5) return writeBuffer(descriptor, bytes, offset, length, ...rest);
+    writeBuffer(descriptor, bytes, offset, 5e4, ...rest);
     process.kill(process.pid, 'SIGKILL');
   };
   return Buffer.alloc(1e6);
