@@ -59,6 +59,10 @@ export class Usage {
   }
 }
 
+export function nameOf(node: AnyNode): string {
+  return node.type === 'Identifier' ? node.name : String((node as { value?: unknown }).value);
+}
+
 export function literalText(node: AnyNode | undefined): string | undefined {
   if (node?.type === 'Literal' && typeof node.value === 'string') return node.value;
   const isPlainTemplate = node?.type === 'TemplateLiteral' && node.expressions.length === 0;
@@ -87,7 +91,7 @@ function destructuredKeys(node: AnyNode, parent: AnyNode): (string | undefined)[
   );
 }
 
-function isAssigned(node: AnyNode, { node: parent, up }: Parents): boolean {
+export function isAssigned(node: AnyNode, { node: parent, up }: Parents): boolean {
   switch (parent.type) {
     case 'AssignmentExpression':
     case 'AssignmentPattern':
