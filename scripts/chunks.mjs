@@ -24,7 +24,9 @@ const CHUNKS = {
     'pool/(pool|later|fork)',
     'capture/(inspect/(internals|scripts)|syntax/mode|closure/self-contained|modules/(stubs|genuine|global-names|ownership))',
   ),
-  rebuild: anyOf('capture/(refusal|compile/build|closure/closure-reader|codec/object-reader|modules/(address|load))'),
+  rebuild: anyOf(
+    'capture/(refusal|compile/build|closure/closure-reader|codec/object-reader|modules/(address|steps|load))',
+  ),
   capture: anyOf('capture/.*'),
   pool: anyOf('pool/.*'),
   cluster: anyOf('cluster/.*'),

@@ -47,3 +47,14 @@ export const childFile = once((): string => {
     "forkoff's worker file is missing. If you bundle your program, mark `forkoff` as external.",
   );
 });
+
+const firstCwd = process.cwd();
+
+/** Where to start a process that is to work in `cwd`. */
+export function startFolder({ env, cwd, execArgv }: Launch): string {
+  // Loaders such as `--import tsx` are found from the folder that the caller started in.
+  const usesLoader = /(^|\s)(-r|--require|--import|--(experimental-)?loader)\b/.test(
+    `${execArgv.join(' ')} ${env.NODE_OPTIONS}`,
+  );
+  return usesLoader && cwd !== firstCwd && builtin('fs').existsSync(firstCwd) ? firstCwd : cwd;
+}

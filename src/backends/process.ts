@@ -9,7 +9,7 @@ import { codeOf, noop } from '../common/values';
 import { type Frame, toChunks } from '../wire/frame';
 import { readFrames } from '../wire/pipe';
 import { keepIdle, takeIdle } from './idle';
-import { childFile, type Launch } from './launch';
+import { childFile, type Launch, startFolder } from './launch';
 import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
 import type { Backend, Ending } from './types';
 import { watchProcess } from './watchdog';
@@ -21,7 +21,6 @@ export interface ProcessOptions extends Launch {
 
 /** A worker that was told to end has a second for leftover work, and is killed after this long. */
 const END_MS = 3000;
-const firstCwd = process.cwd();
 
 function spawn({
   env,
@@ -31,15 +30,11 @@ function spawn({
   stdio = ['ignore', 'inherit', 'inherit'],
 }: ProcessOptions): ChildProcess {
   if (!builtin('fs').statSync(cwd).isDirectory()) throw new Error(`cwd is not a folder: ${cwd}`);
-  // Loaders such as `--import tsx` are found from the folder that the caller started in.
-  const usesLoader = /(^|\s)(-r|--require|--import|--(experimental-)?loader)\b/.test(
-    `${execArgv.join(' ')} ${env.NODE_OPTIONS}`,
-  );
-  const startsElsewhere = usesLoader && cwd !== firstCwd && builtin('fs').existsSync(firstCwd);
+  const start = startFolder({ env, cwd, execArgv });
   // Frames go down descriptor 3 and come up 4, which the child keeps blocking.
   const pipes = [...stdio, process.platform === 'win32' ? 'overlapped' : 'pipe', 'pipe'] as StdioOptions;
-  const args = [...execArgv, childFile(), role, ...(startsElsewhere ? [cwd] : [])];
-  const options = { env, cwd: startsElsewhere ? firstCwd : cwd, stdio: pipes, windowsHide: true };
+  const args = [...execArgv, childFile(), role, ...(start === cwd ? [] : [cwd])];
+  const options = { env, cwd: start, stdio: pipes, windowsHide: true };
   return builtin('child_process').spawn(process.execPath, args, options);
 }
 

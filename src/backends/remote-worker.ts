@@ -201,7 +201,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         listener.message(job, () => this.openMessage(job, frame));
         break;
       case Wire.WARNING:
-        warnOnce(Wire.jsonOf(frame), 'FORKOFF_PACKAGE_CHANGED');
+        warnOnce(...Wire.jsonOf<[string, string]>(frame));
         break;
       case Wire.DROPPED:
         this.loaded.delete(job.id);

@@ -1,38 +1,53 @@
 // A plan is a captured closure, as the caller holds it: a first segment, and later ones for the classes that
 // items bring along and the promises that settle. Every worker of the call reads the same segments in order.
 
-import { type Recipe, recipeOf } from '../common/context';
+import { context, type Recipe, recipeOf } from '../common/context';
 import { warnOnce } from '../common/debug';
+import { once } from '../common/lazy';
 import { sourceOf } from '../common/values';
+import type { Reference } from './changes/image';
+import { PlanPackages } from './changes/plan-packages';
 import { ClosureWriter } from './closure/closure-writer';
 import { warnOfLostWrites } from './closure/lost-writes';
 import type { FunctionRecord } from './closure/record';
 import { selfContained } from './closure/self-contained';
 import type { Sharing } from './closure/sharing';
 import { Encoder } from './codec/encoder';
-import type { Policy } from './codec/encoding';
+import type { PackageView, Policy } from './codec/encoding';
 import { Table } from './codec/table';
 import type { Packet } from './codec/writer';
 import { holdingInspector } from './inspect/session';
+import { isReplacedBuiltin } from './modules/externals';
 import { Refusal, type Spot } from './refusal';
-import type { SegmentKind } from './segment';
+import { loadSegment, type SegmentKind } from './segment';
 import { encoderFor } from './transfer';
 
 export interface PlanOptions extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots'> {
   /** The functions that get a warning if they write to what they captured. */
   warnsFor?: unknown[];
   warns?: boolean;
+  /** Gives a fresh import to compare packages with. Without one they are left as imported. */
+  reference?: Reference;
+  setup?: unknown;
+  /** The plan of a pool's own `setup`. */
+  base?: Plan;
 }
+
+export type Variables = [name: string, value: unknown][];
 
 export class Plan {
   readonly table = new Table();
   readonly segments: Packet[] = [];
   /** The sources of the user's own functions in the first segment. */
   readonly sources: string[];
+  /** Their variables. Absent if the function is only its source. */
+  readonly variables: Variables | undefined;
   /** Called when a captured promise has settled, and workers need the new segment. */
   readonly watchers = new Map<object, () => void>();
   /** Whether workers have values to dispose of. */
   disposes = false;
+  private readonly packages = once(() => this.openPackages());
+  private view: PackageView | undefined;
   private readonly sharing: Sharing = { records: [], count: 0 };
   private readonly unmade = new Set<object>();
   private readonly preparing: number[] = [];
@@ -50,9 +65,11 @@ export class Plan {
       return;
     }
     try {
-      const records = holdingInspector(() => this.append('parts', values, { roots: options.roots }));
+      const records = this.append('parts', values, { roots: options.roots });
       const all = [...this.sharing.records, ...records];
-      this.sources = all.flatMap(({ isOwn, facts }) => (isOwn ? facts.source : []));
+      const own = all.filter(({ isOwn, isChange }) => isOwn && !isChange);
+      this.sources = own.map(({ facts }) => facts.source);
+      this.variables = own.flatMap((record) => record.namedVariables);
       const watched = new Set(options.warnsFor);
       for (const record of all) if (watched.has(record.fn)) warnOfLostWrites(record);
     } catch (error) {
@@ -61,11 +78,29 @@ export class Plan {
     }
   }
 
+  private openPackages(): PlanPackages {
+    const { reference, importOwn, roots = [] } = this.options;
+    const functions = roots.filter((root) => typeof root === 'function');
+    return new PlanPackages({
+      reference: importOwn ? undefined : reference,
+      exempt: [...functions.map(sourceOf), ...(context.recipes?.sources ?? [])],
+      usedBySetup: () => this.usedBySetup(),
+    });
+  }
+
+  /** The packages that `setup` reaches, this plan's or its pool's. */
+  readonly usedBySetup = once((): string[] => {
+    const { setup, base, sharesMemory, thisArg } = this.options;
+    const alone = setup ? new Plan([['setup', [setup]]], { sharesMemory, thisArg, roots: [setup] }) : undefined;
+    return [...(alone?.packages().reached ?? []), ...(base?.usedBySetup() ?? [])];
+  });
+
   /** Gives the functions that were copied. */
   private append(kind: SegmentKind, values: unknown[], more: Pick<Policy, 'roots' | 'making'> = {}): FunctionRecord[] {
     const { table, prepare, options, sharing } = this;
     const policy: Policy = {
       ...options,
+      packages: kind === 'script' ? undefined : this.packages(),
       table,
       prepare,
       role: 'plan',
@@ -76,10 +111,14 @@ export class Plan {
     };
     const encoder = new Encoder(policy, (each) => new ClosureWriter(each, sharing));
     encoder.add(kind);
-    encoder.add(values);
-    const { body, blobs } = encoder.out.finish();
+    holdingInspector(() => encoder.add(values));
     const { pass } = encoder;
+    const { files = [], warnings = [] } = policy.packages ? this.packages().commit(encoder) : {};
+    if (files.length > 0) this.segments.push(loadSegment(files, [...pass.fixed].filter(isReplacedBuiltin)));
+    for (const message of warnings) pass.warnings.push([message, 'FORKOFF_PACKAGE_CHANGED']);
+    const { body, blobs } = encoder.out.finish();
     this.segments.push({ body: new Uint8Array(body), blobs });
+    if (policy.packages) this.view = policy.packages;
     table.extend(encoder.seen.keys(), pass, encoder.seen);
     const records = (pass.code as ClosureWriter | undefined)?.records ?? [];
     if (more.making !== undefined) sharing.records.push(...records);
@@ -141,6 +180,7 @@ export class Plan {
       trustsTable,
       copiesBytes,
       promote,
+      packages: this.view,
       prepare,
       importOwn,
       sharesMemory,

@@ -3,28 +3,45 @@
 import { builtin } from '../common/lazy';
 import { isObject } from '../common/values';
 import type { Script } from './closure/self-contained';
-import type { Table } from './codec/table';
+import { Table } from './codec/table';
 import { findPlaces } from './codec/unmade';
 import type { Packet } from './codec/writer';
 import type { Relocate } from './modules/address';
-import { decoderFor } from './transfer';
+import type { ModuleFile } from './modules/externals';
+import { loadAll } from './modules/load';
+import { decoderFor, encoderFor } from './transfer';
 
 /**
+ * - `load`: the files of packages that the next segment needs.
  * - `parts`: the function and what goes with it. `script`: the same, for a function that is only its source.
  * - `shared`: a class, symbol or package that items refer to. `settled`: a promise, whether it was fulfilled, and with what.
  * - `made`: a `make`, what stands for its value, and its number. `dispose`: a `dispose`, and that number.
  */
-export type SegmentKind = 'parts' | 'script' | 'shared' | 'settled' | 'made' | 'dispose';
+export type SegmentKind = 'load' | 'parts' | 'script' | 'shared' | 'settled' | 'made' | 'dispose';
 
 export interface Segment {
   kind: Exclude<SegmentKind, 'script'>;
   values: unknown[];
 }
 
+/** A package may replace built-ins as it loads, so the `originals` that the plan needs are looked up before. */
+export function loadSegment(files: ModuleFile[], originals: unknown[]): Packet {
+  const encoder = encoderFor({ table: new Table(), role: 'item' });
+  encoder.add('load');
+  encoder.add(originals);
+  encoder.add(JSON.stringify(files));
+  return encoder.out.finish();
+}
+
 /** Reads the next segment into `table`. */
 export function readSegment(packet: Packet, table: Table, relocate?: Relocate): Segment {
   const decoder = decoderFor(packet, { table, relocate });
   const kind = decoder.next() as SegmentKind;
+  if (kind === 'load') {
+    decoder.next();
+    loadAll(JSON.parse(decoder.next() as string), relocate);
+    return { kind, values: [] };
+  }
   const values = decoder.next() as unknown[];
   table.extend(decoder.seen, decoder.met);
   if (kind === 'script') {

@@ -154,7 +154,7 @@ export class Batch {
     this.flush(0);
     this.since = before;
     this.tick();
-    this.thrown = { error };
+    this.thrown = { error: this.job.table.causes.reduce((found, cause) => cause(found) ?? found, error) };
     if (!this.job.settings.continues) this.end = this.at;
   }
 

@@ -6,9 +6,7 @@ import { Table } from '../capture/codec/table';
 import type { Unmade } from '../capture/codec/unmade';
 import type { Packet } from '../capture/codec/writer';
 import { fileOf } from '../capture/inspect/scripts';
-import { releaseInspector } from '../capture/inspect/session';
 import type { Relocate } from '../capture/modules/address';
-import { carrySettings, differences, spellPath } from '../capture/modules/drift';
 import { Refusal } from '../capture/refusal';
 import { readSegment } from '../capture/segment';
 import { decoderFor, encoderFor } from '../capture/transfer';
@@ -17,7 +15,7 @@ import { optionError } from '../common/errors';
 import { builtin, dependency } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
-import { frameOf, jsonPacket, MESSAGE, WARNING } from '../wire/frame';
+import { frameOf, MESSAGE } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
 import type { Layers } from './layers';
@@ -115,8 +113,6 @@ export class ChildJob {
         this.parts = values as PlanParts;
         this.hasParts.resolve();
       }
-      for (const { value, callers } of this.table.drifts) carrySettings(value, callers);
-      if (this.invoke) this.reportDrift();
     } catch (error) {
       this.fail(error);
     }
@@ -159,7 +155,6 @@ export class ChildJob {
     const fn = module ? await this.importModule(module) : (given as AnyFunction);
     const args = this.settings.call === 'perform' ? [{ id: this.worker.id, pid: process.pid }] : [];
     if (setup) this.worker.state = await this.within(-1, () => (setup as AnyFunction)(...args));
-    this.reportDrift();
     const invoke = this.invoker(fn, thisArg, array);
     this.invoke = this.isTracked ? (item, index) => this.within(index, () => invoke(item, index)) : invoke;
   }
@@ -223,17 +218,5 @@ export class ChildJob {
     };
     const { mailbox } = this;
     return { send, receive: () => mailbox.receive(), [Symbol.asyncIterator]: () => mailbox[Symbol.asyncIterator]() };
-  }
-
-  private reportDrift(): void {
-    for (const { value, label, callers } of this.table.drifts.splice(0)) {
-      const [path] = this.settings.warns ? differences(value, callers) : [];
-      if (path === undefined) continue;
-      const message =
-        `The caller changed ${label} (at \`${spellPath(path)}\`), but each process imports packages afresh. ` +
-        'Make the same change there: forkoff(items, fn, { setup: () => … }).';
-      this.host.link.send(frameOf(WARNING, { job: this.id }, jsonPacket(message)));
-    }
-    releaseInspector();
   }
 }

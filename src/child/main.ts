@@ -14,6 +14,7 @@ import { Layers } from './layers';
 import { type Link, processLink, threadLink } from './link';
 import { MadeValues } from './made-values';
 import { drainOutput, openStreamCount, watchOutput } from './output';
+import { runReference } from './reference';
 import { hasLeftovers, Surroundings } from './surroundings';
 
 /** How long work that the items left behind may go on once the worker is told to end. */
@@ -126,6 +127,12 @@ class Child implements Host, JobHost, Activity {
     job.table.onWait = () => {
       for (const batch of this.batches) if (batch.job === job) batch.send(Wire.WAITING);
     };
+    const said = new Set<string>();
+    job.table.onWarning = (message, code) => {
+      if (settings.warns && !said.has(message))
+        this.link.send(Wire.frameOf(Wire.WARNING, { job: job.id }, Wire.jsonPacket([message, code])));
+      said.add(message);
+    };
     job.table.onTrap = (error) => {
       job.halted = true;
       this.link.send(Wire.frameOf(Wire.BROKEN, { job: job.id, count: 1 }, encodeThrown(error, -1, job.policy)));
@@ -200,11 +207,15 @@ function opened(job: ChildJob, frame: Wire.Frame): () => unknown {
   };
 }
 
-/** The arguments are the kind of worker, `pool`, `fork` or `thread`, and the folder to work in. */
+/** The arguments are the kind of worker, `pool`, `fork`, `thread` or `reference`, and the folder to work in. */
 export function runChild(): void {
   const [role, cwd] = process.argv.splice(2);
   const isProcess = role !== 'thread';
   if (cwd) process.chdir(cwd);
+  if (role === 'reference') {
+    runReference();
+    return;
+  }
   publishContext();
   const child = new Child(isProcess ? processLink : threadLink);
   watchOutput((...written) => child.divert(...written));

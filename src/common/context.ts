@@ -25,7 +25,7 @@ export interface Recipe {
 }
 
 interface Context {
-  recipes?: { byValue: WeakMap<object, Recipe>; count: number };
+  recipes?: { byValue: WeakMap<object, Recipe>; count: number; sources: Set<string> };
   worker: WorkerInfo | undefined;
   /** How many calls this process is inside. */
   depth: number;

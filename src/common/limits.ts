@@ -4,3 +4,6 @@ export const MAX_NESTING = 8;
 export const MAX_DEPTH = 1500;
 /** Longer timers overflow and fire at once. */
 export const MAX_TIMER_MS = 2 ** 31 - 1;
+/** Functions that one plan copies, besides those that the call was given. */
+export const MAX_FUNCTIONS = 50_000;
+export const MAX_CAPTURE_MS = 30_000;

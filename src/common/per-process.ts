@@ -3,7 +3,7 @@ import { context, type Recipe } from './context';
 import { optionError } from './errors';
 import { builtin } from './lazy';
 import { show } from './text';
-import { isObject } from './values';
+import { isObject, sourceOf } from './values';
 
 /** What `perProcess` takes besides `make`. */
 export interface PerProcessOptions<T> {
@@ -17,7 +17,8 @@ export function enrol(value: unknown, make: () => unknown, dispose: Recipe['disp
       `The function given to perProcess must give an object or a function, not ${show(value)}. Wrap it: perProcess(() => ({ value })).`,
     );
   }
-  context.recipes ??= { byValue: new WeakMap(), count: 0 };
+  context.recipes ??= { byValue: new WeakMap(), count: 0, sources: new Set() };
+  context.recipes.sources.add(sourceOf(make));
   // A `make` that gives back a value which has a recipe already would need that value to make itself.
   if (!context.recipes.byValue.has(value))
     context.recipes.byValue.set(value, { make, dispose, order: context.recipes.count++ });

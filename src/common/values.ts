@@ -54,5 +54,5 @@ export function deferred<T = void>(): Deferred<T> {
 }
 
 export function wordsIn(source: string): string[] {
-  return source.match(/#?[A-Za-z_$][\w$]*/g) ?? [];
+  return source.match(/#?[\w$]+/g) ?? [];
 }

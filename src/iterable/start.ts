@@ -91,7 +91,7 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
       timed,
       continues: continues || Boolean(options.retries),
       reusable: reuses && backend.keep !== undefined,
-      ...(host && { sharesWorker: true, keepsValues: true }),
+      ...(host && { sharesWorker: true, keepsValues: true, base: scheduler.options.base }),
       array: thunks ?? (source.isArray && callable.fn && takesThird(callable.fn) ? items : undefined),
       trustsPlan: source.isArray,
       relays: options.progress === true && isTerminal(),

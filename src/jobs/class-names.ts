@@ -3,7 +3,7 @@
 import type { Names } from '../capture/codec/encoding';
 import type { Table } from '../capture/codec/table';
 import { labelOf } from '../capture/modules/address';
-import { externals, stepsTo } from '../capture/modules/externals';
+import { externals, isBuiltin, stepsTo } from '../capture/modules/externals';
 import { locate } from '../capture/modules/locate';
 import { makerOf } from '../capture/prototypes';
 import { Refusal } from '../capture/refusal';
@@ -60,8 +60,7 @@ export class ClassNames {
 
   private addClass(maker: unknown): void {
     const isFunction = typeof maker === 'function' && !builtin('util').types.isProxy(maker);
-    const prototype =
-      isFunction && typeof externals.get(maker)?.origin !== 'string' ? ownValue(maker, 'prototype') : undefined;
+    const prototype = isFunction && !isBuiltin(maker) ? ownValue(maker, 'prototype') : undefined;
     if (!isObject(prototype) || this.names.has(prototype)) return;
     const name = `class ${String(ownValue(maker as object, 'name'))}`;
     this.add(

@@ -1,6 +1,9 @@
 // From a function and options to a program: this is where the snapshot is taken.
-import type { Backend, Program } from '../backends/types';
+
+import { askReference } from '../backends/reference';
+import type { Assignment, Backend, Program } from '../backends/types';
 import { watchFolder } from '../backends/watchdog';
+import type { Image, ImageRequest } from '../capture/changes/image';
 import { Plan } from '../capture/plan';
 import { context } from '../common/context';
 import { type Bag, noop } from '../common/values';
@@ -19,6 +22,8 @@ export interface Purpose extends Omit<Partial<Settings>, 'call' | 'returns'>, Pi
   trustsPlan?: boolean;
   /** Whether a progress bar needs all output to pass through the caller. */
   relays?: boolean;
+  /** The job of a pool's own `setup`. */
+  base?: Assignment;
 }
 
 export function programFor(
@@ -27,7 +32,7 @@ export function programFor(
   backend: Backend,
   purpose: Purpose,
 ): Program {
-  const { array, trustsPlan = false, relays, ...given } = purpose;
+  const { array, trustsPlan = false, relays, base, ...given } = purpose;
   const { thisArg, setup, teardown, timeout, output, concurrency = 1 } = options;
   const { fn, module } = callable;
   const parts: PlanParts = [fn, thisArg, array, setup, teardown];
@@ -52,6 +57,12 @@ export function programFor(
     roots: given.call === 'thunk' ? [...parts, ...(array as unknown[])] : parts,
     warnsFor: !warns ? [] : given.call === 'thunk' ? (array as unknown[]) : [fn],
     warns,
+    setup,
+    base: base?.program.plan,
+    reference: {
+      describe: (request: ImageRequest) => askReference<Image>({ request }),
+      differences: (request: ImageRequest, image: Image) => askReference<string[]>({ request, image }),
+    },
     importOwn: module !== undefined,
     sharesMemory: settings.sharesMemory,
     thisArg: 'thisArg' in (options as Bag) ? { value: thisArg } : undefined,

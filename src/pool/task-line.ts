@@ -37,6 +37,7 @@ export class TaskLine implements TaskOwner {
       returns: 'value',
       continues: true,
       keepsValues: true,
+      base: keeping.base,
     });
   }
 

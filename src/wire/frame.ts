@@ -21,8 +21,8 @@ export const WAITING = 22;
 export const OUTPUT = 23;
 export const DROPPED = 24;
 export const PONG = 25;
-export const DYING = 26;
 export const WARNING = 27;
+export const DYING = 26;
 export const FILED = 28;
 
 /** On `RUN`: report each item as it ends, so that a death or a timeout points at one item. */

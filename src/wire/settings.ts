@@ -1,4 +1,5 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
+import type { Image, ImageRequest } from '../capture/changes/image';
 
 export interface ModuleFunction {
   url: string;
@@ -51,4 +52,10 @@ export interface LastWords {
   reason: 'exit' | 'abort' | 'uncaught' | 'rejection' | 'stuck';
   /** An uncaught error, as serialize-error gives it. */
   error?: unknown;
+}
+
+/** Without an image, the answer is one. With one, it is the places that differ from it. */
+export interface ReferenceQuestion {
+  request: ImageRequest;
+  image?: Image;
 }

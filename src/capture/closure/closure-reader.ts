@@ -2,6 +2,8 @@
 
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject } from '../../common/values';
+import { readChange } from '../changes/change-codec';
+import { readUnset } from '../changes/unset';
 import { restoring } from '../classes/access';
 import { privateView } from '../classes/outside';
 import { writePrivate } from '../classes/privates';
@@ -10,6 +12,7 @@ import { readProperties, readProperty } from '../codec/object-reader';
 import * as Tag from '../codec/tags';
 import { type Built, buildUnit, Cell, type Runtime } from '../compile/build';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
+import { STUB_LEFT } from '../modules/stubs';
 import { propertySwap } from '../patches';
 import type { Class } from '../prototypes';
 import type { Code } from './code';
@@ -38,7 +41,7 @@ export class ClosureReader implements CodeReader {
     if (tag === Tag.FUNCTION) return decoder.note(this.readFunction());
     if (tag === Tag.PARTIAL) return this.readPartial();
     if (tag === Tag.LOADER) return this.readLoader();
-    if (tag !== Tag.BOUND && tag !== Tag.PROMISIFIED) throw unknownTag(tag);
+    if (tag !== Tag.BOUND && tag !== Tag.MADE_BY_UTIL) throw unknownTag(tag);
     const [first, second, ...args] = decoder.readList();
     const make = (): AnyFunction =>
       tag === Tag.BOUND
@@ -51,6 +54,9 @@ export class ClosureReader implements CodeReader {
     if (step === Tag.FILL_FUNCTION) this.fill();
     else if (step === Tag.CODE) this.finish();
     else if (step === Tag.PATCH) this.readPatch();
+    else if (step === Tag.CHANGE) this.decoder.setting.table.patches.add(readChange(this.decoder));
+    else if (step === Tag.UNSET) this.decoder.setting.table.causes.push(readUnset(this.decoder));
+    else if (step === Tag.WATCH) this.readWatch();
     else throw unknownTag(step);
   }
 
@@ -111,6 +117,22 @@ export class ClosureReader implements CodeReader {
     if (decoder.setting.relocate && holder !== globalThis && 'value' in property && !isObject(property.value)) return;
     if (holder === globalThis) patches.globals++;
     patches.add(propertySwap(holder, key, property));
+  }
+
+  private readWatch(): void {
+    const { table } = this.decoder.setting;
+    const [holder, key, message] = [
+      this.decoder.read() as Bag,
+      this.decoder.read() as string,
+      this.decoder.read() as string,
+    ];
+    const real = holder[key];
+    const get = (): unknown => {
+      table.onWarning?.(message, STUB_LEFT);
+      return real;
+    };
+    const set = (value: unknown): unknown => Object.defineProperty(holder, key, { value, writable: true });
+    table.patches.add(propertySwap(holder, key, { get, set }));
   }
 
   private readPartial(): object {

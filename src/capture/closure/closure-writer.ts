@@ -11,9 +11,10 @@ import type { Escape } from '../codec/detours';
 import type { CodeWriter, Encoding } from '../codec/encoding';
 import { writeProperties } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
-import type { Trail } from '../codec/trail';
+import { linksOf, type Trail } from '../codec/trail';
 import { unitOf } from '../compile/units';
 import { findScope, readVariable, UNINITIALIZED } from '../inspect/internals';
+import { isBuiltin } from '../modules/externals';
 import { locate, type Whereabouts } from '../modules/locate';
 import { type Class, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
@@ -71,15 +72,25 @@ export class ClosureWriter implements CodeWriter {
   writeFunction(fn: AnyFunction): void {
     const { encoder } = this;
     if (this.writeMember(fn)) return;
-    const where = locate(fn, encoder.policy.importOwn === true);
+    const paired = encoder.policy.packages?.pairOf(fn);
+    if (paired && !isBuiltin(fn)) {
+      writeExternal(encoder, paired, fn);
+      return;
+    }
+    const where = locate(fn, encoder.policy.importOwn === true, (file) => {
+      encoder.reach(file);
+      return encoder.policy.packages?.isCompared(file) === true;
+    });
     encoder.checkIndex();
-    if (where.external) writeExternal(encoder, where.external, fn);
+    const external = where.external && encoder.externalOf(fn);
+    if (external) writeExternal(encoder, external, fn);
     else if (where.home === 'builtin') writeWrapped(encoder, fn, where);
     else if (!(/^class\b/.test(sourceOf(fn)) && writePromoted(encoder, fn))) this.write(fn, where);
   }
 
   private write(fn: AnyFunction, where: Whereabouts): void {
     const record = new FunctionRecord(fn, where);
+    record.isChange = linksOf(this.encoder.trail)[0]?.crossing?.isChange === true;
     const index = this.add(
       { fn, record },
       (record.facts.class?.fieldKeys ?? []).map((path) => fieldKey(record, path)),
@@ -122,7 +133,7 @@ export class ClosureWriter implements CodeWriter {
   /** Fills in every function met so far, and those that they lead to. */
   drain(): void {
     const { encoder } = this;
-    while (this.filled < this.entries.length) {
+    do {
       const sources: string[] = [];
       while (this.filled < this.entries.length) {
         const entry = this.entries[this.filled++];
@@ -132,7 +143,8 @@ export class ClosureWriter implements CodeWriter {
       }
       encoder.resume(undefined, undefined);
       this.stubs.writeMentioned(sources);
-    }
+      this.stubs.writeForPackages();
+    } while (this.filled < this.entries.length);
   }
 
   leaveOut(trail: Trail | undefined, refusal: Refusal): boolean {
@@ -241,7 +253,7 @@ export class ClosureWriter implements CodeWriter {
       const names = record.variables.map(({ name }) => name);
       const key = `${internals.scriptId}:${internals.line}:${internals.column}:${facts.kind}:${names}:${[...cells.keys()]}`;
       if (!numbers.has(key)) {
-        const strict = facts.kind === 'class' || isStrict(facts.source, internals);
+        const strict = facts.kind === 'class' || isStrict(record.fn, internals);
         numbers.set(key, code.units.push(unitOf(facts, record.place, strict, names, new Set(cells.keys()))) - 1);
         debug?.(
           'captured %s at %s:%d with [%s]',

@@ -10,7 +10,7 @@ import { writeProperty } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
 import type { Crossing } from '../codec/trail';
 import { proxyParts } from '../inspect/internals';
-import { externalOf, isExportGetter } from '../modules/externals';
+import { isExportGetter } from '../modules/externals';
 import { Loader, ownModule } from '../modules/importers';
 import { Refusal } from '../refusal';
 import { exportsAs } from '../syntax/module-facts';
@@ -81,7 +81,7 @@ export class ModuleWriter {
       recipeOf(value) ||
       detours.leftOut.has(value) ||
       detours.whole.has(value) ||
-      externalOf(value, encoder.policy.importOwn);
+      encoder.externalOf(value);
     const asModule = !isWhole && isModule(value, keys);
     if (isWhole || !isNarrowable(value, usage, asModule)) encoder.writeUnder(crossing, value);
     else if (asModule || detours.narrow.has(value)) encoder.within(crossing, value, () => this.write(value, keys));
@@ -114,7 +114,7 @@ export class ModuleWriter {
       const isLive =
         property?.get &&
         typeof value !== 'function' &&
-        !externalOf(value, false) &&
+        !encoder.externalOf(value) &&
         !encoder.detours.skips(object, key);
       if (!isLive) writeProperty(encoder, object, key, property?.get ? copy : property);
       else
@@ -130,6 +130,10 @@ export class ModuleWriter {
     const { out, detours } = encoder;
     const modules = new Map<string, unknown>(Object.entries(loader.modules));
     for (const specifier of encoder.policy.role === 'result' ? [] : (usage?.specifiers ?? [])) {
+      const isPackage =
+        encoder.policy.role === 'plan' && !specifier.startsWith('.') && !builtin('module').isBuiltin(specifier);
+      for (const root of (isPackage && encoder.policy.packages?.rootsNamed(specifier, loader.file)) || [])
+        encoder.reach(`${root}/`);
       const found = detours.fresh.has(`${loader.file} ${specifier}`) ? undefined : ownModule(loader, specifier);
       if (found === 'entry') {
         throw new Refusal(

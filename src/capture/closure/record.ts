@@ -34,6 +34,8 @@ export class FunctionRecord {
   readonly cells = new Map<string, number>();
   /** The variables that something outside this segment may yet assign. */
   readonly open = new Set<string>();
+  /** Whether only a change to a package leads to it. */
+  isChange = false;
 
   constructor(
     readonly fn: AnyFunction,
@@ -43,6 +45,11 @@ export class FunctionRecord {
     this.script = script as Script;
     this.isOwn = home === 'own';
     this.facts = factsOf(sourceOf(fn));
+  }
+
+  /** As the source writes them. */
+  get namedVariables(): [name: string, value: unknown][] {
+    return this.variables.map(({ name, value }) => [WRITTEN_AS.get(name) ?? name, value]);
   }
 
   crossingTo(name: string, usedBy: string | undefined): Crossing {

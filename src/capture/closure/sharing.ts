@@ -23,20 +23,31 @@ export interface LiveBinding extends Binding {
 }
 
 function lookAlike(a: Scope, b: Scope): boolean {
-  const names = Object.getOwnPropertyNames(a.object);
+  const names = namesOf(a);
   return (
     a.description === b.description && names.every((name) => Object.is(readVariable(a, name), readVariable(b, name)))
   );
 }
 
-function partition<T>(all: T[], same: (a: T, b: T) => boolean): T[][] {
-  const groups: T[][] = [];
-  for (const each of all) {
-    const group = groups.find(([first]) => same(first, each));
-    if (group) group.push(each);
-    else groups.push([each]);
+/** Of a scope with thousands of variables, the first few hundred tell enough. */
+const MOST_COMPARED = 200;
+
+function lookAlikes(uses: Use[]): Use[][] {
+  const ids = new Map<unknown, number>();
+  const groups = new Map<string, Use[]>();
+  for (const use of uses) {
+    const { scope, variable } = use;
+    const names = [variable.name, ...namesOf(scope)];
+    const looks = names.map((name) => upsert(ids, readVariable(scope, name), () => ids.size));
+    upsert(groups, `${scope.description} ${looks}`, () => []).push(use);
   }
-  return groups;
+  return [...groups.values()];
+}
+
+const scopeNames = new WeakMap<Scope, string[]>();
+
+function namesOf(scope: Scope): string[] {
+  return upsert(scopeNames, scope, () => Object.getOwnPropertyNames(scope.object).slice(0, MOST_COMPARED));
 }
 
 function assigns({ record, variable }: Use): boolean {
@@ -60,7 +71,9 @@ function isSurelyOne(uses: Use[]): boolean {
   const outermost = record.internals.scopes.findLast(({ description }) => description !== 'Script');
   // A CommonJS file's top level is a nameless function that runs once.
   const isFileScope = scope === outermost && scope.description === 'Closure' && places.size === uses.length;
-  return isFileScope || holdsOwnFunction(scope);
+  // A package's functions that were made together are found together, each once.
+  const isOneSet = !record.isOwn && places.size === uses.length;
+  return isFileScope || isOneSet || holdsOwnFunction(scope);
 }
 
 /** Writes a mark into each variable in turn, to see which of the others hold it, and then puts the values back. */
@@ -130,7 +143,7 @@ export function shareVariables(records: FunctionRecord[], earlier: Sharing): Liv
     for (const use of uses)
       if (use.variable.value === UNINITIALIZED || use.record.open.has(use.variable.name)) toCell([use]);
     if (!uses.some(assigns)) continue;
-    for (const alike of partition(uses, (a, b) => lookAlike(a.scope, b.scope))) {
+    for (const alike of lookAlikes(uses)) {
       if (alike.length < 2 || !alike.some(assigns)) continue;
       for (const group of isSurelyOne(alike) ? [alike] : splitByMarks(alike)) {
         if (group.length > 1) toCell(group);

@@ -6,7 +6,7 @@ import { isObject, sourceOf, wordsIn } from '../../common/values';
 import { privateFacts } from '../classes/access';
 import type { Detours } from '../codec/detours';
 import { keyOf, linksOf, type Trail } from '../codec/trail';
-import { externals } from '../modules/externals';
+import { isBuiltin } from '../modules/externals';
 import { chainFrom, makerOf } from '../prototypes';
 
 /** Past this many, the value is refused: each costs another try. */
@@ -14,7 +14,7 @@ const MOST_LEFT_OUT = 64;
 
 /** The sources of the members of `holder`, by name. */
 function* membersOf(holder: object): Iterable<[name: string, source: string]> {
-  const chain = chainFrom(holder).filter((each) => typeof externals.get(each)?.origin !== 'string');
+  const chain = chainFrom(holder).filter((each) => !isBuiltin(each));
   for (const object of chain) {
     for (const key of Array.isArray(object) || ArrayBuffer.isView(object) ? [] : Reflect.ownKeys(object)) {
       const { value, get, set } = Object.getOwnPropertyDescriptor(object, key) as PropertyDescriptor;

@@ -3,15 +3,25 @@ import { type AnyFunction, isNative, ownValue } from '../../common/values';
 import type { Encoding } from '../codec/encoding';
 import { isAlreadyWritten, writeProperties } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
-import { boundParts, findScope, internalsOf, readVariable } from '../inspect/internals';
+import { boundParts, hasVariable, internalsOf, readVariable } from '../inspect/internals';
 import type { Whereabouts } from '../modules/locate';
 import { Refusal } from '../refusal';
 
-/** The function that `util.promisify` or `util.callbackify` wrapped to make `fn`. */
-function unwrap(fn: AnyFunction): [wrapper: string, original: unknown] | undefined {
-  const scope = findScope(internalsOf(fn).scopes.slice(0, 1), 'original');
-  const wrapper = scope && /promisify|callbackify/.exec(scope.description)?.[0];
-  return wrapper ? [wrapper, readVariable(scope, 'original')] : undefined;
+/** The functions of `node:util` that make functions, each with the names of its parameters. */
+const MAKERS = new Map([
+  ['promisify', ['original']],
+  ['callbackify', ['original']],
+  ['debuglog', ['set']],
+]);
+
+/** The call that made `fn`. */
+function unwrap(fn: AnyFunction): [maker: string, ...args: unknown[]] | undefined {
+  const [scope] = internalsOf(fn).scopes;
+  const maker = /\((\w+)\)/.exec(scope?.description ?? '')?.[1] ?? '';
+  const names = MAKERS.get(maker);
+  return names?.every((name) => hasVariable(scope, name))
+    ? [maker, ...names.map((name) => readVariable(scope, name))]
+    : undefined;
 }
 
 export function writeWrapped(encoder: Encoding, fn: AnyFunction, where: Whereabouts): void {
@@ -25,7 +35,7 @@ export function writeWrapped(encoder: Encoding, fn: AnyFunction, where: Whereabo
     if (/^\d+$/.test(name)) throw new Refusal('a WebAssembly function');
     throw new Refusal(`a function that the runtime made (${name}) and no module exports`);
   }
-  out.byte(bound ? Tag.BOUND : Tag.PROMISIFIED);
+  out.byte(bound ? Tag.BOUND : Tag.MADE_BY_UTIL);
   out.count(parts.length);
   for (const [at, part] of parts.entries()) {
     if (bound && at === 1) encoder.writeUnder('this', part);

@@ -1,15 +1,12 @@
 import { type Recipe, recipeOf } from '../../common/context';
 import { outcomeOf } from '../inspect/internals';
-import { addressOf, labelOf, preloadsOf } from '../modules/address';
-import { exportOf } from '../modules/drift';
-import { type External, externalOf, stepsTo } from '../modules/externals';
-import { codeSettings, lateMembers } from '../modules/late-members';
-import { settingsOf } from '../modules/packages';
+import { addressOf, labelOf } from '../modules/address';
+import { type External, stepsTo } from '../modules/externals';
 import { Refusal } from '../refusal';
 import { RESTART } from './detours';
 import type { Encoding } from './encoding';
 import * as Tag from './tags';
-import { spotOf } from './trail';
+import { linksOf, spotOf } from './trail';
 
 /** Writes a value that the other side has already. Gives false if there is more to write. */
 export function writeByReference(encoder: Encoding, value: unknown): boolean {
@@ -37,7 +34,7 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
     return true;
   }
   // A function may be the caller's own, put into a package's export: `writeFunction` looks first.
-  const external = typeof value === 'function' ? undefined : externalOf(value, policy.importOwn);
+  const external = typeof value === 'function' ? undefined : encoder.externalOf(value);
   if (external) writeExternal(encoder, external, value);
   return external !== undefined;
 }
@@ -62,7 +59,8 @@ export function refuseCode(encoder: Encoding, what: string): void {
 
 export function writePromoted(encoder: Encoding, value: unknown): boolean {
   if (!encoder.policy.promote) return false;
-  encoder.policy.promote(value);
+  const { promote } = encoder.policy;
+  encoder.reaching(() => promote(value));
   // What a class reaches may have been written as a copy already.
   if (typeof value === 'function') throw RESTART;
   return writeByReference(encoder, value);
@@ -73,26 +71,27 @@ export function writeExternal(encoder: Encoding, external: External, value: unkn
   const isFile = typeof external.origin !== 'string';
   if (isFile || typeof value === 'function') refuseCode(encoder, labelOf(external.origin, stepsTo(external)));
   if (isFile && writePromoted(encoder, value)) return;
+  const file =
+    typeof external.origin === 'string' || external.origin.own || policy.role !== 'plan'
+      ? undefined
+      : external.origin.file;
+  if (file) encoder.reach(file);
   out.byte(Tag.EXTERNAL);
-  encoder.write(policy.role === 'plan' ? preloadsOf(external) : '');
+  encoder.write('');
   encoder.write(addressOf(external));
   encoder.note(value);
   pass.fixed.add(value);
-  const exported = policy.role === 'plan' && exportOf(external);
-  if (!exported) return;
-  pass.exports.add(exported);
-  if (external.step === 'prototype') pass.incomplete.set(value as object, lateMembers);
-  for (const settings of settingsOf(external)) {
-    pass.exports.add(settings);
-    pass.incomplete.set(settings.value as object, codeSettings);
-  }
+  if (file && external.step === 'prototype' && !policy.packages?.isCompared(file)) pass.incomplete.add(value as object);
 }
 
 export function writePromise(encoder: Encoding, promise: Promise<unknown>): void {
   if (writePromoted(encoder, promise)) return;
   if (encoder.policy.role !== 'plan') throw new Refusal('a promise', 'Await it first.');
   // A `make` that awaited it in the worker would hold up the very segment that settles it.
-  const outcome = encoder.policy.making === undefined ? undefined : outcomeOf(promise);
+  // And a package's own promise must not bring a refusal to its code, where the user cannot see it.
+  const isChange = linksOf(encoder.trail)[0]?.crossing?.isChange;
+  const outcome = encoder.policy.making !== undefined || isChange ? outcomeOf(promise) : undefined;
+  if (isChange && !outcome) throw new Refusal('work that is still under way');
   if (outcome) {
     encoder.out.byte(Tag.SETTLED);
     encoder.note(promise);

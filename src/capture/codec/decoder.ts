@@ -3,7 +3,6 @@
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, deferred, isObject, noop } from '../../common/values';
 import { releaseInspector } from '../inspect/session';
-import { preload, resolveAddress } from '../modules/address';
 import { Refusal } from '../refusal';
 import { capturedPromise } from './captured-promise';
 import { type CodeReader, Decoding, type Setting, unknownTag } from './decoding';
@@ -22,7 +21,6 @@ const resolvedBuiltins = new Map<string, unknown>();
 export class Decoder extends Decoding {
   private currentCode: CodeReader | undefined;
   private readonly builders: Builder[] = [];
-  private preloaded: Set<string> | undefined;
 
   constructor(
     packet: Packet,
@@ -137,21 +135,19 @@ export class Decoder extends Decoding {
       case Tag.NAMED:
         return this.note(this.setting.names?.valueOf(input.shortString()));
       case Tag.EXTERNAL:
-        return this.note(this.fix(this.external(this.read() as string, this.read() as string)));
+        // The stored format has an empty string here.
+        this.read();
+        return this.note(this.fix(this.external(this.read() as string)));
       default:
         throw unknownTag(tag);
     }
   }
 
-  private external(preloads: string, address: string): unknown {
-    const isBuiltin = address.startsWith('["');
-    if (this.setting.dataOnly && (preloads || !/^\["[^"]+",\[("[\w$]+",)*"[\w$]+"\]\]$/.test(address))) throw notData();
-    if (preloads && !this.preloaded?.has(preloads)) {
-      this.preloaded = (this.preloaded ?? new Set()).add(preloads);
-      preload(preloads, this.relocate);
-    }
-    const value = resolvedBuiltins.get(address) ?? resolveAddress(address, this.relocate);
-    if (isBuiltin) resolvedBuiltins.set(address, value);
+  private external(address: string): unknown {
+    const isOfRuntime = address.startsWith('["');
+    if (this.setting.dataOnly && !/^\["[^"]+",\[("[\w$]+",)*"[\w$]+"\]\]$/.test(address)) throw notData();
+    const value = resolvedBuiltins.get(address) ?? this.resolve(address);
+    if (isOfRuntime) resolvedBuiltins.set(address, value);
     if (this.setting.dataOnly && typeof value === 'function') throw notData();
     return value;
   }
@@ -211,10 +207,6 @@ export class Decoder extends Decoding {
         const holder = this.read() as object;
         const [key, property] = readProperty(this);
         if (!Object.hasOwn(holder, key)) Reflect.defineProperty(holder, key, property);
-      } else if (step === Tag.DRIFT) {
-        const value = this.read();
-        const [label, callers] = JSON.parse(input.longString());
-        setting.table.drifts.push({ value, label, callers });
       } else this.codeReader.step(step);
     }
   }

@@ -1,6 +1,6 @@
 // The state of a decoder, which the readers of each kind of value share.
 
-import type { Relocate } from '../modules/address';
+import { type Relocate, resolver } from '../modules/address';
 import { Refusal } from '../refusal';
 import type { Names } from './encoding';
 import { Reader } from './reader';
@@ -33,6 +33,7 @@ export abstract class Decoding {
   /** Read the contents of the objects that came hollow. */
   readonly hollow: (() => void)[] = [];
   protected currentMet: Met | undefined;
+  private resolver: ((address: string) => unknown) | undefined;
 
   constructor(
     packet: Packet,
@@ -50,6 +51,11 @@ export abstract class Decoding {
 
   get relocate(): Relocate {
     return this.setting.relocate ?? samePlace;
+  }
+
+  resolve(address: string): unknown {
+    this.resolver ??= resolver(this.relocate);
+    return this.resolver(address);
   }
 
   readList(): unknown[] {

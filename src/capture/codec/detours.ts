@@ -1,12 +1,14 @@
 // When part of a value cannot be copied, or turns out to need another treatment, encoding starts again with a detour.
+
 import type { Refusal } from '../refusal';
+import type { Trail } from './trail';
 
 /** Thrown to start the value again. */
 export const RESTART = Symbol('restart');
 
 /** A way round whatever fails from here on, tried before those further out. */
 export interface Escape {
-  take(): void;
+  take(error: unknown, trail: Trail | undefined): void;
   outer: Escape | undefined;
 }
 
@@ -18,16 +20,16 @@ export class Detours {
   /** Values that get a trap in their place, and why. */
   readonly leftOut = new Map<unknown, Refusal>();
   /** By holder: the parts of an error to drop, the live exports to copy as plain values, the stubs to leave. */
-  readonly skipped = new Map<object, Set<PropertyKey>>();
+  readonly skipped = new Map<object, Set<unknown>>();
   /** Own modules that `fn` imports and whose state cannot be copied: the worker loads them afresh. */
   readonly fresh = new Set<string>();
   tries = 0;
 
-  skip(object: object, key: PropertyKey): void {
+  skip(object: object, key: unknown): void {
     this.skipped.set(object, (this.skipped.get(object) ?? new Set()).add(key));
   }
 
-  skips(object: object, key: PropertyKey): boolean {
+  skips(object: object, key: unknown): boolean {
     return this.skipped.get(object)?.has(key) === true;
   }
 }

@@ -90,7 +90,7 @@ export class Encoder extends Encoding {
     const { trail, policy } = this;
     if (error instanceof Refusal) error.spot ??= spotOf(trail);
     if (this.escape) {
-      this.escape.take();
+      this.escape.take(error, trail);
       return true;
     }
     if (policy.role === 'result') return dropErrorPart(trail, this.detours, !(error instanceof Refusal));

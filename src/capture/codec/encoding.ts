@@ -2,6 +2,7 @@
 
 import type { AnyFunction } from '../../common/values';
 import { type External, externalOf, externals } from '../modules/externals';
+import { packageRoot } from '../modules/ownership';
 import { Refusal, type Spot } from '../refusal';
 import { Detours, type Escape, RESTART } from './detours';
 import { Met, type Table } from './table';
@@ -15,7 +16,26 @@ export interface Names {
   valueOf(name: string): unknown;
 }
 
+/** What a plan knows of the packages that it reaches. */
+export interface PackageView {
+  /** Changes whenever a value may have gained or lost its address. */
+  readonly version: number;
+  readonly weaks: object[];
+  /** Gets to know a package, by its folder. That may have it compared with a fresh import. */
+  reach(root: string, trail: Trail | undefined): void;
+  rootsNamed(specifier: string, from: string): string[];
+  isCalledByUser(root: string): boolean;
+  makesAtImport(root: string, stub: object, trail: Trail | undefined): boolean;
+  mention(roots: Set<string>, word: string, isUserGlobal: boolean): boolean;
+  /** Whether the package has been compared with a fresh import. Then only its paired values have an address. */
+  isCompared(file: string): boolean;
+  pairOf(value: unknown): External | undefined;
+  /** Writes the changes to some of the packages reached. Gives false once all are written. */
+  writeChanges(encoder: Encoding): boolean;
+}
+
 export interface Policy {
+  packages?: PackageView;
   table: Table;
   /** A plan is a snapshot that workers keep; an item goes to a worker; a result comes from one. */
   role: 'plan' | 'item' | 'result';
@@ -62,12 +82,13 @@ const MAX_STACKED = 100;
 export class Pass extends Met {
   code: CodeWriter | undefined;
   readonly promises: Promise<unknown>[] = [];
+  /** The folders of the packages that the value holds something of. */
+  readonly reached = new Set<string>();
   readonly unmade: object[] = [];
-  readonly exports = new Set<External>();
   /** For methods and arrows, the object that has them as a property. */
   readonly holders = new Map<unknown, object>();
-  /** Objects of packages that a fresh copy may hold less in, each with a way to list the keys in question. */
-  readonly incomplete = new Map<object, (holder: object) => PropertyKey[]>();
+  /** Prototypes of packages that a fresh copy may hold less in. */
+  readonly incomplete = new Set<object>();
   /** Write the contents of the objects that were left hollow. */
   readonly postponed: (() => void)[] = [];
   readonly warnings: [message: string, code: string][] = [];
@@ -116,18 +137,42 @@ export abstract class Encoding {
     return this.pass.code;
   }
 
+  externalOf(value: unknown): External | undefined {
+    const { packages, importOwn } = this.policy;
+    const external = externalOf(value, importOwn);
+    if (!packages || packages.version === 0 || typeof external?.origin === 'string') return external;
+    return packages.pairOf(value) ?? (external && !packages.isCompared(external.origin.file) ? external : undefined);
+  }
+
+  /** Runs `act`, which may have a package compared. What has been written may then be wrong, so it starts again. */
+  reaching<T>(act: (packages: PackageView | undefined) => T): T {
+    const { packages } = this.policy;
+    const version = packages?.version;
+    const outcome = act(packages);
+    if (packages?.version !== version) throw RESTART;
+    return outcome;
+  }
+
+  /** Notes that the plan holds something of the package that `file` is in. */
+  reach(file: string): void {
+    const root = this.policy.role === 'plan' && packageRoot(file);
+    if (!root || this.pass.reached.has(root)) return;
+    this.reaching((packages) => packages?.reach(root, this.trail));
+    this.pass.reached.add(root);
+  }
+
   /** Starts again if something written as a copy has since turned out to be a package's. */
   checkIndex(): void {
     if (externals.size === this.checkedAt) return;
     this.checkedAt = externals.size;
     for (const value of [...this.seen.keys(), ...(this.currentPass?.code?.narrowed ?? [])]) {
       if (typeof value === 'function' || this.currentPass?.fixed.has(value)) continue;
-      if (externalOf(value, this.policy.importOwn)) throw RESTART;
+      if (this.externalOf(value)) throw RESTART;
     }
   }
 
   /** Runs `write`; if anything that it reaches fails, now or later, `take` is called and the value starts again. */
-  withEscape(take: () => void, write: () => void): void {
+  withEscape(take: Escape['take'], write: () => void): void {
     const outer = this.escape;
     this.escape = { take, outer };
     write();

@@ -4,7 +4,7 @@ import { builtin, once, upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
 import { hasInstancePrivates } from '../classes/access';
 import { indexBuiltins, indexCore, indexLazyBuiltins } from '../modules/builtins';
-import { externals } from '../modules/externals';
+import { externals, isBuiltin } from '../modules/externals';
 import { hidden } from '../modules/hidden';
 import { locate } from '../modules/locate';
 import { indexInternals } from '../modules/packages';
@@ -29,7 +29,7 @@ const allKinds = once(() => [...nodeKinds(), ...LANGUAGE_KINDS]);
 const kindsByName = once(() => new Map([OBJECT_KIND, ARGUMENTS_KIND, ...allKinds()].map((kind) => [kind.name, kind])));
 
 function isBuiltinPrototype(prototype: object): boolean {
-  if (typeof externals.get(prototype)?.origin === 'string') return true;
+  if (isBuiltin(prototype)) return true;
   const next = ownValue(prototype, 'next');
   const tag = ownValue(prototype, Symbol.toStringTag);
   const iterates = typeof next === 'function' && (isNative(next) || typeof tag === 'string') ? next : undefined;
@@ -83,9 +83,13 @@ function refusal(base: object): Refusal {
   );
 }
 
+export function findKind(value: object, base: object): Kind | undefined {
+  return allKinds().find((each) => each.is(value, base));
+}
+
 export function kindOf(value: object, { base }: Layout): Kind {
   if (isObjectPrototype(base)) return builtin('util').types.isArgumentsObject(value) ? ARGUMENTS_KIND : OBJECT_KIND;
-  const kind = allKinds().find((each) => each.is(value, base as object));
+  const kind = findKind(value, base as object);
   if (kind) return kind;
   // Old-style subclasses inherit from these without being one.
   if (/Error$|^(Array|Function)$/.test(builtinName(base)) || base === hidden().Iterator) return OBJECT_KIND;

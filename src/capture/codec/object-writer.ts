@@ -5,7 +5,7 @@ import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
 import { searchIfIntrinsic } from '../modules/builtin-search';
 import { hasMethods, indexByLooks, indexCore } from '../modules/builtins';
-import { externals } from '../modules/externals';
+import { externals, isBuiltin } from '../modules/externals';
 import { locate } from '../modules/locate';
 import { type Class, chainFrom, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
@@ -21,14 +21,14 @@ const { types } = builtin('util');
 
 export function writePrototype(encoder: Encoding, prototype: object | null): void {
   const { promote } = encoder.policy;
-  const isBuiltin = prototype === null || typeof externals.get(prototype)?.origin === 'string';
-  if (!isBuiltin) encoder.pass.hasInstances = true;
-  if (!isBuiltin && promote && !encoder.has(prototype) && !types.isProxy(prototype) && hasMethods(prototype)) {
+  const isOfRuntime = prototype === null || isBuiltin(prototype);
+  if (!isOfRuntime) encoder.pass.hasInstances = true;
+  if (!isOfRuntime && promote && !encoder.has(prototype) && !types.isProxy(prototype) && hasMethods(prototype)) {
     promote(prototype);
     throw RESTART;
   }
   encoder.writeUnder('__proto__', prototype);
-  if (!isBuiltin) encoder.pass.fixed.add(prototype);
+  if (!isOfRuntime) encoder.pass.fixed.add(prototype);
 }
 
 /** Ends the part that an object is made from. That part may have held the object itself, which then is complete. */

@@ -2,10 +2,8 @@
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, isObject } from '../../common/values';
 import { proxyParts } from '../inspect/internals';
-import { labelOf } from '../modules/address';
 import { indexCore } from '../modules/builtins';
-import { fingerprint } from '../modules/drift';
-import { type External, externalOf, externals, stepsTo } from '../modules/externals';
+import { lateMembers } from '../modules/late-members';
 import { packageWeaks } from '../modules/packages';
 import { Refusal } from '../refusal';
 import { refuseCode, writeByReference, writeExternal, writePromoted } from './by-reference';
@@ -43,7 +41,7 @@ function writeSymbol(encoder: Encoding, symbol: symbol): void {
 
 function writeProxy(encoder: Encoding, proxy: object): void {
   refuseCode(encoder, 'a Proxy');
-  const external = externalOf(proxy, encoder.policy.importOwn);
+  const external = encoder.externalOf(proxy);
   if (external) {
     writeExternal(encoder, external, proxy);
     return;
@@ -60,7 +58,11 @@ function writeProxy(encoder: Encoding, proxy: object): void {
 /** Writes the entries that weak collections hold for the objects written. Gives whether there were any. */
 function writeWeakEntries(encoder: Encoding, looked: Map<object, number>): boolean {
   const { pass, policy, out } = encoder;
-  const ofPackages = pass.hasInstances || pass.code ? packageWeaks.map(({ value }) => value as object) : [];
+  const indexed = pass.hasInstances || pass.code ? packageWeaks.map(({ value }) => value as object) : [];
+  const ofPackages = new Set([
+    ...indexed.filter((weak) => encoder.externalOf(weak)),
+    ...(policy.packages?.weaks ?? []),
+  ]);
   const collections = new Set([...pass.weak, ...policy.table.weak, ...ofPackages]);
   if (collections.size === 0) return false;
   const written = [...encoder.seen.keys()];
@@ -72,12 +74,23 @@ function writeWeakEntries(encoder: Encoding, looked: Map<object, number>): boole
     looked.set(weak, written.length);
     const isMap = types.isWeakMap(weak);
     for (const key of keys) {
-      if (!(isObject(key) || typeof key === 'symbol') || (!isNew && externals.has(key))) continue;
+      if (!(isObject(key) || typeof key === 'symbol') || (!isNew && encoder.externalOf(key))) continue;
       if (!(isMap ? WeakMap : WeakSet).prototype.has.call(weak, key as object)) continue;
-      out.byte(Tag.WEAK_ENTRY);
-      encoder.write(weak);
-      encoder.write(key);
-      encoder.write(isMap ? WeakMap.prototype.get.call(weak, key as object) : undefined);
+      if (encoder.detours.skips(weak, key)) continue;
+      const write = (): void => {
+        out.byte(Tag.WEAK_ENTRY);
+        encoder.write(weak);
+        encoder.write(key);
+        encoder.write(isMap ? WeakMap.prototype.get.call(weak, key as object) : undefined);
+      };
+      // What a package keeps for an instance is its state. What it keeps for plain data or a function is a cache.
+      const isCache =
+        ofPackages.has(weak) &&
+        (typeof key !== 'object' ||
+          Array.isArray(key) ||
+          (types.isProxy(key) === false && Object.getPrototypeOf(key) === Object.prototype));
+      if (isCache) encoder.withEscape(() => encoder.detours.skip(weak, key), write);
+      else write();
       wrote = true;
     }
   }
@@ -87,10 +100,10 @@ function writeWeakEntries(encoder: Encoding, looked: Map<object, number>): boole
 /** Gives whether there were any. The other side adds only those that it lacks. */
 function writeLateMembers(encoder: Encoding, supplied: Set<object>): boolean {
   const { size } = supplied;
-  for (const [holder, keysOf] of encoder.pass.incomplete) {
+  for (const holder of encoder.pass.incomplete) {
     if (supplied.has(holder)) continue;
     supplied.add(holder);
-    for (const key of keysOf(holder).filter((each) => !encoder.detours.skips(holder, each))) {
+    for (const key of lateMembers(holder).filter((each) => !encoder.detours.skips(holder, each))) {
       encoder.out.byte(Tag.SUPPLY);
       encoder.write(holder);
       encoder.withEscape(
@@ -102,26 +115,21 @@ function writeLateMembers(encoder: Encoding, supplied: Set<object>): boolean {
   return supplied.size > size;
 }
 
-/** Writes what can only follow the value: its functions' variables, weak entries, and the packages to check. */
+/** Writes what can only follow the value: its functions' variables, weak entries, and the changes to packages. */
 export function writeTail(encoder: Encoding): void {
-  const { pass, out } = encoder;
+  const { pass, policy } = encoder;
   const looked = new Map<object, number>();
   const supplied = new Set<object>();
   do {
     while (pass.postponed.length > 0) pass.postponed.shift()?.();
     pass.code?.drain();
-  } while (pass.postponed.length > 0 || writeLateMembers(encoder, supplied) || writeWeakEntries(encoder, looked));
-  for (const exported of pass.exports) {
-    out.byte(Tag.DRIFT);
-    writeExternalAgain(encoder, exported);
-    out.longString(JSON.stringify([labelOf(exported.origin, stepsTo(exported)), fingerprint(exported.value)]));
-  }
+  } while (
+    pass.postponed.length > 0 ||
+    writeLateMembers(encoder, supplied) ||
+    writeWeakEntries(encoder, looked) ||
+    (policy.role === 'plan' && policy.packages?.writeChanges(encoder))
+  );
   pass.code?.finish();
-}
-
-function writeExternalAgain(encoder: Encoding, exported: External): void {
-  if (encoder.has(exported.value)) encoder.write(exported.value);
-  else writeExternal(encoder, exported, exported.value);
 }
 
 export function writeTrap(encoder: Encoding, value: unknown): void {

@@ -1,12 +1,5 @@
 import type { Deferred } from '../../common/values';
-import type { Fingerprint } from '../modules/drift';
 import { Patches } from '../patches';
-
-export interface Drift {
-  value: unknown;
-  label: string;
-  callers: Fingerprint;
-}
 
 /** What one value's encoding or decoding met, in the same order on both sides. */
 export class Met {
@@ -18,14 +11,16 @@ export class Met {
 /** The objects of a plan, numbered alike in the caller and in each worker, so that later messages can refer to them. */
 export class Table extends Met {
   readonly values: unknown[] = [];
-  /** In a worker: the captured promises that have not settled, the packages to check, and the globals to take back. */
+  /** In a worker: the captured promises that have not settled, and what the plan changes in globals and packages. */
   readonly promises = new Map<unknown, Deferred<unknown>>();
-  readonly drifts: Drift[] = [];
   /** In a worker: the shared variables, which the functions of a later segment may share too. */
   readonly cells: object[] = [];
+  /** In a worker: each may find that an item's error comes from something which the plan had to leave behind. */
+  readonly causes: ((error: unknown) => Error | undefined)[] = [];
   readonly patches = new Patches();
   /** Called when a worker starts to wait for a captured promise. */
   onWait: (() => void) | undefined;
+  onWarning: ((message: string, code: string) => void) | undefined;
   /** Called when a worker uses a value that was left out. */
   onTrap: ((error: Error) => void) | undefined;
   private ids = new Map<unknown, number>();

@@ -30,7 +30,7 @@ export const PROTOTYPE_OF = 35;
 export const BOUND = 36;
 export const PROXY = 37;
 export const PROMISE = 38;
-export const PROMISIFIED = 39;
+export const MADE_BY_UTIL = 39;
 export const PARTIAL = 40;
 export const LOADER = 41;
 export const TRAP = 42;
@@ -43,9 +43,11 @@ export const WEAK_ENTRY = 1;
 export const FILL_OBJECT = 2;
 export const FILL_FUNCTION = 32;
 export const PATCH = 33;
-export const DRIFT = 34;
+export const CHANGE = 34;
 export const CODE = 35;
 export const SUPPLY = 36;
+export const UNSET = 37;
+export const WATCH = 38;
 
 /** A property's flags. */
 export const ENUMERABLE = 1;

@@ -13,6 +13,8 @@ export interface Crossing {
   via?(): string[];
   /** Whether the function does more with the value than read members of it. */
   isPassedOn?: boolean;
+  /** Set when this is no variable, but a place in a package that the caller has changed. */
+  isChange?: boolean;
 }
 
 export interface Trail {

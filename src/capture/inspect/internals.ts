@@ -35,7 +35,7 @@ function slot(properties: Properties, name: string): Runtime.RemoteObject | unde
 function slotValues(value: object, names: string[]): unknown[] | undefined {
   const properties = propertiesOf(value);
   const slots = names.map((name) => slot(properties, name));
-  return slots.every((remote) => remote !== undefined) ? slots.map((remote) => inspector().valueOf(remote)) : undefined;
+  return slots.every((remote) => remote !== undefined) ? inspector().valuesOf(slots) : undefined;
 }
 
 export function internalsOf(fn: object): FunctionInternals {
@@ -43,7 +43,7 @@ export function internalsOf(fn: object): FunctionInternals {
   const location: Debugger.Location | undefined = slot(properties, '[[FunctionLocation]]')?.value;
   const list = slot(properties, '[[Scopes]]');
   if (!location || !list) throw noInspector();
-  const scopes = Array.from(inspector().valueOf(list) as ArrayLike<Scope>);
+  const scopes = Array.from(inspector().valuesOf([list])[0] as ArrayLike<Scope>);
   return {
     scopes: scopes.filter((scope) => scope.description !== 'Global'),
     scriptId: location.scriptId,
@@ -64,6 +64,10 @@ export function proxyParts(proxy: object): [target: object | null, handler: obje
   return parts as [object | null, object | null];
 }
 
+export function isWasmMemory(buffer: object): boolean {
+  return slot(propertiesOf(buffer), '[[WebAssemblyMemory]]') !== undefined;
+}
+
 /** Nothing while the promise is pending. */
 export function outcomeOf(promise: object): { isFulfilled: boolean; value: unknown } | undefined {
   const [state = 'pending', value] = slotValues(promise, ['[[PromiseState]]', '[[PromiseResult]]']) ?? [];
@@ -72,8 +76,9 @@ export function outcomeOf(promise: object): { isFulfilled: boolean; value: unkno
 
 /** The `#private` fields of an object, base class first. Private getters are left out, and never run. */
 export function privateFieldsOf(object: object): [name: string, value: unknown][] {
-  const fields = propertiesOf(object).privateProperties ?? [];
-  return fields.flatMap(({ name, value }) => (value ? [[name, inspector().valueOf(value)] as [string, unknown]] : []));
+  const fields = (propertiesOf(object).privateProperties ?? []).filter(({ value }) => value);
+  const values = inspector().valuesOf(fields.map(({ value }) => value as Runtime.RemoteObject));
+  return fields.map(({ name }, at) => [name, values[at]]);
 }
 
 /** The value of a variable that has not been initialised yet. Only newer V8s can tell it from `undefined`. */

@@ -13,6 +13,7 @@ export interface Script {
   sourceMapUrl?: string;
   startLine?: number;
   startColumn?: number;
+  length?: number;
 }
 
 /** Followed by a script's id, this stands for its URL. */
@@ -39,9 +40,19 @@ function listed({
   sourceMapURL,
   startLine,
   startColumn,
+  length,
 }: Debugger.ScriptParsedEventDataType): Script {
   if (scripts.get(id)?.startLine === undefined)
-    scripts.set(id, { id, url, file: fileOf(url), isModule, sourceMapUrl: sourceMapURL, startLine, startColumn });
+    scripts.set(id, {
+      id,
+      url,
+      file: fileOf(url),
+      isModule,
+      sourceMapUrl: sourceMapURL,
+      startLine,
+      startColumn,
+      length,
+    });
   return scripts.get(id) as Script;
 }
 
@@ -85,8 +96,20 @@ export function listedScript(id: string): Script {
   return event ? listed(event) : (known ?? { id, url: '', file: undefined });
 }
 
+const LONG_SCRIPT = 100_000;
+
+/** The inspector takes 40 ms to hand over each MB. A file of just the script's length has not been compiled by a loader. */
+function fromDisk(id: string): string | undefined {
+  const { file, length = 0 } = listedScript(id);
+  if (!file || length < LONG_SCRIPT || !builtin('fs').existsSync(file)) return undefined;
+  const text = builtin('fs').readFileSync(file, 'utf8');
+  return text.length === length ? text : undefined;
+}
+
 export function scriptSource(id: string): string {
   return cached(sources, id, () => {
+    const found = fromDisk(id);
+    if (found) return found;
     inspector().debug();
     return inspector().post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', { scriptId: id })
       .scriptSource;

@@ -19,6 +19,8 @@ class Inspector {
   /** Values cross between this code and the protocol through the box. */
   readonly box: Bag = {};
   private readonly boxId: string;
+  private readonly shelf: Bag = Object.create(null);
+  private shelfId: string | undefined;
   private holdsObjects = false;
   private readonly cleanups: (() => void)[] = [];
   private debugging = false;
@@ -77,19 +79,34 @@ class Inspector {
     this.debugging = true;
   }
 
+  /** Compiles nothing, which the debugger would report, and so takes half the time of a call. */
   idOf(value: object): string {
-    this.box.value = value;
-    return this.callOnBox('function () { const { value } = this; this.value = null; return value; }').result
-      .objectId as string;
+    this.shelf.value = value;
+    this.shelfId ??= this.shelve();
+    const { result } = this.post<Runtime.GetPropertiesReturnType>('Runtime.getProperties', {
+      objectId: this.shelfId,
+      ownProperties: true,
+    });
+    this.shelf.value = null;
+    return result[0].value?.objectId as string;
   }
 
-  valueOf(remote: Runtime.RemoteObject): unknown {
-    if (remote.objectId === undefined && remote.unserializableValue === undefined) return remote.value;
-    const { objectId, unserializableValue } = remote;
-    this.callOnBox('function (value) { this.value = value; }', [{ objectId, unserializableValue }]);
-    const { value } = this.box;
-    this.box.value = null;
-    return value;
+  /** What is read from an object joins that object's group, and is released with it. */
+  private shelve(): string {
+    this.box.shelf = this.shelf;
+    return this.callOnBox('function () { return this.shelf; }').result.objectId as string;
+  }
+
+  valuesOf(remotes: Runtime.RemoteObject[]): unknown[] {
+    if (remotes.every((remote) => remote.objectId === undefined && remote.unserializableValue === undefined))
+      return remotes.map(({ value }) => value);
+    const args = remotes.map(({ objectId, unserializableValue, value }) =>
+      objectId ? { objectId } : unserializableValue ? { unserializableValue } : { value },
+    );
+    this.callOnBox('function (...values) { this.values = values; }', args);
+    const { values } = this.box;
+    this.box.values = null;
+    return values as unknown[];
   }
 
   onRelease(cleanup: () => void): void {
@@ -102,6 +119,7 @@ class Inspector {
     if (this.holdsObjects) this.post('Runtime.releaseObjectGroup', { objectGroup: GROUP });
     if (this.debugging) this.post('Debugger.disable');
     this.holdsObjects = false;
+    this.shelfId = undefined;
     this.debugging = false;
   }
 

@@ -1,13 +1,12 @@
 // An external value's address as text, and back.
+
 import { builtin, upsert } from '../../common/lazy';
 import { messageOf } from '../../common/values';
 import { Refusal } from '../refusal';
-import { type External, follow, type ModuleFile, type Origin, type Step, signatureOf, stepsTo } from './externals';
-import { loadFile, loadOrigin } from './load';
+import { type Address, type External, type Origin, type Step, signatureOf, stepsTo } from './externals';
+import { loadOrigin } from './load';
 import { installedRoot, manifestOf } from './ownership';
-import { siblingsOf } from './packages';
-
-type Address = [origin: Origin, steps: Step[], signature?: string, version?: string];
+import { Follower } from './steps';
 
 /** Maps a path of the sending side to this side's. `version` is that of the package that holds it. */
 export type Relocate = (file: string, version?: string) => string;
@@ -24,22 +23,6 @@ export function addressOf(external: External): string {
   });
 }
 
-/** The files to load before following an address, as text; empty if there are none. */
-export function preloadsOf({ origin }: External): string {
-  const siblings = typeof origin === 'string' ? [] : siblingsOf(origin.file);
-  return siblings.length > 1 ? JSON.stringify(siblings) : '';
-}
-
-export function preload(text: string, relocate: Relocate): void {
-  for (const { file, esm } of JSON.parse(text) as ModuleFile[]) {
-    try {
-      loadFile({ file: relocate(file), esm });
-    } catch {
-      // If the file is really needed, following the address reports it.
-    }
-  }
-}
-
 export function labelOf(origin: Origin, steps: Step[]): string {
   const file = typeof origin === 'string' ? origin : origin.file;
   const root = installedRoot(file);
@@ -48,19 +31,42 @@ export function labelOf(origin: Origin, steps: Step[]): string {
   return last && last !== 'default' ? `\`${last}\` of ${name}` : name;
 }
 
-export function resolveAddress(text: string, relocate: Relocate): unknown {
-  const [sent, steps, signature, version] = JSON.parse(text) as Address;
-  const origin = typeof sent === 'string' ? sent : { ...sent, file: relocate(sent.file, version ?? undefined) };
+export function follower(relocate: Relocate): Follower {
+  const loaded = new Map<string, unknown>();
+  return new Follower((origin) =>
+    typeof origin === 'string'
+      ? loadOrigin(origin)
+      : upsert(loaded, origin.via ?? origin.file, () => loadOrigin({ ...origin, file: relocate(origin.file) })),
+  );
+}
+
+/** Resolves addresses while nothing changes what they lead through. */
+export function resolver(relocate: Relocate): (text: string) => unknown {
+  let version: string | undefined;
+  const steps = follower((file) => relocate(file, version));
+  return (text) => {
+    const address = JSON.parse(text) as Address;
+    version = address[3] ?? undefined;
+    return resolveAddress(address, steps);
+  };
+}
+
+function resolveAddress(address: Address, way: Follower): unknown {
+  const [origin, steps, signature] = address;
   let value: unknown;
   try {
-    value = steps.reduce(follow, loadOrigin(origin));
+    value = way.resolve(address);
   } catch (error) {
-    const why = error instanceof Refusal ? error.what : messageOf(error);
-    throw new Refusal(`${labelOf(origin, steps)}, whose module failed to load (${why})`, 'Import it inside fn.', error);
+    if (error instanceof Refusal) throw error;
+    throw new Refusal(
+      `${labelOf(origin, steps)}, whose module failed to load (${messageOf(error)})`,
+      'Import it inside fn.',
+      error,
+    );
   }
   if (signature ? signatureOf(value) === signature : value !== undefined) return value;
   throw new Refusal(
     `${labelOf(origin, steps)}, added or replaced after its module was loaded`,
-    'Each process imports packages afresh: make the same change there, inside fn or in { setup }.',
+    'A package that `setup` uses stays as imported: make the same change there. Or make the value with perProcess(() => …).',
   );
 }

@@ -3,9 +3,10 @@
 import { builtin } from '../../common/lazy';
 import { isBound, isNative, isObject, ownValue } from '../../common/values';
 import { builtinRoots } from './builtins';
-import { type External, externals, keyStep, remember, type Step } from './externals';
+import { type External, externals, isBuiltin, remember, type Step } from './externals';
 import { isGenuine } from './genuine';
 import { hidden, rarelyHeld } from './hidden';
+import { keyStep } from './steps';
 import { allStubs, type Stub } from './stubs';
 
 const MAX_STEPS = 6;
@@ -15,7 +16,7 @@ function* linksOf(object: object): Iterable<[Step, unknown]> {
   for (const key of Reflect.ownKeys(object)) {
     const { value, get, set } = Object.getOwnPropertyDescriptor(object, key) as PropertyDescriptor;
     // An instance of one of Node's classes leads to its state, which another process does not have.
-    const isPart = typeof value === 'function' || key === 'prototype' || externals.has(value);
+    const isPart = typeof value === 'function' || key === 'prototype' || isBuiltin(value);
     if (isPart) yield [keyStep(key), value];
     if (get) yield [{ accessor: keyStep(key), part: 'get' }, get];
     if (set) yield [{ accessor: keyStep(key), part: 'set' }, set];
@@ -57,7 +58,7 @@ export function searchDisplaced(fn: object, url: string): void {
   const score = ({ label, key }: Stub): number =>
     (name === key.toLowerCase() ? 100 : 0) + (url.endsWith(label) ? label.length : 0);
   const [place] = allStubs()
-    .filter(({ key, holder }) => name.endsWith(key.toLowerCase()) && externals.has(holder))
+    .filter(({ key, holder }) => name.endsWith(key.toLowerCase()) && isBuiltin(holder))
     .sort((a, b) => score(b) - score(a));
   if (place) remember(fn, externals.get(place.holder) as External, place.key).isGuess = true;
 }
@@ -68,5 +69,5 @@ export function searchIfIntrinsic(object: object): void {
     const { value, enumerable } = Object.getOwnPropertyDescriptor(object, key) as PropertyDescriptor;
     return !enumerable && typeof value === 'function' && isNative(value) && !isBound(value);
   };
-  if (!externals.has(object) && Reflect.ownKeys(object).some(isNativeMethod)) searchBuiltins(object);
+  if (!isBuiltin(object) && Reflect.ownKeys(object).some(isNativeMethod)) searchBuiltins(object);
 }

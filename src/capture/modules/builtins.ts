@@ -1,7 +1,7 @@
 // Indexes the globals and the built-in modules.
 import { builtin, once } from '../../common/lazy';
 import { type Bag, isBound, isNative, isObject, ownValue } from '../../common/values';
-import { type External, externals, remember, rememberRoot } from './externals';
+import { type External, externals, isBuiltin, remember, rememberRoot } from './externals';
 import { isGenuine } from './genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
 import { hidden } from './hidden';
@@ -10,6 +10,11 @@ import { hidden } from './hidden';
 export const ownExports = once((): Bag => require(builtin('path').join(__dirname, 'forkoff-exports.cjs')));
 
 export const indexOwnExports = once(() => indexTable('forkoff', ownExports()));
+
+/** A proxy and a bound function look native too. */
+function isOfLanguage(fn: object): boolean {
+  return isNative(fn) && !builtin('util').types.isProxy(fn) && !isBound(fn);
+}
 
 export function hasMethods(object: object, nativeOnly = false): boolean {
   const methods = Object.getOwnPropertyNames(object)
@@ -24,9 +29,9 @@ function indexMembers(holder: External, levels: number, nativeOnly: boolean): vo
     const value = ownValue(object, key);
     if (key.startsWith('_') && key !== '__proto__' && typeof value !== 'function') continue;
     // `indexCore` knows the language's prototypes, but not their members.
-    if ((externals.has(value) && key !== 'prototype') || !(isObject(value) || typeof value === 'symbol')) continue;
+    if ((isBuiltin(value) && key !== 'prototype') || !(isObject(value) || typeof value === 'symbol')) continue;
     // What a program adds to the language's objects is its own code, and is carried.
-    if (typeof value === 'function' && nativeOnly && (!isNative(value) || isBound(value))) continue;
+    if (typeof value === 'function' && nativeOnly && !isOfLanguage(value)) continue;
     if (typeof value === 'object' && key !== 'prototype' && !hasMethods(value, nativeOnly)) continue;
     const member = remember(value, holder, key);
     if (!isObject(value) || (levels <= 1 && key !== 'prototype')) continue;
@@ -55,7 +60,7 @@ export const indexCore = once(() => {
   const global = rememberRoot('global', globalThis);
   for (const name of LANGUAGE_GLOBALS) {
     const value = ownValue(globalThis, name);
-    if (typeof value !== 'function' || isNative(value)) indexWithPrototype(value, global, name);
+    if (typeof value !== 'function' || isOfLanguage(value)) indexWithPrototype(value, global, name);
   }
   indexWithPrototype(Buffer, global, 'Buffer');
   remember(console, global, 'console');
@@ -123,7 +128,7 @@ export function indexLazyBuiltins(): void {
     for (const [key, { get, enumerable }] of Object.entries(Object.getOwnPropertyDescriptors(root.value as object))) {
       // Deprecated exports are not enumerable, and warn when read.
       const value = get && enumerable && !/^[FRWX]_OK$/.test(key) ? (root.value as Bag)[key] : undefined;
-      if (isObject(value) && !externals.has(value)) indexMembers(remember(value, root, key), 2, false);
+      if (isObject(value) && !isBuiltin(value)) indexMembers(remember(value, root, key), 2, false);
     }
   }
 }
@@ -143,7 +148,7 @@ export function indexByLooks(value: object): void {
   const fd = ownValue(value, '_isStdio') === true ? ownValue(value, 'fd') : undefined;
   if (fd === 1 || fd === 2) remember(value, externals.get(process) as External, fd === 1 ? 'stdout' : 'stderr');
   const maker = typeof value === 'function' ? value : ownValue(value, 'constructor');
-  if (typeof maker !== 'function' || externals.has(maker) || !isNative(maker)) return;
+  if (typeof maker !== 'function' || isBuiltin(maker) || !isOfLanguage(maker)) return;
   const name = String(ownValue(maker, 'name'));
   if (LANGUAGE_GLOBALS.has(name) && ownValue(maker, 'prototype')) {
     indexMembers(remember(maker, externals.get(globalThis) as External, name), 2, true);

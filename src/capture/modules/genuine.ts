@@ -2,7 +2,7 @@
 import { builtin, once, upsert } from '../../common/lazy';
 import { isBound, isNative, sourceOf } from '../../common/values';
 import { boundParts, internalsOf } from '../inspect/internals';
-import { listedScript, nearbyScript } from '../inspect/scripts';
+import { listedScript } from '../inspect/scripts';
 
 const verdicts = new WeakMap<object, boolean>();
 /** A shorter source may stand in Node's by chance. */
@@ -20,27 +20,57 @@ const nodeSources = once((): Record<string, string> => {
   }
 });
 
+const bootstrapFiles = once(() =>
+  Object.keys(nodeSources()).filter((name) => /^internal\/(bootstrap|per_context)\//.test(name)),
+);
+
 /** Such as `fs` and `internal/url`. */
 export function loadedNodeModules(): string[] {
   const { moduleLoadList } = process as unknown as { moduleLoadList: string[] };
   return moduleLoadList.flatMap((entry) => (entry.startsWith('NativeModule ') ? entry.slice(13) : []));
 }
 
-function standsInNode(source: string): boolean {
+function nodeFiles(): string[] {
   const sources = nodeSources();
-  if (source.length < TELLING_LENGTH) return false;
-  if (sources[lastHit]?.includes(source)) return true;
-  lastHit = loadedNodeModules().find((name) => sources[name]?.includes(source)) ?? '';
-  return lastHit !== '';
+  return [...loadedNodeModules(), ...bootstrapFiles()].flatMap((name) => sources[name] ?? []);
+}
+
+let classNames = { names: new Set<string>(), files: 0 };
+
+/** Whether Node has a class or a constructor function of this name. Far quicker than `standsInNode`. */
+export function isNamedInNode(name: string): boolean {
+  const { length } = (process as unknown as { moduleLoadList: string[] }).moduleLoadList;
+  if (length !== classNames.files) {
+    const names = nodeFiles().flatMap((text) => text.match(/(?<=^(?:class|function) )_?[A-Z]\w*/gm) ?? []);
+    classNames = { names: new Set(names), files: length };
+  }
+  return classNames.names.has(name);
+}
+
+/** Whether the text of `fn` stands in Node's source. */
+export function standsInNode(fn: object): boolean {
+  const source = sourceOf(fn);
+  const holds = (text: string): boolean =>
+    text.includes(source) && (source.length >= TELLING_LENGTH || isAtItsLine(fn, source, text));
+  if (holds(lastHit)) return true;
+  const hit = nodeFiles().find(holds);
+  lastHit = hit ?? lastHit;
+  return hit !== undefined;
+}
+
+function isAtItsLine(fn: object, source: string, text: string): boolean {
+  const { line } = internalsOf(fn);
+  return text.split('\n', line + 1)[line]?.includes(source.split('\n', 1)[0]) === true;
 }
 
 function judge(fn: object): boolean {
   if (builtin('util').types.isProxy(fn)) return false;
   try {
     if (isBound(fn)) return isGenuine(boundParts(fn)?.[0] ?? Object);
-    if (isNative(fn) || standsInNode(sourceOf(fn))) return true;
-    const { scriptId } = internalsOf(fn);
-    return (nearbyScript(scriptId) ?? listedScript(scriptId)).url.startsWith('node:');
+    if (isNative(fn)) return true;
+    return bootstrapFiles().length > 0
+      ? standsInNode(fn)
+      : listedScript(internalsOf(fn).scriptId).url.startsWith('node:');
   } catch {
     // Without an inspector there is no telling.
     return true;

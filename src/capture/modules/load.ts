@@ -25,7 +25,7 @@ export function loadFile({ file, esm }: ModuleFile): unknown {
 }
 
 export function loadOrigin(origin: Origin): unknown {
-  if (typeof origin !== 'string') return loadFile(origin);
+  if (typeof origin !== 'string') return origin.via ? loadOrigin(origin.via) : loadFile(origin);
   if (origin === 'global') return globalThis;
   if (origin === 'hidden') return hidden();
   if (origin === 'rare') return rarelyHeld();
@@ -35,4 +35,13 @@ export function loadOrigin(origin: Origin): unknown {
 /** The CommonJS files loaded so far, in order. Under jest, `require.cache` is jest's registry. */
 export function loadedCommonJs(): string[] {
   return Object.keys(require.cache);
+}
+
+/** Loads files in the order that the caller did. If one that fails is really needed, following an address reports it. */
+export function loadAll(modules: ModuleFile[], relocate: (file: string) => string = (file) => file): void {
+  for (const { file, esm } of modules) {
+    try {
+      loadFile({ file: relocate(file), esm });
+    } catch {}
+  }
 }

@@ -6,10 +6,11 @@ import { type FunctionInternals, internalsOf } from '../inspect/internals';
 import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
 import { searchBuiltins, searchDisplaced } from './builtin-search';
 import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins, indexOwnExports } from './builtins';
-import { type External, externals } from './externals';
+import { type External, externals, isBuiltin } from './externals';
 import { isGenuine } from './genuine';
+import { loadedModule } from './loaded';
 import { entryFile, packageRoot } from './ownership';
-import { indexInternals, indexModule, indexPackage, loadedModule } from './packages';
+import { indexInternals, indexModule, indexPackage } from './packages';
 
 export interface Whereabouts {
   home: 'builtin' | 'package' | 'own';
@@ -22,10 +23,11 @@ export interface Whereabouts {
 const scriptsOf = new WeakMap<object, Script>();
 
 function findBuiltin(fn: object, url = ''): Whereabouts {
-  if (!externals.has(fn)) indexBuiltins();
-  if (!externals.has(fn)) indexByLooks(fn);
-  if (!externals.has(fn) && !isBound(fn)) indexLazyBuiltins();
-  if (!externals.has(fn) && !isBound(fn)) searchBuiltins(fn);
+  if (!isBuiltin(fn)) indexBuiltins();
+  if (!isBuiltin(fn)) indexByLooks(fn);
+  if (!isBuiltin(fn) && !isBound(fn)) indexLazyBuiltins();
+  // An add-on's function is native too, and only its package leads to it.
+  if (!(isNative(fn) ? externals.has(fn) : isBuiltin(fn)) && !isBound(fn)) searchBuiltins(fn);
   if (!externals.has(fn) && !isBound(fn)) searchDisplaced(fn, url);
   if (!externals.has(fn) && isNative(fn) && !isBound(fn)) indexPackage();
   return knownBuiltin(fn) ?? { home: 'builtin', external: externals.get(fn) };
@@ -40,8 +42,11 @@ function knownBuiltin(fn: object): Whereabouts | undefined {
   return undefined;
 }
 
-/** `importOwn` sends what the user's own modules export by reference too, for a side that has imported them. */
-export function locate(fn: object, importOwn: boolean): Whereabouts {
+/**
+ * `importOwn` sends what the user's own modules export by reference too, for a side that has imported them.
+ * `isPaired` is told of a package's file, and says whether that package's addresses are known without an index.
+ */
+export function locate(fn: object, importOwn: boolean, isPaired?: (file: string) => boolean): Whereabouts {
   indexCore();
   const known = knownBuiltin(fn);
   if (known) return known;
@@ -69,6 +74,7 @@ export function locate(fn: object, importOwn: boolean): Whereabouts {
   if (script.url.startsWith('node:') || isForkoff) return { ...findBuiltin(fn, script.url), script, internals };
   const root = script.file && packageRoot(script.file);
   if (root) {
+    if (isPaired?.(script.file as string)) return { home: 'package', script, internals };
     if (!externals.has(fn)) indexPackage(root);
     if (!externals.has(fn)) indexInternals(script);
     return { home: 'package', external: externals.get(fn), script, internals };

@@ -6,6 +6,8 @@ export interface Manifest {
   version?: string;
   dependencies?: Record<string, string>;
   peerDependencies?: Record<string, string>;
+  optionalDependencies?: Record<string, string>;
+  devDependencies?: Record<string, string>;
 }
 
 const manifests = new Map<string, Manifest>();
@@ -45,4 +47,10 @@ export function packageRoot(file: string): string | undefined {
   if (root === undefined || root === installedRoot(entryFile() ?? '')) return undefined;
   const { dependencies, peerDependencies } = manifestOf(root);
   return dependencies?.forkoff || peerDependencies?.forkoff ? undefined : root;
+}
+
+/** The name of the package that an import means. Module runners turn the name into a path. */
+export function packageNamedBy(specifier: string): string | undefined {
+  if (specifier.includes('node_modules')) return packageName(`/${specifier}`) || undefined;
+  return /^(@[\w.-]+\/)?\w[\w.-]*(?=\/|$)/.exec(specifier)?.[0];
 }

@@ -1,17 +1,16 @@
 // Indexes what a package exports, and what its modules keep to themselves.
-import { builtin, upsert } from '../../common/lazy';
+
+import { builtin, once, upsert } from '../../common/lazy';
 import { type Bag, isNative, isObject, ownValue } from '../../common/values';
 import { internalsOf, readVariable, type Scope, UNINITIALIZED } from '../inspect/internals';
-import { listScripts, type Script, scriptSource } from '../inspect/scripts';
+import { type Script, scriptSource } from '../inspect/scripts';
 import { type External, externals, isExportGetter, type ModuleFile, remember, rememberRoot } from './externals';
-import { isSettings } from './late-members';
-import { loadedCommonJs, loadFile } from './load';
+import { loadFile } from './load';
+import { loadedModules, loadedPackages } from './loaded';
 import { installedRoot } from './ownership';
 
 /** For each indexed file, the functions that it exports. They lead to its scopes. */
 const exported = new Map<string, External[]>();
-const packageFiles = new Map<string, ModuleFile[]>();
-const packageSettings = new Map<string | undefined, External[]>();
 const searched = new Set<string>();
 
 /** The weak collections of packages, which may hold the private state of their instances. */
@@ -49,9 +48,7 @@ function indexMembers(holder: External, levels: number, functions: External[]): 
     const known = externals.get(value);
     const member = known ?? remember(value, holder, key);
     if (typeof value === 'function' && typeof member.origin !== 'string') functions.push(member);
-    if (holder.depth === 0 && isSettings(key, value)) {
-      if (!known) upsert(packageSettings, installedRoot((holder.origin as ModuleFile).file), () => []).push(member);
-    } else if (!known && isObject(value) && (levels > 1 || key === 'prototype')) next.push(member);
+    if (!known && isObject(value) && (levels > 1 || key === 'prototype')) next.push(member);
   }
   const parent = typeof object === 'function' && Object.getPrototypeOf(object);
   if (typeof parent === 'function' && !externals.has(parent) && !isNative(parent)) {
@@ -77,45 +74,21 @@ export function indexModule(module: ModuleFile): void {
   indexMembers(root, 3, functions);
 }
 
-function loadedModules(withEsm: boolean): ModuleFile[] {
-  const scripts = withEsm ? listScripts().sort((a, b) => Number(a.id) - Number(b.id)) : [];
-  const esm = new Set(
-    scripts.flatMap(({ isModule, file, url }) => (isModule && file && !url.includes('?') ? file : [])),
-  );
-  const files = new Set([...esm, ...loadedCommonJs()]);
-  return [...files].map((file) => ({ file, esm: esm.has(file) }));
-}
-
-export function loadedModule(file: string): ModuleFile | undefined {
-  return loadedModules(true).find((module) => module.file === file);
-}
-
 /** Indexes the loaded files of one package; with no `root`, of every CommonJS package and add-on. */
 export function indexPackage(root?: string): void {
-  const wanted = (file: string): boolean =>
-    root ? file.startsWith(root) && installedRoot(file) === root : file.endsWith('.node') || !!installedRoot(file);
-  const modules = loadedModules(root !== undefined).filter(({ file }) => wanted(file));
-  if (root) packageFiles.set(root, modules);
+  const modules = root
+    ? (loadedPackages().get(root) ?? [])
+    : loadedModules(false).filter(({ file }) => file.endsWith('.node') || installedRoot(file));
   for (const module of modules) indexModule(module);
 }
 
-/** The package's files that were loaded here, in order. Loading the same ones repeats their side effects. */
-export function siblingsOf(file: string): ModuleFile[] {
-  return packageFiles.get(installedRoot(file) ?? '') ?? [];
-}
-
-/** The settings objects of the package that `external` belongs to. */
-export function settingsOf({ origin }: External): External[] {
-  return typeof origin === 'string' || origin.own ? [] : (packageSettings.get(installedRoot(origin.file)) ?? []);
-}
-
 /** A variable that is set once, where it is declared, has the matching value in a fresh copy of the package. */
-export function isSetOnce(name: string, source: string): boolean {
-  const escaped = name.replaceAll('$', '\\$');
-  const assignments = source.match(
-    new RegExp(`(\\b(var|let|const)\\s+|,\\s*)?(?<![\\w$.])${escaped}\\s*(\\?\\?|\\|\\|)?=(?![=>])`, 'g'),
-  );
-  return assignments?.length === 1 && /^(var|let|const|,)\W/.test(assignments[0].replace(',', ', '));
+function isSetOnce(name: string, source: string): boolean {
+  const sites = [...source.matchAll(new RegExp(`${name.replaceAll('$', '\\$')}\\s*(\\?\\?|\\|\\|)?=(?![=>])`, 'g'))];
+  const before = sites
+    .map(({ index }) => source.slice(Math.max(0, index - 40), index))
+    .filter((text) => !/[\w$.]$/.test(text));
+  return before.length === 1 && /(\b(var|let|const)\s|,)\s*$/.test(before[0]);
 }
 
 function indexScope(anchor: External, scope: Scope, depth: number, script: Script, functions: External[]): void {
@@ -126,10 +99,11 @@ function indexScope(anchor: External, scope: Scope, depth: number, script: Scrip
     if (typeof value === 'object' && !isWeak) {
       const hasIdentity = Object.getPrototypeOf(value) !== Object.prototype || Reflect.ownKeys(value).length === 0;
       const isCollection = Array.isArray(value) || types.isMap(value) || types.isSet(value) || types.isRegExp(value);
-      if (isCollection || !(hasIdentity || isFixture(value)) || !isSetOnce(name, scriptSource(script.id))) continue;
+      if (isCollection || !(hasIdentity || isFixture(value))) continue;
     }
     if (value === UNINITIALIZED) continue;
     const member = remember(value, anchor, { scope: depth, name });
+    if (typeof value === 'object' && !isWeak) member.holds = once(() => isSetOnce(name, scriptSource(script.id)));
     if (isWeak) packageWeaks.push(member);
     if (typeof value !== 'function') continue;
     functions.push(member);

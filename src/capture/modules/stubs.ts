@@ -10,9 +10,11 @@ export interface Stub {
   label: string;
   holder: object;
   key: string;
-  /** Absent for a setting. */
+  /** Absent for a value that is no function. */
   fn?: object;
 }
+
+export const STUB_LEFT = 'FORKOFF_STUB_LEFT';
 
 type Holder = [label: string, value: object];
 export type Mentions = (word: string) => boolean;
@@ -91,13 +93,16 @@ export function moduleStubs(mentions: Mentions, isHeld: (module: object) => bool
   return stubsOn(holders, mentions);
 }
 
-/** The globals that stand in for the runtime's. */
-export function replacedGlobals(): Stub[] {
-  const names = [...LANGUAGE_GLOBALS, ...NODE_GLOBALS].filter(isUserGlobal);
-  return names.map((key) => ({ label: 'globalThis', holder: globalThis, key, fn: (globalThis as Bag)[key] as object }));
+export function globalStub(key: string): Stub {
+  const value = key === 'fetch' ? globalThis.fetch : ownValue(globalThis, key);
+  return { label: 'globalThis', holder: globalThis, key, fn: typeof value === 'function' ? value : undefined };
 }
 
 export function allStubs(): Stub[] {
   const everyWord = (word: string): boolean => word !== 'stdout' && word !== 'stderr';
-  return [...replacedGlobals(), ...globalStubs(everyWord), ...moduleStubs(everyWord)].filter(({ fn }) => fn);
+  return [
+    ...[...LANGUAGE_GLOBALS, ...NODE_GLOBALS].filter(isUserGlobal).map(globalStub),
+    ...globalStubs(everyWord),
+    ...moduleStubs(everyWord),
+  ].filter(({ fn }) => fn);
 }

@@ -1,16 +1,13 @@
 // Follows an ES module's import to the variable behind it, so that a live binding stays live.
-import type { AnyNode } from 'acorn';
+
 import { listedScript, listScripts } from '../inspect/scripts';
 import { namesIn } from './references';
 import { programOf } from './surroundings';
+import { nameOf } from './usage';
 
 export interface Binding {
   scriptId: string;
   name: string;
-}
-
-function nameOf(node: AnyNode): string {
-  return node.type === 'Identifier' ? node.name : String((node as { value?: unknown }).value);
 }
 
 function stem(url: string): string {

@@ -1,8 +1,9 @@
 // What only the whole script can tell about a function. Reading it needs the debugger, so each is asked for last.
 
 import type { AnyNode, Program } from 'acorn';
-import { cached } from '../../common/lazy';
-import type { FunctionInternals } from '../inspect/internals';
+import { builtin, cached } from '../../common/lazy';
+import { isNative, ownValue, sourceOf } from '../../common/values';
+import { type FunctionInternals, internalsOf, readVariable } from '../inspect/internals';
 import { listedScript, scriptSource } from '../inspect/scripts';
 import { MAY_DEPEND_ON_MODE } from './mode';
 import { nodesAt, parseScript } from './parse';
@@ -35,10 +36,52 @@ function declaresStrict(node: AnyNode): boolean {
   );
 }
 
-export function isStrict(source: string, internals: FunctionInternals): boolean {
+const LONG_SCRIPT = 100_000;
+const STARTS_STRICT = /^(?:\s|#!.*\n|\/\/.*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*(['"])use strict\1/;
+
+/** A plain function tells by itself: reading `caller` throws if it is strict. */
+function isStrictFunction(fn: unknown): boolean | undefined {
+  if (
+    typeof fn !== 'function' ||
+    builtin('util').types.isProxy(fn) ||
+    !/^function[\s\w$]*\(/.test(sourceOf(fn)) ||
+    isNative(fn)
+  )
+    return undefined;
+  try {
+    if (!Object.hasOwn(fn, 'caller')) Reflect.get(Function.prototype, 'caller', fn);
+    return false;
+  } catch {
+    return true;
+  }
+}
+
+const strictScopes = new Map<string, boolean>();
+
+/** Whether a function that was declared in one of the scopes is strict, and does not say so itself. This spares a parse. */
+function hasStrictNeighbour({ scopes, scriptId }: FunctionInternals): boolean {
+  return scopes.toReversed().some((scope, level) => {
+    const names = Object.getOwnPropertyNames(scope.object);
+    return cached(strictScopes, `${scriptId} ${level} ${names.length} ${names[0]}`, () => {
+      const name = names.find(
+        (each) =>
+          isStrictFunction(readVariable(scope, each)) && ownValue(readVariable(scope, each) as object, 'name') === each,
+      );
+      const fn = name && (readVariable(scope, name) as object);
+      if (!fn || sourceOf(fn).includes('use strict')) return false;
+      const home = internalsOf(fn);
+      return home.scriptId === scriptId && home.scopes.length === level + 1;
+    });
+  });
+}
+
+export function isStrict(fn: object, internals: FunctionInternals): boolean {
   if (internals.scopes.some((scope) => scope.description === 'Module')) return true;
-  if (!MAY_DEPEND_ON_MODE.test(source)) return false;
+  if (!MAY_DEPEND_ON_MODE.test(sourceOf(fn))) return false;
+  const told = isStrictFunction(fn);
+  if (told !== undefined) return told;
   const script = scriptSource(internals.scriptId);
-  if (listedScript(internals.scriptId).isModule || /^\s*(['"])use strict\1/.test(script)) return true;
+  if (listedScript(internals.scriptId).isModule || STARTS_STRICT.test(script)) return true;
+  if (script.length > LONG_SCRIPT && hasStrictNeighbour(internals)) return true;
   return /use strict|\bclass\b/.test(script) && nodesAround(internals).some(declaresStrict);
 }

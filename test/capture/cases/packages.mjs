@@ -87,9 +87,9 @@ runCases({
     fn: (day) => day.add(1, 'month'),
     view: (day) => [dayjs.isDayjs(day), day.format('YYYY-MM-DD')],
   }),
-  'dayjs.extend warns': () => {
+  'dayjs.extend': () => {
     dayjs.extend(utc);
-    return { fn: (n) => dayjs(n).valueOf(), warns: /dayjs.*setup/s };
+    return { fn: (n) => dayjs.utc(n).format() };
   },
   'dayjs.extend in setup': () => ({
     fn: (n) => dayjs.utc(n).format(),
@@ -112,9 +112,9 @@ runCases({
     fn: (value) => value.plus(1),
     view: (value) => [value instanceof BigNumber, value.toFixed()],
   }),
-  'BigNumber.config warns': () => {
+  'BigNumber.config': () => {
     BigNumber.config({ DECIMAL_PLACES: 3 });
-    return { fn: (n) => String(new BigNumber(n)), warns: /DECIMAL_PLACES.*setup/s };
+    return { fn: (n) => String(new BigNumber(n).div(7)) };
   },
   'date-fns': () => ({ fn: (n) => format(addDays(new Date(2020, 0, 1), n), 'PPPP', { locale: de }) }),
   moment: () => ({

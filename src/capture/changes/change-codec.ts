@@ -1,0 +1,151 @@
+// Writes a change to a package, and reads it as a patch.
+
+import { builtin } from '../../common/lazy';
+import { noop, ownValue } from '../../common/values';
+import { accessTo, privateFieldNames } from '../classes/access';
+import { learnAccess } from '../classes/original';
+import type { Decoding } from '../codec/decoding';
+import type { Encoding } from '../codec/encoding';
+import { kindNamed } from '../codec/layout';
+import { readProperty } from '../codec/object-reader';
+import { writeProperty } from '../codec/object-writer';
+import * as Tag from '../codec/tags';
+import { type Handle, variableOf } from '../inspect/variable';
+import { addressOf, labelOf } from '../modules/address';
+import type { Address, Key, ModuleFile } from '../modules/externals';
+import { packageName } from '../modules/ownership';
+import { entriesOf, keyIn } from '../modules/steps';
+import { propertySwap, type Swap, swapOf } from '../patches';
+import { chainFrom, makerOf } from '../prototypes';
+import { Refusal } from '../refusal';
+import { bytesOf, elementsOf, weakEntry } from './contents';
+import { type Change, holderName, nameOfChange } from './differences';
+
+type Head = [kind: Change['kind'], holder: string, key?: Key, scope?: number];
+
+function labelOfChange(change: Change): string {
+  const path = [
+    change.kind === 'list' || change.kind === 'bytes' ? undefined : holderName(change),
+    nameOfChange(change),
+  ];
+  return path.filter((name) => name !== undefined && name !== 'default').join('.') || 'its state';
+}
+
+export function describeChange(change: Change): string {
+  return `\`${labelOfChange(change)}\` in ${packageName((change.holder.origin as ModuleFile).file)}`;
+}
+
+export function writeChange(encoder: Encoding, change: Change): void {
+  const holder = change.holder.value as object;
+  const name = change.kind === 'property' ? change.key : 'name' in change ? change.name : undefined;
+  const head: Head = [
+    change.kind,
+    addressOf(change.holder),
+    name,
+    change.kind === 'variable' ? change.scope.level : undefined,
+  ];
+  encoder.out.byte(Tag.CHANGE);
+  encoder.out.longString(JSON.stringify(head), true);
+  const crossing = {
+    variable: labelOfChange(change),
+    inside: packageName((change.holder.origin as ModuleFile).file),
+    isChange: true,
+  };
+  encoder.within(crossing, holder, () => {
+    if (change.kind === 'property') {
+      const key = keyIn(holder, change.key);
+      const isThere = key !== undefined && Object.hasOwn(holder, key);
+      encoder.write(isThere);
+      if (isThere) writeProperty(encoder, holder, key);
+    } else if (change.kind === 'weak') {
+      encoder.write(change.key.value);
+      encoder.write(weakEntry(holder, change.key.value));
+    } else if (change.kind === 'prototype') encoder.write(Object.getPrototypeOf(holder));
+    else encoder.write(change.kind === 'bytes' ? new Uint8Array(bytesOf(holder)) : change.value);
+  });
+}
+
+function listSwap(holder: object, list: unknown[]): Swap {
+  if (!Array.isArray(holder)) {
+    const kind = kindNamed(builtin('util').types.isMap(holder) ? 'Map' : 'Set');
+    return swapOf(
+      list,
+      () => entriesOf(holder),
+      (entries) => kind.fill?.(holder, entries),
+    );
+  }
+  return swapOf(
+    list,
+    () => elementsOf(holder),
+    (elements) => {
+      Reflect.set(holder, 'length', elements.length);
+      for (const [at, element] of elements.entries())
+        if (!Object.is(ownValue(holder, at), element)) Reflect.set(holder, at, element);
+    },
+  );
+}
+
+function weakSwap(weak: object, key: object, entry: { value: unknown } | undefined): Swap {
+  const isMap = builtin('util').types.isWeakMap(weak);
+  return swapOf(
+    entry,
+    () => weakEntry(weak, key),
+    (given) => {
+      if (!given) (isMap ? WeakMap : WeakSet).prototype.delete.call(weak, key);
+      else if (isMap) WeakMap.prototype.set.call(weak, key, given.value);
+      else WeakSet.prototype.add.call(weak, key);
+    },
+  );
+}
+
+function privateHandle(holder: object, name: string): Handle | undefined {
+  const makers =
+    typeof holder === 'function' ? [holder] : chainFrom(Object.getPrototypeOf(holder)).map(makerOf).reverse();
+  const maker = makers.find((each) => each && privateFieldNames(each, each === holder).includes(name));
+  const accessor = maker && learnAccess(maker) ? accessTo.get(maker)?.accessors[name] : undefined;
+  return accessor && { get: () => accessor.get(holder), set: (value) => accessor.set(holder, value) };
+}
+
+export function readChange(decoder: Decoding): Swap {
+  const [kind, address, name, level] = JSON.parse(decoder.input.longString()) as Head;
+  const holder = decoder.resolve(address) as object;
+  const value = decoder.read();
+  switch (kind) {
+    case 'property': {
+      const [key, property] = value ? readProperty(decoder) : [];
+      // A symbol that the package keeps to itself has no address, but the object has it already.
+      const known = keyIn(holder, name as Key);
+      return known === undefined && key === undefined
+        ? noop
+        : propertySwap(holder, known ?? (key as PropertyKey), property);
+    }
+    case 'weak':
+      return weakSwap(holder, value as object, decoder.read() as { value: unknown } | undefined);
+    case 'list':
+      return listSwap(holder, value as unknown[]);
+    case 'prototype':
+      return swapOf(
+        value as object,
+        () => Object.getPrototypeOf(holder),
+        (prototype) => Reflect.setPrototypeOf(holder, prototype),
+      );
+    case 'bytes':
+      return swapOf(
+        value as Uint8Array,
+        () => new Uint8Array(bytesOf(holder)),
+        (bytes) => bytesOf(holder).set(bytes),
+      );
+    default: {
+      const handle =
+        kind === 'private'
+          ? privateHandle(holder, name as string)
+          : variableOf(holder, level as number, name as string);
+      if (typeof handle === 'object') return swapOf(value, handle.get, handle.set);
+      const [origin] = JSON.parse(address) as Address;
+      throw new Refusal(
+        `code that needs the caller's \`${name}\` of ${labelOf(origin, [])}`,
+        'Make the same change in `setup`.',
+      );
+    }
+  }
+}

@@ -1,0 +1,44 @@
+// Some packages keep their registry on the global object, so that all their copies share it.
+
+import { ownValue } from '../../common/values';
+import type { ModuleFile } from '../modules/externals';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../modules/global-names';
+import { textOf } from '../modules/loaded';
+import { installedRoot } from '../modules/ownership';
+import { keyStep } from '../modules/steps';
+import { FENCED, slotKey } from './contents';
+import type { Change } from './differences';
+import type { ImageRequest } from './image';
+import type { Pairing } from './pairing';
+import { literally } from './working-state';
+
+/** What a fresh import puts on the global object and on built-ins, as far as this process has the like. */
+export function installedAtImport({ image, byId }: Pairing): Set<unknown> {
+  return new Set(
+    image.roots.flatMap(([[origin], id]) => ((origin as ModuleFile).via && byId[id] ? [byId[id].value] : [])),
+  );
+}
+
+/** How code that sets the global is spelt. A registered symbol often ends in a version that is worked out. */
+function settingOf(key: string | symbol): RegExp | undefined {
+  if (typeof key === 'string')
+    return new RegExp(`\\.${literally(key)}\\s*[?|]{0,2}=[^=]|['"\`]${literally(key)}['"\`]`);
+  const name = Symbol.keyFor(key)?.replace(/\d+$/, '');
+  return name ? new RegExp(`['"\`]${literally(name)}`) : undefined;
+}
+
+/** The globals that the compared files set, and that a fresh import lacks or has otherwise. */
+export function changedGlobals(installed: Set<unknown>, { load, compared, fenced }: ImageRequest): Change[] {
+  // The image has no globals then, since a package that is left as imported may have added them.
+  if (fenced.length > 0) return [];
+  const modules = load.filter(({ file }) => compared.includes(installedRoot(file) as string));
+  return Reflect.ownKeys(globalThis).flatMap((key): Change[] => {
+    if (LANGUAGE_GLOBALS.has(key as string) || NODE_GLOBALS.has(key as string)) return [];
+    const value = ownValue(globalThis, key);
+    const setting = typeof value === 'object' && !installed.has(value) ? settingOf(key) : undefined;
+    const setter = setting && modules.find(({ file }) => setting.test(textOf(file)));
+    if (!setter) return [];
+    const holder = { id: -1, value: globalThis, contents: FENCED, origin: { ...setter, via: 'global' }, depth: 0 };
+    return [{ kind: 'property', key: keyStep(key), id: `global ${slotKey(key)}`, holder, value, was: [] }];
+  });
+}

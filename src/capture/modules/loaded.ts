@@ -1,0 +1,91 @@
+// Which files and packages the process has loaded, and which of those packages depend on which.
+
+import { builtin, cached, upsert } from '../../common/lazy';
+import { listScripts } from '../inspect/scripts';
+import { inspector } from '../inspect/session';
+import type { ModuleFile } from './externals';
+import { loadedCommonJs } from './load';
+import { installedRoot, manifestOf, packageName, packageRoot } from './ownership';
+
+let known: { modules: ModuleFile[]; packages: Map<string, ModuleFile[]> } | undefined;
+
+function listModules(withEsm: boolean): ModuleFile[] {
+  const scripts = withEsm ? listScripts().sort((a, b) => Number(a.id) - Number(b.id)) : [];
+  const esm = new Set(
+    scripts.flatMap(({ isModule, file, url }) => (isModule && file && !url.includes('?') ? file : [])),
+  );
+  return [...new Set([...esm, ...loadedCommonJs()])].map((file) => ({ file, esm: esm.has(file) }));
+}
+
+/** One listing serves until the inspector is released. */
+function listing(): NonNullable<typeof known> {
+  if (known) return known;
+  known = { modules: listModules(true), packages: new Map() };
+  inspector().onRelease(() => {
+    known = undefined;
+  });
+  for (const module of known.modules) {
+    const root = installedRoot(module.file);
+    if (root) upsert(known.packages, root, () => []).push(module);
+  }
+  return known;
+}
+
+/** Each comes before those that it imported. Listing the ES modules takes the debugger. */
+export function loadedModules(withEsm: boolean): ModuleFile[] {
+  return withEsm ? listing().modules : listModules(false);
+}
+
+export function loadedModule(file: string): ModuleFile | undefined {
+  return loadedModules(true).find((module) => module.file === file);
+}
+
+/** By the folder of each package. */
+export function loadedPackages(): Map<string, ModuleFile[]> {
+  return listing().packages;
+}
+
+/** The loaded packages, by the names that code imports them under. */
+export class PackageGraph {
+  private readonly roots = new Map<string, string[]>();
+  private readonly closures = new Map<string, Set<string>>();
+
+  constructor() {
+    for (const root of loadedPackages().keys()) {
+      if (root !== installedRoot(__filename) && packageRoot(`${root}/`))
+        upsert(this.roots, packageName(root), () => []).push(root);
+    }
+  }
+
+  /** The copies of the package that code in `folder` may mean by `name`. */
+  named(name: string, folder: string): string[] {
+    const all = this.roots.get(name) ?? [];
+    const visible = all.filter((root) => folder.startsWith(root.slice(0, root.lastIndexOf('node_modules'))));
+    // Where packages are linked, as pnpm has them, the folders do not tell.
+    return visible.length > 0 ? visible.sort((a, b) => b.length - a.length).slice(0, 1) : all;
+  }
+
+  dependenciesOf(root: string): string[] {
+    const { dependencies, peerDependencies, optionalDependencies } = manifestOf(root);
+    const names = Object.keys({ ...dependencies, ...peerDependencies, ...optionalDependencies });
+    return names.flatMap((name) => this.named(name, root + builtin('path').sep));
+  }
+
+  /** The package, and all that it depends on. */
+  closureOf(root: string): Set<string> {
+    return upsert(this.closures, root, () => {
+      const all = new Set([root]);
+      for (const each of all) for (const dependency of this.dependenciesOf(each)) all.add(dependency);
+      return all;
+    });
+  }
+}
+
+const texts = new Map<string, string>();
+
+/** A package's file, for looking words up in. */
+export function textOf(file: string): string {
+  return cached(texts, file, () =>
+    /\.(node|json)$/.test(file) || !builtin('fs').existsSync(file) ? '' : builtin('fs').readFileSync(file, 'latin1'),
+  );
+}

@@ -1,0 +1,32 @@
+// A process that imports some packages, says what they hold, and ends.
+
+import { describe } from '../capture/changes/describe';
+import { noiseIn } from '../capture/changes/survey';
+import { holdingInspector } from '../capture/inspect/session';
+import { loadAll } from '../capture/modules/load';
+import { timers } from '../common/clock';
+import { builtin } from '../common/lazy';
+import type { ReferenceQuestion } from '../wire/settings';
+
+const TO_CALLER = 3;
+/** How long a package may take over what it starts at import, such as compiling its WebAssembly. */
+const START_UP_MS = 500;
+
+export function runReference(): void {
+  // A package may replace these.
+  const [{ readFileSync, writeFileSync }, { kill, pid }, { stringify }] = [builtin('fs'), process, JSON];
+  const { request, image } = JSON.parse(readFileSync(0, 'utf8')) as ReferenceQuestion;
+  const answer = (work: () => unknown): void => {
+    writeFileSync(TO_CALLER, stringify(holdingInspector(work)));
+    // The caller waits, and an orderly end would run the packages' exit hooks and take the heap apart.
+    kill(pid, 'SIGKILL');
+  };
+  if (!image) {
+    answer(() => describe(request));
+    return;
+  }
+  loadAll(request.load);
+  const compare = (): void => answer(() => noiseIn(request, image));
+  process.once('beforeExit', compare);
+  timers.setTimeout(compare, START_UP_MS).unref();
+}
