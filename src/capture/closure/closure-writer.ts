@@ -19,6 +19,7 @@ import { locate, type Whereabouts } from '../modules/locate';
 import { type Class, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
 import { isStrict } from '../syntax/surroundings';
+import { checkBudget } from './budget';
 import type { Code, Making } from './code';
 import { ModuleWriter } from './module-writer';
 import { FunctionRecord } from './record';
@@ -119,6 +120,7 @@ export class ClosureWriter implements CodeWriter {
     const { encoder } = this;
     const { out } = encoder;
     const index = this.entries.push({ ...entry, escape: encoder.escape, trail: encoder.trail }) - 1;
+    checkBudget(encoder, index + 1);
     if (index > 0) out.byte(Tag.FUNCTION);
     else {
       out.int(Tag.FUNCTION, 0);
@@ -138,6 +140,7 @@ export class ClosureWriter implements CodeWriter {
       while (this.filled < this.entries.length) {
         const entry = this.entries[this.filled++];
         encoder.resume(entry.trail, entry.escape);
+        checkBudget(encoder, 0);
         this.fill(entry);
         if (entry.record?.isOwn) sources.push(entry.record.facts.source);
       }

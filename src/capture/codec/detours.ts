@@ -24,6 +24,9 @@ export class Detours {
   /** Own modules that `fn` imports and whose state cannot be copied: the worker loads them afresh. */
   readonly fresh = new Set<string>();
   tries = 0;
+  /** When all the tries together must be over, and whether that has come. */
+  deadline: number | undefined;
+  isOver = false;
 
   skip(object: object, key: unknown): void {
     this.skipped.set(object, (this.skipped.get(object) ?? new Set()).add(key));

@@ -68,7 +68,8 @@ export class Encoder extends Encoding {
         return count;
       } catch (error) {
         // A package that was indexed on the way may turn out to own what failed.
-        if (error !== RESTART && externals.size === indexed && !this.findWayRound(error)) failure = { error };
+        if (error !== RESTART && (externals.size === indexed || this.detours.isOver) && !this.findWayRound(error))
+          failure = { error };
         this.keys.length = 0;
         this.detours.tries++;
       } finally {
@@ -89,6 +90,7 @@ export class Encoder extends Encoding {
   private findWayRound(error: unknown): boolean {
     const { trail, policy } = this;
     if (error instanceof Refusal) error.spot ??= spotOf(trail);
+    if (this.detours.isOver) return false;
     if (this.escape) {
       this.escape.take(error, trail);
       return true;

@@ -1,0 +1,27 @@
+// Copying a function takes the inspector, and the caller is blocked meanwhile. So there is a limit to how many.
+
+import { now } from '../../common/clock';
+import { MAX_CAPTURE_MS, MAX_FUNCTIONS } from '../../common/limits';
+import type { Encoding } from '../codec/encoding';
+import { linksOf, spotOf } from '../codec/trail';
+import { Refusal } from '../refusal';
+
+/** Names the variable alone: the function at which the limit was passed is no more to blame than the others. */
+function tooMuch(encoder: Encoding, what: string): Refusal {
+  const links = linksOf(encoder.trail);
+  const first = links.find(({ crossing }) => crossing && !crossing.inside);
+  const refusal = new Refusal(what);
+  refusal.spot = first ? spotOf(first) : { steps: spotOf(encoder.trail).steps.slice(0, 1) };
+  return refusal;
+}
+
+/** `count` is how many functions the value has turned out to hold so far. */
+export function checkBudget(encoder: Encoding, count: number): void {
+  const { policy, detours } = encoder;
+  if (policy.role === 'plan' && count > MAX_FUNCTIONS + (policy.roots?.length ?? 0))
+    throw tooMuch(encoder, `a value that leads to more than ${MAX_FUNCTIONS.toLocaleString('en')} functions`);
+  detours.deadline ??= now() + MAX_CAPTURE_MS;
+  if (now() <= detours.deadline) return;
+  detours.isOver = true;
+  throw tooMuch(encoder, `a value that is still not captured after ${MAX_CAPTURE_MS / 1000} s`);
+}
