@@ -14,7 +14,8 @@ const CHUNKS = {
     'capture/(plan|segment|patches|transfer|inspect/session|modules/externals)',
     'capture/codec/(writer|reader|table|encoding|encoder|decoding|decoder|shapes|by-reference|extra-keys|detours)',
   ),
-  child: anyOf('child/.*'),
+  changes: anyOf('capture/changes/(?!plan-packages|own-code).*', 'child/reference'),
+  child: anyOf('child/(?!descriptors).*'),
   call: anyOf(
     'common/(errors|text|per-process)',
     'options/.*',

@@ -11,7 +11,7 @@ export interface Link {
 }
 
 const FROM_CALLER = 3;
-const TO_CALLER = 4;
+export const TO_CALLER = 4;
 
 export function processLink(onFrame: (frame: Frame) => void, onEnd: () => void): Link {
   const socket = readFrames({ fd: FROM_CALLER }, onFrame);

@@ -8,6 +8,7 @@ import * as Wire from '../wire/frame';
 import type { Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
 import { Batch, type Host } from './batch';
+import { guardDescriptors } from './descriptors';
 import { ChildJob, type JobHost } from './job';
 import { type Activity, reportDeaths } from './last-words';
 import { Layers } from './layers';
@@ -24,6 +25,7 @@ interface Held {
   job: ChildJob;
   /** Resolves to whether the job got through `setup`. */
   ready?: Promise<boolean>;
+  unguard?(): void;
 }
 
 class Child implements Host, JobHost, Activity {
@@ -137,7 +139,8 @@ class Child implements Host, JobHost, Activity {
       job.halted = true;
       this.link.send(Wire.frameOf(Wire.BROKEN, { job: job.id, count: 1 }, encodeThrown(error, -1, job.policy)));
     };
-    this.jobs.set(job.id, { job });
+    const unguard = settings.descriptors && guardDescriptors(settings.descriptors, job.table.onTrap);
+    this.jobs.set(job.id, { job, unguard });
     if (settings.isBase) this.base = this.jobs.get(job.id);
   }
 
@@ -172,7 +175,7 @@ class Child implements Host, JobHost, Activity {
     this.batches.delete(batch);
   }
 
-  private async drop({ job, ready }: Held, isAwaited: boolean): Promise<void> {
+  private async drop({ job, ready, unguard }: Held, isAwaited: boolean): Promise<void> {
     const { hasTeardown, reusable } = job.settings;
     if (hasTeardown || isAwaited || !job.ownValues.isEmpty) {
       await ready;
@@ -182,6 +185,7 @@ class Child implements Host, JobHost, Activity {
     }
     // Without a teardown this is synchronous, so that it is over before the next call's frames are read.
     this.layers.remove(job.table.patches);
+    unguard?.();
     this.jobs.delete(job.id);
     if (context.worker === job.worker && reusable) context.worker = undefined;
     if (reusable) this.surroundings?.restore();

@@ -11,6 +11,7 @@ import type { JobOptions } from '../schedule/job';
 import { retryPolicy } from '../schedule/retries';
 import { makeResultFolder, removeResultFolder } from '../wire/file';
 import type { PlanParts, Settings } from '../wire/settings';
+import { openDescriptors } from './descriptors';
 import type { Callable } from './resolve';
 import type { AnyOptions } from './types';
 
@@ -73,6 +74,7 @@ export function programFor(
         planOptions,
       )
     : undefined;
+  if (plan?.variables && !settings.sharesMemory) settings.descriptors = openDescriptors(plan.variables);
   return { parts, settings, plan, trustsPlan };
 }
 

@@ -6,6 +6,13 @@ export interface ModuleFunction {
   export: string;
 }
 
+/** One that the caller has open, with the error for a worker that uses it. */
+export interface Descriptor {
+  number: number;
+  message: string;
+  path: string;
+}
+
 export interface Settings {
   /**
    * `map` passes the item and its index, `spread` an array of arguments, `fork` the link to the parent. `thunk` calls the item.
@@ -42,6 +49,7 @@ export interface Settings {
   /** The caller's project folder, when the worker may be on another machine. */
   projectRoot?: string;
   argv?: string[];
+  descriptors?: Descriptor[];
   depth: number;
 }
 
