@@ -82,6 +82,17 @@ const sections = {
       `100,000 entries ${round(small.ms)} ms; 1,000,000 ${round(large.ms)} ms`,
     );
   },
+  packages() {
+    for (const job of ['called', 'configured']) {
+      const { importMs, ms } = race({ job: script(here(`packages/${job}.mjs`)) }).job;
+      report(
+        `Capture of a package that is ${job}, to its import`,
+        ms / importMs,
+        {},
+        `${round(ms)} ms; ${round(importMs)} ms`,
+      );
+    }
+  },
   memory() {
     const run = (kind, count) => script('--expose-gc', here('memory-lap.mjs'), kind, `${count}`);
     for (const kind of ['each', 'stream']) {

@@ -24,6 +24,7 @@ const RUNS = {
   classes: [path.join(dir, 'classes.mjs')],
   values: [path.join(dir, 'values.mjs')],
   packages: [path.join(dir, 'packages.mjs')],
+  settings: [path.join(dir, 'settings.mjs')],
   'classes, minified': [minified('classes')],
   'values, minified': [minified('values')],
 };
@@ -37,7 +38,7 @@ for (const [title, args] of Object.entries(RUNS)) {
     .map((line) => JSON.parse(line));
   describe(title, () => {
     test('the table runs to its end', () =>
-      expect({ status, stderr, some: results.length > 20 }).toEqual({ status: 0, stderr: '', some: true }));
+      expect({ status, stderr, some: results.length > 5 }).toEqual({ status: 0, stderr: '', some: true }));
     test.each(results)('$name', ({ failure }) => expect(failure).toBeUndefined());
   });
 }

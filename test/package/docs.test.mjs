@@ -20,7 +20,7 @@ for (const page of pages) {
   for (const [at, [, code]] of [...textOf(page).matchAll(/^```js\n(.*?)^```/gms)].entries()) {
     const needsRedis = code.includes('forkoff/cluster');
     test.runIf(hasRedis || !needsRedis)(`${page}, example ${at + 1}`, async () => {
-      const cwd = project({ 'example.mjs': code });
+      const cwd = project({ 'example.mjs': code }, code.match(/(?<= from ')(?!node:|forkoff)[\w-]+/g)?.slice(0, 1));
       const args = code.includes('npx forkoff') ? [cli, 'example.mjs'] : ['example.mjs'];
       const { stdout, stderr, status } = await run(args, { cwd, env: needsRedis ? await clusterEnv(cwd) : {} });
       expect(status, stderr).toBe(0);

@@ -7,6 +7,7 @@ import forkoffByDefault, {
   later,
   Pool,
   parallelMap,
+  perProcess,
   type Task,
 } from 'forkoff';
 import { cluster } from 'forkoff/cluster';
@@ -50,6 +51,9 @@ export async function types(): Promise<void> {
     teardown: (state) => is<number>()(state),
   });
   is<string | undefined>()(currentWorker<string>()?.state);
+
+  is<Map<string, number>>()(perProcess(() => new Map<string, number>(), { dispose: (map) => map.clear() }));
+  is<Date>()(await perProcess(async () => new Date(), { dispose: (day) => is<Date>()(day) }));
 
   await using pool = new Pool({ processes: 2 });
   is<Task<number>>()(pool.run(async () => 1));
