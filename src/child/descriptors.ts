@@ -1,5 +1,6 @@
 // Stops a file descriptor of the caller's from being used in a worker, before anything is read or written.
 
+import { kindOfDescriptor, probe } from '../common/descriptors';
 import { CaptureError } from '../common/errors';
 import { builtin, once } from '../common/lazy';
 import { type AnyFunction, type Bag, noop } from '../common/values';
@@ -13,23 +14,10 @@ interface Guard extends Descriptor {
 let guards: Guard[] = [];
 /** Held open, so that no file of the worker's own gets one of the caller's numbers. */
 const placeholders = new Set<number>();
-let isChecking = false;
-
-function isOwnFile(number: number): boolean {
-  isChecking = true;
-  try {
-    const stats = builtin('fs').fstatSync(number);
-    return stats.isFile() || stats.isDirectory();
-  } catch {
-    return false;
-  } finally {
-    isChecking = false;
-  }
-}
 
 function check(value: unknown): void {
-  const guard = typeof value === 'number' && !isChecking && guards.findLast(({ number }) => number === value);
-  if (!guard || isOwnFile(guard.number)) return;
+  const guard = typeof value === 'number' && !probe.isOn && guards.findLast(({ number }) => number === value);
+  if (!guard || kindOfDescriptor(guard.number) === 'file') return;
   const error = new CaptureError(guard.message, guard.path);
   guard.onUse(error);
   throw error;

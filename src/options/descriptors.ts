@@ -3,6 +3,7 @@
 
 import type { Variables } from '../capture/plan';
 import { Refusal } from '../capture/refusal';
+import { kindOfDescriptor } from '../common/descriptors';
 import { builtin } from '../common/lazy';
 import { ownValue } from '../common/values';
 import type { Descriptor } from '../wire/settings';
@@ -11,15 +12,6 @@ const FIRST = 3;
 /** Where the system does not list them, the search ends after this many in a row that are closed. */
 const LONGEST_GAP = 16;
 const MOST_SEARCHED = 2000;
-
-function kindOf(number: number): 'file' | 'other' | undefined {
-  try {
-    const stats = builtin('fs').fstatSync(number);
-    return stats.isFile() || stats.isDirectory() ? 'file' : 'other';
-  } catch {
-    return undefined;
-  }
-}
 
 function openNumbers(): number[] {
   try {
@@ -30,7 +22,7 @@ function openNumbers(): number[] {
   } catch {
     const open: number[] = [];
     for (let number = FIRST; number < (open.at(-1) ?? FIRST) + LONGEST_GAP; number++)
-      if (kindOf(number)) open.push(number);
+      if (kindOfDescriptor(number)) open.push(number);
     return open;
   }
 }
@@ -49,7 +41,7 @@ function pathsTo(numbers: Set<unknown>, variables: Variables): Map<unknown, [str
       !isModuleNamespaceObject(value) &&
       !ArrayBuffer.isView(value);
     if (!isOpen || path.length > 2 || queue.length > MOST_SEARCHED) continue;
-    const keys = Array.isArray(value) ? value.slice(0, 20).keys() : Object.keys(value).slice(0, 100);
+    const keys = Array.isArray(value) ? Array(Math.min(value.length, 20)).keys() : Object.keys(value).slice(0, 100);
     for (const key of keys) queue.push([[...path, key], ownValue(value, key)]);
   }
   return paths;
@@ -61,7 +53,7 @@ export function openDescriptors(variables: Variables): Descriptor[] | undefined 
   const paths = pathsTo(new Set(numbers), variables);
   const found = numbers.flatMap((number): Descriptor[] => {
     const [variable, ...steps] = paths.get(number) ?? [];
-    const kind = kindOf(number);
+    const kind = kindOfDescriptor(number);
     if (!kind || (kind === 'other' && variable === undefined)) return [];
     const refusal = new Refusal(
       `a file descriptor of the caller's (${number})`,
