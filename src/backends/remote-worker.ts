@@ -1,6 +1,7 @@
 // A worker that is reached by frames, whatever carries them.
 
 import type { Setting } from '../capture/codec/decoding';
+import { Loan } from '../capture/codec/loan';
 import { mapStack } from '../capture/compile/stacks';
 import { holdingInspector } from '../capture/inspect/session';
 import type { Relocate } from '../capture/modules/address';
@@ -34,6 +35,8 @@ export interface Receiver {
 interface Loaded {
   job: Assignment;
   segments: number;
+  /** By batch. */
+  loans: Map<number, Loan>;
   dropping?: Deferred<void>;
 }
 
@@ -70,7 +73,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const frames: Wire.Frame[] = [];
     let loaded = this.loaded.get(job.id);
     if (!loaded) {
-      loaded = { job, segments: 0 };
+      loaded = { job, segments: 0, loans: new Map() };
       this.loaded.set(job.id, loaded);
       frames.push(Wire.frameOf(Wire.JOB, { job: job.id, index: this.id }, Wire.jsonPacket(job.program.settings)));
     }
@@ -101,6 +104,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       }
       const run = Wire.frameOf(Wire.RUN, { job: job.id, batch, index, count, flags, ms }, encoder.out.finish());
       this.send([...this.news(job), run]);
+      if (encoder.seen.size > 1) this.loaded.get(job.id)?.loans.set(batch, new Loan(encoder.seen.keys()));
       return count;
     }
   }
@@ -153,9 +157,13 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     for (const each of dropping) each.resolve();
   }
 
-  private settingOf({ program }: Assignment): Setting {
+  private settingOf({ id, program }: Assignment, { batch, flags }: Wire.Frame): Setting {
+    const loans = this.loaded.get(id)?.loans;
+    const loan = loans?.get(batch);
+    if (flags & Wire.FINAL) loans?.delete(batch);
     return {
       table: (program.plan as Plan).table,
+      loan,
       relocate: this.transport.relocate,
       mapStack: (stack) => mapStack(stack),
     };
@@ -169,7 +177,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     if (!loaded) return;
     const { job } = loaded;
     const { batch, index } = frame;
-    const thrown = (): unknown => decodeThrown(frame, index, this.settingOf(job));
+    const thrown = (): unknown => decodeThrown(frame, index, this.settingOf(job, frame));
     switch (frame.type) {
       case Wire.VALUES:
       case Wire.FILED:
@@ -212,7 +220,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
 
   private openMessage(job: Assignment, frame: Wire.Frame): unknown {
     try {
-      return decoderFor(frame, this.settingOf(job)).next();
+      return decoderFor(frame, this.settingOf(job, frame)).next();
     } catch (error) {
       throw asTransferError(error, 'message', frame.index);
     }
@@ -221,6 +229,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private receiveValues(job: Assignment, frame: Wire.Frame): void {
     const { returns, timed, folder } = job.program.settings;
     const { batch, count, ms, flags } = frame;
+    const setting = this.settingOf(job, frame);
     const listener = this.listener as Listener;
     const report: Report = { count, ms, flags, values: undefined, durations: timed ? [] : undefined };
     if (count === 0 || (returns === 'nothing' && !timed)) {
@@ -231,7 +240,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     let read = 0;
     report.values = values;
     try {
-      const decoder = decoderFor(frame.type === Wire.FILED ? readFiled(folder, frame) : frame, this.settingOf(job));
+      const decoder = decoderFor(frame.type === Wire.FILED ? readFiled(folder, frame) : frame, setting);
       holdingInspector(() => {
         while (read < count) {
           if (!timed) read = decoder.readInts(values, read, count);

@@ -1,6 +1,8 @@
 // Runs the items of one batch, one after another, until they are done or its time is up.
 
 import type { Encoder } from '../capture/codec/encoder';
+import type { Policy } from '../capture/codec/encoding';
+import { Loan } from '../capture/codec/loan';
 import { encoderFor } from '../capture/transfer';
 import { nextTurn, now, type Timer, timers } from '../common/clock';
 import { TransferError } from '../common/errors';
@@ -40,6 +42,7 @@ export class Batch {
   private at = 0;
   private reported = 0;
   private end: number;
+  private policy: Policy;
   private encoder: Encoder | undefined;
   private finished = 0;
   private since = 0;
@@ -55,6 +58,7 @@ export class Batch {
     private readonly host: Host,
   ) {
     this.end = order.count;
+    this.policy = job.policy;
   }
 
   async run(): Promise<void> {
@@ -85,7 +89,10 @@ export class Batch {
 
   private decodeItems(): boolean {
     try {
-      this.items = this.job.decode(this.order) as unknown[];
+      const decoder = this.job.decoderFor(this.order);
+      this.items = decoder.next() as unknown[];
+      if (decoder.seen.length > 1 && this.job.settings.call === 'map')
+        this.policy = { ...this.policy, loan: new Loan(decoder.seen, decoder.met.fixed) };
       return true;
     } catch (error) {
       // The faulty item is unknown, so they are handed back, to come again one by one.
@@ -138,7 +145,7 @@ export class Batch {
     const before = this.clock;
     this.tick();
     if (returns !== 'nothing' || timed) {
-      this.encoder ??= encoderFor(this.job.policy);
+      this.encoder ??= encoderFor(this.policy);
       try {
         this.encoder.add(returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined);
       } catch (error) {
@@ -177,7 +184,7 @@ export class Batch {
     if (!thrown && count === 0 && flags === 0) return;
     const index = this.order.index + this.reported;
     const fields = { job: job.id, batch: this.order.batch, count, index, flags, ms: now() - this.since };
-    const packet = thrown ? encodeThrown(thrown.error, index, job.policy) : this.encoder?.out.finish();
+    const packet = thrown ? encodeThrown(thrown.error, index, this.policy) : this.encoder?.out.finish();
     this.thrown = undefined;
     this.encoder = undefined;
     this.finished = 0;

@@ -1,6 +1,7 @@
 // One call, as a worker holds it: the rebuilt function, and the state from `setup`.
 
 import type { LimitFunction } from 'p-limit';
+import type { Decoder } from '../capture/codec/decoder';
 import type { Policy } from '../capture/codec/encoding';
 import { Table } from '../capture/codec/table';
 import type { Unmade } from '../capture/codec/unmade';
@@ -133,9 +134,13 @@ export class ChildJob {
     this.host.focus(this);
   }
 
-  decode(packet: Packet): unknown {
+  decoderFor(packet: Packet): Decoder {
     if (this.failure) throw this.failure.error;
-    return decoderFor(packet, { table: this.table, relocate: this.relocate }).next();
+    return decoderFor(packet, { table: this.table, relocate: this.relocate });
+  }
+
+  decode(packet: Packet): unknown {
+    return this.decoderFor(packet).next();
   }
 
   async start(base: WorkerInfo | undefined): Promise<void> {

@@ -22,12 +22,11 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
   const id = policy.names || policy.table.values.length === 0 ? undefined : policy.table.idOf(value);
   if (id !== undefined) {
     const isFixed = policy.trustsTable || typeof value !== 'object' || policy.table.fixed.has(value);
-    if (!isFixed && encoder.pass.copying === value) return false;
-    out.byte(isFixed ? Tag.SHARED : Tag.MAYBE_SHARED);
-    out.count(id);
-    if (!isFixed) encoder.pass.copying = value;
-    return isFixed;
+    return writeNumber(encoder, value, id, isFixed ? Tag.SHARED : Tag.MAYBE_SHARED);
   }
+  // A copy that follows a number cannot be put off until the call stack is empty.
+  const lent = encoder.isStackDeep && !policy.trustsTable ? undefined : policy.loan?.idOf(value);
+  if (lent !== undefined) return writeNumber(encoder, value, lent, policy.trustsTable ? Tag.LENT : Tag.MAYBE_LENT);
   const recipe = policy.role === 'result' ? undefined : recipeOf(value);
   if (recipe) {
     writeUnmade(encoder, value, recipe);
@@ -37,6 +36,16 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
   const external = typeof value === 'function' ? undefined : encoder.externalOf(value);
   if (external) writeExternal(encoder, external, value);
   return external !== undefined;
+}
+
+/** If the object may have changed, a copy must follow, for the other side to compare with its own. */
+function writeNumber(encoder: Encoding, value: unknown, id: number, tag: number): boolean {
+  const isSure = tag === Tag.SHARED || tag === Tag.LENT;
+  if (!isSure && encoder.copying === value) return false;
+  encoder.out.byte(tag);
+  encoder.out.count(id);
+  if (!isSure) encoder.copying = value;
+  return isSure;
 }
 
 function writeUnmade(encoder: Encoding, value: unknown, { make, order }: Recipe): void {

@@ -10,7 +10,7 @@ import { readObject, readProperty } from './object-reader';
 import { type Builder, builderFor } from './shapes';
 import * as Tag from './tags';
 import { trapFor } from './trap';
-import { isUnchanged } from './unchanged';
+import { Homecoming } from './unchanged';
 import { Unmade } from './unmade';
 import type { Packet } from './writer';
 
@@ -20,6 +20,7 @@ const resolvedBuiltins = new Map<string, unknown>();
 
 export class Decoder extends Decoding {
   private currentCode: CodeReader | undefined;
+  private homecoming: Homecoming | undefined;
   private readonly builders: Builder[] = [];
 
   constructor(
@@ -38,6 +39,21 @@ export class Decoder extends Decoding {
 
   /** Reads one value that `Encoder.add` wrote. */
   next(): unknown {
+    const { input } = this;
+    if (input.buffer[input.at] <= Tag.BIGINT && input.buffer[input.at] !== Tag.LONG_STRING) return this.read();
+    const [mark, shapes] = [input.mark(), this.builders.length];
+    this.homecoming = undefined;
+    const value = this.readWhole();
+    const unchanged = (this.homecoming as Homecoming | undefined)?.unchangedCycles();
+    if (!unchanged?.size) return value;
+    // What holds those copies is made already, so it is made again, with the originals.
+    input.rewind(mark);
+    this.builders.length = shapes;
+    this.homecoming = new Homecoming(unchanged);
+    return this.readWhole();
+  }
+
+  private readWhole(): unknown {
     if (this.seen.length > 0) this.seen = [];
     this.currentMet = undefined;
     this.currentCode = undefined;
@@ -81,6 +97,9 @@ export class Decoder extends Decoding {
       case Tag.OBJECT:
       case Tag.HOLLOW_OBJECT:
         return readObject(this, tag === Tag.HOLLOW_OBJECT);
+      case Tag.MAYBE_SHARED:
+      case Tag.MAYBE_LENT:
+        return this.originalOrCopy(tag);
       default:
         return tag < Tag.SHARED ? this.rareData(tag) : this.code(tag);
     }
@@ -158,15 +177,8 @@ export class Decoder extends Decoding {
     switch (tag) {
       case Tag.SHARED:
         return setting.table.values[input.count()];
-      case Tag.MAYBE_SHARED: {
-        const original = setting.table.values[input.count()] as object;
-        const first = this.seen.length;
-        const copy = this.read() as object;
-        if (!isUnchanged(original, copy)) return copy;
-        const at = this.seen.indexOf(copy, first);
-        if (at >= 0) this.seen[at] = original;
-        return original;
-      }
+      case Tag.LENT:
+        return setting.loan?.at(input.count());
       case Tag.TRAP:
         return this.note(
           this.fix(trapFor(...(JSON.parse(input.longString()) as [string, string, boolean]), setting.table)),
@@ -192,6 +204,20 @@ export class Decoder extends Decoding {
       default:
         return this.codeReader.read(tag);
     }
+  }
+
+  private originalOrCopy(tag: number): object {
+    const { dataOnly, table, loan } = this.setting;
+    if (dataOnly) throw notData();
+    const id = this.input.count();
+    const original = (tag === Tag.MAYBE_LENT ? loan?.at(id) : table.values[id]) as object;
+    const first = this.seen.length;
+    const copy = this.read() as object;
+    this.homecoming ??= new Homecoming();
+    if (!this.homecoming.isUnchanged(original, copy)) return copy;
+    const at = this.seen.indexOf(copy, first);
+    if (at >= 0) this.seen[at] = original;
+    return original;
   }
 
   private readTail(): void {

@@ -3,12 +3,14 @@
 import { type Relocate, resolver } from '../modules/address';
 import { Refusal } from '../refusal';
 import type { Names } from './encoding';
+import type { Loan } from './loan';
 import { Reader } from './reader';
 import { Met, type Table } from './table';
 import type { Packet } from './writer';
 
 export interface Setting {
   table: Table;
+  loan?: Loan;
   relocate?: Relocate;
   names?: Names;
   /** Refuses anything that would run or load code. */

@@ -53,6 +53,7 @@ export class Encoder extends Encoding {
       if (this.seen.size > 0) this.seen = new Map();
       this.currentPass = undefined;
       this.escape = undefined;
+      this.copying = undefined;
       this.origin = undefined;
       this.depth = 0;
       this.stackBase = 0;

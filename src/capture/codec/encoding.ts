@@ -5,6 +5,7 @@ import { type External, externalOf, externals } from '../modules/externals';
 import { packageRoot } from '../modules/ownership';
 import { Refusal, type Spot } from '../refusal';
 import { Detours, type Escape, RESTART } from './detours';
+import type { Loan } from './loan';
 import { Met, type Table } from './table';
 import * as Tag from './tags';
 import type { Crossing, Trail } from './trail';
@@ -39,7 +40,9 @@ export interface Policy {
   table: Table;
   /** A plan is a snapshot that workers keep; an item goes to a worker; a result comes from one. */
   role: 'plan' | 'item' | 'result';
-  /** Whether the table's objects are known not to have changed since they were sent. */
+  /** For a result: the objects of its batch's items. */
+  loan?: Loan;
+  /** Whether the table's objects, and the loan's, are known not to have changed since they were sent. */
   trustsTable?: boolean;
   /** Adds a class, symbol or promise to the plan, so that it is sent once and keeps its identity. */
   promote?(value: unknown): void;
@@ -93,8 +96,6 @@ export class Pass extends Met {
   readonly postponed: (() => void)[] = [];
   readonly warnings: [message: string, code: string][] = [];
   hasInstances = false;
-  /** The table's object whose copy is about to be written. */
-  copying: unknown;
 }
 
 export abstract class Encoding {
@@ -102,6 +103,8 @@ export abstract class Encoding {
   /** The objects, symbols and long strings of the current value, numbered as the decoder will number them. */
   seen = new Map<unknown, number>();
   escape: Escape | undefined;
+  /** The object of the table or the loan whose copy is about to be written. */
+  copying: unknown;
   protected currentPass: Pass | undefined;
   protected currentDetours: Detours | undefined;
   /** What led to the values that are being written, where those do not hang on the first one. */

@@ -119,7 +119,7 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
   const classes = layout.privateClasses.filter((_, at) => states[at]);
   const fields = states.flatMap((values) => values ?? []);
 
-  const isHollow = encoder.isStackDeep && encoder.pass.copying !== object;
+  const isHollow = encoder.isStackDeep && encoder.copying !== object;
   out.byte(isHollow ? Tag.HOLLOW_OBJECT : Tag.OBJECT);
   out.shortString(kind.name);
   // `undefined` stands for the prototype that the kind's objects are made with.

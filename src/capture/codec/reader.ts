@@ -1,5 +1,7 @@
 import type { Packet } from './writer';
 
+type Mark = [at: number, nextBlob: number, nextText: number, text: string, textAt: number];
+
 /** Reads what a `Writer` wrote. */
 export class Reader {
   readonly buffer: Buffer;
@@ -16,6 +18,14 @@ export class Reader {
     this.view = new DataView(body.buffer, body.byteOffset, body.length);
     this.blobs = blobs;
     this.nextText = this.view.getUint32(0, true);
+  }
+
+  mark(): Mark {
+    return [this.at, this.nextBlob, this.nextText, this.text, this.textAt];
+  }
+
+  rewind(mark: Mark): void {
+    [this.at, this.nextBlob, this.nextText, this.text, this.textAt] = mark;
   }
 
   byte(): number {

@@ -36,6 +36,8 @@ export const LOADER = 41;
 export const TRAP = 42;
 export const UNMADE = 43;
 export const SETTLED = 44;
+export const LENT = 45;
+export const MAYBE_LENT = 46;
 
 /** After a value that is no primitive come any number of these steps, then `END`. */
 export const END = 0;
