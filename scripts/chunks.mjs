@@ -15,7 +15,7 @@ const CHUNKS = {
     'capture/codec/(writer|reader|table|loan|encoding|encoder|decoding|decoder|shapes|by-reference|extra-keys|detours)',
   ),
   changes: anyOf('capture/changes/(?!plan-packages|own-code).*', 'child/reference'),
-  child: anyOf('child/(?!descriptors).*'),
+  child: anyOf('child/(?!descriptors|pace).*'),
   call: anyOf(
     'common/(errors|text|per-process|descriptors)',
     'options/.*',

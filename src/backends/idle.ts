@@ -22,6 +22,7 @@ export const DEAF: Listener = {
   waiting: noop,
   output: noop,
   message: noop,
+  lanes: noop,
   pong: noop,
   ended: noop,
 };

@@ -14,6 +14,7 @@ import { unfileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
 import type { LastWords } from '../wire/settings';
 import { asTransferError, decodeThrown } from '../wire/thrown';
+import { takeExitCode } from './exit-code';
 import type { Assignment, Ending, Listener, Order, Report, Worker } from './types';
 
 export interface Transport {
@@ -172,6 +173,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private receive(frame: Wire.Frame): void {
     const listener = this.listener as Listener;
     if (frame.type === Wire.PONG) listener.pong();
+    if (frame.type === Wire.LANES) listener.lanes(frame.count);
     if (frame.type === Wire.DYING) this.words = Wire.jsonOf(frame);
     const loaded = this.loaded.get(frame.job);
     if (!loaded) return;
@@ -210,6 +212,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         break;
       case Wire.WARNING:
         warnOnce(...Wire.jsonOf<[string, string]>(frame));
+        break;
+      case Wire.EXIT_CODE:
+        takeExitCode(job.program, index, frame.ms);
         break;
       case Wire.DROPPED:
         this.loaded.delete(job.id);

@@ -34,7 +34,7 @@ export interface Report {
   durations?: number[];
   failure?: { error: unknown };
   ms: number;
-  /** `FINAL`, `DIRTY` and `SPENT`. */
+  /** `FINAL`, and what the worker says of itself with it. */
   flags: number;
 }
 
@@ -63,6 +63,8 @@ export interface Listener {
   waiting(batch: number): void;
   output(job: Assignment, index: number, descriptor: number, bytes: Uint8Array): void;
   message(job: Assignment, open: () => unknown): void;
+  /** With `concurrency: 'auto'`: how many batches the worker now wants at once. */
+  lanes(count: number): void;
   pong(): void;
   ended(ending: Ending): void;
 }

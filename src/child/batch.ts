@@ -78,13 +78,25 @@ export class Batch {
       if (!this.mustFlush()) continue;
       if (order.flags & Wire.SUSPECT) await nextTurn();
       if (isOutputPending()) await drainOutput();
+      this.passExitCode();
       this.flush(0);
     }
     timers.clearTimeout(this.timer);
     // An unhandled rejection surfaces only after this turn, and belongs to this batch.
     await nextTurn();
     if (isOutputPending()) await drainOutput();
+    this.passExitCode();
+    if (job.idling?.wasIdle()) this.flags |= Wire.IDLING;
     this.flush(Wire.FINAL | this.flags | this.host.finalFlags(job));
+  }
+
+  /** A forked function's code is its own process's, and the command's says whether its tasks were done. */
+  private passExitCode(): void {
+    const { job, order } = this;
+    if (process.exitCode === undefined || job.settings.call === 'fork' || job.settings.call === 'perform') return;
+    const fields = { job: job.id, index: order.index + this.at, ms: Number(process.exitCode) };
+    this.host.link.send(Wire.frameOf(Wire.EXIT_CODE, fields));
+    process.exitCode = undefined;
   }
 
   private decodeItems(): boolean {
@@ -123,11 +135,13 @@ export class Batch {
   private async settle(promise: PromiseLike<unknown>): Promise<void> {
     if (this.at < this.end) this.timer ??= timers.setTimeout(() => this.handBack(), this.order.ms).unref();
     this.host.waiting(this.job, 1);
+    this.job.idling?.waiting(1);
     try {
       this.succeed(await promise);
     } catch (error) {
       this.fail(error);
     }
+    this.job.idling?.waiting(-1);
     this.host.waiting(this.job, -1);
     if (this.job.halted) this.end = this.at;
   }

@@ -19,6 +19,7 @@ import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
 import { frameOf, MESSAGE } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
+import { Idling } from './idling';
 import type { Layers } from './layers';
 import type { Link } from './link';
 import { MadeValues } from './made-values';
@@ -54,6 +55,7 @@ export class ChildJob {
   /** Calls the user's function for one item. Set once the job is ready. */
   invoke: ((item: unknown, index: number) => unknown) | undefined;
   limit: LimitFunction | undefined;
+  idling: Idling | undefined;
   halted = false;
   /** Set while segments must wait: for a value that is being made, or for the module, which Node cannot load twice at once. */
   reading: Promise<void> | undefined;
@@ -152,14 +154,15 @@ export class ChildJob {
       throw this.failure.error instanceof Refusal ? this.failure.error.toCaptureError('fn') : this.failure.error;
     const [given, thisArg, array, setup] = this.parts as PlanParts;
     this.focus();
-    if (concurrency !== 1)
-      this.limit = dependency<typeof import('p-limit')>('p-limit').default(concurrency ?? Number.POSITIVE_INFINITY);
+    if (concurrency !== null && concurrency > 1)
+      this.limit = dependency<typeof import('p-limit')>('p-limit').default(concurrency);
     this.worker.state = base?.state;
     // Where a worker serves several calls, the state from one's `setup` must not show in another.
     if (!base && !(setup && this.settings.sharesWorker)) context.worker = this.worker;
     const fn = module ? await this.importModule(module) : (given as AnyFunction);
     const args = this.settings.call === 'perform' ? [{ id: this.worker.id, pid: process.pid }] : [];
     if (setup) this.worker.state = await this.within(-1, () => (setup as AnyFunction)(...args));
+    if (this.settings.tellsOfIdling) this.idling = new Idling();
     const invoke = this.invoker(fn, thisArg, array);
     this.invoke = this.isTracked ? (item, index) => this.within(index, () => invoke(item, index)) : invoke;
   }

@@ -15,6 +15,7 @@ import { Layers } from './layers';
 import { type Link, processLink, threadLink } from './link';
 import { MadeValues } from './made-values';
 import { drainOutput, openStreamCount, watchOutput } from './output';
+import { Pace } from './pace';
 import { runReference } from './reference';
 import { hasLeftovers, Surroundings } from './surroundings';
 
@@ -37,6 +38,7 @@ class Child implements Host, JobHost, Activity {
   readonly layers = new Layers();
   private base: Held | undefined;
   private surroundings: Surroundings | undefined;
+  private pace: Pace | undefined;
   private waits = 0;
   private patientWaits = 0;
   private holding = true;
@@ -62,6 +64,10 @@ class Child implements Host, JobHost, Activity {
     this.steps++;
     this.waits += change;
     if (job.settings.patient) this.patientWaits += change;
+    if (job.settings.paces && job.invoke) {
+      this.pace ??= new Pace((count) => this.link.send(Wire.frameOf(Wire.LANES, { count })));
+      this.pace.waiting(this.waits);
+    }
     this.updateHold();
   }
 

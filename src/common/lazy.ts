@@ -10,6 +10,7 @@ interface Builtins {
   net: typeof import('node:net');
   os: typeof import('node:os');
   path: typeof import('node:path');
+  perf_hooks: typeof import('node:perf_hooks');
   stream: typeof import('node:stream');
   timers: typeof import('node:timers');
   url: typeof import('node:url');

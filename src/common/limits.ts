@@ -7,3 +7,5 @@ export const MAX_TIMER_MS = 2 ** 31 - 1;
 /** Functions that one plan copies, besides those that the call was given. */
 export const MAX_FUNCTIONS = 50_000;
 export const MAX_CAPTURE_MS = 30_000;
+/** Batches in flight on one worker. Even with no limit given, an endless source is read a bounded distance ahead. */
+export const MAX_LANES = 16_384;

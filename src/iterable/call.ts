@@ -1,6 +1,7 @@
 // One call over items: it takes outcomes from the scheduler, applies the options that act in the caller, and
 // passes them to a consumer. Each public call is a consumer.
 import type { Program } from '../backends/types';
+import { warn } from '../common/debug';
 import { TooManyFailuresError } from '../common/errors';
 import { deferred, messageOf } from '../common/values';
 import { Bar, type BarStyle } from '../display/bar';
@@ -19,6 +20,8 @@ import type { Window } from './window';
 const GRACE_MS = 1000;
 /** The most errors kept for a `TooManyFailuresError`. */
 const MOST_ERRORS = 10_000;
+
+const MANY_QUEUED = 10;
 
 export interface Consumer extends Needs {
   /** Whether it takes outcomes in input order. It is asked once the options are known. */
@@ -55,6 +58,7 @@ export class Call implements Sink {
   private pending = 0;
   private hasEnded = false;
   private isSettled = false;
+  private hasToldOfIdling = false;
 
   /** Throws if the input is bad. */
   constructor(
@@ -93,13 +97,24 @@ export class Call implements Sink {
     this.consumer.window?.fit(scheduler.options.size * scheduler.options.concurrency);
     const base = jobOptionsFor(options);
     const key = options.key as ((item: unknown) => unknown) | undefined;
-    const lanes = pool && processes ? processes * concurrency : undefined;
+    const lanes = pool && processes && concurrency !== 'auto' ? processes * concurrency : undefined;
     this.job = new Job(scheduler, program, { ...base, tolerant: base.tolerant || continues, key, lanes }, this, source);
     scheduler.add(this.job);
   }
 
   room(read: number): number {
     return this.consumer.window?.room(read, this.consumer.isHungry?.() ?? true) ?? Number.POSITIVE_INFINITY;
+  }
+
+  idling(): void {
+    const left = this.job?.left ?? 0;
+    if (this.hasToldOfIdling || left < MANY_QUEUED || (Number.isNaN(left) && this.options.key)) return;
+    this.hasToldOfIdling = true;
+    warn(
+      `The workers mostly wait, one item at a time, while ${Number.isNaN(left) ? 'more' : left} items are queued.\n` +
+        `Pass { concurrency: 'auto' }${this.options.pool ? ' to the pool' : ''} to run more at once, as Promise.all does, or { concurrency: 1 } to keep this limit.`,
+      'FORKOFF_MOSTLY_WAITING',
+    );
   }
 
   /** Tells the scheduler that the consumer has room again. */

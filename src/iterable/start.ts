@@ -58,7 +58,7 @@ function optionsOf({ options, fallbacks, isStream }: Request): [AnyOptions, Host
     throw optionError(`\`${misplaced}\` cannot differ between the calls on one pool. Pass it to new Pool() instead.`);
   host.checkOpen();
   const ofPool = pick(host.options, [...RUN_NAMES, 'concurrency', 'recycle']);
-  const merged = { ...fallbacks, ...defaults, processes: undefined, concurrency: 1, ...ofPool, ...given };
+  const merged = { ...fallbacks, ...defaults, processes: undefined, concurrency: undefined, ...ofPool, ...given };
   checkAvailable(merged, host.scheduler.backend.name);
   return [merged, host];
 }
@@ -93,6 +93,11 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
       reusable: reuses && backend.keep !== undefined,
       ...(host && { sharesWorker: true, keepsValues: true, base: scheduler.options.base }),
       array: thunks ?? (source.isArray && callable.fn && takesThird(callable.fn) ? items : undefined),
+      tellsOfIdling:
+        options.concurrency === undefined &&
+        options.warnings !== false &&
+        !keeping.recycleTasks &&
+        backend.name !== 'cluster',
       trustsPlan: source.isArray,
       relays: options.progress === true && isTerminal(),
     });

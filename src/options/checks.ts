@@ -78,7 +78,9 @@ export const CHECKS: Record<keyof AnyOptions, Check> = {
     const message = `\`${name}\` is ${value}, past the limit of ${MAX_PROCESSES}. For work that waits, raise \`concurrency\` instead.`;
     throw new LimitError(message, 'processes', MAX_PROCESSES);
   },
-  concurrency: whole(1, true),
+  concurrency: (value, name) =>
+    value === 'auto' ||
+    number("'auto', a whole number from 1, or Infinity", (most) => Math.floor(most) === most && most > 0)(value, name),
   isolate: boolean,
   recycle: fields({ tasks: whole(1), memoryMb: positive }, ['tasks', 'memoryMb']),
   setup: fn,

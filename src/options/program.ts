@@ -43,7 +43,8 @@ export function programFor(
     warns,
     timeout: timeout === Number.POSITIVE_INFINITY ? undefined : timeout,
     patient: options.signal !== undefined || Number.isFinite(timeout),
-    concurrency: Number.isFinite(concurrency) ? concurrency : null,
+    concurrency: Number.isFinite(concurrency) ? (concurrency as number) : null,
+    paces: concurrency === 'auto',
     output:
       output === 'ignore' ? 'ignore' : output === 'ordered' || relays || backend.relaysOutput ? 'relay' : 'inherit',
     memoryMb: options.recycle?.memoryMb,

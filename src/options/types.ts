@@ -26,8 +26,8 @@ export interface PoolLike {
 export interface WorkerOptions<State = unknown> {
   /** How many workers to keep busy. Default: 2 for `forkoff`, every core for `parallelMap` and `Pool`. */
   processes?: number;
-  /** Async calls of `fn` in flight in each worker. Default: 1. `Infinity` is allowed. */
-  concurrency?: number;
+  /** Async calls of `fn` in flight in each worker. Default: 1. `Infinity` is allowed. `'auto'` starts more while the worker is idle. */
+  concurrency?: number | 'auto';
   /** Run every item in a fresh process. */
   isolate?: boolean;
   /** Replace a worker, between items, once it has run this many or uses this much memory. */

@@ -6,13 +6,10 @@ import { threadBackend } from '../backends/thread';
 import type { Backend } from '../backends/types';
 import { context } from '../common/context';
 import { LimitError, optionError } from '../common/errors';
-import { MAX_NESTING } from '../common/limits';
+import { MAX_LANES, MAX_NESTING } from '../common/limits';
 import type { SchedulerOptions } from '../schedule/scheduler';
 import { pathOf } from './resolve';
 import { type AnyOptions, MAKES_BACKEND } from './types';
-
-/** With `concurrency: Infinity`, an endless source must still be read a bounded distance ahead. */
-const MOST_LANES = 16_384;
 
 const UNAVAILABLE: Record<string, (keyof AnyOptions)[]> = {
   thread: ['cwd', 'isolate'],
@@ -58,11 +55,13 @@ export function backendFor(options: AnyOptions, isShared = false): Backend {
   );
 }
 
-export function keepingFor({ concurrency = 1, isolate, recycle }: AnyOptions, size: number): SchedulerOptions {
+export function keepingFor({ concurrency = 1, isolate, recycle, backend }: AnyOptions, size: number): SchedulerOptions {
+  // In the caller's own event loop there is no balance to keep.
+  const first = concurrency !== 'auto' ? concurrency : backend === 'inline' ? MAX_LANES : 1;
   const recycleTasks = isolate ? 1 : recycle?.tasks;
   return {
     size,
-    concurrency: Math.min(concurrency, MOST_LANES),
+    concurrency: Math.min(first, MAX_LANES),
     recycleTasks,
     fresh: isolate || recycle !== undefined,
   };

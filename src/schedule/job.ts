@@ -39,6 +39,8 @@ export interface Sink {
   running?(index: number, item: unknown, worker: { id: number; pid: number | undefined } | undefined): void;
   output?(index: number, descriptor: number, bytes: Uint8Array): void;
   message?(open: () => unknown): void;
+  /** A worker has done little but wait. */
+  idling?(): void;
 }
 
 export interface JobOptions {
@@ -112,6 +114,12 @@ export class Job implements Assignment {
     return this.source !== undefined && !this.isSealed;
   }
 
+  /** How many items wait to be run. Not a number if the source does not say. */
+  get left(): number {
+    const unread = this.isSealed || !this.source ? 0 : (this.source.total ?? Number.NaN) - this.read;
+    return this.queue.size + unread;
+  }
+
   /** The index that the next item will get. */
   get nextIndex(): number {
     return this.read;
@@ -139,8 +147,7 @@ export class Job implements Assignment {
   }
 
   take(lanes: number, most: number): Chunk {
-    const unread = this.isSealed || !this.source ? 0 : (this.source.total ?? Number.NaN) - this.read;
-    const left = this.queue.size + unread;
+    const { left } = this;
     const chunk = this.queue.take(Math.min(most, this.size.next(left >= 0 ? left : undefined, lanes)));
     const at =
       this.cancelled.size > 0 ? chunk.items.findIndex((_, offset) => this.cancelled.has(chunk.start + offset)) : -1;

@@ -9,7 +9,7 @@ import { Slot } from './slot';
 
 export interface SchedulerOptions {
   size: number;
-  /** Batches in flight on one worker. */
+  /** Batches in flight on one worker, until that asks for another number. */
   concurrency: number;
   /** Items after which a worker is replaced. */
   recycleTasks?: number;
@@ -130,7 +130,9 @@ export class Scheduler {
 
   /** Starts one batch of the job, and sends the job to the back of the line. */
   private serve(job: Job): void {
-    const lanes = this.options.size * this.options.concurrency;
+    const { size, concurrency } = this.options;
+    let lanes = size * concurrency;
+    for (const slot of this.slots) lanes += slot.width - concurrency;
     const next = job.lanesInUse < (job.options.lanes ?? Number.POSITIVE_INFINITY) ? job.peek(lanes) : undefined;
     if (!next) {
       this.turns.delete(job);
@@ -138,7 +140,8 @@ export class Scheduler {
       return;
     }
     const slot = this.pick(job.options.worker, next.isSuspect);
-    if (!slot) return;
+    // The first worker to start must not take the items of the others: they may compute once they have waited.
+    if (!slot || (slot.load >= concurrency && slot.load >= (job.lanesInUse + job.left) / size)) return;
     this.turns.delete(job);
     this.turns.add(job);
     slot.run(job, job.take(lanes, slot.allowance));

@@ -5,8 +5,9 @@ import type { Assignment, Ending, Listener, Report, Worker } from '../backends/t
 import { now, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { TimeoutError } from '../common/errors';
+import { MAX_LANES } from '../common/limits';
 import { deferred, noop } from '../common/values';
-import { CAREFUL, DIRTY, FINAL, SPENT, SUSPECT } from '../wire/frame';
+import { CAREFUL, DIRTY, FINAL, IDLING, SPENT, SUSPECT } from '../wire/frame';
 import { assignBlame } from './blame';
 import { diedError, setupError } from './deaths';
 import { Flight } from './flight';
@@ -24,8 +25,9 @@ export class Slot implements Listener {
   /** The jobs that the worker holds. */
   readonly jobs = new Set<Assignment>();
   readonly gone = deferred<Ending | undefined>();
-  /** Lanes in use. */
+  /** Lanes in use, and how many it has. */
   load = 0;
+  width: number;
   tasks = 0;
   lastError: unknown;
   hasBeenReady = false;
@@ -48,6 +50,7 @@ export class Slot implements Listener {
     readonly worker: Worker,
     private readonly scheduler: Scheduler,
   ) {
+    this.width = scheduler.options.concurrency;
     worker.attach(id, this);
     const { base } = scheduler.options;
     if (!base) return;
@@ -68,7 +71,7 @@ export class Slot implements Listener {
 
   accepts(needsAlone: boolean): boolean {
     if (this.isRetiring || (this.isAlone && this.load > 0)) return false;
-    return this.load < (needsAlone ? 1 : this.scheduler.options.concurrency) && this.allowance > 0;
+    return this.load < (needsAlone ? 1 : this.width) && this.allowance > 0;
   }
 
   run(job: Job, given: Chunk): void {
@@ -138,6 +141,7 @@ export class Slot implements Listener {
     if (flags & FINAL) {
       this.isDirty ||= (flags & DIRTY) !== 0;
       this.isRetiring ||= (flags & SPENT) !== 0;
+      if (flags & IDLING) job.sink.idling?.();
       this.land(flight);
       job.size.learn(flight.done, flight.ms, flight.wasCutShort || flight.left > 0);
     }
@@ -190,6 +194,11 @@ export class Slot implements Listener {
 
   message(job: Assignment, open: () => unknown): void {
     (job as Job).sink.message?.(open);
+  }
+
+  lanes(count: number): void {
+    this.width = Math.min(count, MAX_LANES);
+    this.scheduler.pump();
   }
 
   pong(): void {

@@ -24,6 +24,8 @@ export const PONG = 25;
 export const WARNING = 27;
 export const DYING = 26;
 export const FILED = 28;
+export const EXIT_CODE = 29;
+export const LANES = 30;
 
 /** On `RUN`: report each item as it ends, so that a death or a timeout points at one item. */
 export const CAREFUL = 1;
@@ -35,6 +37,8 @@ export const FINAL = 1;
 export const DIRTY = 2;
 /** On a result: the worker has passed `recycle.memoryMb`. */
 export const SPENT = 4;
+/** On a result: the worker has done little but wait, for seconds. */
+export const IDLING = 8;
 
 export interface Frame extends Packet {
   type: number;

@@ -32,6 +32,10 @@ export interface Settings {
   patient?: boolean;
   /** `null` stands for no limit. */
   concurrency: number | null;
+  /** Whether the worker says how many batches it wants at once. */
+  paces?: boolean;
+  /** Whether it says when it does little but wait. */
+  tellsOfIdling?: boolean;
   /** `relay` sends output to the caller, which prints it. */
   output: 'inherit' | 'relay' | 'ignore';
   /** Where results go with the file strategy. */
