@@ -1,11 +1,22 @@
 import type { Deferred } from '../../common/values';
 import { Patches } from '../patches';
 
+/** A rebuilt function that came with notes; or a bound function or a proxy, whose one variable is its target. */
+export interface Closure {
+  fn: object;
+  names: string[];
+  /** What a variable, or else a global, holds now. */
+  read(name: string): unknown;
+  notes?: unknown;
+}
+
 /** What one value's encoding or decoding met, in the same order on both sides. */
 export class Met {
   /** Objects that always cross by number, never as a copy: prototypes, package exports, promises, weak collections. */
   readonly fixed = new Set<unknown>();
   readonly weak: object[] = [];
+  /** Only on the side that decodes. */
+  readonly closures: Closure[] = [];
 }
 
 /** The objects of a plan, numbered alike in the caller and in each worker, so that later messages can refer to them. */
@@ -32,6 +43,7 @@ export class Table extends Met {
     for (const value of values) this.values.push(value);
     for (const value of met?.fixed ?? []) this.fixed.add(value);
     for (const weak of met?.weak ?? []) this.weak.push(weak);
+    for (const closure of met?.closures ?? []) this.closures.push(closure);
     if (!adopts) return;
     this.ids = ids;
     this.numbered = this.values.length;

@@ -1,0 +1,71 @@
+// What the caller tells a worker about the writes in each of the user's functions.
+
+import type { Closure } from '../capture/codec/table';
+import { builtin } from '../common/lazy';
+import { type Bag, ownValue } from '../common/values';
+
+/** The roots of a path that are no captured variable: any object at all, and the function's first parameter. */
+export const [UNKNOWN, FIRST] = ['?', '0'];
+/** As a step of a path: the result of calling. */
+export const CALLED = '()';
+
+export interface Site {
+  /** How the code gets at the object: a captured variable or another root, then members. */
+  path: string[];
+  /** `handed` is an argument of a package's function, which the captured variable `callee` leads to. */
+  how: 'variable' | 'property' | 'contents' | 'handed';
+  /** Absent for a computed one. */
+  key?: string;
+  isRemoval?: boolean;
+  callee?: string;
+}
+
+export interface Notes {
+  sites: Site[];
+  /** The names of the variables and members that hold memos. */
+  memos: string[];
+  /** The captured functions that only set something up, once. */
+  initializers: string[];
+  /** The variable that leads to the function, unless it is `fn`. */
+  usedBy?: string;
+  /** The variables that are each worker's own by design: those that `setup` assigns, and those that `teardown` uses. */
+  ofWorker?: string[];
+}
+
+/** A write that a worker has found, which the caller will not see. */
+export interface LostWrite {
+  path: string;
+  kind: 'variable' | 'object' | 'item';
+  usedBy?: string;
+}
+
+export interface WriteSettings {
+  merges: boolean;
+  /** What `fn` calls its item. Absent where items are not watched. */
+  itemName?: string;
+  /** Set when `fn` came as its source alone, with no notes, and may write to its item. */
+  mayWriteItem?: boolean;
+  /** Set where a worker cannot be asked for a last look, and so must look after each batch. */
+  looksAlways?: boolean;
+}
+
+const NO_NOTES: Notes = { sites: [], memos: [], initializers: [] };
+
+/** A bound function and a proxy have none. */
+export function notesOf({ notes, fn, names }: Closure): Notes {
+  if (notes) return notes as Notes;
+  const isMutator =
+    !builtin('util').types.isProxy(fn) &&
+    /^bound (push|unshift|splice|set|add|delete|clear)$/.test(String(ownValue(fn, 'name')));
+  return isMutator ? { ...NO_NOTES, sites: [{ path: names, how: 'contents' }] } : NO_NOTES;
+}
+
+export function mayWrite(closures: Closure[]): boolean {
+  return closures.some((closure) => notesOf(closure).sites.length > 0);
+}
+
+/** What a call gives its function beside its variables, and the notes for one that came without. */
+export function partsAsClosures(given: Bag, settings: WriteSettings | undefined): Closure {
+  const sites: Site[] = settings?.mayWriteItem ? [{ path: [FIRST], how: 'property' }] : [];
+  return { fn: given, names: Object.keys(given), read: (name) => given[name], notes: { ...NO_NOTES, sites } };
+}
