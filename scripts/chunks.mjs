@@ -11,6 +11,7 @@ const CHUNKS = {
   base: anyOf(
     'common/(lazy|debug|values|context|clock|spare-timer)',
     'wire/(frame|pipe|file)',
+    'writes/notes',
     'capture/(plan|segment|patches|transfer|inspect/session|modules/externals)',
     'capture/codec/(writer|reader|table|loan|encoding|encoder|decoding|decoder|shapes|by-reference|extra-keys|detours)',
   ),
@@ -23,19 +24,22 @@ const CHUNKS = {
     'iterable/(?!stream|extend).*',
     'backends/(?!thread|inline).*',
     'pool/(pool|later|fork)',
+    'writes/caller',
     'capture/(inspect/(internals|scripts)|syntax/mode|closure/self-contained|modules/(stubs|genuine|global-names|ownership))',
   ),
   rebuild: anyOf(
     'capture/(refusal|compile/build|closure/closure-reader|codec/object-reader|modules/(address|steps|load))',
   ),
-  capture: anyOf('capture/.*'),
+  capture: anyOf('capture/.*', 'writes/(hooks|syntax/(?!rewrite|printer|tallies|starts|patterns).*)'),
+  merge: anyOf('writes/(merge|syntax)/.*'),
+  writes: anyOf('writes/.*'),
   pool: anyOf('pool/.*'),
   cluster: anyOf('cluster/.*'),
   jobs: anyOf('(jobs|cli)/.*'),
   rest: anyOf('.*'),
 };
 /** Constants only: each chunk gets its own copy, so that they are inlined. */
-const COPIED = /^(capture\/codec\/tags|common\/limits)$/;
+const COPIED = /^(capture\/codec\/tags|capture\/syntax\/names|common\/limits|writes\/merge\/ops)$/;
 
 const modules = readdirSync('src', { recursive: true })
   .filter((file) => file.endsWith('.ts') && path.dirname(file) !== '.')

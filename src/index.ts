@@ -3,6 +3,7 @@ import { forkoff } from './iterable/api';
 export { currentWorker, type WorkerInfo } from './common/context';
 export {
   CaptureError,
+  ConflictError,
   type Limit,
   LimitError,
   PoolClosedError,

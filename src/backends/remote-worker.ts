@@ -14,8 +14,9 @@ import { unfileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
 import type { LastWords } from '../wire/settings';
 import { asTransferError, decodeThrown } from '../wire/thrown';
+import { tracker } from '../writes/merge/tracker';
 import { takeExitCode } from './exit-code';
-import type { Assignment, Ending, Listener, Order, Report, Worker } from './types';
+import type { Assignment, Ending, Failure, Listener, Order, Report, Worker } from './types';
 
 export interface Transport {
   readonly pid: number | undefined;
@@ -38,6 +39,7 @@ interface Loaded {
   segments: number;
   /** By batch. */
   loans: Map<number, Loan>;
+  isUnchecked?: boolean;
   dropping?: Deferred<void>;
 }
 
@@ -129,7 +131,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const loaded = this.loaded.get(job.id);
     if (!loaded || loaded.dropping) return loaded?.dropping?.promise;
     const { settings, plan } = job.program;
-    if (settings.hasTeardown || (plan?.disposes && !settings.keepsValues)) loaded.dropping = deferred();
+    if (settings.hasTeardown || loaded.isUnchecked || (plan?.disposes && !settings.keepsValues))
+      loaded.dropping = deferred();
     else this.loaded.delete(job.id);
     this.send([Wire.frameOf(Wire.DROP, { job: job.id, count: loaded.dropping ? 1 : 0 })]);
     return loaded.dropping?.promise;
@@ -166,6 +169,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       table: (program.plan as Plan).table,
       loan,
       relocate: this.transport.relocate,
+      tracker: () => tracker,
       mapStack: (stack) => mapStack(stack),
     };
   }
@@ -179,21 +183,22 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     if (!loaded) return;
     const { job } = loaded;
     const { batch, index } = frame;
-    const thrown = (): unknown => decodeThrown(frame, index, this.settingOf(job, frame));
+    if (frame.flags & Wire.FINAL) loaded.isUnchecked = (frame.flags & Wire.UNCHECKED) !== 0;
+    const thrown = (): Failure => decodeThrown(frame, index, this.settingOf(job, frame));
     switch (frame.type) {
       case Wire.VALUES:
       case Wire.FILED:
         this.receiveValues(job, frame);
         break;
       case Wire.FAILURE:
-        listener.report(batch, { count: 1, failure: { error: thrown() }, ms: frame.ms, flags: frame.flags });
+        listener.report(batch, { count: 1, failure: thrown(), ms: frame.ms, flags: frame.flags });
         break;
       case Wire.READY:
         this.hasWorked ||= !job.program.settings.isBase;
         listener.ready(job);
         break;
       case Wire.BROKEN:
-        listener.broken(job, thrown());
+        listener.broken(job, thrown().error);
         break;
       case Wire.STARTED:
         listener.started(batch);
@@ -213,12 +218,15 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       case Wire.WARNING:
         warnOnce(...Wire.jsonOf<[string, string]>(frame));
         break;
+      case Wire.LOST_WRITE:
+        job.program.writes?.lost(Wire.jsonOf(frame));
+        break;
       case Wire.EXIT_CODE:
         takeExitCode(job.program, index, frame.ms);
         break;
       case Wire.DROPPED:
         this.loaded.delete(job.id);
-        if (frame.count > 0) loaded.dropping?.reject(thrown());
+        if (frame.count > 0) loaded.dropping?.reject(thrown().error);
         else loaded.dropping?.resolve();
     }
   }
@@ -232,12 +240,12 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   }
 
   private receiveValues(job: Assignment, frame: Wire.Frame): void {
-    const { returns, timed, folder } = job.program.settings;
+    const { returns, timed, folder, writes } = job.program.settings;
     const { batch, count, ms, flags } = frame;
     const setting = this.settingOf(job, frame);
     const listener = this.listener as Listener;
     const report: Report = { count, ms, flags, values: undefined, durations: timed ? [] : undefined };
-    if (count === 0 || (returns === 'nothing' && !timed)) {
+    if (count === 0 || (returns === 'nothing' && !timed && !writes?.merges)) {
       listener.report(batch, report);
       return;
     }

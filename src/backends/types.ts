@@ -1,12 +1,14 @@
 // The one interface between the scheduler and whatever runs items.
 import type { Plan } from '../capture/plan';
 import type { LastWords, PlanParts, Settings } from '../wire/settings';
+import type { ProgramWrites } from '../writes/caller';
 
 /** What to run, and how. A back end that copies values gets a plan; the inline one uses the parts as they are. */
 export interface Program {
   parts: PlanParts;
   settings: Settings;
   plan: Plan | undefined;
+  writes?: ProgramWrites;
   /** Whether the objects of the plan are unchanged whenever items refer to them. */
   trustsPlan: boolean;
 }
@@ -27,12 +29,18 @@ export interface Order {
   budgetMs: number;
 }
 
+export interface Failure {
+  error: unknown;
+  /** With `writes: 'merge'`, what the item had done by then. */
+  log?: unknown[];
+}
+
 /** The next `count` items of a batch have ended: with `values`, or, one alone, with `failure`. */
 export interface Report {
   count: number;
   values?: unknown[];
   durations?: number[];
-  failure?: { error: unknown };
+  failure?: Failure;
   ms: number;
   /** `FINAL`, and what the worker says of itself with it. */
   flags: number;

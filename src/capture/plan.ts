@@ -8,7 +8,7 @@ import { sourceOf } from '../common/values';
 import type { Reference } from './changes/image';
 import { PlanPackages } from './changes/plan-packages';
 import { ClosureWriter } from './closure/closure-writer';
-import { warnOfLostWrites } from './closure/lost-writes';
+import type { CodeHooks } from './closure/hooks';
 import type { FunctionRecord } from './closure/record';
 import { selfContained } from './closure/self-contained';
 import type { Sharing } from './closure/sharing';
@@ -20,11 +20,11 @@ import { holdingInspector } from './inspect/session';
 import { isReplacedBuiltin } from './modules/externals';
 import { Refusal, type Spot } from './refusal';
 import { loadSegment, type SegmentKind } from './segment';
-import { encoderFor } from './transfer';
 
 export interface PlanOptions extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots'> {
-  /** The functions that get a warning if they write to what they captured. */
-  warnsFor?: unknown[];
+  hooks?: CodeHooks;
+  /** Whether even a function that is only its source must go through the hooks. */
+  needsHooks?: boolean;
   warns?: boolean;
   /** Gives a fresh import to compare packages with. Without one they are left as imported. */
   reference?: Reference;
@@ -58,7 +58,8 @@ export class Plan {
     private readonly options: PlanOptions,
   ) {
     const values = parts.map(([, value]) => value);
-    const script = values.slice(1).every((value) => value === undefined) ? selfContained(values[0]) : undefined;
+    const isAlone = !options.needsHooks && values.slice(1).every((value) => value === undefined);
+    const script = isAlone ? selfContained(values[0]) : undefined;
     if (script) {
       this.append('script', [script, ...values.slice(1)]);
       this.sources = [sourceOf(values[0] as object)];
@@ -70,8 +71,6 @@ export class Plan {
       const own = all.filter(({ isOwn, isChange }) => isOwn && !isChange);
       this.sources = own.map(({ facts }) => facts.source);
       this.variables = own.flatMap((record) => record.namedVariables);
-      const watched = new Set(options.warnsFor);
-      for (const record of all) if (watched.has(record.fn)) warnOfLostWrites(record);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       throw error.toCaptureError(parts[error.shift()][0]);
@@ -109,7 +108,10 @@ export class Plan {
       roots: undefined,
       ...more,
     };
-    const encoder = new Encoder(policy, (each) => new ClosureWriter(each, sharing));
+    const encoder = new Encoder(
+      policy,
+      (each) => new ClosureWriter(each, sharing, more.making === undefined ? options.hooks : undefined),
+    );
     encoder.add(kind);
     holdingInspector(() => encoder.add(values));
     const { pass } = encoder;
@@ -173,8 +175,8 @@ export class Plan {
   /** An encoder for items. `trustsTable` says that the plan's objects have not changed since the call was made. */
   encoder(trustsTable: boolean, copiesBytes = false): Encoder {
     const { table, promote, prepare } = this;
-    const { importOwn, sharesMemory, thisArg } = this.options;
-    return encoderFor({
+    const { importOwn, sharesMemory, thisArg, hooks } = this.options;
+    const policy: Policy = {
       table,
       role: 'item',
       trustsTable,
@@ -185,7 +187,8 @@ export class Plan {
       importOwn,
       sharesMemory,
       thisArg,
-    });
+    };
+    return new Encoder(policy, (each) => new ClosureWriter(each, undefined, hooks));
   }
 
   private readonly promote = (value: unknown): void => {

@@ -3,10 +3,10 @@
 import { builtin } from '../common/lazy';
 import { isObject } from '../common/values';
 import type { Script } from './closure/self-contained';
+import type { Setting } from './codec/decoding';
 import { Table } from './codec/table';
 import { findPlaces } from './codec/unmade';
 import type { Packet } from './codec/writer';
-import type { Relocate } from './modules/address';
 import type { ModuleFile } from './modules/externals';
 import { loadAll } from './modules/load';
 import { decoderFor, encoderFor } from './transfer';
@@ -34,8 +34,8 @@ export function loadSegment(files: ModuleFile[], originals: unknown[]): Packet {
 }
 
 /** Reads the next segment into `table`. */
-export function readSegment(packet: Packet, table: Table, relocate?: Relocate): Segment {
-  const decoder = decoderFor(packet, { table, relocate });
+export function readSegment(packet: Packet, table: Table, { relocate, tracker }: Omit<Setting, 'table'> = {}): Segment {
+  const decoder = decoderFor(packet, { table, relocate, tracker });
   const kind = decoder.next() as SegmentKind;
   if (kind === 'load') {
     decoder.next();

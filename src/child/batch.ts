@@ -3,6 +3,7 @@
 import type { Encoder } from '../capture/codec/encoder';
 import type { Policy } from '../capture/codec/encoding';
 import { Loan } from '../capture/codec/loan';
+import type { Closure } from '../capture/codec/table';
 import { encoderFor } from '../capture/transfer';
 import { nextTurn, now, type Timer, timers } from '../common/clock';
 import { TransferError } from '../common/errors';
@@ -10,7 +11,8 @@ import { builtin } from '../common/lazy';
 import { messageOf } from '../common/values';
 import { fileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
-import { asTransferError, encodeThrown } from '../wire/thrown';
+import { asLogError, asTransferError, encodeThrown } from '../wire/thrown';
+import type { ItemLog, JobWrites } from '../writes/worker';
 import type { ChildJob } from './job';
 import type { Link } from './link';
 import { drainOutput, isOutputPending } from './output';
@@ -49,7 +51,9 @@ export class Batch {
   private clock = 0;
   private deadline = 0;
   private flags = 0;
-  private thrown: { error: unknown } | undefined;
+  private thrown: { error: unknown; log?: unknown[] } | undefined;
+  private log: ItemLog | undefined;
+  private endWatch: (() => number) | undefined;
   private timer: Timer | undefined;
 
   constructor(
@@ -86,6 +90,7 @@ export class Batch {
     await nextTurn();
     if (isOutputPending()) await drainOutput();
     this.passExitCode();
+    this.flags |= this.endWatch?.() ?? 0;
     if (job.idling?.wasIdle()) this.flags |= Wire.IDLING;
     this.flush(Wire.FINAL | this.flags | this.host.finalFlags(job));
   }
@@ -105,6 +110,7 @@ export class Batch {
       this.items = decoder.next() as unknown[];
       if (decoder.seen.length > 1 && this.job.settings.call === 'map')
         this.policy = { ...this.policy, loan: new Loan(decoder.seen, decoder.met.fixed) };
+      this.watchWrites(decoder.met.closures);
       return true;
     } catch (error) {
       // The faulty item is unknown, so they are handed back, to come again one by one.
@@ -113,10 +119,34 @@ export class Batch {
     }
   }
 
+  private watchWrites(closures: Closure[]): void {
+    const writes = this.job.writesWith(closures);
+    if (!writes) return;
+    const returned = new Set();
+    const end = writes.beginBatch(this.items, closures);
+    this.policy = { ...this.policy, returned, trustsTable: this.job.settings.writes?.merges };
+    this.endWatch = () => {
+      end(returned);
+      return writes.isUnchecked ? Wire.UNCHECKED : 0;
+    };
+  }
+
+  /** With `writes: 'merge'`, each item is run with a log of its own. */
+  private invoker(): (item: unknown, index: number) => unknown {
+    const { job, policy } = this;
+    const invoke = job.invoke as (item: unknown, index: number) => unknown;
+    const { writes, returns, concurrency, sharesWorker = false } = job.settings;
+    if (!writes?.merges) return invoke;
+    return (item, index) => {
+      this.log = (job.writesWith([]) as JobWrites).open(policy.loan, returns, concurrency !== 1 || sharesWorker);
+      return this.log.run(() => invoke(item, index));
+    };
+  }
+
   /** The hot loop. Gives the first promise that an item returns. */
   private runWhileSynchronous(): PromiseLike<unknown> | undefined {
     const { items, order } = this;
-    const invoke = this.job.invoke as (item: unknown, index: number) => unknown;
+    const invoke = this.invoker();
     do {
       const at = this.at++;
       try {
@@ -158,12 +188,17 @@ export class Batch {
     const { returns, timed } = this.job.settings;
     const before = this.clock;
     this.tick();
-    if (returns !== 'nothing' || timed) {
+    const { log } = this;
+    this.log = undefined;
+    if (returns !== 'nothing' || timed || log) {
       this.encoder ??= encoderFor(this.policy);
       try {
-        this.encoder.add(returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined);
+        this.encoder.add(
+          log ? log.close(value) : returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined,
+        );
       } catch (error) {
-        throw asTransferError(error, 'result', this.order.index + this.at - 1);
+        const index = this.order.index + this.at - 1;
+        throw log ? asLogError(error, index) : asTransferError(error, 'result', index);
       }
       if (timed) this.encoder.add(this.clock - before);
     }
@@ -172,10 +207,12 @@ export class Batch {
 
   private fail(error: unknown): void {
     const before = this.clock;
+    const log = this.log?.close(undefined);
+    this.log = undefined;
     this.flush(0);
     this.since = before;
     this.tick();
-    this.thrown = { error: this.job.table.causes.reduce((found, cause) => cause(found) ?? found, error) };
+    this.thrown = { error: this.job.table.causes.reduce((found, cause) => cause(found) ?? found, error), log };
     if (!this.job.settings.continues) this.end = this.at;
   }
 
@@ -198,7 +235,7 @@ export class Batch {
     if (!thrown && count === 0 && flags === 0) return;
     const index = this.order.index + this.reported;
     const fields = { job: job.id, batch: this.order.batch, count, index, flags, ms: now() - this.since };
-    const packet = thrown ? encodeThrown(thrown.error, index, this.policy) : this.encoder?.out.finish();
+    const packet = thrown ? encodeThrown(thrown.error, index, this.policy, thrown.log) : this.encoder?.out.finish();
     this.thrown = undefined;
     this.encoder = undefined;
     this.finished = 0;

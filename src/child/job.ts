@@ -2,8 +2,9 @@
 
 import type { LimitFunction } from 'p-limit';
 import type { Decoder } from '../capture/codec/decoder';
+import type { Setting } from '../capture/codec/decoding';
 import type { Policy } from '../capture/codec/encoding';
-import { Table } from '../capture/codec/table';
+import { type Closure, Table } from '../capture/codec/table';
 import type { Unmade } from '../capture/codec/unmade';
 import type { Packet } from '../capture/codec/writer';
 import { fileOf } from '../capture/inspect/scripts';
@@ -16,9 +17,13 @@ import { optionError } from '../common/errors';
 import { builtin, dependency } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
-import { frameOf, MESSAGE } from '../wire/frame';
+import { frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
+import { tracker } from '../writes/merge/tracker';
+import { unmergedError } from '../writes/messages';
+import { type LostWrite, mayWrite, partsAsClosures } from '../writes/notes';
+import { JobWrites } from '../writes/worker';
 import { Idling } from './idling';
 import type { Layers } from './layers';
 import type { Link } from './link';
@@ -50,6 +55,8 @@ export interface JobHost {
 export class ChildJob {
   readonly table = new Table();
   readonly policy: Policy;
+  private readonly setting: Setting;
+  private ownWrites: JobWrites | undefined;
   private inbox: Mailbox | undefined;
   readonly worker: { id: number; state: unknown };
   /** Calls the user's function for one item. Set once the job is ready. */
@@ -74,6 +81,21 @@ export class ChildJob {
   ) {
     this.worker = { id: workerId, state: undefined };
     this.policy = { table: this.table, role: 'result', importOwn: true, sharesMemory: settings.sharesMemory };
+    this.setting = { table: this.table, relocate, tracker: () => tracker };
+  }
+
+  /** `closures` are those that a batch's items brought. Gives nothing while no code has a write. */
+  writesWith(closures: Closure[]): JobWrites | undefined {
+    const { writes } = this.settings;
+    if (!writes || this.ownWrites) return this.ownWrites;
+    if (writes.merges || mayWrite(this.table.closures) || mayWrite(closures))
+      this.ownWrites = new JobWrites(this.table, writes, (lost) => this.tellOf(lost));
+    return this.ownWrites;
+  }
+
+  private tellOf(lost: LostWrite): void {
+    if (this.settings.writes?.merges) this.table.onTrap?.(unmergedError(lost));
+    else this.host.link.send(frameOf(LOST_WRITE, { job: this.id }, jsonPacket(lost)));
   }
 
   get mailbox(): Mailbox {
@@ -108,7 +130,7 @@ export class ChildJob {
   private read(packet: Packet): Promise<void> | undefined {
     if (this.failure) return undefined;
     try {
-      const { kind, values } = this.host.layers.beneath(() => readSegment(packet, this.table, this.relocate));
+      const { kind, values } = this.host.layers.beneath(() => readSegment(packet, this.table, this.setting));
       const made = this.settings.keepsValues ? this.host.values : this.ownValues;
       if (kind === 'made') return this.make(made, ...(values as [() => unknown, Unmade, number]));
       if (kind === 'dispose') return made.addDispose(values[1] as number, values[0] as AnyFunction);
@@ -138,7 +160,7 @@ export class ChildJob {
 
   decoderFor(packet: Packet): Decoder {
     if (this.failure) throw this.failure.error;
-    return decoderFor(packet, { table: this.table, relocate: this.relocate });
+    return decoderFor(packet, this.setting);
   }
 
   decode(packet: Packet): unknown {
@@ -163,6 +185,7 @@ export class ChildJob {
     const args = this.settings.call === 'perform' ? [{ id: this.worker.id, pid: process.pid }] : [];
     if (setup) this.worker.state = await this.within(-1, () => (setup as AnyFunction)(...args));
     if (this.settings.tellsOfIdling) this.idling = new Idling();
+    this.table.closures.push(partsAsClosures({ this: thisArg, items: array }, this.settings.writes));
     const invoke = this.invoker(fn, thisArg, array);
     this.invoke = this.isTracked ? (item, index) => this.within(index, () => invoke(item, index)) : invoke;
   }
@@ -178,6 +201,7 @@ export class ChildJob {
   async teardown(): Promise<void> {
     const teardown = this.invoke && (this.parts?.[4] as AnyFunction | undefined);
     this.focus();
+    this.ownWrites?.check();
     try {
       if (teardown) await this.within(-1, () => teardown(this.worker.state));
     } finally {

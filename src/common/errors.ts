@@ -35,6 +35,21 @@ export class TransferError extends ForkoffError {
   }
 }
 
+/** With `writes: 'merge'`: one item read what an earlier one wrote, or a write could not be recorded. */
+export class ConflictError extends ForkoffError {
+  readonly code = 'ERR_FORKOFF_CONFLICT';
+  /** The place, such as `stats.best`. */
+  readonly path: string;
+  /** The item that wrote, and the one that read. Empty for a write that could not be recorded. */
+  readonly indexes: number[];
+
+  constructor(message: string, path: string, indexes: number[]) {
+    super(message);
+    this.path = path;
+    this.indexes = indexes;
+  }
+}
+
 /** The name of one of forkoff's limits. */
 export type Limit = 'size' | 'depth' | 'processes' | 'nesting' | 'maxQueue';
 

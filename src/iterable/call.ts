@@ -13,6 +13,7 @@ import type { AnyOptions } from '../options/types';
 import { Job, type Outcome, type Sink } from '../schedule/job';
 import { Reorder } from '../schedule/reorder';
 import { type Progress, watchFailures } from '../schedule/stop-rules';
+import { merging } from './merging';
 import { type Needs, type Request, type Started, start } from './start';
 import type { Window } from './window';
 
@@ -31,6 +32,8 @@ export interface Consumer extends Needs {
   /** Sees each outcome as it comes, before any reordering. */
   glance?(outcome: Outcome, call: Call): void;
   take(outcome: Outcome, call: Call): void;
+  /** Whether the call ends at this result. */
+  isLast?(value: unknown): boolean;
   /** Bounds how far the source is read past what the consumer has used. */
   window?: Window;
   /** Whether the consumer is waiting for results. */
@@ -50,6 +53,7 @@ export class Call implements Sink {
   private readonly reorder: Reorder | undefined;
   private readonly watch: ReturnType<typeof watchFailures> | undefined;
   private job: Job | undefined;
+  private merging: Reorder | undefined;
   private bar: Bar | undefined;
   private ordered: OrderedOutput | undefined;
   private checkpoint: CheckpointStore | undefined;
@@ -87,6 +91,15 @@ export class Call implements Sink {
     const { options } = this;
     const { signal, processes, concurrency = 1, pool } = options;
     if (options.checkpoint) this.checkpoint = openCheckpoint(options.checkpoint, program);
+    if (program.writes?.merges) {
+      const { isLast } = this.consumer;
+      this.merging = merging(program, {
+        continues,
+        isLast,
+        isOver: () => this.isSettled,
+        pass: (each) => this.accept(each),
+      });
+    }
     this.cleanups.push(openResultFolder(program, options));
     if (options.output === 'ordered') this.ordered = new OrderedOutput((...printed) => this.print(...printed));
     if (options.progress === true) this.bar = new Bar(this.progress, this.consumer.barStyle);
@@ -142,13 +155,19 @@ export class Call implements Sink {
       // A result that comes after the call has failed is still worth keeping for the next run.
       if (outcome.attempts > 0) this.checkpoint?.record(outcome);
       if (this.isSettled) return;
-      this.ordered?.ended(outcome);
-      this.count(outcome);
-      if (outcome.failure) this.takeFailure(outcome, outcome.failure.error);
-      else this.pass(outcome);
+      if (this.merging && outcome.failure && !this.continues) this.cutOff(outcome.start);
+      if (this.merging) this.merging.put(outcome);
+      else this.accept(outcome);
     } catch (error) {
       this.fail(error);
     }
+  }
+
+  private accept(outcome: Outcome): void {
+    this.ordered?.ended(outcome);
+    this.count(outcome);
+    if (outcome.failure) this.takeFailure(outcome, outcome.failure.error);
+    else this.pass(outcome);
   }
 
   private count({ items, failure }: Outcome): void {

@@ -22,7 +22,16 @@ async function search(request: Request, wanted: boolean, mustBeFirst: boolean): 
     if (at >= 0 && mustBeFirst) call.cutOff(outcome.start + at + 1);
     else if (at >= 0) take(outcome, call);
   };
-  await new Call(request, { returns: 'boolean', isOrdered: () => true, failsInOrder: true, window, glance, take }).done;
+  const isLast = (value: unknown): boolean => Boolean(value) === wanted;
+  await new Call(request, {
+    returns: 'boolean',
+    isOrdered: () => true,
+    failsInOrder: true,
+    window,
+    glance,
+    take,
+    isLast,
+  }).done;
   return found;
 }
 

@@ -12,6 +12,7 @@ import { startError } from '../schedule/deaths';
 import { Scheduler } from '../schedule/scheduler';
 import { checkIterable, type Source, sourceOf } from '../schedule/source';
 import type { Settings } from '../wire/settings';
+import { forMerging } from './merging';
 
 /** What a pool offers to a call that runs on it. */
 export interface Host {
@@ -67,7 +68,9 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
   const { items, thunks } = request;
   checkIterable(items);
   const callable = thunks ? { fn: undefined } : callableOf(request.fn);
-  const [options, host] = optionsOf(request);
+  const [given, host] = optionsOf(request);
+  const backendName = host?.scheduler.backend.name ?? String(given.backend);
+  const options = given.writes === 'merge' ? forMerging(given, 'module' in callable, backendName) : given;
   if (options.key !== undefined && typeof options.key !== 'function') {
     throw optionError('`key` must be a function of the item, such as (item) => item.site.');
   }
@@ -101,6 +104,10 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
       trustsPlan: source.isArray,
       relays: options.progress === true && isTerminal(),
     });
+    if (options.warnings !== false && backend.copies)
+      program.writes?.tellOfLimiter(
+        Math.min(options.processes ?? scheduler.options.size, source.total ?? Number.POSITIVE_INFINITY),
+      );
     return { options, source, scheduler, program, continues };
   } catch (error) {
     void source.close();

@@ -108,6 +108,7 @@ export const CHECKS: Record<keyof AnyOptions, Check> = {
   retries: (value, name) => (isObject(value) ? retryFields : whole(0, true))(value, name),
   output: oneOf('inherit', 'ordered', 'ignore'),
   warnings: boolean,
+  writes: oneOf('local', 'merge'),
   fallback: fn,
   stopWhen(value, name) {
     for (const rule of typeof value === 'function' ? [] : [value].flat()) stopRule(rule, name);

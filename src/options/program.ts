@@ -11,6 +11,7 @@ import type { JobOptions } from '../schedule/job';
 import { retryPolicy } from '../schedule/retries';
 import { makeResultFolder, removeResultFolder } from '../wire/file';
 import type { PlanParts, Settings } from '../wire/settings';
+import { ProgramWrites } from '../writes/caller';
 import { openDescriptors } from './descriptors';
 import type { Callable } from './resolve';
 import type { AnyOptions } from './types';
@@ -55,9 +56,14 @@ export function programFor(
     ...backend.settings,
     ...given,
   };
+  const merges = options.writes === 'merge';
+  const isCall = given.call === 'map' || given.call === 'thunk';
+  const watches = backend.copies && !module && !given.isBase && (warns || merges);
+  const writes = watches ? new ProgramWrites({ fn, setup, teardown }, merges, isCall) : undefined;
   const planOptions = {
     roots: given.call === 'thunk' ? [...parts, ...(array as unknown[])] : parts,
-    warnsFor: !warns ? [] : given.call === 'thunk' ? (array as unknown[]) : [fn],
+    hooks: writes?.hooks,
+    needsHooks: merges,
     warns,
     setup,
     base: base?.program.plan,
@@ -76,7 +82,8 @@ export function programFor(
       )
     : undefined;
   if (plan?.variables && !settings.sharesMemory) settings.descriptors = openDescriptors(plan.variables);
-  return { parts, settings, plan, trustsPlan };
+  settings.writes = plan && writes && { ...writes.settingsFor(plan), looksAlways: backend.name === 'cluster' };
+  return { parts, settings, plan, writes, trustsPlan };
 }
 
 /** With the file strategy, makes the program's folder. Gives the way to remove it. */

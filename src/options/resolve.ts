@@ -25,6 +25,7 @@ export const CALL_NAMES: Name[] = [
   'key',
   'progress',
   'checkpoint',
+  'writes',
   'pool',
 ];
 export const POOL_NAMES: Name[] = [...SHARED_NAMES, 'idleTimeout', 'maxQueue'];

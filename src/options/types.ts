@@ -89,6 +89,8 @@ export interface Options<Item = unknown, Fallback = never, State = unknown> exte
   progress?: boolean | ((progress: Progress) => void);
   /** A folder in which finished results are kept: the same call made again runs only the rest. */
   checkpoint?: string | URL | Checkpoint;
+  /** `'merge'` applies the items' writes to the caller's objects, in input order. Default: `'local'`, where they stay in the worker. */
+  writes?: 'local' | 'merge';
   /** Run on this pool's workers. */
   pool?: PoolLike;
 }

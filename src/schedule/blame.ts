@@ -61,7 +61,7 @@ export function assignBlame({ ending, pid, flights, ready, hasWorked, blockedPas
     } else {
       const isLate = timeout !== undefined && (ending.timedOut || blockedPast === flight);
       const { head } = flight;
-      job.failed(head, isLate ? new TimeoutError(head.start, timeout) : error, now() - flight.since, pid);
+      job.failed(head, { error: isLate ? new TimeoutError(head.start, timeout) : error }, now() - flight.since, pid);
       job.discard(partOf(lost, 1));
     }
     job.giveBack(flight.rest(count));

@@ -74,7 +74,7 @@ export function startError(ending: Ending, pid: number | undefined): Error {
 
 /** What a job's `setup`, module or plan threw in a worker. forkoff's own errors say enough as they are. */
 export function setupError(error: unknown): unknown {
-  if (/^ERR_FORKOFF_(CAPTURE|OPTION|LIMIT|WORKER_START)$/.test(String(codeOf(error)))) return error;
+  if (/^ERR_FORKOFF_(CAPTURE|CONFLICT|OPTION|LIMIT|WORKER_START)$/.test(String(codeOf(error)))) return error;
   return new WorkerStartError(
     `A worker failed before its first item, in \`setup\`, in \`perProcess\` or loading fn: ${messageOf(error)}`,
     { cause: error },

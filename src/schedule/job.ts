@@ -1,6 +1,6 @@
 // One function and its items, from the source to their outcomes. Every call, task and command is a job.
 
-import type { Assignment, Program } from '../backends/types';
+import type { Assignment, Failure, Program } from '../backends/types';
 import { soon, type Timer, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { isThenable } from '../common/values';
@@ -19,7 +19,7 @@ export interface Outcome {
   durations?: number[];
   /** How long they took together. */
   ms?: number;
-  failure?: { error: unknown };
+  failure?: Failure;
   /** 0 for an item that did not run: a hole, a rejected promise, or one with a stored result. */
   attempts: number;
   pid?: number;
@@ -232,12 +232,12 @@ export class Job implements Assignment {
   }
 
   /** One item has failed. It is tried again if the job's retries allow. */
-  failed(chunk: Chunk, error: unknown, ms: number, pid: number | undefined): void {
+  failed(chunk: Chunk, failure: Failure, ms: number, pid: number | undefined): void {
     const attempts = chunk.failures + 1;
     const outcome: Outcome = {
       start: chunk.start,
       items: chunk.items,
-      failure: { error },
+      failure,
       durations: [ms],
       attempts,
       pid,
@@ -245,7 +245,7 @@ export class Job implements Assignment {
     let delay: number | undefined;
     try {
       const isWanted = chunk.start < this.limit && !this.cancelled.has(chunk.start);
-      delay = isWanted ? this.options.retries?.(error, attempts) : undefined;
+      delay = isWanted ? this.options.retries?.(failure.error, attempts) : undefined;
     } catch (thrown) {
       outcome.failure = { error: thrown };
     }

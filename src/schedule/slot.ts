@@ -147,7 +147,7 @@ export class Slot implements Listener {
     }
     if (failure) {
       this.lastError = failure.error;
-      job.failed(part, failure.error, ms, this.pid);
+      job.failed(part, failure, ms, this.pid);
     } else if (count > 0) {
       job.settle({
         start: part.start,
@@ -269,7 +269,7 @@ export class Slot implements Listener {
     this.review();
     if (error) {
       this.lastError = error;
-      job.failed(flight.head, error, now() - flight.since, this.pid);
+      job.failed(flight.head, { error }, now() - flight.since, this.pid);
     } else job.discard(flight.head);
     job.giveBack(flight.rest(1));
     this.scheduler.resume();

@@ -26,6 +26,7 @@ export const DYING = 26;
 export const FILED = 28;
 export const EXIT_CODE = 29;
 export const LANES = 30;
+export const LOST_WRITE = 31;
 
 /** On `RUN`: report each item as it ends, so that a death or a timeout points at one item. */
 export const CAREFUL = 1;
@@ -39,6 +40,8 @@ export const DIRTY = 2;
 export const SPENT = 4;
 /** On a result: the worker has done little but wait, for seconds. */
 export const IDLING = 8;
+/** On a result: the worker has yet to look for lost writes, so its answer to `DROP` must be waited for. */
+export const UNCHECKED = 16;
 
 export interface Frame extends Packet {
   type: number;

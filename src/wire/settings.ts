@@ -1,5 +1,6 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
 import type { Image, ImageRequest } from '../capture/changes/image';
+import type { WriteSettings } from '../writes/notes';
 
 export interface ModuleFunction {
   url: string;
@@ -49,6 +50,8 @@ export interface Settings {
   keepsValues?: boolean;
   sharesMemory?: boolean;
   warns?: boolean;
+  /** Absent if lost writes are not looked for. */
+  writes?: WriteSettings;
   hasTeardown?: boolean;
   /** The caller's project folder, when the worker may be on another machine. */
   projectRoot?: string;

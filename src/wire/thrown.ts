@@ -34,9 +34,14 @@ function summaryOf(error: unknown): unknown {
   }
 }
 
-export function encodeThrown(error: unknown, index: number, policy: Policy): Packet {
+export function encodeThrown(error: unknown, index: number, policy: Policy, log?: unknown[]): Packet {
   const encoder = encoderFor(policy);
   const summary = summaryOf(error);
+  try {
+    encoder.add(log);
+  } catch (failure) {
+    return encodeThrown(asLogError(failure, index), index, policy);
+  }
   encoder.add(summary && JSON.stringify(summary));
   try {
     encoder.add(error);
@@ -46,14 +51,22 @@ export function encodeThrown(error: unknown, index: number, policy: Policy): Pac
   return encoder.out.finish();
 }
 
-export function decodeThrown(packet: Packet, index: number, setting: Setting): unknown {
+export function decodeThrown(packet: Packet, index: number, setting: Setting): { error: unknown; log?: unknown[] } {
   const decoder = decoderFor(packet, setting);
-  const summary = decoder.next() as string | undefined;
+  let summary: string | undefined;
+  let log: unknown[] | undefined;
   try {
-    return decoder.next();
+    log = decoder.next() as unknown[] | undefined;
+    summary = decoder.next() as string | undefined;
+    return { error: decoder.next(), log };
   } catch (failure) {
-    return summary ? fromSummary(JSON.parse(summary)) : asTransferError(failure, 'thrown value', index);
+    return { error: summary ? fromSummary(JSON.parse(summary)) : asTransferError(failure, 'thrown value', index), log };
   }
+}
+
+/** The first value of a log is the result, and the others are what the item wrote. */
+export function asLogError(error: unknown, index: number): unknown {
+  return asTransferError(error, error instanceof Refusal && error.shift() > 0 ? 'write' : 'result', index);
 }
 
 export function asTransferError(error: unknown, what: string, index: number): unknown {

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { buildSync } from 'esbuild';
-import { describe, expect, test } from 'vitest';
-import { launch, root } from '../support/project.mjs';
+import { root } from '../support/project.mjs';
+import { describeTable } from '../support/tables.mjs';
 
 const dir = path.join(root, 'test/capture/cases');
 
@@ -20,25 +20,13 @@ function minified(table) {
 }
 
 const RUNS = {
-  functions: [path.join(dir, 'functions.mjs')],
-  classes: [path.join(dir, 'classes.mjs')],
-  values: [path.join(dir, 'values.mjs')],
-  packages: [path.join(dir, 'packages.mjs')],
-  settings: [path.join(dir, 'settings.mjs')],
-  'classes, minified': [minified('classes')],
-  'values, minified': [minified('values')],
+  functions: path.join(dir, 'functions.mjs'),
+  classes: path.join(dir, 'classes.mjs'),
+  values: path.join(dir, 'values.mjs'),
+  packages: path.join(dir, 'packages.mjs'),
+  settings: path.join(dir, 'settings.mjs'),
+  'classes, minified': minified('classes'),
+  'values, minified': minified('values'),
 };
 
-for (const [title, args] of Object.entries(RUNS)) {
-  const { stdout, stderr, status } = await launch(args).ended;
-  const results = stdout
-    .trim()
-    .split('\n')
-    .filter(Boolean)
-    .map((line) => JSON.parse(line));
-  describe(title, () => {
-    test('the table runs to its end', () =>
-      expect({ status, stderr, some: results.length > 5 }).toEqual({ status: 0, stderr: '', some: true }));
-    test.each(results)('$name', ({ failure }) => expect(failure).toBeUndefined());
-  });
-}
+for (const [title, file] of Object.entries(RUNS)) await describeTable(title, file);

@@ -20,6 +20,22 @@ export function conformance(optionsOf, { canStop = true } = {}) {
     expect(await forkoff(range(2000), fn, on())).toEqual(range(2000).map(fn));
   });
 
+  test("merges the items' writes, and finds a conflict", async () => {
+    const [rows, stats] = [range(300).map((id) => ({ id })), { sum: 0, odd: [] }];
+    const fn = (row) => {
+      stats.sum += row.id;
+      if (row.id % 2) stats.odd.push(Object.assign(row, { isOdd: true }));
+    };
+    await forkoff(rows, fn, on({ writes: 'merge' }));
+    expect([stats.sum, stats.odd.map((row) => row.isOdd && rows.indexOf(row))]).toEqual([
+      44_850,
+      range(300).filter((id) => id % 2),
+    ]);
+    const numbering = forkoff(rows, (row) => void (row.n = stats.sum++), on({ writes: 'merge' }));
+    if (canStop) await expect(numbering).rejects.toMatchObject({ path: 'stats.sum', indexes: [0, 1] });
+    else await numbering;
+  });
+
   test('runs items side by side', async () => {
     const dir = folder();
     const ids = await forkoff([1, 2], (n) => barrier(dir, n, 2).then(() => currentWorker().id), on());

@@ -32,7 +32,7 @@ export function outsideCopy(maker: Class, source: string, parent: object | null)
     else if (name === privateFacts(maker)?.name) values.set(name, maker);
   }
   const place = { url: listedScript(internals.scriptId).url, line: internals.line, column: 0 };
-  const built = buildUnit(unitOf(facts, place, true, [...values.keys()], new Set()), [], {
+  const built = buildUnit(unitOf(facts, { place, strict: true, names: [...values.keys()], cells: new Set() }), [], {
     restoring: () => restoring,
     privateView: () => privateView,
   });

@@ -1,7 +1,7 @@
 // Rebuilds the functions that `ClosureWriter` wrote.
 
 import { builtin } from '../../common/lazy';
-import { type AnyFunction, type Bag, isObject } from '../../common/values';
+import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
 import { readChange } from '../changes/change-codec';
 import { readUnset } from '../changes/unset';
 import { restoring } from '../classes/access';
@@ -15,6 +15,7 @@ import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
 import { STUB_LEFT } from '../modules/stubs';
 import { propertySwap } from '../patches';
 import type { Class } from '../prototypes';
+import { THIS } from '../syntax/names';
 import type { Code } from './code';
 
 const RUNTIME: Runtime = { restoring: () => restoring, privateView: () => privateView };
@@ -47,7 +48,10 @@ export class ClosureReader implements CodeReader {
       tag === Tag.BOUND
         ? Function.prototype.bind.call(first as AnyFunction, second, ...args)
         : (builtin('util')[first as 'promisify'](second as AnyFunction) as AnyFunction);
-    return decoder.unlessSeen(make, (fn) => readProperties(decoder, fn));
+    return decoder.unlessSeen(make, (fn) => {
+      if (tag === Tag.BOUND) decoder.met.closures.push({ fn, names: [THIS], read: () => second });
+      readProperties(decoder, fn);
+    });
   }
 
   step(step: number): void {
@@ -79,7 +83,10 @@ export class ClosureReader implements CodeReader {
 
   private build(index: number, keys: unknown[]): Built {
     const { units, recipes } = this.code as Code;
-    this.built[index] ??= buildUnit(units[(recipes[index] as { unit: number }).unit], keys, RUNTIME);
+    this.built[index] ??= buildUnit(units[(recipes[index] as { unit: number }).unit], keys, {
+      ...RUNTIME,
+      tracker: this.decoder.setting.tracker,
+    });
     return this.built[index];
   }
 
@@ -158,7 +165,7 @@ export class ClosureReader implements CodeReader {
   /** Gives every function its variables, now that all values exist. */
   private finish(): void {
     this.decoder.input.longString();
-    const { recipes, links, isPlan } = this.code as Code;
+    const { units, recipes, links, isPlan } = this.code as Code;
     const cells = (isPlan ? this.decoder.setting.table.cells : []) as Cell[];
     for (const [index, recipe] of recipes.entries()) {
       if ('of' in recipe) continue;
@@ -168,7 +175,19 @@ export class ClosureReader implements CodeReader {
         cells[cell] ??= this.uninitialized.has(value) ? (value as Cell) : Object.assign(new Cell(), { v: value });
         return cells[cell];
       });
-      this.built[index].bind(values);
+      const assigned = this.built[index].bind(values);
+      const [names, notes] = units[recipe.unit].notes ?? [];
+      const read = (name: string): unknown => {
+        const at = (names as string[]).indexOf(name);
+        if (at < 0) return ownValue(globalThis, name);
+        const [held, value] = [assigned(), values[at]];
+        return Object.hasOwn(held, name)
+          ? held[name]
+          : recipe.cells[at] !== null
+            ? ownValue(value as Cell, 'v')
+            : value;
+      };
+      if (names) this.decoder.met.closures.push({ fn: this.functions[index], names, read, notes });
     }
     for (const [partial, key, cell] of links) {
       Object.defineProperty(this.partials[partial], key, { get: () => cells[cell].v, enumerable: true });

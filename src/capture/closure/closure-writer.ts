@@ -11,8 +11,8 @@ import type { Escape } from '../codec/detours';
 import type { CodeWriter, Encoding } from '../codec/encoding';
 import { writeProperties } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
-import { linksOf, type Trail } from '../codec/trail';
-import { unitOf } from '../compile/units';
+import type { Trail } from '../codec/trail';
+import { type Unit, unitOf } from '../compile/units';
 import { findScope, readVariable, UNINITIALIZED } from '../inspect/internals';
 import { isBuiltin } from '../modules/externals';
 import { locate, type Whereabouts } from '../modules/locate';
@@ -21,6 +21,7 @@ import { Refusal } from '../refusal';
 import { isStrict } from '../syntax/surroundings';
 import { checkBudget } from './budget';
 import type { Code, Making } from './code';
+import type { CodeHooks } from './hooks';
 import { ModuleWriter } from './module-writer';
 import { FunctionRecord } from './record';
 import { type Sharing, shareVariables } from './sharing';
@@ -49,8 +50,9 @@ export class ClosureWriter implements CodeWriter {
   constructor(
     private readonly encoder: Encoding,
     private readonly sharing?: Sharing,
+    private readonly hooks?: CodeHooks,
   ) {
-    this.modules = new ModuleWriter(encoder);
+    this.modules = new ModuleWriter(encoder, hooks?.needsWhole === true);
     this.stubs = new StubWriter(encoder);
   }
 
@@ -90,8 +92,7 @@ export class ClosureWriter implements CodeWriter {
   }
 
   private write(fn: AnyFunction, where: Whereabouts): void {
-    const record = new FunctionRecord(fn, where);
-    record.isChange = linksOf(this.encoder.trail)[0]?.crossing?.isChange === true;
+    const record = new FunctionRecord(fn, where, this.encoder.trail);
     const index = this.add(
       { fn, record },
       (record.facts.class?.fieldKeys ?? []).map((path) => fieldKey(record, path)),
@@ -232,6 +233,17 @@ export class ClosureWriter implements CodeWriter {
     return undefined;
   }
 
+  private unitOf(record: FunctionRecord, names: string[], all: Map<unknown, FunctionRecord>): Unit {
+    const { hooks, encoder } = this;
+    const { facts, place, internals, cells } = record;
+    encoder.resume(record.trail, undefined);
+    const notes = record.isOwn ? hooks?.notesOn(record, all) : undefined;
+    const strict = facts.kind === 'class' || isStrict(record.fn, internals);
+    const rewrite = notes ? (text: string): string => hooks?.rewrite?.(text, record) ?? text : undefined;
+    const unit = unitOf(facts, { place, strict, names, cells: new Set(cells.keys()), rewrite });
+    return notes ? { ...unit, notes: [names, notes] } : unit;
+  }
+
   finish(): void {
     const { out } = this.encoder;
     if (this.entries.length === 0) return;
@@ -247,6 +259,7 @@ export class ClosureWriter implements CodeWriter {
     const live = shareVariables(this.records, this.sharing ?? { records: [], count: 0 });
     const code: Code = { links: this.modules.links(live), units: [], recipes: [], isPlan: this.sharing !== undefined };
     const numbers = new Map<string, number>();
+    const all = new Map(this.records.map((record) => [record.fn as unknown, record]));
     for (const { record, member } of this.entries) {
       if (member || !record) {
         code.recipes.push(member as Making);
@@ -256,8 +269,7 @@ export class ClosureWriter implements CodeWriter {
       const names = record.variables.map(({ name }) => name);
       const key = `${internals.scriptId}:${internals.line}:${internals.column}:${facts.kind}:${names}:${[...cells.keys()]}`;
       if (!numbers.has(key)) {
-        const strict = facts.kind === 'class' || isStrict(record.fn, internals);
-        numbers.set(key, code.units.push(unitOf(facts, record.place, strict, names, new Set(cells.keys()))) - 1);
+        numbers.set(key, code.units.push(this.unitOf(record, names, all)) - 1);
         debug?.(
           'captured %s at %s:%d with [%s]',
           record.fn.name || 'a function',

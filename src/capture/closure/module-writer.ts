@@ -50,7 +50,10 @@ function isNarrowable(object: object, usage: Usage, asModule: boolean): boolean 
 export class ModuleWriter {
   private readonly partials = new Map<object, { index: number; keys: Set<string> }>();
 
-  constructor(private readonly encoder: Encoding) {}
+  constructor(
+    private readonly encoder: Encoding,
+    private readonly needsWhole: boolean,
+  ) {}
 
   get narrowed(): object[] {
     return [...this.partials.keys()];
@@ -77,6 +80,7 @@ export class ModuleWriter {
     const { detours } = encoder;
     const isWhole =
       !keys ||
+      (this.needsWhole && usage.touches.some(({ method }) => method === undefined)) ||
       encoder.has(value) ||
       recipeOf(value) ||
       detours.leftOut.has(value) ||

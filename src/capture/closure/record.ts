@@ -1,14 +1,15 @@
 // One function that is being carried by value.
 
 import { type AnyFunction, sourceOf } from '../../common/values';
-import type { Crossing } from '../codec/trail';
+import { type Crossing, linksOf, type Trail } from '../codec/trail';
 import type { Place } from '../compile/stacks';
 import { type FunctionInternals, internalsOf, type Scope } from '../inspect/internals';
 import type { Script } from '../inspect/scripts';
 import type { Whereabouts } from '../modules/locate';
 import { packageName } from '../modules/ownership';
 import type { ClassFacts } from '../syntax/class-facts';
-import { ARGUMENTS, type Facts, factsOf, IMPORT, THIS } from '../syntax/facts';
+import { type Facts, factsOf } from '../syntax/facts';
+import { ARGUMENTS, IMPORT, THIS } from '../syntax/names';
 import type { Usage } from '../syntax/usage';
 
 export interface Variable {
@@ -34,17 +35,21 @@ export class FunctionRecord {
   readonly cells = new Map<string, number>();
   /** The variables that something outside this segment may yet assign. */
   readonly open = new Set<string>();
-  /** Whether only a change to a package leads to it. */
-  isChange = false;
 
   constructor(
     readonly fn: AnyFunction,
     { home, script, internals }: Whereabouts,
+    readonly trail: Trail | undefined,
   ) {
     this.internals = internals ?? internalsOf(fn);
     this.script = script as Script;
     this.isOwn = home === 'own';
     this.facts = factsOf(sourceOf(fn));
+  }
+
+  /** Whether only a change to a package leads to it. */
+  get isChange(): boolean {
+    return linksOf(this.trail)[0]?.crossing?.isChange === true;
   }
 
   /** As the source writes them. */

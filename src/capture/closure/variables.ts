@@ -6,7 +6,7 @@ import { findScope, readVariable } from '../inspect/internals';
 import { asLoader, Loader } from '../modules/importers';
 import { isUserGlobal } from '../modules/stubs';
 import { Refusal } from '../refusal';
-import { ARGUMENTS, IMPORT, META, THIS } from '../syntax/facts';
+import { ARGUMENTS, IMPORT, META, THIS } from '../syntax/names';
 import { nodesAround } from '../syntax/surroundings';
 import type { Usage } from '../syntax/usage';
 import { lexicalThis, type ThisClues } from './lexical-this';

@@ -44,8 +44,10 @@ function writeNumber(encoder: Encoding, value: unknown, id: number, tag: number)
   if (!isSure && encoder.copying === value) return false;
   encoder.out.byte(tag);
   encoder.out.count(id);
-  if (!isSure) encoder.copying = value;
-  return isSure;
+  if (isSure) return true;
+  encoder.copying = value;
+  encoder.policy.returned?.add(value);
+  return false;
 }
 
 function writeUnmade(encoder: Encoding, value: unknown, { make, order }: Recipe): void {

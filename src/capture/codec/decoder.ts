@@ -197,7 +197,8 @@ export class Decoder extends Decoding {
       }
       case Tag.PROXY: {
         const [target, handler] = [this.read(), this.read()] as object[];
-        return this.fix(this.unlessSeen(() => new Proxy(target, handler)));
+        const note = (fn: object): unknown => this.met.closures.push({ fn, names: ['this'], read: () => target });
+        return this.fix(this.unlessSeen(() => new Proxy(target, handler), note));
       }
       case Tag.PROMISE:
         return this.note(this.fix(capturedPromise(setting.table)));

@@ -15,6 +15,8 @@ export interface Setting {
   names?: Names;
   /** Refuses anything that would run or load code. */
   dataOnly?: boolean;
+  /** What functions that `CodeHooks` has rewritten know as `$$w`. */
+  tracker?(): unknown;
   /** For stack traces that come from a worker: points them at the user's source. */
   mapStack?(stack: string): string;
 }

@@ -42,6 +42,8 @@ export interface Policy {
   role: 'plan' | 'item' | 'result';
   /** For a result: the objects of its batch's items. */
   loan?: Loan;
+  /** Gets the objects of the table and the loan that are written with a copy. */
+  returned?: Set<unknown>;
   /** Whether the table's objects, and the loan's, are known not to have changed since they were sent. */
   trustsTable?: boolean;
   /** Adds a class, symbol or promise to the plan, so that it is sent once and keeps its identity. */

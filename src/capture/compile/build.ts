@@ -10,7 +10,8 @@ export interface Built {
   home: object;
   /** For a class, its public methods and accessors. */
   members: unknown[];
-  bind(values: unknown[]): void;
+  /** Gives a reader of the variables that the function assigns, and shares with no other. */
+  bind(values: unknown[]): () => Bag;
 }
 
 /** A variable that several functions share and one of them assigns. */
@@ -23,14 +24,15 @@ export class Cell {
   }
 }
 
-type Factory = (rs: unknown, pv: unknown, keys: unknown[]) => Generator<object, void, unknown[]>;
+type Factory = (rs: unknown, pv: unknown, keys: unknown[], w: unknown) => Generator<object, () => Bag, unknown[]>;
 
 const factories = new Map<string, Factory>();
 
-/** What a unit's text knows as `$$rs` and `$$pv`. Each is asked for only if the text uses it. */
+/** What a unit's text knows as `$$rs`, `$$pv` and `$$w`. Each is asked for only if the text uses it. */
 export interface Runtime {
   restoring(): unknown;
   privateView(): unknown;
+  tracker?(): unknown;
 }
 
 export function buildUnit(unit: Unit, keys: unknown[], runtime: Runtime): Built {
@@ -42,9 +44,10 @@ export function buildUnit(unit: Unit, keys: unknown[], runtime: Runtime): Built 
     text.includes('$$rs.') ? runtime.restoring() : undefined,
     text.includes('$$pv(') ? runtime.privateView() : undefined,
     keys,
+    text.includes('$$w.') ? runtime.tracker?.() : undefined,
   );
   const home = steps.next().value as object;
-  const bind = (values: unknown[]): void => void steps.next(values);
+  const bind = (values: unknown[]): (() => Bag) => steps.next(values).value as () => Bag;
   if (unit.kind === 'method') {
     const property = Object.getOwnPropertyDescriptor(home, Reflect.ownKeys(home)[0]) as PropertyDescriptor;
     return { fn: property.value ?? property.get ?? property.set, home, members: [], bind };

@@ -2,17 +2,29 @@
 
 import type { Member } from '../syntax/class-facts';
 import { applyEdits, type Edit, insert } from '../syntax/edits';
-import { type Facts, RUNTIME_NAMES } from '../syntax/facts';
+import type { Facts } from '../syntax/facts';
+import { RUNTIME_NAMES } from '../syntax/names';
 import { noteShifts, type Place } from './stacks';
 
 export interface Unit extends Place {
-  /** A script that gives a generator: it yields the function, then takes the values of its variables. */
+  /** A script that gives a generator: it yields the function, then takes the values of its variables, and gives a reader of those that it assigns. */
   text: string;
   kind: Facts['kind'];
+  /** The variables, and what `CodeHooks` had to say of the function. */
+  notes?: [names: string[], notes: unknown];
   members?: Pick<Member, 'key' | 'isStatic' | 'slot'>[];
 }
 
-export function unitOf(facts: Facts, place: Place, strict: boolean, names: string[], cells: Set<string>): Unit {
+export interface UnitParts {
+  place: Place;
+  strict: boolean;
+  names: string[];
+  cells: Set<string>;
+  /** Changes the text once more. It must keep every line where it is. */
+  rewrite?(text: string): string;
+}
+
+export function unitOf(facts: Facts, { place, strict, names, cells, rewrite }: UnitParts): Unit {
   const edits: Edit[] = [];
   for (const name of cells) {
     for (const { end, role } of facts.variables.get(name)?.sites ?? []) {
@@ -21,7 +33,8 @@ export function unitOf(facts: Facts, place: Place, strict: boolean, names: strin
   }
   // A declaration that refers to itself means the outer variable, which its name would hide once it is an expression.
   if (facts.id && names.includes(facts.id.name)) edits.push({ ...facts.id, text: '' });
-  const { text, shifts } = applyEdits(facts.source, [...edits, ...facts.edits]);
+  const { text: edited, shifts } = applyEdits(facts.source, [...edits, ...facts.edits]);
+  const text = rewrite?.(edited) ?? edited;
   noteShifts(place, text, shifts);
 
   // The variables are declared after the `yield` so that they can be constants, which V8 folds, even in a cycle.
@@ -32,7 +45,7 @@ export function unitOf(facts: Facts, place: Place, strict: boolean, names: strin
   return {
     ...place,
     column: place.column - before.length,
-    text: `${before}${text}\n${close};${declarations}})`,
+    text: `${before}${text}\n${close};${declarations}return()=>({${names.filter(isAssigned)}})})`,
     kind: facts.kind,
     members: facts.class?.members.map(({ key, isStatic, slot }) => ({ key, isStatic, slot })),
   };

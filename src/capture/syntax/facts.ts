@@ -4,17 +4,10 @@ import { cached, upsert } from '../../common/lazy';
 import { Refusal } from '../refusal';
 import { type ClassFacts, classFacts } from './class-facts';
 import { type Edit, insert } from './edits';
+import { ARGUMENTS, IMPORT, META, RUNTIME_NAMES, THIS } from './names';
 import { parseFunction } from './parse';
 import { type Reference, References } from './references';
 import { isCalled, literalText, Usage } from './usage';
-
-/** Names that stand for lexical context in a rebuilt function. Each is as long as what it replaces, or shorter. */
-export const THIS = '$$ts';
-export const ARGUMENTS = '$$args';
-export const META = '$$meta';
-export const IMPORT = '$$impt';
-/** Given to every rebuilt function, so never captured from one. */
-export const RUNTIME_NAMES = ['$$rs', '$$pv', '$$k'];
 
 export interface Facts {
   source: string;

@@ -230,6 +230,7 @@ runCases({
     }
     return {
       items: [1, 2],
+      warns: /fn assigns/,
       fn: (n) => new Ticket(n),
       view: (ticket) => [ticket instanceof Ticket, ticket.label, ticket.renumber(9).label, { ...ticket }, made],
       expected: [1, 2].map((n) => [true, `#${n}`, '#9', { open: true }, 0]),
@@ -284,6 +285,7 @@ runCases({
     }
     return {
       items: [1],
+      warns: /fn assigns/,
       fn: (n) => [new Entry(n), new Signed(n, { by: 'ann' }), new Failed(404)],
       view: ([entry, signed, failed]) => [
         [log, serial, Entry.made()],
@@ -307,7 +309,13 @@ runCases({
         return this.#at;
       }
     }
-    return { items: [1], fn: () => new Line(), view: (line) => [line.at, log], expected: [[1, []]] };
+    return {
+      items: [1],
+      warns: /fn writes to/,
+      fn: () => new Line(),
+      view: (line) => [line.at, log],
+      expected: [[1, []]],
+    };
   },
   'thousands of instances whose constructor has side effects': () => {
     const made = [];
@@ -322,7 +330,7 @@ runCases({
       }
     }
     const items = Array.from({ length: 3000 }, (_, n) => n);
-    return { items, fn: (n) => new Row(n), view: (row) => row.n + made.length, expected: items };
+    return { items, warns: /fn writes to/, fn: (n) => new Row(n), view: (row) => row.n + made.length, expected: items };
   },
   'a frozen instance with private fields': () => {
     class Id {
@@ -374,6 +382,7 @@ runCases({
     });
     return {
       items: [[Stack.of(1, 2), new Tally([['a', 1]])]],
+      warns: /fn writes to `[\w$]+\.seen`/,
       fn: ([stack, tally]) => [stack.top, stack, tally.set('b', 2), bus.emit('stop', 4), bus.seen],
       view: ([top, stack, tally, ...rest]) => [top, stack, tally.label('b'), rest],
     };
@@ -502,7 +511,12 @@ runCases({
     return new (class {
       unit = 'kg';
       loop() {
-        return { fn: (n) => (note(n), this.unit), view: (unit) => [unit, log], expected: Array(3).fill(['kg', []]) };
+        return {
+          warns: /fn writes to/,
+          fn: (n) => (note(n), this.unit),
+          view: (unit) => [unit, log],
+          expected: Array(3).fill(['kg', []]),
+        };
       }
     })().loop();
   },

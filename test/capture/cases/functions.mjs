@@ -141,6 +141,7 @@ runCases({
   'two closures share a variable': () => {
     const { set, get } = counter();
     return {
+      warns: /assigns `count`/,
       fn: (n) => {
         set(n);
         return get();
@@ -150,6 +151,7 @@ runCases({
   'two calls of a factory share nothing': () => {
     const [a, b] = [counter(), counter()];
     return {
+      warns: /assigns `count`/,
       fn: (n) => {
         a.set(n);
         return [a.get(), b.get()];
@@ -177,6 +179,7 @@ runCases({
     };
     const run = () => [act(), Object.keys({ act }).length];
     return {
+      warns: /assigns `act`/,
       fn: (n) => {
         choose(n);
         return run();
@@ -193,6 +196,7 @@ runCases({
     return { fn: (n) => withTax(n) + shop.withTax(n) };
   },
   'live bindings': () => ({
+    warns: /assigns `sold`/,
     fn: (n) => {
       sell(n);
       return [sold, shop.sold];
@@ -396,7 +400,7 @@ runCases({
       fn: (n) => {
         state.rows.push(n);
       },
-      warns: /`state`/,
+      warns: /`state.rows`/,
     };
   },
   'the warning can be turned off': () => {

@@ -211,7 +211,7 @@ runCases({
   },
   'p-limit': () => {
     const limit = pLimit(1);
-    return { fn: (n) => limit(async () => n + 1) };
+    return { warns: /limits how much runs at once/, fn: (n) => limit(async () => n + 1) };
   },
   typescript: async () => {
     const { default: ts } = await import('typescript');

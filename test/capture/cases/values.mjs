@@ -92,6 +92,7 @@ runCases({
     const fill = (n) => scratch.fill(n);
     return {
       items: Array.from({ length: 50 }, (_, n) => n),
+      warns: /fn writes to/,
       fn: (n) => fill(n),
       view: (bytes) => bytes[0],
       expected: Array.from({ length: 50 }, (_, n) => n),
@@ -150,7 +151,13 @@ runCases({
       Object.defineProperty([], 0, { get: () => note('element') }),
     ];
     const direct = new Proxy({ a: 1 }, traps);
-    return { items: [1], fn: () => held.length + direct.a, view: (sum) => [sum, ran], expected: [[4, []]] };
+    return {
+      items: [1],
+      warns: /fn writes to/,
+      fn: () => held.length + direct.a,
+      view: (sum) => [sum, ran],
+      expected: [[4, []]],
+    };
   },
   proxies: () => {
     const target = { a: 1 };

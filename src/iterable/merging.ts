@@ -1,0 +1,55 @@
+// `writes: 'merge'`: outcomes wait for their turn, their writes are applied, and they go on with plain results.
+
+import type { Program } from '../backends/types';
+import type { Plan } from '../capture/plan';
+import { optionError } from '../common/errors';
+import type { AnyOptions } from '../options/types';
+import type { Outcome } from '../schedule/job';
+import { Reorder } from '../schedule/reorder';
+import type { ProgramWrites } from '../writes/caller';
+
+/** Gives the options that keep the promise on this back end. Throws where none can. */
+export function forMerging(options: AnyOptions, isModule: boolean, backend: string): AnyOptions {
+  const refuse = (other: string, why: string): never => {
+    throw optionError(
+      `\`writes: 'merge'\` cannot be used with ${other}: ${why} Leave one of them out, and return the values instead.`,
+    );
+  };
+  if (options.checkpoint) refuse('`checkpoint`', 'a stored result does not bring its writes along.');
+  if (isModule) refuse('{ module, export }', 'each worker has a module of its own, which the caller does not share.');
+  if (backend !== 'inline') return options;
+  if (options.retries || options.pool)
+    refuse(
+      `${options.pool ? '`pool`' : '`retries`'} on the inline back end`,
+      'writes are made at once there, and cannot be ordered or taken back.',
+    );
+  return { ...options, processes: 1, concurrency: 1 };
+}
+
+export interface Turns {
+  /** Whether the writes of an item that failed count: they do if the loop goes on. */
+  continues: boolean;
+  /** Whether a loop would end at this result. */
+  isLast?(value: unknown): boolean;
+  isOver(): boolean;
+  pass(outcome: Outcome): void;
+}
+
+export function merging({ writes, plan, parts }: Program, turns: Turns): Reorder {
+  const merger = (writes as ProgramWrites).merger(plan as Plan, parts[1]);
+  return new Reorder((outcome) => {
+    const { start, items, values = [], failure, attempts } = outcome;
+    if (turns.isOver()) return;
+    if (failure?.log && turns.continues) merger.merge(failure.log, start, items[0]);
+    let count = failure || attempts === 0 ? items.length : 0;
+    try {
+      for (let isLast = false; count < items.length && !isLast; count++) {
+        values[count] = merger.merge(values[count] as unknown[], start + count, items[count]);
+        isLast = turns.isLast?.(values[count]) === true;
+      }
+    } finally {
+      if (count === items.length) turns.pass(outcome);
+      else if (count > 0) turns.pass({ ...outcome, items: items.slice(0, count), values: values.slice(0, count) });
+    }
+  });
+}

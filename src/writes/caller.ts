@@ -1,0 +1,75 @@
+// All that the caller needs for the writes of one program.
+
+import type { CodeHooks } from '../capture/closure/hooks';
+import type { Plan } from '../capture/plan';
+import { warn } from '../common/debug';
+import { once } from '../common/lazy';
+import { type AnyFunction, sourceOf } from '../common/values';
+import { type Parts, WriteHooks } from './hooks';
+import { Merger } from './merge/merger';
+import { limiterMessage, lostWriteMessage } from './messages';
+import type { LostWrite, WriteSettings } from './notes';
+
+/** An assignment to a member, or a call of a method that changes its object. It errs on the side of yes. */
+const MAY_WRITE =
+  /(\.\s*[\w$]+|\])\s*([-+*/%&|^?<>]{0,3}=(?![=>])|\+\+|--)|(\+\+|--)\s*[\w$]+\s*[.[]|\bdelete\b|\.(push|pop|shift|unshift|splice|sort|reverse|fill|copy|add|append|clear|set|write|assign|define)/;
+
+const told = new Set<string>();
+
+function itemNameIn(fn: unknown): string {
+  const source = typeof fn === 'function' ? sourceOf(fn as AnyFunction) : '';
+  const name = /^(?:async\s+)?([\w$]+)\s*=>|^[^(]*\(\s*([\w$]+)/.exec(source);
+  return name?.[1] ?? name?.[2] ?? 'item';
+}
+
+export class ProgramWrites {
+  /** Nothing of the analysis is loaded for a function that is only its source. */
+  readonly hooks: CodeHooks;
+  private readonly study = once(() => new WriteHooks(this.parts, this.merges));
+  private isStudied = false;
+  private hasTold = false;
+
+  /** `isCall` says whether it is a call over items, which has the option `writes`. */
+  constructor(
+    private readonly parts: Parts,
+    readonly merges: boolean,
+    private readonly isCall: boolean,
+  ) {
+    this.hooks = {
+      needsWhole: merges,
+      notesOn: (...given) => {
+        this.isStudied = true;
+        return this.study().notesOn(...given);
+      },
+      rewrite: (...given) => this.study().rewrite(...given),
+    };
+  }
+
+  settingsFor(plan: Plan): WriteSettings {
+    const { fn } = this.parts;
+    const mayWriteItem = !plan.variables && MAY_WRITE.test(sourceOf(fn as AnyFunction));
+    return { merges: this.merges, itemName: this.isCall ? itemNameIn(fn) : undefined, mayWriteItem };
+  }
+
+  /** A call in a loop says the same only once. */
+  private tell(subject: string, message: string, code: string): void {
+    const { fn } = this.parts;
+    const key = `${subject} ${typeof fn === 'function' ? sourceOf(fn) : ''}`;
+    if (!told.has(key)) warn(message, code);
+    told.add(key);
+  }
+
+  lost(lost: LostWrite): void {
+    if (!this.hasTold) this.tell(lost.path.split(/[.[]/)[0], lostWriteMessage(lost, this.isCall), 'FORKOFF_LOST_WRITE');
+    this.hasTold = true;
+  }
+
+  tellOfLimiter(workers: number): void {
+    const name = this.isStudied && workers > 1 ? this.study().limiter : undefined;
+    if (name) this.tell(`limiter ${name}`, limiterMessage(name, workers), 'FORKOFF_LIMITER_COPIED');
+  }
+
+  merger({ variables = [] }: Plan, thisArg: unknown): Merger {
+    return new Merger([...variables, ['this', thisArg]], itemNameIn(this.parts.fn));
+  }
+}

@@ -1,0 +1,78 @@
+// Studies the user's functions as they are captured. With 'merge', it also rewrites them to record what they do.
+
+import type { CodeHooks } from '../capture/closure/hooks';
+import type { FunctionRecord } from '../capture/closure/record';
+import { linksOf, spotOf } from '../capture/codec/trail';
+import { externals, isBuiltin } from '../capture/modules/externals';
+import { makerOf } from '../capture/prototypes';
+import { builtin, cached } from '../common/lazy';
+import { isNative, isObject } from '../common/values';
+import { assignmentError } from './messages';
+import type { Notes, Site } from './notes';
+import { limiterAmong } from './syntax/limiters';
+import { rewrite } from './syntax/rewrite';
+import { Study } from './syntax/study';
+
+export interface Parts {
+  fn: unknown;
+  setup: unknown;
+  teardown: unknown;
+}
+
+const studies = new Map<string, { notes: Notes; gates: string[] }>();
+const rewritten = new Map<string, string>();
+
+/** Evaluated code is mostly a package's: a compiled template or validator. Not so where `fn` is evaluated code too. */
+function isUsers({ isOwn, script }: FunctionRecord, root: FunctionRecord | undefined): boolean {
+  return isOwn && (script.url !== '' || root?.script.url === '');
+}
+
+function isOfPackage(value: unknown, all: Map<unknown, FunctionRecord>): boolean {
+  if (!isObject(value) || isBuiltin(value) || builtin('util').types.isProxy(value)) return false;
+  const maker =
+    typeof value === 'function' || externals.has(value) ? value : makerOf(Object.getPrototypeOf(value) ?? {});
+  const record = all.get(maker);
+  return record
+    ? !record.isOwn || record.script.url === ''
+    : maker !== undefined && !isBuiltin(maker) && !(typeof maker === 'function' && isNative(maker));
+}
+
+export class WriteHooks implements CodeHooks {
+  /** The first captured variable that limits how much runs at once. */
+  limiter: string | undefined;
+
+  constructor(
+    private readonly parts: Parts,
+    readonly needsWhole: boolean,
+  ) {}
+
+  notesOn(record: FunctionRecord, all: Map<unknown, FunctionRecord>): Notes | undefined {
+    const { fn, setup, teardown } = this.parts;
+    const isRoot = record.fn === fn;
+    if (!isUsers(record, all.get(fn))) return undefined;
+    const { source } = record.facts;
+    const { notes, gates } = cached(studies, `${isRoot} ${source}`, () => {
+      const study = new Study(source, isRoot);
+      return { notes: study.notes, gates: study.gates };
+    });
+    const variables = new Map(record.variables.map(({ name, value }) => [name, value]));
+    const isReal = ({ callee }: Site): boolean => callee === undefined || isOfPackage(variables.get(callee), all);
+    const sites = notes.sites.filter(isReal);
+    const assigned = sites.flatMap(({ how, path }) => (how === 'variable' ? path[0] : []));
+    if (record.fn === teardown) return { ...notes, sites: [], ofWorker: [...variables.keys()] };
+    if (record.fn === setup) return { ...notes, sites: [], ofWorker: assigned };
+
+    const part = linksOf(record.trail)[1]?.value;
+    const usedBy = spotOf(record.trail).variable;
+    const isOfItems = part === undefined || (part !== setup && part !== teardown);
+    if (this.needsWhole && isOfItems && assigned.length > 0)
+      throw assignmentError({ kind: 'variable', path: assigned[0], usedBy });
+    if (isOfItems && gates.length > 0) this.limiter ??= limiterAmong(gates, record, all);
+    return { ...notes, sites, usedBy };
+  }
+
+  rewrite(text: string, record: FunctionRecord): string {
+    const isRoot = record.fn === this.parts.fn;
+    return this.needsWhole ? cached(rewritten, `${isRoot} ${text}`, () => rewrite(new Study(text, isRoot))) : text;
+  }
+}

@@ -1,0 +1,161 @@
+// Finds the writes that a job's items have made, and that stay in this worker.
+
+import type { Closure, Table } from '../../capture/codec/table';
+import { now } from '../../common/clock';
+import { builtin } from '../../common/lazy';
+import { isObject } from '../../common/values';
+import { type LostWrite, notesOf } from '../notes';
+import { Suspects } from './suspects';
+import { type Found, Watch, type Watched } from './watch';
+
+/** A look at all that is captured waits until this many times its cost have passed. */
+const PATIENCE = 100;
+const FREE_MS = 0.02;
+
+const { isWeakMap, isWeakSet } = builtin('util').types;
+
+/** The variables of some closures, and all that those lead to. */
+class Captured {
+  readonly watch: Watch;
+  private readonly assigned: [closure: Closure, name: string, was: unknown][];
+
+  constructor(
+    private readonly suspects: Suspects,
+    closures: Set<Closure>,
+    weaks: [string, object][],
+    passes: (object: object, isHanded: boolean) => boolean,
+  ) {
+    this.watch = new Watch(suspects, weaks, passes);
+    const roots = suspects.roots.filter(({ closure }) => closures.has(closure));
+    for (const root of roots.sort((a, b) => Number(b.isHanded) - Number(a.isHanded)))
+      this.watch.add(suspects.nameOf(root), root.closure.read(root.name), root.isHanded);
+    this.assigned = suspects.assigned.flatMap(({ closure, name }) =>
+      closures.has(closure) ? [[closure, name, closure.read(name)]] : [],
+    );
+  }
+
+  get isEmpty(): boolean {
+    return this.assigned.length + this.watch.all.size === 0;
+  }
+
+  *variables(): Iterable<LostWrite> {
+    for (const [closure, name, was] of this.assigned) {
+      const isLazy = this.suspects.memos.has(name) && !was;
+      if (!isLazy && !Object.is(was, closure.read(name)))
+        yield { path: name, kind: 'variable', usedBy: notesOf(closure).usedBy };
+    }
+  }
+}
+
+/** The watch over one batch's items. */
+export interface BatchWatch {
+  /** `returned` are the objects of the plan and the items that the results hold. */
+  lost(returned: Set<unknown>): LostWrite | undefined;
+}
+
+export class Lookout {
+  private suspects = new Suspects([], false);
+  private weaks: [string, object][] = [];
+  private readonly layers: Captured[] = [];
+  private known = 0;
+  /** Captured objects that have been items, or parts of them; and those that results have held. */
+  private readonly items = new Set<unknown>();
+  private readonly returned = new Set<unknown>();
+  private nextLook = 0;
+
+  /** `itemName` is absent if items are not watched. */
+  constructor(
+    private readonly table: Table,
+    private readonly itemName: string | undefined,
+    private readonly merges: boolean,
+  ) {}
+
+  private readonly isFixed = (object: object): boolean =>
+    this.table.fixed.has(object) || this.layers.some(({ watch }) => watch.all.has(object));
+
+  private study(closures: Closure[]): Suspects {
+    const suspects = new Suspects(closures, this.merges);
+    const values = suspects.roots.map(({ closure, name }): [string, unknown] => [name, closure.read(name)]);
+    const weaks = values.filter(
+      ([name, value]) => suspects.writesContents && (isWeakMap(value) || isWeakSet(value)) && !suspects.memos.has(name),
+    );
+    this.weaks = [...new Map(weaks.map(([name, weak]) => [weak, [name, weak] as [string, object]])).values()];
+    suspects.items.maybe ||= this.weaks.length > 0;
+    return suspects;
+  }
+
+  /** Call it before each batch: later segments of the plan bring more functions. */
+  private catchUp(): void {
+    const { closures } = this.table;
+    if (closures.length === this.known && this.layers.length > 0) return;
+    this.known = closures.length;
+    this.suspects = this.study(closures);
+    const layer = new Captured(this.suspects, new Set(closures), this.weaks, this.isFixed);
+    layer.watch.spread();
+    this.layers.push(layer);
+  }
+
+  /** `closures` are those that the items brought. Gives nothing if no code can change the items. */
+  watchBatch(items: unknown[], closures: Closure[]): BatchWatch | undefined {
+    this.catchUp();
+    const { itemName, table } = this;
+    const suspects = closures.length > 0 ? this.study([...table.closures, ...closures]) : this.suspects;
+    if (itemName === undefined || (!suspects.items.maybe && closures.length === 0) || !items.some(isObject))
+      return undefined;
+    const lasting = this.layers[0].watch;
+    const passes = (object: object, isHanded: boolean): boolean => {
+      if (table.idOf(object) === undefined) return false;
+      this.items.add(object);
+      lasting.add(itemName, object, isHanded);
+      return true;
+    };
+    const batch = new Captured(suspects, new Set(closures), this.weaks, passes);
+    for (const item of suspects.items.maybe ? items : []) batch.watch.add(itemName, item, suspects.items.isHanded);
+    batch.watch.spread();
+    lasting.spread();
+    const lost = (returned: Set<unknown>): LostWrite | undefined => {
+      for (const object of returned) if (table.idOf(object) !== undefined) this.returned.add(object);
+      for (const variable of batch.variables()) return variable;
+      for (const found of batch.watch.changes()) if (!returned.has(found.watched.object)) return this.describe(found);
+      return undefined;
+    };
+    return { lost };
+  }
+
+  private describe({ path }: Found): LostWrite {
+    return {
+      path,
+      kind: this.itemName !== undefined && `${path}.`.startsWith(`${this.itemName}.`) ? 'item' : 'object',
+    };
+  }
+
+  private isReturnedItem(watched: Watched): boolean {
+    let link: Watched | undefined = watched;
+    while (link && !this.items.has(link.object)) link = link.up;
+    return link !== undefined && this.returned.has(watched.object);
+  }
+
+  isOwn(object: object): boolean {
+    return this.suspects.isOwn(object);
+  }
+
+  /** Whether nothing captured is watched. */
+  get isIdle(): boolean {
+    return this.layers.every((layer) => layer.isEmpty);
+  }
+
+  get isDue(): boolean {
+    return now() >= this.nextLook;
+  }
+
+  /** Looks at all that is captured. No item may be running: it may be about to undo its write. */
+  look(): LostWrite | undefined {
+    const began = now();
+    for (const layer of this.layers) {
+      for (const variable of layer.variables()) return variable;
+      for (const found of layer.watch.changes()) if (!this.isReturnedItem(found.watched)) return this.describe(found);
+    }
+    this.nextLook = now() + (now() - began - FREE_MS) * PATIENCE;
+    return undefined;
+  }
+}

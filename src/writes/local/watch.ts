@@ -1,0 +1,120 @@
+// Keeps what some objects held, to find later which of them the items have changed. The items' own code runs as it is.
+
+import { builtin } from '../../common/lazy';
+import { isObject } from '../../common/values';
+import { ABSENT, ENTRY, PROPERTY, peek, spellStep } from '../slots';
+import { type Difference, differences, forEachPart, type State, stateOf, WHOLE } from '../state';
+import type { Suspects } from './suspects';
+
+export interface Watched {
+  object: object;
+  up: Watched | undefined;
+  /** The step from `up`. For a root, the key is its name. */
+  kind: number;
+  key: unknown;
+  isOwn: boolean;
+  isHanded: boolean;
+  isInMemo: boolean;
+  state: State;
+  /** What each of the user's weak collections holds for it. */
+  kept: unknown[];
+}
+
+export interface Found {
+  watched: Watched;
+  path: string;
+}
+
+const { types } = builtin('util');
+const MOST_STEPS = 8;
+
+function pathOf({ up, kind, key }: Watched): string {
+  const steps: string[] = [];
+  let link = { up, kind, key };
+  for (; link.up; link = link.up) steps.push(spellStep(link.kind, link.key));
+  return `${link.key}${steps.length > MOST_STEPS ? `${steps.at(-1)}…${steps[0]}` : steps.reverse().join('')}`;
+}
+
+export class Watch {
+  readonly all = new Map<unknown, Watched>();
+  private readonly queue: Watched[] = [];
+
+  /** `passes` is offered each object first, and says whether it is none of this watch's business. */
+  constructor(
+    private readonly suspects: Suspects,
+    private readonly weaks: [name: string, weak: object][],
+    private readonly passes: (object: object, isHanded: boolean) => boolean,
+  ) {}
+
+  add(name: string, value: unknown, isHanded: boolean): void {
+    if (isObject(value)) this.enter(value, undefined, PROPERTY, name, isHanded);
+  }
+
+  private enter(given: object, up: Watched | undefined, kind: number, key: unknown, isHanded: boolean): void {
+    const object = this.suspects.behind(given);
+    if (!isObject(object)) return;
+    const known = this.all.get(object);
+    if (known) known.isInMemo ||= this.suspects.memos.has(key);
+    if (known || types.isProxy(object) || types.isRegExp(object) || this.passes(object, isHanded)) return;
+    const isOwn = this.suspects.isOwn(object);
+    if (!isOwn && typeof object === 'function') return;
+    const isInMemo = up?.isInMemo === true || this.suspects.memos.has(key);
+    const kept = this.weaks.length > 0 ? this.weaks.map(([, weak]) => peek(weak, ENTRY, object)) : [];
+    const watched = { object, up, kind, key, isOwn, isHanded, isInMemo, state: this.stateOf(object, isOwn), kept };
+    this.all.set(object, watched);
+    this.queue.push(watched);
+  }
+
+  /** Of a package's object, only the members that the user's code names are the user's doing. */
+  private stateOf(object: object, isOwn: boolean): State {
+    if (isOwn) return stateOf(object);
+    const named = Object.keys(object).filter((key) => this.suspects.names.has(key));
+    return { slots: named.flatMap((key) => [PROPERTY, key, peek(object, PROPERTY, key)]) };
+  }
+
+  /** Takes in all that the roots lead to. */
+  spread(): void {
+    for (const up of this.queue) {
+      forEachPart(up.state, (part, kind, key) => this.enter(part, up, kind, key, up.isHanded && up.isOwn));
+      for (const [at, part] of up.kept.entries())
+        if (isObject(part)) this.enter(part, undefined, PROPERTY, `${this.weaks[at][0]}.get(${pathOf(up)})`, false);
+    }
+    this.queue.length = 0;
+  }
+
+  private isLoud({ object, key: name, up, isOwn, isHanded, isInMemo }: Watched, change: Difference): boolean {
+    const { suspects } = this;
+    if (!isOwn) return suspects.names.has(change.key) && change.was !== ABSENT && suspects.explains(object, change);
+    if (isInMemo) return suspects.memos.has(name) && !up?.isInMemo && suspects.gathers(change);
+    if (suspects.memos.has(change.key)) return suspects.gathers(change);
+    return isHanded || suspects.explains(object, change);
+  }
+
+  *changes(): Iterable<Found> {
+    for (const watched of this.all.values()) {
+      const { object, state, kept, isOwn } = watched;
+      const found = isOwn ? differences(state, object) : namedDifferences(state, object);
+      const change = found.length > 0 && found.find((each) => this.isLoud(watched, each));
+      const isOfContents = change && (change.kind === WHOLE || change.kind === ENTRY || Array.isArray(object));
+      if (change) yield { watched, path: pathOf(watched) + (isOfContents ? '' : spellStep(change.kind, change.key)) };
+      for (let at = 0; at < kept.length; at++) {
+        const [name, weak] = this.weaks[at];
+        if (!Object.is(kept[at], peek(weak, ENTRY, object))) yield { watched, path: name };
+      }
+    }
+  }
+}
+
+function namedDifferences({ slots }: State, object: object): Difference[] {
+  const found: Difference[] = [];
+  for (let at = 0; at < slots.length; at += 3) {
+    const change = {
+      kind: PROPERTY,
+      key: slots[at + 1],
+      was: slots[at + 2],
+      value: peek(object, PROPERTY, slots[at + 1]),
+    };
+    if (!Object.is(change.was, change.value)) found.push(change);
+  }
+  return found;
+}

@@ -1,0 +1,258 @@
+// What one item reads and writes of the objects that it shares with the caller. Its writes are taken back when it ends,
+// so every item starts from the snapshot, and does the same on whichever worker it runs.
+
+import type { Loan } from '../../capture/codec/loan';
+import { Patches, type Swap, swapOf } from '../../capture/patches';
+import { upsert } from '../../common/lazy';
+import { isObject } from '../../common/values';
+import { ABSENT, peek, poke } from '../slots';
+import { differences, isBytes, putWhole, type State, stateOf, WHOLE } from '../state';
+import { MemoryLog } from './memory';
+import * as Op from './ops';
+import { Pending } from './pending';
+import { Reads } from './reads';
+import { type Filled, type Memory, type Shared, walk } from './shared';
+
+const MOST_OF_GROUP = 1000;
+const ALL = Number.POSITIVE_INFINITY;
+
+export class Journal {
+  readonly pending = new Pending();
+  /** The item's writes, as the log has them. */
+  readonly ops: unknown[] = [];
+  /** Above 0 while a memo of the user's own making is at work. */
+  quiet = 0;
+  isClosed = false;
+  private readonly undo = new Patches();
+  /** Takes back what was done to the exposed objects. */
+  private strays = new Patches();
+  private readonly reads = new Map<object, Reads>();
+  /** The parts of the new groups. The caller may have such a group already, and then uses that. */
+  private groups: Map<object, Filled> | undefined;
+  private memories: Map<Memory, MemoryLog> | undefined;
+  /** The objects that code without a tracker may have changed, as they were before. */
+  private exposed: Map<object, State> | undefined;
+  private lastView: [view: Memory, found: [MemoryLog, number] | undefined] | undefined;
+
+  constructor(
+    readonly shared: Shared,
+    readonly loan: Loan | undefined,
+  ) {}
+
+  isLent(object: object): boolean {
+    return this.loan?.idOf(object) !== undefined;
+  }
+
+  isShared(value: unknown): value is object {
+    if (!isObject(value)) return false;
+    return (
+      this.reads.has(value) ||
+      this.shared.isCaptured(value) ||
+      this.isLent(value) ||
+      this.groups?.has(value) === true ||
+      this.shared.memos.has(value)
+    );
+  }
+
+  readsOf(object: object): Reads {
+    return upsert(this.reads, object, () => new Reads());
+  }
+
+  /** The log of the shared memory that `view` lies in, and where. */
+  memoryOf(view: Memory): [log: MemoryLog, offset: number] | undefined {
+    if (this.lastView?.[0] === view) return this.lastView[1];
+    const isOfGroup = this.groups?.has(view) || this.shared.memos.has(view);
+    const [anchor, offset = 0] = isOfGroup ? [view] : (this.shared.anchorOf(view, this.loan) ?? []);
+    this.memories ??= new Map();
+    const log = anchor && upsert(this.memories, anchor, () => new MemoryLog(anchor, this.shared));
+    this.lastView = [view, log && [log, offset]];
+    return this.lastView[1];
+  }
+
+  read(object: object, kind: number, key: unknown): void {
+    this.readsOf(object).add(kind, key, this.ops.length);
+  }
+
+  /** `op` is `READ_SHAPE`, `READ_ALL` or `READ_DEEP`. */
+  readWhole(value: unknown, op: number): void {
+    const [memory, offset = 0] = (isBytes(value) && op !== Op.READ_SHAPE && this.memoryOf(value)) || [];
+    if (memory) memory.reads(offset, offset + (value as Memory).byteLength);
+    else if (this.isShared(value)) this.readsOf(value).widen(op);
+  }
+
+  /** Call it before a write. A memo's value that is written to gathers something, and so is a group. */
+  touch(object: object): void {
+    const filled = this.groups?.has(object) ? undefined : this.shared.memos.get(object);
+    if (!filled) return;
+    this.readsOf(filled.holder).retract(filled.kind, filled.key, ALL);
+    this.ensure(filled);
+  }
+
+  /** Writes in the worker, until the item ends. */
+  put(object: object, kind: number, key: unknown, value: unknown): boolean {
+    const isOfLength = Array.isArray(object) && (key === 'length' || (key as number) >= object.length);
+    if (isOfLength) this.keepTail(object, Math.min(object.length, key === 'length' ? Number(value) || 0 : ALL));
+    else
+      this.undo.add(
+        swapOf(
+          peek(object, kind, key),
+          () => peek(object, kind, key),
+          (held) => poke(object, kind, key, held),
+        ),
+      );
+    return poke(object, kind, key, value);
+  }
+
+  /** Makes a change that a second call of `swap` takes back. */
+  swap(swap: Swap): void {
+    swap();
+    this.undo.add(swap);
+  }
+
+  /** Has the elements from `from` on put back. */
+  keepTail(array: unknown[], from: number): void {
+    const read = (): unknown[] => Array.prototype.slice.call(array, from);
+    const write = (tail: unknown[]): void => {
+      if (!Reflect.set(array, 'length', from)) return;
+      array.length = from + tail.length;
+      for (let at = 0; at < tail.length; at++) if (at in tail) array[from + at] = tail[at];
+    };
+    this.undo.add(swapOf(read(), read, write));
+  }
+
+  set(object: object, kind: number, key: unknown, value: unknown): boolean {
+    this.touch(object);
+    if (!this.put(object, kind, key, value)) return false;
+    if (value === ABSENT) this.ops.push(Op.DELETE, object, kind, key);
+    else this.ops.push(Op.SET, object, kind, key, value);
+    const reads = this.readsOf(object);
+    reads.own(kind, key);
+    reads.isWiped ||= value === 0 && key === 'length' && Array.isArray(object);
+    return true;
+  }
+
+  private newParts(value: unknown): object[] {
+    const isNew = (object: object): boolean => !this.isShared(object) && this.shared.isOwn(object);
+    return isObject(value)
+      ? [...walk(value, MOST_OF_GROUP, isNew)].filter((part) => typeof part !== 'function' && isNew(part))
+      : [];
+  }
+
+  private ensure(filled: Filled): void {
+    const { holder, kind, key, form, value } = filled;
+    this.touch(holder);
+    const isPart = (object: object): boolean => this.shared.memos.get(object) === filled;
+    const parts =
+      form & Op.IS_MEMO ? [...walk(value as object, MOST_OF_GROUP, isPart)].filter(isPart) : this.newParts(value);
+    this.ops.push(Op.ENSURE, holder, kind, key, form, value, parts.length > 0 ? parts.slice(1) : undefined);
+    this.groups ??= new Map();
+    for (const part of parts) this.groups.set(part, filled);
+    if (parts.length > 0) this.readsOf(holder).own(kind, key);
+  }
+
+  /** The code has found the place empty, and stores `value` only for that reason. */
+  fill(filled: Filled): boolean {
+    const { holder, kind, key, form, value } = filled;
+    const reads = this.readsOf(holder);
+    const test = reads.find(kind, key);
+    const held = peek(holder, kind, key);
+    if (form & Op.IS_MEMO && !test?.isOwn && (!test || this.ops.length === test.at)) {
+      for (const part of this.newParts(value)) this.shared.memos.set(part, filled);
+      return poke(holder, kind, key, value);
+    }
+    // `place = place || value` stores what is there already.
+    if (held !== ABSENT && Object.is(held, value) && !Op.isEmpty(form, held, true)) return true;
+    // What the item has written since the test, it may have written only because the place was empty.
+    if (!test || test.isOwn || this.ops.length > test.at) return this.set(holder, kind, key, value);
+    this.ensure(filled);
+    if (reads.find(kind, key)?.isOwn || !(form & Op.KEEPS_VALUE)) reads.retract(kind, key, 1);
+    return this.put(holder, kind, key, value);
+  }
+
+  /** The object is about to be handed to code without a tracker. That may read it too, so it is logged as read. */
+  expose(object: object): void {
+    this.readWhole(object, Op.READ_ALL);
+    this.exposed ??= new Map();
+    upsert(this.exposed, object, () => stateOf(object));
+  }
+
+  /** Logs what has become of the exposed objects. */
+  private takeInExposed(): void {
+    for (const [object, state] of this.exposed ?? []) {
+      const found = differences(state, object);
+      if (found.length > 0) this.touch(object);
+      for (const { kind, key, was, value } of found) {
+        if (kind === WHOLE) {
+          const now = stateOf(object).whole;
+          const [memory, offset = 0] = (isBytes(object) && this.memoryOf(object)) || [];
+          this.ops.push(...(memory ? [Op.PUT_BYTES, memory.anchor, offset, now] : [Op.PUT_WHOLE, object, now]));
+          this.strays.add(
+            swapOf(
+              was,
+              () => stateOf(object).whole,
+              (whole) => putWhole(object, whole),
+            ),
+          );
+          continue;
+        }
+        this.ops.push(...(value === ABSENT ? [Op.DELETE, object, kind, key] : [Op.SET, object, kind, key, value]));
+        this.strays.add(
+          swapOf(
+            was,
+            () => peek(object, kind, key),
+            (held) => poke(object, kind, key, held),
+          ),
+        );
+      }
+    }
+  }
+
+  /** Takes the item's writes back, so that another item can run. */
+  lift(): void {
+    this.strays = new Patches();
+    this.takeInExposed();
+    this.strays.lift();
+    this.undo.lift();
+    for (const memory of this.memories?.values() ?? []) memory.lift();
+  }
+
+  lay(): void {
+    for (const memory of this.memories?.values() ?? []) memory.lay();
+    this.undo.lay();
+    this.strays.lay();
+  }
+
+  /** A new group that is kept elsewhere too, or returned, cannot be swapped for the caller's. */
+  private readLeakedGroups(log: unknown[]): void {
+    const { ops, groups } = this;
+    const values = [log[0]];
+    for (let at = 0; at < ops.length; at += Op.LENGTHS[ops[at] as number]) {
+      if (ops[at] === Op.SET) values.push(ops[at + 3], ops[at + 4]);
+      if (ops[at] === Op.PUSH) values.push(ops[at + 2]);
+    }
+    for (const part of values.some(isObject) ? walk(values, ALL, (object) => !this.isShared(object)) : []) {
+      const filled = groups?.get(part);
+      if (filled) log.push(Op.READ, filled.holder, filled.kind, filled.key);
+    }
+  }
+
+  /** Takes the writes back for good, and gives the log. `wanted` is what the caller does with the result. */
+  close(result: unknown, wanted: 'value' | 'boolean' | 'nothing'): unknown[] {
+    const { ops } = this;
+    const given = wanted === 'nothing' ? undefined : this.pending.end(result, wanted === 'value');
+    const log: unknown[] = [wanted === 'value' ? result : wanted === 'boolean' ? Boolean(result) : undefined];
+    const bytes: unknown[] = [];
+    for (const memory of this.memories?.values() ?? []) {
+      const isMemo = !this.groups?.has(memory.anchor) && this.shared.memos.has(memory.anchor);
+      if (!isMemo) memory.writeReads(log);
+      memory.writeWrites(bytes);
+    }
+    this.lift();
+    this.isClosed = true;
+    if (this.groups?.size) this.readLeakedGroups(log);
+    if (given !== undefined) ops[given] = (ops[given] as number) + Op.GIVES;
+    for (const [object, reads] of this.reads)
+      if (this.groups?.has(object) || !this.shared.memos.has(object)) reads.writeTo(log, object);
+    return log.concat(ops, bytes);
+  }
+}

@@ -1,0 +1,172 @@
+// Applies the items' logs to the caller's objects, in input order.
+
+import type { Variables } from '../../capture/plan';
+import { builtin } from '../../common/lazy';
+import { type AnyFunction, type Bag, isObject } from '../../common/values';
+import { conflictError } from '../messages';
+import { ABSENT, collectionOf, PROPERTY, peek, poke, spellStep } from '../slots';
+import { bytesOf, forEachPart, isBytes, putWhole, stateOf } from '../state';
+import { type Mark, Marks } from './marks';
+import * as Op from './ops';
+import type { Memory } from './shared';
+
+const { isProxy, isSet, isWeakSet } = builtin('util').types;
+
+/** What the code would find there: an inherited property counts. */
+function heldAt(object: object, kind: number, key: unknown): unknown {
+  const held = kind === PROPERTY ? (object as Bag)[key as string] : peek(object, kind, key);
+  return held === ABSENT ? undefined : held;
+}
+
+function pathTo({ object, place }: Mark, roots: Variables): string {
+  const paths = new Map<unknown, string>();
+  for (const [name, value] of roots) if (isObject(value) && !paths.has(value)) paths.set(value, name);
+  const isIt = (value: unknown): boolean =>
+    value === object || (isBytes(value) && isBytes(object) && bytesOf(value).buffer === bytesOf(object).buffer);
+  for (const [value, path] of paths) {
+    if (isIt(value)) return path + (place ? spellStep(...place, isSet(object) || isWeakSet(object)) : '');
+    if (!isProxy(value))
+      forEachPart(
+        stateOf(value as object, false),
+        (part, kind, key) => paths.has(part) || paths.set(part, path + spellStep(kind, key)),
+      );
+  }
+  return `…${place ? spellStep(...place) : ''}`;
+}
+
+/** A group that an item has made, and the one that an earlier item had put in its place. */
+interface Twin {
+  object: object | undefined;
+  /** The earlier item. */
+  mark: Mark;
+}
+
+export class Merger {
+  private readonly marks = new Marks();
+  private readonly twins = new Map<unknown, Twin>();
+
+  constructor(
+    private readonly variables: Variables,
+    private readonly itemName: string,
+  ) {}
+
+  /** Gives the item's result. Throws a `ConflictError`, with nothing of the item applied. */
+  merge(log: unknown[], index: number, item: unknown): unknown {
+    if (this.twins.size > 0) this.twins.clear();
+    const lengthAt = (at: number): number => Op.LENGTHS[(log[at] as number) % Op.GIVES];
+    for (let at = 1; at < log.length; at += lengthAt(at)) if (log[at] === Op.ENSURE) this.findTwin(log, at);
+    for (let at = 1; at < log.length; at += lengthAt(at)) {
+      const mark = this.clash(log, at);
+      if (mark) throw conflictError(pathTo(mark, [...this.variables, [this.itemName, item]]), mark.index, index);
+    }
+    let [result] = log;
+    for (let at = 1; at < log.length; at += lengthAt(at)) {
+      const value = (log[at] as number) >= Op.SET ? this.apply(log, at, index) : undefined;
+      if ((log[at] as number) >= Op.GIVES) result = value;
+    }
+    return result;
+  }
+
+  private targetAt(log: unknown[], at: number): object | undefined {
+    const twin = this.twins.size > 0 ? this.twins.get(log[at + 1]) : undefined;
+    return twin ? twin.object : (log[at + 1] as object);
+  }
+
+  private findTwin(log: unknown[], at: number): void {
+    const [kind, key, form, value, parts] = log.slice(at + 2, at + 7) as [number, unknown, number, unknown, object[]?];
+    const holder = this.targetAt(log, at);
+    if (!holder || !parts || Op.isEmpty(form, heldAt(holder, kind, key), peek(holder, kind, key) !== ABSENT)) return;
+    const index = this.marks.writerOfPlace(holder, kind, key) ?? this.twins.get(log[at + 1])?.mark.index ?? -1;
+    const mark: Mark = { index, object: holder, place: [kind, key] };
+    const pairs: [object, unknown][] = [[value as object, heldAt(holder, kind, key)]];
+    for (const [made, held] of pairs) {
+      if (this.twins.has(made) || !(made === value || parts.includes(made))) continue;
+      const isAlike = isObject(held) && Object.getPrototypeOf(held) === Object.getPrototypeOf(made);
+      this.twins.set(made, { object: isAlike ? held : undefined, mark });
+      forEachPart(stateOf(made, false), (part, partKind, partKey) =>
+        pairs.push([part, isAlike ? peek(held, partKind, partKey) : undefined]),
+      );
+    }
+  }
+
+  /** The earlier write that makes this entry of the log unsafe. */
+  private clash(log: unknown[], at: number): Mark | undefined {
+    const { marks } = this;
+    const op = log[at] as number;
+    const twin = this.twins.size > 0 ? this.twins.get(log[at + 1]) : undefined;
+    if (op >= Op.SET || (twin && (op !== Op.READ || !twin.object)))
+      return op >= Op.SET && twin?.object ? undefined : twin?.mark;
+    const object = twin?.object ?? (log[at + 1] as object);
+    const [a, b] = [log[at + 2] as number, log[at + 3] as number];
+    if (op === Op.READ_RUN) return marks.ofRun(object, a, b);
+    if (op === Op.READ_BYTES) return marks.ofBytes(object as Memory, a, b);
+    if (op !== Op.READ)
+      return op === Op.READ_SHAPE
+        ? marks.ofShape(object)
+        : op === Op.READ_ALL
+          ? marks.ofAll(object)
+          : marks.ofAllBelow(object);
+    let index = marks.writerOfPlace(object, a, b);
+    if (twin && index === undefined) {
+      const seen = peek(log[at + 1] as object, a, b);
+      if (!Object.is(this.twins.get(seen)?.object ?? seen, peek(object, a, b))) index = twin.mark.index;
+    }
+    return index === undefined ? undefined : { index, object, place: [a, b] };
+  }
+
+  private store(index: number, object: object, kind: number, key: unknown, value: unknown): void {
+    const was = peek(object, kind, key);
+    if (Object.is(was, value)) return;
+    if (key === 'length' && Array.isArray(object)) this.marks.whole(index, object);
+    else this.marks.place(index, object, kind, key, was === ABSENT || value === ABSENT);
+    if (!poke(object, kind, key, value))
+      throw new TypeError(`Item ${index} wrote to ${String(key)} of an object that the caller has frozen since.`);
+  }
+
+  private apply(log: unknown[], at: number, index: number): unknown {
+    const object = this.targetAt(log, at) as object;
+    const [a, b, c] = [log[at + 2] as number, log[at + 3], log[at + 4]];
+    switch ((log[at] as number) % Op.GIVES) {
+      case Op.SET:
+        return this.store(index, object, a, b, c);
+      case Op.DELETE:
+        return this.store(index, object, a, b, ABSENT);
+      case Op.PUSH:
+        this.marks.push(index, object as unknown[]);
+        return Array.prototype.push.call(object, a);
+      case Op.ADD: {
+        const [sum, value] = Op.tally(c as number, heldAt(object, a, b), log[at + 5], log[at + 6]);
+        this.store(index, object, a, b, sum);
+        return value;
+      }
+      case Op.ENSURE:
+        return (
+          Op.isEmpty(c as number, heldAt(object, a, b), peek(object, a, b) !== ABSENT) &&
+          this.store(index, object, a, b, log[at + 5])
+        );
+      case Op.PUT_BYTES:
+        this.marks.bytes(index, object as Memory, a, a + (b as Uint8Array).length);
+        return bytesOf(object as Memory).set(b as Uint8Array, a);
+      case Op.ADD_BYTES: {
+        const { buffer, byteOffset } = bytesOf(object as Memory);
+        const element = new ((globalThis as Bag)[b as string] as Uint8ArrayConstructor)(
+          buffer as ArrayBuffer,
+          byteOffset + a,
+          1,
+        );
+        this.marks.bytes(index, object as Memory, a, a + element.byteLength);
+        element[0] = Op.tally(c as number, element[0], log[at + 5], undefined)[0] as number;
+        return undefined;
+      }
+      case Op.RESHAPE:
+        if (/^define|Prototype/.test(String(a))) this.marks.whole(index, object);
+        return (Object[Op.RESHAPERS.find((name) => name === String(a)) ?? 'freeze'] as AnyFunction)(
+          object,
+          ...(b as unknown[]),
+        );
+      default:
+        this.marks.whole(index, object);
+        return log[at] === Op.CLEAR ? collectionOf(object)?.clear.call(object) : putWhole(object, a);
+    }
+  }
+}

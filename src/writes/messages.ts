@@ -1,0 +1,55 @@
+// What the user is told about writes.
+
+import { CaptureError, ConflictError } from '../common/errors';
+import type { LostWrite } from './notes';
+
+function subject({ path, usedBy }: LostWrite): string {
+  return `\`${path}\`${usedBy ? ` (in ${usedBy})` : ''}`;
+}
+
+function wayForVariable(name: string): string {
+  return `For a total, keep it in an object (stats.${name} += x) and pass { writes: 'merge' }, or return each part and use forkoff.reduce.`;
+}
+
+/** `canMerge` says whether the call takes the option `writes`. */
+export function lostWriteMessage(lost: LostWrite, canMerge: boolean): string {
+  const off = 'Pass { warnings: false } if that is intended.';
+  if (lost.kind === 'variable') {
+    const way = canMerge ? wayForVariable(lost.path) : 'Return the value instead.';
+    return (
+      `fn assigns ${subject(lost)}, but each worker has its own copy: the caller will not see it, and a counter or a generator repeats in every worker.\n` +
+      `Work an id or a seed out from the item or its index. ${way} ${off}`
+    );
+  }
+  const what = lost.kind === 'item' ? 'its item' : 'the value';
+  const way = canMerge
+    ? `Pass { writes: 'merge' } to bring the writes back, or return ${what}.`
+    : `Return ${what} instead.`;
+  return `fn writes to ${subject(lost)}, but each worker has its own copy, so the caller will not see the change.\n${way} ${off}`;
+}
+
+export function assignmentError(lost: LostWrite): CaptureError {
+  const message = `fn assigns the outer variable ${subject(lost)}, and no worker can assign a variable of the caller's.\n${wayForVariable(lost.path)}`;
+  return new CaptureError(message, lost.path);
+}
+
+export function unmergedError(lost: LostWrite): ConflictError {
+  const message =
+    `${subject(lost)} was changed in a way that cannot be merged: by a package, by a bound method, or after its item had ended.\n` +
+    'Write to it in your own code before fn returns, or return the value instead.';
+  return new ConflictError(message, lost.path, []);
+}
+
+export function conflictError(path: string, writer: number, reader: number): ConflictError {
+  const message =
+    `Item ${reader} reads \`${path}\`, which item ${writer} has written. Workers run side by side, so that cannot be merged.\n` +
+    'Return what each item finds, and do this step in the caller afterwards, or with forkoff.reduce.';
+  return new ConflictError(message, path, [writer, reader]);
+}
+
+export function limiterMessage(name: string, workers: number): string {
+  return (
+    `fn uses \`${name}\`, which limits how much runs at once. Each of the ${workers} workers has its own copy, so together they allow ${workers} times as much.\n` +
+    'Divide its limit by the number of workers and pass { warnings: false }, or leave it out and set `processes` and `concurrency`.'
+  );
+}

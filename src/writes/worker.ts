@@ -1,0 +1,67 @@
+// All that a worker needs for the writes of one job: to find those that are lost, or to log them for the caller.
+
+import type { Loan } from '../capture/codec/loan';
+import type { Closure, Table } from '../capture/codec/table';
+import { once } from '../common/lazy';
+import { type BatchWatch, Lookout } from './local/lookout';
+import { Journal } from './merge/journal';
+import { Shared } from './merge/shared';
+import { closeTracked, runTracked } from './merge/tracker';
+import type { LostWrite, WriteSettings } from './notes';
+
+export interface ItemLog {
+  run<T>(item: () => T): T;
+  /** Takes the item's writes back, and gives its log. */
+  close(result: unknown): unknown[];
+}
+
+export class JobWrites {
+  private readonly lookout: Lookout;
+  private readonly shared = once(() => new Shared(this.table, (object) => this.lookout.isOwn(object)));
+  private batches = 0;
+  private hasFound = false;
+  /** Whether items have run since the last look at what is captured. */
+  isUnchecked = false;
+
+  constructor(
+    private readonly table: Table,
+    private readonly settings: WriteSettings,
+    private readonly tell: (lost: LostWrite) => void,
+  ) {
+    this.lookout = new Lookout(table, settings.itemName, settings.merges);
+  }
+
+  /** Gives what to call when the batch has ended, with the objects that its results have held. */
+  beginBatch(items: unknown[], closures: Closure[]): (returned: Set<unknown>) => void {
+    const watch: BatchWatch | undefined = this.hasFound ? undefined : this.lookout.watchBatch(items, closures);
+    this.batches++;
+    return (returned) => {
+      this.batches--;
+      this.isUnchecked = !this.hasFound && !this.lookout.isIdle;
+      this.found(watch?.lost(returned));
+      if (this.settings.looksAlways || this.lookout.isDue) this.check();
+    };
+  }
+
+  check(): void {
+    if (!this.isUnchecked || this.batches > 0) return;
+    this.isUnchecked = false;
+    this.found(this.lookout.look());
+  }
+
+  private found(lost: LostWrite | undefined): void {
+    if (!lost || this.hasFound) return;
+    this.hasFound = true;
+    this.isUnchecked = false;
+    this.tell(lost);
+  }
+
+  /** With 'merge', for each item. */
+  open(loan: Loan | undefined, wanted: 'value' | 'boolean' | 'nothing', isBesideOthers: boolean): ItemLog {
+    const journal = new Journal(this.shared(), loan);
+    return {
+      run: (item) => runTracked(journal, isBesideOthers, item),
+      close: (result) => closeTracked(journal, result, wanted),
+    };
+  }
+}
