@@ -93,6 +93,50 @@ const sections = {
       );
     }
   },
+  writes() {
+    const run = (...args) => script(here('writes-lap.mjs'), ...args.map(String));
+    const laps = race({
+      returned: run('returned', 1e5),
+      merged: run('merged', 1e5),
+      many: run('merged', 1e6),
+      returnedBeside: run('returned', 1e5, 2e5),
+      mergedBeside: run('merged', 1e5, 2e5),
+    });
+    const shown = (...names) =>
+      names.map((name) => `${round(laps[name].ms)} ms, ${round(laps[name].peakMb)} MB`).join('; ');
+    report(
+      '100,000 items that push and tally, to returning the values',
+      laps.merged.ms / laps.returned.ms,
+      { most: 3 },
+      shown('merged', 'returned'),
+    );
+    report('Ten times the items', laps.many.ms / laps.merged.ms, { most: 10 }, shown('many'));
+    report(
+      'Beside 200,000 captured objects, to returning the values',
+      laps.mergedBeside.ms / laps.returnedBeside.ms,
+      { most: 3 },
+      shown('mergedBeside', 'returnedBeside'),
+    );
+    const { auto, plain } = race({ auto: run('waiting', 200), plain: run('Promise.all', 200) });
+    report(
+      "200 items that wait 100 ms with 'auto', in seconds more than Promise.all",
+      (auto.ms - plain.ms) / 1000,
+      { most: 0.3 },
+      `${round(auto.ms)} ms; ${round(plain.ms)} ms`,
+    );
+  },
+  unwatched() {
+    for (const load of [
+      ['double', 100_000],
+      ['fib', 300],
+      ['rows', 2000],
+    ])
+      versus(`Looking for lost writes, against not looking: ${load.join(' ')}`, load, {
+        peers: ['forkoff, no warnings'],
+        least: 0.95,
+        laps: LAPS * 3,
+      });
+  },
   memory() {
     const run = (kind, count) => script('--expose-gc', here('memory-lap.mjs'), kind, `${count}`);
     for (const kind of ['each', 'stream']) {

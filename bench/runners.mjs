@@ -23,6 +23,7 @@ async function piscina(name) {
 export const runners = {
   forkoff: withOptions(),
   'forkoff, file': withOptions({ strategy: 'file' }),
+  'forkoff, no warnings': withOptions({ warnings: false }),
   'forkoff, threads': withOptions({ backend: 'thread' }),
   'forkoff, checkpoint': (name, scratch) => withOptions({ checkpoint: scratch })(name),
   async 'forkoff, wrap'(name) {
