@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { cli, folder, installed, root, run, start, waitFor } from '../support/project.mjs';
@@ -22,6 +23,17 @@ test.each([
 test('lines', async () => {
   const { stdout } = await run([file('lines'), path.join(folder({ text: 'abc\n'.repeat(30_000) }), 'text')]);
   expect(stdout).toBe(Array.from({ length: 30_000 }, (_, at) => `${at + 1} ba7816bf8f01\n`).join(''));
+});
+
+test('manifest', async () => {
+  const to = folder();
+  const ran = await run([file('manifest'), folder({ 'a.js': 'abc', 'b.css': '', 'c.js': 'abc' }), to]);
+  expect(ran).toMatchObject({ status: 0, stderr: '', stdout: '3 files, 6 bytes\n' });
+  expect(JSON.parse(fs.readFileSync(path.join(to, 'manifest.json'), 'utf8'))).toEqual({
+    files: { 'a.js': 'a.ba7816bf.js', 'b.css': 'b.e3b0c442.css', 'c.js': 'c.ba7816bf.js' },
+    byType: { '.js': ['a.ba7816bf.js', 'c.ba7816bf.js'], '.css': ['b.e3b0c442.css'] },
+    bytes: 6,
+  });
 });
 
 test('reports', async () => {

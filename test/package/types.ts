@@ -64,6 +64,9 @@ export async function types(): Promise<void> {
   await forkoff([1], (n) => n, { pool });
   is<number>()((await runJobs({ setup: () => ({ a: 1 }), perform: (task, { a }) => readTask<number>(task) + a })).done);
 
+  await forkoff([1], (n) => n, { writes: 'merge', concurrency: 'auto' });
+  // @ts-expect-error a pool has no order to merge in
+  new Pool({ writes: 'merge' });
   // @ts-expect-error an unknown option
   await forkoff([1], (n) => n, { proceses: 2 });
   // @ts-expect-error the wrong type of item
