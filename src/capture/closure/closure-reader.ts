@@ -42,12 +42,12 @@ export class ClosureReader implements CodeReader {
     if (tag === Tag.FUNCTION) return decoder.note(this.readFunction());
     if (tag === Tag.PARTIAL) return this.readPartial();
     if (tag === Tag.LOADER) return this.readLoader();
-    if (tag !== Tag.BOUND && tag !== Tag.MADE_BY_UTIL) throw unknownTag(tag);
+    if (tag !== Tag.BOUND && tag !== Tag.MADE_BY_NODE) throw unknownTag(tag);
     const [first, second, ...args] = decoder.readList();
     const make = (): AnyFunction =>
       tag === Tag.BOUND
         ? Function.prototype.bind.call(first as AnyFunction, second, ...args)
-        : (builtin('util')[first as 'promisify'](second as AnyFunction) as AnyFunction);
+        : remake(first as string, second, args);
     return decoder.unlessSeen(make, (fn) => {
       if (tag === Tag.BOUND) decoder.met.closures.push({ fn, names: [THIS], read: () => second });
       readProperties(decoder, fn);
@@ -193,4 +193,21 @@ export class ClosureReader implements CodeReader {
       Object.defineProperty(this.partials[partial], key, { get: () => cells[cell].v, enumerable: true });
     }
   }
+}
+
+function remake(maker: string, first: unknown, rest: unknown[]): AnyFunction {
+  if (maker !== '_onceWrap') return builtin('util')[maker as 'promisify'](first as AnyFunction) as AnyFunction;
+  // Only `once` makes the wrapper of a listener. The emitter itself may not be complete yet, and must not be added to.
+  const [type, listener] = rest as [string, AnyFunction];
+  const emitter = first as NodeJS.EventEmitter;
+  const own = Object.getOwnPropertyDescriptor(emitter, 'on');
+  let wrapper = listener;
+  const take = (_: string, made: AnyFunction): void => {
+    wrapper = made;
+  };
+  Object.defineProperty(emitter, 'on', { value: take, configurable: true });
+  builtin('events').prototype.once.call(emitter, type, listener);
+  if (own) Object.defineProperty(emitter, 'on', own);
+  else Reflect.deleteProperty(emitter, 'on');
+  return wrapper;
 }

@@ -7,11 +7,12 @@ import { boundParts, hasVariable, internalsOf, readVariable } from '../inspect/i
 import type { Whereabouts } from '../modules/locate';
 import { Refusal } from '../refusal';
 
-/** The functions of `node:util` that make functions, each with the names of its parameters. */
+/** The functions of Node's that make functions, each with the names of its parameters. */
 const MAKERS = new Map([
   ['promisify', ['original']],
   ['callbackify', ['original']],
   ['debuglog', ['set']],
+  ['_onceWrap', ['target', 'type', 'listener']],
 ]);
 
 /** The call that made `fn`. */
@@ -35,7 +36,7 @@ export function writeWrapped(encoder: Encoding, fn: AnyFunction, where: Whereabo
     if (/^\d+$/.test(name)) throw new Refusal('a WebAssembly function');
     throw new Refusal(`a function that the runtime made (${name}) and no module exports`);
   }
-  out.byte(bound ? Tag.BOUND : Tag.MADE_BY_UTIL);
+  out.byte(bound ? Tag.BOUND : Tag.MADE_BY_NODE);
   out.count(parts.length);
   for (const [at, part] of parts.entries()) {
     if (bound && at === 1) encoder.writeUnder('this', part);

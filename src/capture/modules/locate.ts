@@ -71,7 +71,9 @@ export function locate(fn: object, importOwn: boolean, isPaired?: (file: string)
 
   const isForkoff = script.file !== undefined && builtin('path').dirname(script.file) === __dirname;
   if (isForkoff) indexOwnExports();
-  if (script.url.startsWith('node:') || isForkoff) return { ...findBuiltin(fn, script.url), script, internals };
+  // A Node that was built without a start-up snapshot does not list the scripts that ran before its inspector.
+  const isOfNode = script.url.startsWith('node:') || (script.startLine === undefined && !script.url && isGenuine(fn));
+  if (isOfNode || isForkoff) return { ...findBuiltin(fn, script.url), script, internals };
   const root = script.file && packageRoot(script.file);
   if (root) {
     if (isPaired?.(script.file as string)) return { home: 'package', script, internals };
