@@ -22,7 +22,7 @@ export class Patches {
   }
 
   lift(): void {
-    for (const swap of this.swaps.toReversed()) swap();
+    for (let at = this.swaps.length - 1; at >= 0; at--) this.swaps[at]();
   }
 }
 

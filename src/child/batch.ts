@@ -193,9 +193,8 @@ export class Batch {
     if (returns !== 'nothing' || timed || log) {
       this.encoder ??= encoderFor(this.policy);
       try {
-        this.encoder.add(
-          log ? log.close(value) : returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined,
-        );
+        if (log) this.encoder.addList(log.close(value));
+        else this.encoder.add(returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined);
       } catch (error) {
         const index = this.order.index + this.at - 1;
         throw log ? asLogError(error, index) : asTransferError(error, 'result', index);

@@ -31,11 +31,18 @@ function tooDeep(): LimitError {
 export class Encoder extends Encoding {
   private shapes: ShapeTree | undefined;
   private shapeCount = 0;
+  private bareList: unknown[] | undefined;
 
   /** Adds one value, with an identity of its own. If it throws, nothing has been added. */
   add(value: unknown): void {
     if (typeof value === 'number') this.number(value);
     else this.attempt(value, 0);
+  }
+
+  /** As `add`, for an array that is known to have only its elements. That spares a look at its keys. */
+  addList(list: unknown[]): void {
+    this.bareList = list;
+    this.attempt(list, 0);
   }
 
   /** Adds the first of `values`, as one array, until they pass `maxBytes`. Gives how many. */
@@ -171,7 +178,8 @@ export class Encoder extends Encoding {
   private array(array: unknown[]): boolean {
     const { length } = array;
     const isSparse = length > 2 ** 20 && !(length >>> 1 in array);
-    if (!Array.isArray(array) || isSparse || !isExtensible(array) || mayHaveExtraKeys(array)) return false;
+    if (!Array.isArray(array) || isSparse) return false;
+    if (array !== this.bareList && (!isExtensible(array) || mayHaveExtraKeys(array))) return false;
     if (this.policy.role === 'plan') {
       for (let at = 0; at < length; at++) if (lookupGetter.call(array, at)) return false;
     }

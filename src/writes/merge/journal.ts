@@ -25,7 +25,7 @@ export class Journal {
   isClosed = false;
   private readonly undo = new Patches();
   /** Takes back what was done to the exposed objects. */
-  private strays = new Patches();
+  private strays: Patches | undefined;
   private readonly reads = new Map<object, Reads>();
   /** The parts of the new groups. The caller may have such a group already, and then uses that. */
   private groups: Map<object, Filled> | undefined;
@@ -111,9 +111,9 @@ export class Journal {
 
   /** Has the elements from `from` on put back. */
   keepTail(array: unknown[], from: number): void {
-    const read = (): unknown[] => Array.prototype.slice.call(array, from);
+    const read = (): unknown[] => (array.length === from ? [] : Array.prototype.slice.call(array, from));
     const write = (tail: unknown[]): void => {
-      if (!Reflect.set(array, 'length', from)) return;
+      if (!Reflect.set(array, 'length', from) || tail.length === 0) return;
       array.length = from + tail.length;
       for (let at = 0; at < tail.length; at++) if (at in tail) array[from + at] = tail[at];
     };
@@ -177,8 +177,9 @@ export class Journal {
   }
 
   /** Logs what has become of the exposed objects. */
-  private takeInExposed(): void {
-    for (const [object, state] of this.exposed ?? []) {
+  private takeInExposed(exposed: Map<object, State>): Patches {
+    const strays = new Patches();
+    for (const [object, state] of exposed) {
       const found = differences(state, object);
       if (found.length > 0) this.touch(object);
       for (const { kind, key, was, value } of found) {
@@ -186,7 +187,7 @@ export class Journal {
           const now = stateOf(object).whole;
           const [memory, offset = 0] = (isBytes(object) && this.memoryOf(object)) || [];
           this.ops.push(...(memory ? [Op.PUT_BYTES, memory.anchor, offset, now] : [Op.PUT_WHOLE, object, now]));
-          this.strays.add(
+          strays.add(
             swapOf(
               was,
               () => stateOf(object).whole,
@@ -196,7 +197,7 @@ export class Journal {
           continue;
         }
         this.ops.push(...(value === ABSENT ? [Op.DELETE, object, kind, key] : [Op.SET, object, kind, key, value]));
-        this.strays.add(
+        strays.add(
           swapOf(
             was,
             () => peek(object, kind, key),
@@ -205,21 +206,21 @@ export class Journal {
         );
       }
     }
+    return strays;
   }
 
   /** Takes the item's writes back, so that another item can run. */
   lift(): void {
-    this.strays = new Patches();
-    this.takeInExposed();
-    this.strays.lift();
+    this.strays = this.exposed && this.takeInExposed(this.exposed);
+    this.strays?.lift();
     this.undo.lift();
-    for (const memory of this.memories?.values() ?? []) memory.lift();
+    if (this.memories) for (const memory of this.memories.values()) memory.lift();
   }
 
   lay(): void {
     for (const memory of this.memories?.values() ?? []) memory.lay();
     this.undo.lay();
-    this.strays.lay();
+    this.strays?.lay();
   }
 
   /** A new group that is kept elsewhere too, or returned, cannot be swapped for the caller's. */
@@ -253,6 +254,7 @@ export class Journal {
     if (given !== undefined) ops[given] = (ops[given] as number) + Op.GIVES;
     for (const [object, reads] of this.reads)
       if (this.groups?.has(object) || !this.shared.memos.has(object)) reads.writeTo(log, object);
-    return log.concat(ops, bytes);
+    for (const part of ops) log.push(part);
+    return bytes.length > 0 ? log.concat(bytes) : log;
   }
 }

@@ -84,7 +84,8 @@ export class Place {
   private get keeper(): Journal | undefined {
     const { object, kind, key } = this;
     const journal = this.journal();
-    if (!journal?.isShared(object) || ArrayBuffer.isView(object) || isRegExp(object)) return undefined;
+    if (!journal?.isShared(object) || ArrayBuffer.isView(object)) return undefined;
+    if (key === 'lastIndex' && isRegExp(object)) return undefined;
     return kind === PROPERTY && isAccessor(object, key as string) ? undefined : journal;
   }
 
