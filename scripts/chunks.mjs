@@ -35,7 +35,7 @@ const CHUNKS = {
   writes: anyOf('writes/.*'),
   pool: anyOf('pool/.*'),
   cluster: anyOf('cluster/.*'),
-  jobs: anyOf('(jobs|cli)/.*'),
+  jobs: anyOf('(jobs|cli|checkpoint)/.*', 'common/files'),
   rest: anyOf('.*'),
 };
 /** Constants only: each chunk gets its own copy, so that they are inlined. */

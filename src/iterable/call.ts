@@ -1,13 +1,13 @@
 // One call over items: it takes outcomes from the scheduler, applies the options that act in the caller, and
 // passes them to a consumer. Each public call is a consumer.
 import type { Program } from '../backends/types';
+import { type CheckpointStore, openCheckpoint } from '../checkpoint/store';
 import { warn } from '../common/debug';
 import { TooManyFailuresError } from '../common/errors';
 import { deferred, messageOf } from '../common/values';
 import { Bar, type BarStyle } from '../display/bar';
 import { OrderedOutput } from '../display/ordered-output';
 import { print } from '../display/print';
-import { type CheckpointStore, openCheckpoint } from '../jobs/checkpoint';
 import { jobOptionsFor, openResultFolder } from '../options/program';
 import type { AnyOptions } from '../options/types';
 import { Job, type Outcome, type Sink } from '../schedule/job';

@@ -1,7 +1,7 @@
 // A job folder. A task's state is the folder that its file is in, and changes by one atomic rename.
 import { optionError } from '../common/errors';
+import { readMarker, SCRATCH_PREFIX, unlessMissing, writeWhole } from '../common/files';
 import { builtin } from '../common/lazy';
-import { readMarker, SCRATCH_PREFIX, unlessMissing, writeWhole } from './files';
 import { inNaturalOrder, isLitter, MOST_NAME_BYTES } from './names';
 
 export type State = 'todo' | 'done' | 'died';

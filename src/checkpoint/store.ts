@@ -7,6 +7,7 @@ import { fileOf } from '../capture/inspect/scripts';
 import { Plan } from '../capture/plan';
 import { decoderFor, encoderFor } from '../capture/transfer';
 import { optionError } from '../common/errors';
+import { readMarker, unlessMissing, writeWhole } from '../common/files';
 import { builtin } from '../common/lazy';
 import { codeOf, isObject, messageOf, sourceOf } from '../common/values';
 import { pathOf } from '../options/resolve';
@@ -14,7 +15,6 @@ import type { Checkpoint } from '../options/types';
 import type { Outcome } from '../schedule/job';
 import { asTransferError } from '../wire/thrown';
 import { ClassNames } from './class-names';
-import { readMarker, unlessMissing, writeWhole } from './files';
 import { DIGEST_BYTES, ResultLog, type StoredResult } from './result-log';
 
 const FORMAT = 1;

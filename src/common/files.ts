@@ -1,6 +1,6 @@
-import { optionError } from '../common/errors';
-import { builtin } from '../common/lazy';
-import { codeOf } from '../common/values';
+import { optionError } from './errors';
+import { builtin } from './lazy';
+import { codeOf } from './values';
 
 /** Runs `act`, and gives `undefined` if the file that it needs is not there. */
 export function unlessMissing<T>(act: () => T): T | undefined {
