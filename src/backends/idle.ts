@@ -44,7 +44,7 @@ function forget(worker: Worker): void {
 /** `key` stands for everything that the worker was started with. */
 export function keepIdle(key: string, worker: Worker): boolean {
   // One that failed to spawn is yet to say so.
-  if (worker.pid === undefined) return false;
+  if (worker.pid === undefined || worker.isDirty) return false;
   const expire = (): void => {
     forget(worker);
     worker.end();

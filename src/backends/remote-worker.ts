@@ -48,6 +48,7 @@ const BATCH_BYTES = 1024 * 1024;
 export class RemoteWorker<T extends Transport = Transport> implements Worker {
   readonly transport: T;
   hasWorked = false;
+  isDirty = false;
   private listener: Listener | undefined;
   private id = 0;
   private readonly loaded = new Map<number, Loaded>();
@@ -184,6 +185,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const { job } = loaded;
     const { batch, index } = frame;
     if (frame.flags & Wire.FINAL) loaded.isUnchecked = (frame.flags & Wire.UNCHECKED) !== 0;
+    this.isDirty ||= frame.type === Wire.BROKEN || (frame.flags & Wire.DIRTY) !== 0;
     const thrown = (): Failure => decodeThrown(frame, index, this.settingOf(job, frame));
     switch (frame.type) {
       case Wire.VALUES:

@@ -81,6 +81,8 @@ export interface Worker {
   readonly pid: number | undefined;
   /** Whether it has ever been ready for a job, of this call or an earlier one. */
   readonly hasWorked: boolean;
+  /** Whether items have left something in it, so that it should serve no other call. */
+  readonly isDirty?: boolean;
   /** `id` is the one that `currentWorker` gives. */
   attach(id: number, listener: Listener): void;
   /** Sends a job, or what has been added to its plan since. */

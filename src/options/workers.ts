@@ -7,7 +7,7 @@ import type { Backend } from '../backends/types';
 import { context } from '../common/context';
 import { LimitError, optionError } from '../common/errors';
 import { MAX_LANES, MAX_NESTING } from '../common/limits';
-import type { SchedulerOptions } from '../schedule/scheduler';
+import type { Keeping } from '../schedule/keeping';
 import { pathOf } from './resolve';
 import { type AnyOptions, MAKES_BACKEND } from './types';
 
@@ -55,7 +55,7 @@ export function backendFor(options: AnyOptions, isShared = false): Backend {
   );
 }
 
-export function keepingFor({ concurrency = 1, isolate, recycle, backend }: AnyOptions, size: number): SchedulerOptions {
+export function keepingFor({ concurrency = 1, isolate, recycle, backend }: AnyOptions, size: number): Keeping {
   // In the caller's own event loop there is no balance to keep.
   const first = concurrency !== 'auto' ? concurrency : backend === 'inline' ? MAX_LANES : 1;
   const recycleTasks = isolate ? 1 : recycle?.tasks;

@@ -158,7 +158,7 @@ export class PoolCore implements Host {
     const gone = [...scheduler.slots].map((slot) => slot.gone.promise);
     scheduler.retireAll();
     await Promise.all(gone);
-    const failure = scheduler.options.base && (await scheduler.tornDown(scheduler.options.base));
+    const failure = scheduler.options.base && (await scheduler.teardowns.over(scheduler.options.base));
     if (failure) throw failure.error;
   }
 

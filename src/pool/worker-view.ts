@@ -1,5 +1,5 @@
+import type { Scheduler } from '../schedule/scheduler';
 import type { Slot } from '../schedule/slot';
-import type { PoolCore } from './core';
 
 /** One of a pool's workers. Its fields follow the worker as it changes. */
 export interface PoolWorker {
@@ -15,14 +15,21 @@ export interface PoolWorker {
   restart(): Promise<void>;
 }
 
-export function viewOf(slot: Slot, pool: PoolCore): PoolWorker {
+interface Owner {
+  readonly scheduler: Scheduler;
+  readonly lastErrors: Map<number, unknown>;
+  readonly isClosed: boolean;
+  checkOpen(): void;
+}
+
+export function viewOf(slot: Slot, pool: Owner): PoolWorker {
   return {
     id: slot.id,
     pid: slot.pid,
     get state() {
       if (slot.flights.size > 0) return 'busy';
-      if (slot.isRetiring) return 'ending';
-      return slot.hasBeenReady || !pool.scheduler.options.base ? 'idle' : 'starting';
+      if (!slot.isOpen) return 'ending';
+      return slot.state.name === 'starting' && pool.scheduler.options.base ? 'starting' : 'idle';
     },
     get tasks() {
       return slot.tasks;

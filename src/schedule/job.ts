@@ -1,13 +1,13 @@
 // One function and its items, from the source to their outcomes. Every call, task and command is a job.
 
-import type { Assignment, Failure, Program } from '../backends/types';
+import type { Assignment, Backend, Failure, Program } from '../backends/types';
 import { soon, type Timer, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { isThenable } from '../common/values';
 import { BatchSize } from './batch-size';
+import type { KeyGate } from './keys';
 import { type Chunk, partOf, Queue } from './queue';
 import type { RetryPolicy } from './retries';
-import type { Scheduler } from './scheduler';
 import { HOLE, type Source } from './source';
 
 /** How consecutive items ended: all well, or one with `failure`. */
@@ -58,6 +58,19 @@ export interface JobOptions {
   lanes?: number;
 }
 
+/** What a job needs of its scheduler. */
+export interface JobHost {
+  readonly backend: Backend;
+  readonly keys: KeyGate;
+  open: number;
+  wake(job: Job): void;
+  pause(): void;
+  resume(): void;
+  tally(outcome: Outcome): void;
+  interrupt(job: Job, index?: number): void;
+  halt(job: Job, killAfterMs: number | undefined): void;
+}
+
 const MOST_OF_ARRAY = 32_768;
 const MOST_OF_ITERABLE = 4096;
 /** How far a lazy source is read past items that wait for their key or their retry. */
@@ -93,7 +106,7 @@ export class Job implements Assignment {
 
   /** Without a source, items come through `add`, until `seal`. */
   constructor(
-    private readonly scheduler: Scheduler,
+    private readonly scheduler: JobHost,
     readonly program: Program,
     readonly options: JobOptions,
     readonly sink: Sink,

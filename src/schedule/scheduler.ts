@@ -2,28 +2,11 @@
 import type { Assignment, Backend, Ending } from '../backends/types';
 import { soon, type Timer, timers } from '../common/clock';
 import { upsert } from '../common/lazy';
-import { noop } from '../common/values';
-import type { Job, Outcome } from './job';
+import type { Job, JobHost, Outcome } from './job';
+import type { Keeping } from './keeping';
 import { KeyGate } from './keys';
-import { Slot } from './slot';
-
-export interface SchedulerOptions {
-  size: number;
-  /** Batches in flight on one worker, until that asks for another number. */
-  concurrency: number;
-  /** Items after which a worker is replaced. */
-  recycleTasks?: number;
-  /** Whether workers must be new, and whether they may serve another call afterwards. */
-  fresh?: boolean;
-  reuses?: boolean;
-  /** Whether it outlives its first job, and serves others. */
-  isShared?: boolean;
-  /** `false` if the one worker is the job, and no other may take its place. */
-  replaces?: boolean;
-  idleTimeout?: number;
-  /** A pool's `setup` and `teardown`. */
-  base?: Assignment;
-}
+import { Slot, type SlotHost } from './slot';
+import { Teardowns } from './teardowns';
 
 export interface Observer {
   spawned?(slot: Slot): void;
@@ -34,10 +17,11 @@ export interface Observer {
   output?(descriptor: number, bytes: Uint8Array): void;
 }
 
-export class Scheduler {
+export class Scheduler implements JobHost, SlotHost {
   readonly slots = new Set<Slot>();
   readonly jobs = new Set<Job>();
   readonly keys = new KeyGate();
+  readonly teardowns = new Teardowns();
   /** Items that have been read and have no outcome yet. */
   open = 0;
   completed = 0;
@@ -47,14 +31,13 @@ export class Scheduler {
   private readonly turns = new Set<Job>();
   /** Jobs that are ended in the next round, once their last outcome has been dealt with. */
   private readonly over = new Set<Job>();
-  private readonly teardowns = new Map<Assignment, Promise<void>[]>();
   private readonly killers = new Map<Job, Timer>();
   private pauses = 0;
   private isDue = false;
 
   constructor(
     readonly backend: Backend,
-    readonly options: SchedulerOptions,
+    readonly options: Keeping,
     private readonly observer: Observer = {},
   ) {
     if (options.base) this.follow(options.base);
@@ -215,22 +198,6 @@ export class Scheduler {
       upsert(this.killers, job, () => timers.setTimeout(() => this.interrupt(job), killAfterMs).unref());
   }
 
-  /** Notes a teardown that the job's end must wait for. */
-  awaitTeardown(job: Assignment, teardown: Promise<void> | undefined): void {
-    if (!teardown) return;
-    const pending = upsert(this.teardowns, job, () => []);
-    pending.push(teardown);
-    teardown.then(() => pending.splice(pending.indexOf(teardown), 1), noop);
-  }
-
-  /** Resolves once the job's teardowns are over, to the first one's failure if any failed. */
-  async tornDown(job: Assignment): Promise<{ error: unknown } | undefined> {
-    const results = await Promise.allSettled([...(this.teardowns.get(job) ?? [])]);
-    this.teardowns.delete(job);
-    const failed = results.find((result) => result.status === 'rejected');
-    return failed && { error: failed.reason };
-  }
-
   private finish(job: Job): void {
     if (!this.jobs.delete(job)) return;
     this.turns.delete(job);
@@ -238,9 +205,9 @@ export class Scheduler {
     this.killers.delete(job);
     job.program.plan?.watchers.delete(job);
     job.cutOff(0);
-    for (const slot of this.slots) this.awaitTeardown(job, slot.drop(job));
+    for (const slot of this.slots) this.teardowns.add(job, slot.drop(job));
     if (!this.options.isShared) this.retireAll();
-    if (this.teardowns.has(job)) void this.tornDown(job).then((failure) => job.sink.end(failure));
+    if (this.teardowns.has(job)) void this.teardowns.over(job).then((failure) => job.sink.end(failure));
     else job.sink.end();
   }
 

@@ -1,22 +1,50 @@
-// One worker as the scheduler sees it: the batches that it has, their timeouts, and its end.
+// One worker as the scheduler sees it: the batches that it has, and its way from start to end.
 
 import { warnOfLateError } from '../backends/idle';
-import type { Assignment, Ending, Listener, Report, Worker } from '../backends/types';
+import type { Assignment, Backend, Ending, Listener, Report, Worker } from '../backends/types';
 import { now, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
-import { TimeoutError } from '../common/errors';
 import { MAX_LANES } from '../common/limits';
 import { deferred, noop } from '../common/values';
-import { CAREFUL, DIRTY, FINAL, IDLING, SPENT, SUSPECT } from '../wire/frame';
+import { CAREFUL, FINAL, IDLING, SPENT, SUSPECT } from '../wire/frame';
 import { assignBlame } from './blame';
+import { Deadlines } from './deadlines';
 import { diedError, setupError } from './deaths';
 import { Flight } from './flight';
 import type { Job } from './job';
+import type { Keeping } from './keeping';
 import { type Chunk, partOf } from './queue';
-import type { Scheduler } from './scheduler';
+import type { Teardowns } from './teardowns';
 
-/** A worker that does not answer for this long is taken to be in a busy loop. */
-const PONG_MS = 500;
+/** A slot only ever moves down this list. */
+export type SlotState =
+  /** It takes batches, but has not been ready for a job yet. */
+  | { name: 'starting' }
+  | { name: 'serving' }
+  /** It finishes its batches and teardowns, and then ends or is kept for another call. */
+  | { name: 'retiring' }
+  /** It holds an item that was given up, and is killed once its other batches have ended. */
+  | { name: 'doomed' }
+  /** It has been told to end by itself. */
+  | { name: 'ending' }
+  /** `late` is the batch whose time ran out while the worker was blocked. */
+  | { name: 'killed'; late?: Flight }
+  /** `death` is set if it ended before anything had condemned it. */
+  | { name: 'gone'; death?: Ending };
+
+const RANKS = { starting: 0, serving: 1, retiring: 2, doomed: 3, ending: 4, killed: 5, gone: 6 };
+
+/** What a slot needs of its scheduler. */
+export interface SlotHost {
+  readonly options: Keeping;
+  readonly backend: Backend;
+  readonly teardowns: Teardowns;
+  pause(): void;
+  resume(): void;
+  pump(): void;
+  output(job: Assignment, index: number, descriptor: number, bytes: Uint8Array): void;
+  remove(slot: Slot, ending: Ending | undefined): void;
+}
 
 let lastBatch = 0;
 
@@ -30,25 +58,17 @@ export class Slot implements Listener {
   width: number;
   tasks = 0;
   lastError: unknown;
-  hasBeenReady = false;
-  /** Whether it takes no more batches, and ends once it has none. */
-  isRetiring = false;
-  /** Whether it must be killed then: an item that timed out or was cancelled is still running in it. */
-  private isDoomed = false;
-  private isEnding = false;
-  private isDirty = false;
-  private isAlone = false;
-  private blockedPast: Flight | undefined;
+  state: SlotState = { name: 'starting' };
+  private readonly deadlines = new Deadlines(this);
   private readonly readyFor = new Set<Assignment>();
-  private drops = 0;
-  private ending: Ending | undefined;
-  private onPong: (() => void)[] = [];
+  /** The jobs whose teardown it is running. */
+  private readonly dropping = new Set<Assignment>();
   private idleTimer: Timer | undefined;
 
   constructor(
     readonly id: number,
     readonly worker: Worker,
-    private readonly scheduler: Scheduler,
+    private readonly scheduler: SlotHost,
   ) {
     this.width = scheduler.options.concurrency;
     worker.attach(id, this);
@@ -62,6 +82,15 @@ export class Slot implements Listener {
     return this.worker.pid;
   }
 
+  /** Whether it takes batches. */
+  get isOpen(): boolean {
+    return this.state.name === 'serving' || this.state.name === 'starting';
+  }
+
+  private advance(state: SlotState): void {
+    if (RANKS[state.name] > RANKS[this.state.name]) this.state = state;
+  }
+
   /** How many more items it may be given before it is replaced. */
   get allowance(): number {
     let left = (this.scheduler.options.recycleTasks ?? Number.POSITIVE_INFINITY) - this.tasks;
@@ -70,8 +99,8 @@ export class Slot implements Listener {
   }
 
   accepts(needsAlone: boolean): boolean {
-    if (this.isRetiring || (this.isAlone && this.load > 0)) return false;
-    return this.load < (needsAlone ? 1 : this.width) && this.allowance > 0;
+    if (!this.isOpen || this.load >= (needsAlone ? 1 : this.width) || this.allowance <= 0) return false;
+    return this.load !== 1 || ![...this.flights.values()].some(({ chunk, isWaiting }) => chunk.isSuspect && !isWaiting);
   }
 
   run(job: Job, given: Chunk): void {
@@ -96,14 +125,13 @@ export class Slot implements Listener {
     this.flights.set(flight.id, flight);
     this.jobs.add(job);
     this.load++;
-    this.isAlone = given.isSuspect;
     job.lanesInUse++;
     this.worker.hold(true);
     job.sink.running?.(flight.index, given.items[0], this);
   }
 
   ready(job: Assignment): void {
-    this.hasBeenReady = true;
+    this.advance({ name: 'serving' });
     this.readyFor.add(job);
     if (job !== this.scheduler.options.base) (job as Job).startFailures = 0;
   }
@@ -111,8 +139,7 @@ export class Slot implements Listener {
   broken(job: Assignment, cause: unknown): void {
     const isBase = job === this.scheduler.options.base;
     this.lastError = setupError(cause);
-    this.isRetiring ||= isBase;
-    this.isDirty = true;
+    if (isBase) this.advance({ name: 'retiring' });
     for (const flight of [...this.flights.values()]) {
       if (!isBase && flight.job !== job) continue;
       this.land(flight);
@@ -126,7 +153,7 @@ export class Slot implements Listener {
     const flight = this.flights.get(batch);
     if (!flight) return;
     flight.hasStarted = true;
-    this.startClock(flight);
+    this.deadlines.start(flight);
   }
 
   report(batch: number, { count, values, durations, failure, ms, flags }: Report): void {
@@ -139,8 +166,7 @@ export class Slot implements Listener {
     this.tasks += count;
     this.scheduler.pause();
     if (flags & FINAL) {
-      this.isDirty ||= (flags & DIRTY) !== 0;
-      this.isRetiring ||= (flags & SPENT) !== 0;
+      if (flags & SPENT) this.advance({ name: 'retiring' });
       if (flags & IDLING) job.sink.idling?.();
       this.land(flight);
       job.size.learn(flight.done, flight.ms, flight.wasCutShort || flight.left > 0);
@@ -163,7 +189,7 @@ export class Slot implements Listener {
       job.giveBack(flight.rest());
       this.review();
     } else if (flight.isCareful && flight.left > 0 && this.flights.has(batch)) {
-      this.startClock(flight);
+      this.deadlines.start(flight);
       if (job.isCancelled(flight.index)) this.cancel(flight);
       else job.sink.running?.(flight.index, flight.chunk.items[flight.done], this);
     }
@@ -202,7 +228,7 @@ export class Slot implements Listener {
   }
 
   pong(): void {
-    for (const act of this.onPong.splice(0)) act();
+    this.deadlines.pong();
   }
 
   private land(flight: Flight): void {
@@ -212,50 +238,8 @@ export class Slot implements Listener {
     if (!flight.isWaiting) this.load--;
   }
 
-  private startClock(flight: Flight): void {
-    const { timeout } = flight.job.program.settings;
-    flight.since = now();
-    if (timeout === undefined) return;
-    const { index } = flight;
-    const isStillOn = (): boolean => this.flights.has(flight.id) && flight.index === index;
-    const giveUp = (): void => {
-      if (isStillOn()) this.interrupt(flight, new TimeoutError(index, timeout));
-    };
-    timers.clearTimeout(flight.timer);
-    // If the caller was busy, the result may be waiting in the pipe: that is read before an immediate runs.
-    const expire = (): void => {
-      if (!isStillOn()) return;
-      // Beside other items, this one may only have been held up by another's busy loop.
-      if (this.flights.size > 1) this.ifResponsive(giveUp, flight);
-      else giveUp();
-    };
-    flight.timer = timers.setTimeout(() => timers.setImmediate(expire), timeout);
-  }
-
-  private ifResponsive(act: () => void, late: Flight): void {
-    let answered = false;
-    const kill = (): void => {
-      if (answered) return;
-      this.blockedPast ??= late;
-      this.kill();
-    };
-    const timer = timers.setTimeout(() => timers.setImmediate(kill), PONG_MS).unref();
-    this.onPong.push(() => {
-      answered = true;
-      timers.clearTimeout(timer);
-      act();
-    });
-    this.worker.ping();
-  }
-
-  /** Within its budget the worker may have gone on to the next item already, and killing it would lose that one. */
   cancel(flight: Flight): void {
-    const { index } = flight;
-    const giveUp = (): void => {
-      if (this.flights.has(flight.id) && flight.index === index) this.interrupt(flight);
-    };
-    if (flight.left === 1) giveUp();
-    else timers.setTimeout(() => timers.setImmediate(giveUp), flight.budgetMs + 1).unref();
+    this.deadlines.cancel(flight);
   }
 
   /** Gives up a batch's running item, failing it with `error` if there is one. The worker goes once its other items end. */
@@ -263,9 +247,8 @@ export class Slot implements Listener {
     const { job } = flight;
     this.scheduler.pause();
     this.land(flight);
-    this.isDoomed = true;
-    this.isRetiring = true;
-    if (this.flights.size > 0 && !error) this.ifResponsive(noop, flight);
+    this.advance({ name: 'doomed' });
+    if (this.flights.size > 0 && !error) this.deadlines.ifResponsive(noop, flight);
     this.review();
     if (error) {
       this.lastError = error;
@@ -278,70 +261,74 @@ export class Slot implements Listener {
   /** Has the worker run the job's teardown and forget it. */
   drop(job: Assignment): Promise<void> | undefined {
     this.readyFor.delete(job);
-    const dropping = this.jobs.delete(job) && !this.isDoomed && !this.ending ? this.worker.drop(job) : undefined;
-    if (!dropping) return undefined;
-    this.drops++;
+    const isSound = RANKS[this.state.name] <= RANKS.retiring;
+    const teardown = this.jobs.delete(job) && isSound ? this.worker.drop(job) : undefined;
+    if (!teardown) return undefined;
+    this.dropping.add(job);
     this.worker.hold(true);
-    return dropping
+    return teardown
       .then(() => {
-        if (this.ending && !this.isDoomed) throw diedError(this.ending, this.pid, []);
+        if (this.state.name === 'gone' && this.state.death) throw diedError(this.state.death, this.pid, []);
       })
       .finally(() => {
-        this.drops--;
+        this.dropping.delete(job);
         this.review();
       });
   }
 
   retire(): void {
-    this.isRetiring = true;
+    this.advance({ name: 'retiring' });
     this.review();
   }
 
-  kill(): void {
-    this.isRetiring = true;
-    this.isDoomed = true;
-    this.isEnding = true;
+  kill(late?: Flight): void {
+    if (this.state.name === 'gone') return;
+    this.advance({ name: 'killed', late });
     this.worker.hold(true);
     this.worker.kill();
   }
 
   /** Looks at what should happen to a worker that may have nothing left to do. */
   review(): void {
-    if (this.flights.size > 0 || this.drops > 0 || this.isEnding || this.ending) return;
+    if (this.flights.size > 0 || this.dropping.size > 0) return;
+    if (this.allowance <= 0) this.advance({ name: 'retiring' });
+    if (this.isOpen) this.rest();
+    else if (this.state.name === 'retiring') this.finish();
+    else if (this.state.name === 'doomed') this.kill();
+  }
+
+  private rest(): void {
     const { idleTimeout } = this.scheduler.options;
-    if (this.isDoomed) this.kill();
-    else if (this.isRetiring || this.allowance <= 0) this.finish();
-    else {
-      this.worker.hold(false);
-      if (idleTimeout === undefined || idleTimeout === Number.POSITIVE_INFINITY) return;
-      this.idleTimer ??= timers.setTimeout(() => this.flights.size === 0 && this.retire(), idleTimeout).unref();
-      this.idleTimer.refresh();
-    }
+    this.worker.hold(false);
+    if (idleTimeout === undefined || idleTimeout === Number.POSITIVE_INFINITY) return;
+    this.idleTimer ??= timers.setTimeout(() => this.flights.size === 0 && this.retire(), idleTimeout).unref();
+    this.idleTimer.refresh();
   }
 
   private finish(): void {
-    this.isRetiring = true;
+    const { teardowns, options, backend } = this.scheduler;
     // A pool's own teardown comes last, as its setup came first.
     for (const job of [...this.jobs].reverse()) {
-      this.scheduler.awaitTeardown(job, this.drop(job));
-      if (this.drops > 0) return;
+      teardowns.add(job, this.drop(job));
+      if (this.dropping.size > 0) return;
     }
-    this.isEnding = true;
-    if (this.scheduler.options.reuses && !this.isDirty && this.scheduler.backend.keep?.(this.worker)) {
+    if (options.reuses && backend.keep?.(this.worker)) {
+      this.advance({ name: 'gone' });
       this.leave(undefined);
       return;
     }
+    this.advance({ name: 'ending' });
     this.worker.hold(true);
     this.worker.end();
   }
 
   ended(ending: Ending): void {
-    this.ending = ending;
-    this.isRetiring = true;
+    const { pid, readyFor: ready, state } = this;
+    this.advance({ name: 'gone', death: state.name === 'doomed' || state.name === 'killed' ? undefined : ending });
     const flights = [...this.flights.values()];
     for (const flight of flights) this.land(flight);
     this.scheduler.pause();
-    const { pid, readyFor: ready, blockedPast } = this;
+    const blockedPast = state.name === 'killed' ? state.late : undefined;
     const error = assignBlame({ ending, pid, flights, ready, hasWorked: this.worker.hasWorked, blockedPast });
     if (!error && ending.words?.error && flights.length === 0) warnOfLateError(pid, ending.words.error);
     this.lastError = error ?? this.lastError;

@@ -1,0 +1,20 @@
+import type { Assignment } from '../backends/types';
+
+/** How many workers a scheduler keeps, and for how long. */
+export interface Keeping {
+  size: number;
+  /** Batches in flight on one worker, until that asks for another number. */
+  concurrency: number;
+  /** Items after which a worker is replaced. */
+  recycleTasks?: number;
+  /** Whether workers must be new, and whether they may serve another call afterwards. */
+  fresh?: boolean;
+  reuses?: boolean;
+  /** Whether it outlives its first job, and serves others. */
+  isShared?: boolean;
+  /** `false` if the one worker is the job, and no other may take its place. */
+  replaces?: boolean;
+  idleTimeout?: number;
+  /** A pool's `setup` and `teardown`. */
+  base?: Assignment;
+}
