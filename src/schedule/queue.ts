@@ -31,12 +31,13 @@ function canJoin(a: Chunk, b: Chunk): boolean {
 export class Queue {
   size = 0;
   private chunks: Chunk[] = [];
+  /** The one list that may be added to. Any other may also be that of a batch which is still in flight. */
+  private growing: unknown[] | undefined;
 
   get first(): Chunk | undefined {
     return this.chunks[0];
   }
 
-  /** The queue takes over the chunk, and may add to its items. */
   put(chunk: Chunk): void {
     if (chunk.items.length === 0) return;
     const { chunks } = this;
@@ -46,12 +47,15 @@ export class Queue {
     while (at > 0 && chunks[at - 1].start > chunk.start) at--;
     const before = chunks[at - 1];
     if (before && chunk.items.length === 1 && before.items.length < MOST_JOINED && canJoin(before, chunk)) {
-      before.items.push(chunk.items[0]);
+      if (before.items !== this.growing) this.growing = [...before.items];
+      this.growing.push(chunk.items[0]);
+      before.items = this.growing;
     } else chunks.splice(at, 0, chunk);
   }
 
   /** Up to `most` items from the front. */
   take(most: number): Chunk {
+    this.growing = undefined;
     const taken = this.takeOfFirst(most);
     while (taken.items.length < most && this.first && canJoin(taken, this.first)) {
       taken.items = taken.items.concat(this.takeOfFirst(most - taken.items.length).items);
