@@ -16,9 +16,9 @@ const CHUNKS = {
     'capture/codec/(writer|reader|table|loan|encoding|encoder|decoding|decoder|shapes|by-reference|extra-keys|detours)',
   ),
   changes: anyOf('capture/changes/(?!plan-packages|own-code).*', 'child/reference'),
-  child: anyOf('child/(?!descriptors|pace).*'),
+  child: anyOf('child/(?!descriptors|pace|leash).*'),
   call: anyOf(
-    'common/(errors|text|per-process|descriptors)',
+    'common/(errors|text|per-process|descriptors|process-tree)',
     'options/.*',
     'schedule/(?!stop-rules).*',
     'iterable/(?!stream|extend).*',

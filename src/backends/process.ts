@@ -5,11 +5,13 @@ import type { Socket } from 'node:net';
 import { soon, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
+import { endTrees } from '../common/process-tree';
 import { codeOf, noop } from '../common/values';
-import { type Frame, toChunks } from '../wire/frame';
+import { type Frame, PROGRAM, toChunks } from '../wire/frame';
 import { readFrames } from '../wire/pipe';
 import { keepIdle, takeIdle } from './idle';
 import { childFile, type Launch, startFolder } from './launch';
+import { Programs } from './programs';
 import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
 import type { Backend, Ending } from './types';
 import { watchProcess } from './watchdog';
@@ -54,6 +56,8 @@ export class ProcessTransport implements Transport {
   private down: Socket | undefined;
   private up: Socket | undefined;
   private missedLast = false;
+  private readonly programs = new Programs();
+  private isLetGo = false;
   private held = true;
   private killer: Timer | undefined;
 
@@ -79,7 +83,9 @@ export class ProcessTransport implements Transport {
     debug?.('spawned %d', child.pid);
     const unwatch = watchProcess(child.pid as number);
     const down = child.stdio[3] as Socket;
-    const up = readFrames({ handle: takeHandle(child.stdio[4] as Socket) }, receiver.frame);
+    const up = readFrames({ handle: takeHandle(child.stdio[4] as Socket) }, (frame) =>
+      frame.type === PROGRAM ? this.programs.take(frame) : receiver.frame(frame),
+    );
     this.down = down.unref();
     this.up = up;
     down.on('error', (error) => {
@@ -90,6 +96,8 @@ export class ProcessTransport implements Transport {
     const finish = (): void => {
       if (!ending || !up.destroyed) return;
       timers.clearTimeout(this.killer);
+      if (this.isLetGo && !ending.signal) this.programs.release();
+      else this.programs.end();
       down.destroy();
       receiver.ended({ ...ending, missedLast: this.missedLast });
       ending = undefined;
@@ -125,12 +133,17 @@ export class ProcessTransport implements Transport {
   }
 
   end(isPatient = false): void {
+    this.isLetGo = true;
     this.down?.end();
     if (!isPatient) this.killer ??= timers.setTimeout(() => this.kill(), END_MS).unref();
   }
 
-  kill(signal: NodeJS.Signals | number = 'SIGKILL'): void {
-    if (this.pid !== undefined) this.child?.kill(signal);
+  kill(): void {
+    const { child } = this;
+    // Once it has been waited for, its pid may be another's.
+    if (child?.pid === undefined || child.exitCode !== null || child.signalCode !== null) return;
+    endTrees([child.pid]);
+    child.kill('SIGKILL');
   }
 }
 

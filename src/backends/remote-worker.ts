@@ -26,7 +26,7 @@ export interface Transport {
   hold(on: boolean): void;
   /** With `isPatient`, the worker may take as long as it needs. */
   end(isPatient?: boolean): void;
-  kill(signal?: NodeJS.Signals | number): void;
+  kill(): void;
 }
 
 export interface Receiver {
@@ -139,8 +139,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     return loaded.dropping?.promise;
   }
 
-  ping(): void {
-    this.send([Wire.frameOf(Wire.PING)]);
+  ping(batch?: number): void {
+    this.send([Wire.frameOf(Wire.PING, { batch })]);
   }
 
   hold(on: boolean): void {
@@ -179,7 +179,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const listener = this.listener as Listener;
     if (frame.type === Wire.PONG) listener.pong();
     if (frame.type === Wire.LANES) listener.lanes(frame.count);
-    if (frame.type === Wire.DYING) this.words = Wire.jsonOf(frame);
+    if (frame.type === Wire.DYING) this.words ??= Wire.jsonOf(frame);
     const loaded = this.loaded.get(frame.job);
     if (!loaded) return;
     const { job } = loaded;

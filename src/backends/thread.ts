@@ -3,28 +3,43 @@
 import type { Worker as Thread } from 'node:worker_threads';
 import { soon } from '../common/clock';
 import { builtin } from '../common/lazy';
-import type { Frame } from '../wire/frame';
+import { endTrees } from '../common/process-tree';
+import { type Frame, PROGRAM } from '../wire/frame';
 import { postFrame } from '../wire/port';
 import { keepIdle, takeIdle } from './idle';
 import { childFile, type Launch, workerFlags } from './launch';
+import { Programs } from './programs';
 import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
 import type { Backend } from './types';
+import { watchProcess } from './watchdog';
 
 class ThreadTransport implements Transport {
   readonly pid = process.pid;
   private readonly thread: Thread | undefined;
+  private readonly programs = new Programs(watchProcess);
+  /** The system's number for the thread, where it has told. */
+  private readonly task = new Int32Array(new SharedArrayBuffer(4));
+  private isLetGo = false;
 
   constructor(options: Partial<Launch>, receiver: Receiver) {
     let error: unknown;
     try {
-      this.thread = new (builtin('worker_threads').Worker)(childFile(), { ...options, argv: ['thread'] });
+      this.thread = new (builtin('worker_threads').Worker)(childFile(), {
+        ...options,
+        argv: ['thread'],
+        workerData: this.task,
+      });
     } catch (failure) {
       soon(() => receiver.ended({ exitCode: null, signal: null, error: failure, neverStarted: true }));
       return;
     }
-    this.thread
-      .on('message', receiver.frame)
-      .on('exit', (exitCode) => receiver.ended({ exitCode, signal: null, error }));
+    this.thread.on('message', (frame: Frame) =>
+      frame.type === PROGRAM ? this.programs.take(frame) : receiver.frame(frame),
+    );
+    this.thread.on('exit', (exitCode) => {
+      this.programs[this.isLetGo ? 'release' : 'end']();
+      receiver.ended({ exitCode, signal: null, error });
+    });
     this.thread.on('error', (failure) => {
       error = failure;
     });
@@ -39,11 +54,27 @@ class ThreadTransport implements Transport {
   }
 
   end(): void {
+    this.isLetGo = true;
     this.thread?.postMessage(null);
   }
 
   kill(): void {
+    this.isLetGo = false;
     void this.thread?.terminate();
+    // A thread that waits in `execSync` ends only once its program has.
+    endTrees(childrenOf(this.task[0]), true);
+  }
+}
+
+function childrenOf(task: number): number[] {
+  try {
+    return builtin('fs')
+      .readFileSync(`/proc/self/task/${task}/children`, 'latin1')
+      .split(' ')
+      .filter(Boolean)
+      .map(Number);
+  } catch {
+    return [];
   }
 }
 

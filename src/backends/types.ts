@@ -93,8 +93,8 @@ export interface Worker {
   halt(job: Assignment): void;
   /** Runs the job's teardown, and forgets it. */
   drop(job: Assignment): Promise<void> | undefined;
-  /** Answered with `pong` once the worker's event loop is free. */
-  ping(): void;
+  /** Answered with `pong` once the worker's event loop is free. The item of `batch` does nothing from then on. */
+  ping(batch?: number): void;
   /** Whether the worker keeps the caller alive. */
   hold(on: boolean): void;
   /** Lets it end by itself. */
@@ -112,6 +112,8 @@ export interface Backend {
   readonly relaysOutput?: boolean;
   /** The least that a batch should take, in ms, where a message is dear. */
   readonly batchMs?: number;
+  /** Whether it enforces `timeout` itself, and tells of a batch's start only with its end. */
+  readonly keepsTime?: boolean;
   /** How many workers to use when `processes` is not given. */
   readonly size?: number;
   /** Gives a worker; with `fresh`, one that has run nothing yet. Failure to start is reported through `ended`. */

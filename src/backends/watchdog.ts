@@ -4,11 +4,13 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { builtin } from '../common/lazy';
+import { END_TREE, hasShell, shellEnv } from '../common/process-tree';
 import { noop } from '../common/values';
 
 // Each line holds the whole list. A folder comes as octal escapes, so that its name is never read as shell syntax.
-const SHELL = `while read -r line; do list=$line; done
-for each in $list; do case $each in [0-9]*) kill -9 "$each" 2>/dev/null;; esac; done
+const shellScript = (): string => `${END_TREE}
+while read -r line; do list=$line; done
+for each in $list; do case $each in [0-9]*) end "$each" 2>/dev/null;; esac; done
 for each in $list; do case $each in [!0-9]*) folder=$(printf %b "$each"); rm -rf -- "$folder" 2>/dev/null || rm -rf -- "$folder";; esac; done`;
 
 const NODE = `let text = '';
@@ -25,12 +27,13 @@ const watched = new Set<string>();
 let dog: ChildProcess | undefined;
 
 function start(): ChildProcess | undefined {
-  const hasShell = process.platform !== 'win32' && builtin('fs').existsSync('/bin/sh');
-  const [command, ...args] = hasShell ? ['/bin/sh', '-c', SHELL, 'forkoff-watchdog'] : [process.execPath, '-e', NODE];
+  const [command, ...args] = hasShell()
+    ? ['/bin/sh', '-c', shellScript(), 'forkoff-watchdog']
+    : [process.execPath, '-e', NODE];
   // Detached, it outlives a Ctrl-C. It holds stderr so that whoever waits for that to close finds the work done.
   const child = builtin('child_process').spawn(command, args, {
     stdio: ['pipe', 'ignore', 'inherit'],
-    env: { PATH: `${process.env.PATH}:/usr/bin:/bin`, NODE_V8_COVERAGE: '' },
+    env: shellEnv(),
     cwd: builtin('path').parse(process.execPath).root,
     detached: true,
     windowsHide: true,
@@ -61,7 +64,7 @@ function watch(entry: string): () => void {
   };
 }
 
-/** Has the process killed if the caller ends first. Gives the way to call that off. */
+/** Has the process and its programs killed if the caller ends first. Gives the way to call that off. */
 export function watchProcess(pid: number): () => void {
   return watch(String(pid));
 }

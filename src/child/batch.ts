@@ -14,6 +14,7 @@ import * as Wire from '../wire/frame';
 import { asLogError, asTransferError, encodeThrown } from '../wire/thrown';
 import type { ItemLog, JobWrites } from '../writes/worker';
 import type { ChildJob } from './job';
+import { Leash } from './leash';
 import type { Link } from './link';
 import { drainOutput, isOutputPending } from './output';
 
@@ -36,6 +37,8 @@ export interface Host {
   finalFlags(job: ChildJob): number;
   /** Told when a batch starts and stops waiting for an item's promise. */
   waiting(job: ChildJob, change: 1 | -1): void;
+  /** Whether an item of the job could be ended while another runs. */
+  needsLeash(job: ChildJob): boolean;
 }
 
 export class Batch {
@@ -55,6 +58,9 @@ export class Batch {
   private log: ItemLog | undefined;
   private endWatch: (() => number) | undefined;
   private timer: Timer | undefined;
+  private leash: Leash | undefined;
+  /** Whether its item's promise is awaited. */
+  private isWaiting = false;
 
   constructor(
     readonly job: ChildJob,
@@ -70,7 +76,7 @@ export class Batch {
     this.since = now();
     this.clock = this.since;
     job.focus();
-    if (this.decodeItems() && !job.halted) {
+    if (this.end > 0 && this.decodeItems() && !job.halted) {
       if (job.settings.timeout !== undefined) this.send(Wire.STARTED);
       this.clock = now();
       this.deadline = this.clock + order.ms;
@@ -93,6 +99,16 @@ export class Batch {
     this.flags |= this.endWatch?.() ?? 0;
     if (job.idling?.wasIdle()) this.flags |= Wire.IDLING;
     this.flush(Wire.FINAL | this.flags | this.host.finalFlags(job));
+  }
+
+  /** Starts no more items, and ends the one that waits. `onWake` must keep that from going on. */
+  stop(onWake: () => void): void {
+    this.end = this.at;
+    if (!this.isWaiting) return;
+    if (this.leash) this.leash.pull(onWake);
+    else onWake();
+    this.isWaiting = false;
+    this.host.waiting(this.job, -1);
   }
 
   /** A forked function's code is its own process's, and the command's says whether its tasks were done. */
@@ -134,7 +150,12 @@ export class Batch {
   /** With `writes: 'merge'`, each item is run with a log of its own. */
   private invoker(): (item: unknown, index: number) => unknown {
     const { job, policy } = this;
-    const invoke = job.invoke as (item: unknown, index: number) => unknown;
+    const bare = job.invoke as (item: unknown, index: number) => unknown;
+    const leashed = (item: unknown, index: number): unknown => {
+      this.leash = new Leash();
+      return this.leash.run(() => bare(item, index));
+    };
+    const invoke = this.host.needsLeash(job) ? leashed : bare;
     const { writes, returns, concurrency, sharesWorker = false } = job.settings;
     if (!writes?.merges) return invoke;
     return (item, index) => {
@@ -166,13 +187,15 @@ export class Batch {
     if (this.at < this.end) this.timer ??= timers.setTimeout(() => this.handBack(), this.order.ms).unref();
     this.host.waiting(this.job, 1);
     this.job.idling?.waiting(1);
+    this.isWaiting = true;
     try {
       this.succeed(await promise);
     } catch (error) {
       this.fail(error);
     }
     this.job.idling?.waiting(-1);
-    this.host.waiting(this.job, -1);
+    if (this.isWaiting) this.host.waiting(this.job, -1);
+    this.isWaiting = false;
     if (this.job.halted) this.end = this.at;
   }
 

@@ -1,5 +1,6 @@
 // A worker's end of the wire.
 import { builtin } from '../common/lazy';
+import { endTrees } from '../common/process-tree';
 import type { Frame } from '../wire/frame';
 import { readFrames, writeFrameSync } from '../wire/pipe';
 import { postFrame } from '../wire/port';
@@ -8,6 +9,8 @@ export interface Link {
   send(frame: Frame): void;
   /** Whether waiting for frames keeps the worker alive. */
   hold(on: boolean): void;
+  /** Ends the worker and its programs at once, with no `exit` handler run where that can be helped. */
+  die(): void;
 }
 
 const FROM_CALLER = 3;
@@ -15,14 +18,16 @@ export const TO_CALLER = 4;
 
 export function processLink(onFrame: (frame: Frame) => void, onEnd: () => void): Link {
   const socket = readFrames({ fd: FROM_CALLER }, onFrame);
+  const die = (): void => endTrees([process.pid]);
   socket.on('error', onEnd).on('end', onEnd);
   return {
+    die,
     send(frame) {
       try {
         writeFrameSync(TO_CALLER, frame);
       } catch {
         // The caller is gone, and nobody is left to work for.
-        process.kill(process.pid, 'SIGKILL');
+        die();
       }
     },
     hold: (on) => void (on ? socket.ref() : socket.unref()),
@@ -30,7 +35,23 @@ export function processLink(onFrame: (frame: Frame) => void, onEnd: () => void):
 }
 
 export function threadLink(onFrame: (frame: Frame) => void, onEnd: () => void): Link {
-  const port = builtin('worker_threads').parentPort as import('node:worker_threads').MessagePort;
+  const threads = builtin('worker_threads');
+  const port = threads.parentPort as import('node:worker_threads').MessagePort;
+  tellTask(threads.workerData);
+  Reflect.set(threads, 'workerData', null);
   port.on('message', (frame: Frame | null) => (frame ? onFrame(frame) : onEnd()));
-  return { send: (frame) => postFrame(port, frame), hold: (on) => (on ? port.ref() : port.unref()) };
+  return {
+    send: (frame) => postFrame(port, frame),
+    hold: (on) => (on ? port.ref() : port.unref()),
+    die: () => process.exit(1),
+  };
+}
+
+/** Linux lists each thread's programs under the thread's number. */
+function tellTask(cell: Int32Array): void {
+  try {
+    cell[0] = Number(builtin('fs').readlinkSync('/proc/thread-self').split('/').at(-1));
+  } catch {
+    // The caller then knows only of the programs that it is told of.
+  }
 }

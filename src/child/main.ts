@@ -1,5 +1,6 @@
 // A worker: it holds jobs, and runs the batches that the caller sends.
 
+import type { ChildProcess } from 'node:child_process';
 import { relocator } from '../capture/modules/relocate';
 import { timers } from '../common/clock';
 import { context, publishContext } from '../common/context';
@@ -12,10 +13,12 @@ import { guardDescriptors } from './descriptors';
 import { ChildJob, type JobHost } from './job';
 import { type Activity, reportDeaths } from './last-words';
 import { Layers } from './layers';
+import { Leash } from './leash';
 import { type Link, processLink, threadLink } from './link';
 import { MadeValues } from './made-values';
 import { drainOutput, openStreamCount, watchOutput } from './output';
 import { Pace } from './pace';
+import { watchPrograms } from './programs';
 import { runReference } from './reference';
 import { hasLeftovers, Surroundings } from './surroundings';
 
@@ -41,6 +44,7 @@ class Child implements Host, JobHost, Activity {
   private pace: Pace | undefined;
   private waits = 0;
   private patientWaits = 0;
+  private hasLeashes = false;
   private holding = true;
   private ending = false;
 
@@ -111,7 +115,7 @@ class Child implements Host, JobHost, Activity {
 
   private receive(frame: Wire.Frame): void {
     this.steps++;
-    if (frame.type === Wire.PING) this.link.send(Wire.frameOf(Wire.PONG));
+    if (frame.type === Wire.PING) this.answer(frame);
     if (frame.type === Wire.JOB) this.add(frame);
     const held = this.jobs.get(frame.job);
     if (!held) return;
@@ -125,6 +129,31 @@ class Child implements Host, JobHost, Activity {
       held.ready ??= this.start(held);
       this.updateHold();
     }
+  }
+
+  needsLeash({ settings, table }: ChildJob): boolean {
+    if (settings.timeout === undefined && !settings.keepsValues) return false;
+    // An item that waits for a promise of the caller's gives its lane to another.
+    const isNeeded = settings.concurrency !== 1 || this.batches.size > 1 || table.promises.size > 0;
+    this.hasLeashes ||= isNeeded;
+    return isNeeded;
+  }
+
+  private answer({ batch: id }: Wire.Frame): void {
+    const die = (): void => {
+      this.flush();
+      this.link.send(Wire.frameOf(Wire.DYING, {}, Wire.jsonPacket({ reason: 'woken' })));
+      this.link.die();
+    };
+    for (const batch of this.batches) if (batch.order.batch === id) batch.stop(die);
+    this.link.send(Wire.frameOf(Wire.PONG));
+  }
+
+  started(program: ChildProcess): void {
+    const tell = (count: number): void => this.link.send(Wire.frameOf(Wire.PROGRAM, { index: program.pid, count }));
+    tell(1);
+    program.once('exit', () => tell(0));
+    if (this.hasLeashes) Leash.addProgram(program);
   }
 
   private add(frame: Wire.Frame): void {
@@ -173,11 +202,11 @@ class Child implements Host, JobHost, Activity {
   }
 
   private async run({ job, ready }: Held, order: Wire.Frame): Promise<void> {
-    if (!(await ready)) return;
-    while (job.reading) await job.reading;
     const batch = new Batch(job, order, this);
     this.batches.add(batch);
-    await (job.limit ? job.limit(() => batch.run()) : batch.run());
+    const isReady = await ready;
+    while (job.reading) await job.reading;
+    if (isReady) await (job.limit ? job.limit(() => batch.run()) : batch.run());
     this.batches.delete(batch);
   }
 
@@ -198,6 +227,8 @@ class Child implements Host, JobHost, Activity {
   }
 
   private end(): void {
+    // The caller lets a worker go only when it has no item. So it has died, and the watchdog may come too late.
+    if (this.waits > 0 && this.batches.size > 0) this.link.die();
     this.ending = true;
     this.updateHold();
     const leave = (): unknown => timers.setTimeout(() => process.exit(), GRACE_MS).unref();
@@ -229,6 +260,7 @@ export function runChild(): void {
   publishContext();
   const child = new Child(isProcess ? processLink : threadLink);
   watchOutput((...written) => child.divert(...written));
+  watchPrograms((program) => child.started(program));
   reportDeaths(child.link, child, isProcess);
   // The terminal sends these to the whole group. What they mean is for the caller to decide.
   if (role === 'pool') for (const signal of ['SIGINT', 'SIGQUIT']) process.on(signal, noop);

@@ -1,7 +1,7 @@
 // Runs a script's tasks on the scheduler, and reports how each ended.
 
 import type { Backend, Program } from '../backends/types';
-import { now, sleep } from '../common/clock';
+import { now, sleep, timers } from '../common/clock';
 import { WorkerDiedError } from '../common/errors';
 import { duration, printable, show } from '../common/text';
 import { deferred, messageOf } from '../common/values';
@@ -17,6 +17,9 @@ import { Scheduler } from '../schedule/scheduler';
 import { sourceOf } from '../schedule/source';
 import type { Progress } from '../schedule/stop-rules';
 import type { Flags } from './flags';
+
+/** How long idle workers have for `dispose` once the run is being ended. */
+const DISPOSE_MS = 1000;
 
 export interface Ledger {
   nameOf(task: unknown): string;
@@ -157,6 +160,10 @@ export class TaskRunner {
   /** Starts no more tasks. With `atOnce`, also ends the running ones, which then get no outcome. */
   stop(atOnce: boolean): void {
     this.job?.stop(atOnce ? 0 : undefined);
+    const killAll = (): void => {
+      for (const slot of this.scheduler.slots) slot.kill();
+    };
+    if (atOnce) timers.setTimeout(killAll, DISPOSE_MS).unref();
   }
 
   async close(): Promise<void> {

@@ -118,6 +118,7 @@ function clusterBackend(config: ClusterConfig): Backend {
     size: BATCHES_IN_FLIGHT,
     batchMs: BATCH_MS,
     relaysOutput: true,
+    keepsTime: true,
     settings: { projectRoot: projectRootOf(process.cwd()), argv: undefined, sharesWorker: true },
     start() {
       if (session?.failure) close();

@@ -103,16 +103,24 @@ export class Call implements Sink {
     this.cleanups.push(openResultFolder(program, options));
     if (options.output === 'ordered') this.ordered = new OrderedOutput((...printed) => this.print(...printed));
     if (options.progress === true) this.bar = new Bar(this.progress, this.consumer.barStyle);
-    const abort = (): void => this.fail(signal?.reason, 0);
-    signal?.addEventListener('abort', abort);
-    this.cleanups.push(() => signal?.removeEventListener('abort', abort));
-
     this.consumer.window?.fit(scheduler.options.size * scheduler.options.concurrency);
     const base = jobOptionsFor(options);
     const key = options.key as ((item: unknown) => unknown) | undefined;
     const lanes = pool && processes && concurrency !== 'auto' ? processes * concurrency : undefined;
     this.job = new Job(scheduler, program, { ...base, tolerant: base.tolerant || continues, key, lanes }, this, source);
+    signal?.addEventListener('abort', this.abort);
     scheduler.add(this.job);
+  }
+
+  /** Items and teardowns may still be running when the call has settled, and the signal ends those too. */
+  private readonly abort = (): void => {
+    this.settle({ error: this.options.signal?.reason });
+    void this.job?.stop(0);
+  };
+
+  released(): void {
+    this.options.signal?.removeEventListener('abort', this.abort);
+    this.checkpoint?.close();
   }
 
   room(read: number): number {
@@ -232,14 +240,13 @@ export class Call implements Sink {
   end(failure?: { error: unknown }): void {
     this.hasEnded = true;
     if (failure || this.pending === 0) this.settle(failure ?? this.lateFailure);
-    if (!failure) this.checkpoint?.close();
   }
 
-  /** Rejects at once. Running items may finish, or are ended after `killAfterMs`. */
-  fail(error: unknown, killAfterMs?: number): void {
+  /** Rejects at once. Running items may finish. */
+  fail(error: unknown): void {
     if (this.isSettled) return;
     this.settle({ error });
-    if (this.job) void this.job.stop(killAfterMs);
+    if (this.job) void this.job.stop();
     else this.checkpoint?.close();
   }
 

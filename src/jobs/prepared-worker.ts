@@ -92,8 +92,8 @@ class PreparedWorker implements Worker {
     return this.inner?.drop(this.own(job));
   }
 
-  ping(): void {
-    this.whenStarted((inner) => inner.ping());
+  ping(batch?: number): void {
+    this.whenStarted((inner) => inner.ping(batch));
   }
 
   hold(on: boolean): void {

@@ -133,9 +133,7 @@ export class Pool<State = unknown> extends Emitter {
     const { scheduler } = this.#core;
     CHECKS.processes(size, 'size');
     this.#core.checkOpen();
-    scheduler.options.size = size;
-    for (const slot of [...scheduler.slots]) if (slot.id > size) slot.retire();
-    scheduler.pump();
+    scheduler.resize(size);
   }
 
   /** Takes no more tasks, finishes those that it has, and ends the workers. After `timeout` ms it kills them. */

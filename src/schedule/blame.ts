@@ -25,7 +25,7 @@ export interface Wreck {
 export function assignBlame({ ending, pid, flights, ready, hasWorked, blockedPast }: Wreck): unknown {
   const hadStarted = (flight: Flight): boolean => {
     if (ending.neverStarted || !ready.has(flight.job) || flight.left === 0) return false;
-    if (flight.job.program.settings.timeout !== undefined) return flight.hasStarted;
+    if (flight.job.program.settings.timeout !== undefined) return flight.stage === 'started';
     return !(ending.missedLast && flight === flights.at(-1) && flight.done === 0);
   };
   const started = flights.filter(hadStarted);
@@ -42,6 +42,7 @@ export function assignBlame({ ending, pid, flights, ready, hasWorked, blockedPas
 
   // A worker that ends itself first reports all that had finished, so its next item is the one.
   const spoke = ending.words !== undefined && ending.words.error === undefined;
+  const isBystander = ending.words?.reason === 'woken';
   const inFlight = (flight: Flight): number => (flight.isCareful || spoke ? 1 : flight.left);
   const indexes = started.flatMap((flight) => Array.from({ length: inFlight(flight) }, (_, at) => flight.index + at));
   if (started.length > 0)
@@ -55,9 +56,9 @@ export function assignBlame({ ending, pid, flights, ready, hasWorked, blockedPas
     const count = inFlight(flight);
     const { timeout } = job.program.settings;
     const lost = partOf(flight.chunk, flight.done, flight.done + count);
-    if (indexes.length > 1 && job.options.tolerant) {
+    if ((indexes.length > 1 || isBystander) && job.options.tolerant) {
       job.sink.running?.(flight.index, flight.head.items[0], undefined);
-      job.giveBack({ ...lost, isSuspect: true });
+      job.giveBack({ ...lost, isSuspect: lost.isSuspect || !isBystander });
     } else {
       const isLate = timeout !== undefined && (ending.timedOut || blockedPast === flight);
       const { head } = flight;

@@ -11,6 +11,7 @@ const PONG_MS = 500;
 export interface Watched {
   readonly worker: Worker;
   readonly flights: Map<number, Flight>;
+  readonly isTearingDown: boolean;
   interrupt(flight: Flight, error?: unknown): void;
   /** `late` is the batch whose time had run out. */
   kill(late?: Flight): void;
@@ -34,15 +35,38 @@ export class Deadlines {
     };
   }
 
+  /**
+   * Work that an earlier item left may block the worker, so that this batch never starts. The worker is then replaced.
+   * Loading a job may take any time, so a worker that has yet to is only asked for a sign of life, with `probe`.
+   */
+  awaitStart(flight: Flight, timeout: number): void {
+    const { slot } = this;
+    const expire = (): void => {
+      if (flight.stage !== 'unheard' || !slot.flights.has(flight.id)) return;
+      // Behind another item's work, a batch is merely queued.
+      if (slot.isTearingDown || [...slot.flights.values()].some(({ stage }) => stage !== 'unheard'))
+        this.awaitStart(flight, timeout);
+      else slot.kill(flight);
+    };
+    flight.stage = 'unheard';
+    flight.timer = after(Math.max(timeout, PONG_MS), expire);
+  }
+
+  probe(onPong: () => void, batch?: number): void {
+    this.onPong.push(onPong);
+    this.slot.worker.ping(batch);
+  }
+
   /** The batch's next item has started. */
   start(flight: Flight): void {
     const { slot } = this;
     const { timeout } = flight.job.program.settings;
     flight.since = now();
+    flight.stage = 'started';
     if (timeout === undefined) return;
     const giveUp = this.whileAtItem(flight, () => slot.interrupt(flight, new TimeoutError(flight.index, timeout)));
     // Beside other items, this one may only have been held up by another's busy loop.
-    const expire = (): void => (slot.flights.size > 1 ? this.ifResponsive(giveUp, flight) : giveUp());
+    const expire = (): void => (slot.flights.size > 1 ? this.endInPlace(flight, giveUp) : giveUp());
     timers.clearTimeout(flight.timer);
     flight.timer = after(timeout, this.whileAtItem(flight, expire));
   }
@@ -54,16 +78,15 @@ export class Deadlines {
     else after(flight.budgetMs + 1, giveUp).unref();
   }
 
-  /** Runs `act` once the worker has answered, or kills the worker. */
-  ifResponsive(act: () => void, late: Flight): void {
+  /** Has the worker end the batch's item and keep its others, and then runs `act`. Kills a worker that does not answer. */
+  endInPlace(flight: Flight, act: () => void): void {
     let answered = false;
-    const timer = after(PONG_MS, () => answered || this.slot.kill(late)).unref();
-    this.onPong.push(() => {
+    const timer = after(PONG_MS, () => answered || this.slot.kill(flight)).unref();
+    this.probe(() => {
       answered = true;
       timers.clearTimeout(timer);
       act();
-    });
-    this.slot.worker.ping();
+    }, flight.id);
   }
 
   pong(): void {

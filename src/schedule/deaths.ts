@@ -23,6 +23,8 @@ function why(ending: Ending): string {
       return 'Something called process.exit(). Return or throw instead.';
     case 'abort':
       return 'Something called process.abort().';
+    case 'woken':
+      return 'Another item in it had timed out or been cancelled, and could be kept from going on in no other way. Pass `retries`, or { concurrency: 1 }.';
     case 'stuck':
       return 'It awaited a promise that can never settle: nothing was left that could resolve it.';
     case 'uncaught':

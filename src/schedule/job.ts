@@ -30,6 +30,8 @@ export interface Sink {
   take(outcome: Outcome): void;
   /** The job is over: all is done and torn down, or it cannot go on. */
   end(failure?: { error: unknown }): void;
+  /** Nothing of the job runs any more. After a failure, that may be long after `end`. */
+  released?(): void;
   /** How many more items may be read, `read` having been. */
   room?(read: number): number;
   sourceFailed?(error: unknown, index: number): void;

@@ -8,6 +8,9 @@ import { KeyGate } from './keys';
 import { Slot, type SlotHost } from './slot';
 import { Teardowns } from './teardowns';
 
+/** How long teardowns may go on once their job has been aborted. */
+const TEARDOWN_MS = 1000;
+
 export interface Observer {
   spawned?(slot: Slot): void;
   removed?(slot: Slot, ending: Ending | undefined): void;
@@ -46,6 +49,12 @@ export class Scheduler implements JobHost, SlotHost {
   /** Starts workers ahead of their first batch, so that they boot while the closure is captured. */
   warm(count: number): void {
     while (this.slots.size < Math.min(count, this.options.size)) this.spawn(this.freeId());
+  }
+
+  resize(size: number): void {
+    this.options.size = size;
+    for (const slot of [...this.slots]) if (slot.id > size) slot.retire();
+    this.pump();
   }
 
   add(job: Job): void {
@@ -187,6 +196,10 @@ export class Scheduler implements JobHost, SlotHost {
   }
 
   halt(job: Job, killAfterMs: number | undefined): void {
+    const abandon = (): void => {
+      for (const slot of [...this.slots]) slot.abandon(job);
+    };
+    if (killAfterMs === 0) timers.setTimeout(abandon, TEARDOWN_MS).unref();
     if (!this.jobs.has(job)) return;
     for (const slot of [...this.slots]) {
       if ([...slot.flights.values()].some((flight) => flight.job === job)) slot.worker.halt(job);
@@ -207,8 +220,12 @@ export class Scheduler implements JobHost, SlotHost {
     job.cutOff(0);
     for (const slot of this.slots) this.teardowns.add(job, slot.drop(job));
     if (!this.options.isShared) this.retireAll();
-    if (this.teardowns.has(job)) void this.teardowns.over(job).then((failure) => job.sink.end(failure));
-    else job.sink.end();
+    const end = (failure?: { error: unknown }): void => {
+      job.sink.end(failure);
+      job.sink.released?.();
+    };
+    if (this.teardowns.has(job)) void this.teardowns.over(job).then(end);
+    else end();
   }
 
   retireAll(): void {

@@ -87,6 +87,10 @@ export class Slot implements Listener {
     return this.state.name === 'serving' || this.state.name === 'starting';
   }
 
+  get isTearingDown(): boolean {
+    return this.dropping.size > 0;
+  }
+
   private advance(state: SlotState): void {
     if (RANKS[state.name] > RANKS[this.state.name]) this.state = state;
   }
@@ -110,9 +114,13 @@ export class Slot implements Listener {
     const flags = (isCareful ? CAREFUL : 0) | (given.isSuspect ? SUSPECT : 0);
     // The budget is below the timeout so that a worker never goes on past an item that was given up.
     const budgetMs = Math.min(job.size.targetMs * 2, timeout / 2);
+    const id = lastBatch;
+    const mayBeBlocked =
+      timeout !== Number.POSITIVE_INFINITY && this.worker.hasWorked && !this.scheduler.backend.keepsTime;
+    if (mayBeBlocked && !this.readyFor.has(job)) this.deadlines.probe(() => this.heard(id));
     let count: number;
     try {
-      count = this.worker.run({ id: lastBatch, job, start: given.start, items: given.items, flags, budgetMs });
+      count = this.worker.run({ id, job, start: given.start, items: given.items, flags, budgetMs });
     } catch (error) {
       job.settle({ start: given.start, items: [given.items[0]], failure: { error }, attempts: given.failures });
       job.giveBack(partOf(given, 1));
@@ -120,14 +128,20 @@ export class Slot implements Listener {
       return;
     }
     debug?.('items %d to %d go to worker %d', given.start, given.start + count - 1, this.id);
-    const flight = new Flight(lastBatch, job, partOf(given, 0, count), isCareful, budgetMs);
+    const flight = new Flight(id, job, partOf(given, 0, count), isCareful, budgetMs);
     if (count < given.items.length) job.giveBack(partOf(given, count));
     this.flights.set(flight.id, flight);
     this.jobs.add(job);
     this.load++;
     job.lanesInUse++;
     this.worker.hold(true);
+    if (mayBeBlocked) this.deadlines.awaitStart(flight, timeout);
     job.sink.running?.(flight.index, given.items[0], this);
+  }
+
+  private heard(batch: number): void {
+    const flight = this.flights.get(batch);
+    if (flight?.stage === 'unheard') flight.stage = 'sent';
   }
 
   ready(job: Assignment): void {
@@ -152,7 +166,6 @@ export class Slot implements Listener {
   started(batch: number): void {
     const flight = this.flights.get(batch);
     if (!flight) return;
-    flight.hasStarted = true;
     this.deadlines.start(flight);
   }
 
@@ -248,7 +261,7 @@ export class Slot implements Listener {
     this.scheduler.pause();
     this.land(flight);
     this.advance({ name: 'doomed' });
-    if (this.flights.size > 0 && !error) this.deadlines.ifResponsive(noop, flight);
+    if (this.flights.size > 0 && !error) this.deadlines.endInPlace(flight, noop);
     this.review();
     if (error) {
       this.lastError = error;
@@ -274,6 +287,13 @@ export class Slot implements Listener {
         this.dropping.delete(job);
         this.review();
       });
+  }
+
+  /** Gives up on the job's teardown, if that is still running. */
+  abandon(job: Assignment): void {
+    if (!this.dropping.delete(job)) return;
+    this.advance({ name: 'doomed' });
+    this.review();
   }
 
   retire(): void {

@@ -7,6 +7,7 @@ export const SEGMENT = 2;
 export const RUN = 3;
 export const HALT = 4;
 export const DROP = 5;
+/** With a `batch`, that batch's item is ended first. */
 export const PING = 6;
 /** Sent both ways, by `fork`. */
 export const MESSAGE = 7;
@@ -27,6 +28,8 @@ export const FILED = 28;
 export const EXIT_CODE = 29;
 export const LANES = 30;
 export const LOST_WRITE = 31;
+/** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
+export const PROGRAM = 32;
 
 /** On `RUN`: report each item as it ends, so that a death or a timeout points at one item. */
 export const CAREFUL = 1;

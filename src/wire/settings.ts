@@ -64,7 +64,8 @@ export interface Settings {
 export type PlanParts = [fn: unknown, thisArg: unknown, array: unknown, setup: unknown, teardown: unknown];
 
 export interface LastWords {
-  reason: 'exit' | 'abort' | 'uncaught' | 'rejection' | 'stuck';
+  /** `woken`: an item that had been ended was about to go on. */
+  reason: 'exit' | 'abort' | 'uncaught' | 'rejection' | 'stuck' | 'woken';
   /** An uncaught error, as serialize-error gives it. */
   error?: unknown;
 }

@@ -1,0 +1,49 @@
+// Ends a process together with the programs that it started. A process group would do that too, but Node gives one
+// only with a new session, which takes the terminal away: no Ctrl-Z for workers, and no password prompt for programs.
+import { builtin, once } from './lazy';
+
+/**
+ * Defines `end PID` for `sh`. Each process is stopped first, so that it starts nothing while its children are listed.
+ * One that leads a session of its own was started `detached`, and is spared.
+ */
+export const END_TREE = `is_detached() {
+  if read -r stat <"/proc/$1/stat"; then set -- "$1" \${stat##*) }; [ "$5" = "$1" ]
+  else [ "$(ps -o pgid= -p "$1")" -eq "$1" ]; fi
+}
+end_each() { for kid; do is_detached "$kid" || end "$kid"; done; }
+end() {
+  kill -STOP "$1" || return
+  if [ -e "/proc/$1/task/$1/children" ]; then
+    for kin in "/proc/$1/task/"*/children; do kids=; read -r kids <"$kin"; end_each $kids; done
+  else end_each $(pgrep -P "$1"); fi
+  kill -9 "$1"
+}`;
+
+export const hasShell = once(() => {
+  try {
+    return process.platform !== 'win32' && builtin('fs').statSync('/bin/sh').isFile();
+  } catch {
+    return false;
+  }
+});
+
+export const shellEnv = (): NodeJS.ProcessEnv => ({ PATH: `${process.env.PATH}:/usr/bin:/bin`, NODE_V8_COVERAGE: '' });
+
+/** With `sparesDetached`, those of `pids` that were started `detached` go on too. */
+export function endTrees(pids: number[], sparesDetached = false): void {
+  if (pids.length === 0) return;
+  const script = `${END_TREE}\n${sparesDetached ? 'end_each "$@"' : 'for pid; do end "$pid"; done'}`;
+  // Detached, the shell is no part of the tree when a process ends itself.
+  const options = { stdio: 'ignore', env: shellEnv(), cwd: '/', detached: true } as const;
+  const { status } = hasShell()
+    ? builtin('child_process').spawnSync('/bin/sh', ['-c', script, 'forkoff', ...pids.map(String)], options)
+    : { status: null };
+  // On Windows, the system ends a process's programs with it.
+  for (const pid of status === null && !sparesDetached ? pids : []) {
+    try {
+      process.kill(pid, 'SIGKILL');
+    } catch {
+      // It had ended.
+    }
+  }
+}
