@@ -14,6 +14,7 @@ interface Idle {
 const idle = new Map<Worker, Idle>();
 
 export const DEAF: Listener = {
+  loading: noop,
   ready: noop,
   broken: noop,
   started: noop,

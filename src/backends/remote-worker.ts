@@ -139,7 +139,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     return loaded.dropping?.promise;
   }
 
-  ping(batch?: number): void {
+  ping(batch: number): void {
     this.send([Wire.frameOf(Wire.PING, { batch })]);
   }
 
@@ -194,6 +194,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         break;
       case Wire.FAILURE:
         listener.report(batch, { count: 1, failure: thrown(), ms: frame.ms, flags: frame.flags });
+        break;
+      case Wire.LOADING:
+        listener.loading(job);
         break;
       case Wire.READY:
         this.hasWorked ||= !job.program.settings.isBase;

@@ -60,6 +60,8 @@ export interface Ending {
 }
 
 export interface Listener {
+  /** Only of a job with a timeout. */
+  loading(job: Assignment): void;
   ready(job: Assignment): void;
   /** The job cannot run on this worker. */
   broken(job: Assignment, error: unknown): void;
@@ -94,7 +96,7 @@ export interface Worker {
   /** Runs the job's teardown, and forgets it. */
   drop(job: Assignment): Promise<void> | undefined;
   /** Answered with `pong` once the worker's event loop is free. The item of `batch` does nothing from then on. */
-  ping(batch?: number): void;
+  ping(batch: number): void;
   /** Whether the worker keeps the caller alive. */
   hold(on: boolean): void;
   /** Lets it end by itself. */

@@ -125,6 +125,8 @@ class Child implements Host, JobHost, Activity {
     else if (frame.type === Wire.DROP) void this.drop(held, frame.count > 0);
     else if (frame.type === Wire.MESSAGE) job.mailbox.put(opened(job, frame));
     else if (frame.type === Wire.SEGMENT) {
+      if (!held.ready && job.settings.timeout !== undefined)
+        this.link.send(Wire.frameOf(Wire.LOADING, { job: job.id }));
       job.addSegment(frame);
       held.ready ??= this.start(held);
       this.updateHold();

@@ -41,6 +41,7 @@ class PreparedWorker implements Worker {
     this.program = program;
     this.inner = this.backend.start(true);
     this.inner.attach(id, {
+      loading: (job) => listener.loading(original(job)),
       ready: (job) => listener.ready(original(job)),
       broken: (job, error) => listener.broken(original(job), error),
       output: (job, ...printed) => listener.output(original(job), ...printed),
@@ -92,7 +93,7 @@ class PreparedWorker implements Worker {
     return this.inner?.drop(this.own(job));
   }
 
-  ping(batch?: number): void {
+  ping(batch: number): void {
     this.whenStarted((inner) => inner.ping(batch));
   }
 

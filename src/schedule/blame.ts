@@ -25,7 +25,7 @@ export interface Wreck {
 export function assignBlame({ ending, pid, flights, ready, hasWorked, blockedPast }: Wreck): unknown {
   const hadStarted = (flight: Flight): boolean => {
     if (ending.neverStarted || !ready.has(flight.job) || flight.left === 0) return false;
-    if (flight.job.program.settings.timeout !== undefined) return flight.stage === 'started';
+    if (flight.job.program.settings.timeout !== undefined) return flight.hasStarted;
     return !(ending.missedLast && flight === flights.at(-1) && flight.done === 0);
   };
   const started = flights.filter(hadStarted);

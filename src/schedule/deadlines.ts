@@ -1,6 +1,6 @@
 // When a worker's running item must be given up: at its timeout, or once it has been cancelled.
 
-import type { Worker } from '../backends/types';
+import type { Assignment, Worker } from '../backends/types';
 import { now, type Timer, timers } from '../common/clock';
 import { TimeoutError } from '../common/errors';
 import type { Flight } from './flight';
@@ -23,6 +23,8 @@ function after(ms: number, act: () => void): Timer {
 }
 
 export class Deadlines {
+  /** The jobs that the worker has begun to load, and is not ready for yet. */
+  readonly loading = new Set<Assignment>();
   private readonly onPong: (() => void)[] = [];
 
   constructor(private readonly slot: Watched) {}
@@ -35,26 +37,22 @@ export class Deadlines {
     };
   }
 
-  /**
-   * Work that an earlier item left may block the worker, so that this batch never starts. The worker is then replaced.
-   * Loading a job may take any time, so a worker that has yet to is only asked for a sign of life, with `probe`.
-   */
-  awaitStart(flight: Flight, timeout: number): void {
+  /** Work that an earlier item left may block the worker, so that this batch never starts. The worker is then replaced. */
+  awaitStart(flight: Flight): void {
     const { slot } = this;
-    const expire = (): void => {
-      if (flight.stage !== 'unheard' || !slot.flights.has(flight.id)) return;
-      // Behind another item's work, a batch is merely queued.
-      if (slot.isTearingDown || [...slot.flights.values()].some(({ stage }) => stage !== 'unheard'))
-        this.awaitStart(flight, timeout);
-      else slot.kill(flight);
+    const { timeout } = flight.job.program.settings;
+    if (timeout === undefined) return;
+    const mayRun = ({ hasStarted, job }: Flight): boolean => hasStarted || job.program.settings.timeout === undefined;
+    const look = (wasBusy: boolean): void => {
+      flight.timer = after(Math.max(timeout, PONG_MS), () => {
+        if (flight.hasStarted || !slot.flights.has(flight.id)) return;
+        // Behind work that the worker was asked to do, a batch is merely queued.
+        const isBusy = slot.isTearingDown || this.loading.size > 0 || [...slot.flights.values()].some(mayRun);
+        if (isBusy || wasBusy) look(isBusy);
+        else slot.kill(flight);
+      });
     };
-    flight.stage = 'unheard';
-    flight.timer = after(Math.max(timeout, PONG_MS), expire);
-  }
-
-  probe(onPong: () => void, batch?: number): void {
-    this.onPong.push(onPong);
-    this.slot.worker.ping(batch);
+    look(false);
   }
 
   /** The batch's next item has started. */
@@ -62,7 +60,7 @@ export class Deadlines {
     const { slot } = this;
     const { timeout } = flight.job.program.settings;
     flight.since = now();
-    flight.stage = 'started';
+    flight.hasStarted = true;
     if (timeout === undefined) return;
     const giveUp = this.whileAtItem(flight, () => slot.interrupt(flight, new TimeoutError(flight.index, timeout)));
     // Beside other items, this one may only have been held up by another's busy loop.
@@ -82,11 +80,12 @@ export class Deadlines {
   endInPlace(flight: Flight, act: () => void): void {
     let answered = false;
     const timer = after(PONG_MS, () => answered || this.slot.kill(flight)).unref();
-    this.probe(() => {
+    this.onPong.push(() => {
       answered = true;
       timers.clearTimeout(timer);
       act();
-    }, flight.id);
+    });
+    this.slot.worker.ping(flight.id);
   }
 
   pong(): void {

@@ -9,8 +9,8 @@ export class Flight {
   /** The time that they took in the worker. */
   ms = 0;
   since = now();
-  /** With a timeout: `unheard` while the worker might be blocked, and `started` once its clock runs. */
-  stage: 'sent' | 'unheard' | 'started' = 'sent';
+  /** Known only with a timeout. */
+  hasStarted = false;
   wasCutShort = false;
   /** Whether its item waits for a promise of the caller's, and so leaves its lane free. */
   isWaiting = false;

@@ -114,13 +114,9 @@ export class Slot implements Listener {
     const flags = (isCareful ? CAREFUL : 0) | (given.isSuspect ? SUSPECT : 0);
     // The budget is below the timeout so that a worker never goes on past an item that was given up.
     const budgetMs = Math.min(job.size.targetMs * 2, timeout / 2);
-    const id = lastBatch;
-    const mayBeBlocked =
-      timeout !== Number.POSITIVE_INFINITY && this.worker.hasWorked && !this.scheduler.backend.keepsTime;
-    if (mayBeBlocked && !this.readyFor.has(job)) this.deadlines.probe(() => this.heard(id));
     let count: number;
     try {
-      count = this.worker.run({ id, job, start: given.start, items: given.items, flags, budgetMs });
+      count = this.worker.run({ id: lastBatch, job, start: given.start, items: given.items, flags, budgetMs });
     } catch (error) {
       job.settle({ start: given.start, items: [given.items[0]], failure: { error }, attempts: given.failures });
       job.giveBack(partOf(given, 1));
@@ -128,31 +124,32 @@ export class Slot implements Listener {
       return;
     }
     debug?.('items %d to %d go to worker %d', given.start, given.start + count - 1, this.id);
-    const flight = new Flight(id, job, partOf(given, 0, count), isCareful, budgetMs);
+    const flight = new Flight(lastBatch, job, partOf(given, 0, count), isCareful, budgetMs);
     if (count < given.items.length) job.giveBack(partOf(given, count));
     this.flights.set(flight.id, flight);
     this.jobs.add(job);
     this.load++;
     job.lanesInUse++;
     this.worker.hold(true);
-    if (mayBeBlocked) this.deadlines.awaitStart(flight, timeout);
+    if (this.worker.hasWorked && !this.scheduler.backend.keepsTime) this.deadlines.awaitStart(flight);
     job.sink.running?.(flight.index, given.items[0], this);
   }
 
-  private heard(batch: number): void {
-    const flight = this.flights.get(batch);
-    if (flight?.stage === 'unheard') flight.stage = 'sent';
+  loading(job: Assignment): void {
+    this.deadlines.loading.add(job);
   }
 
   ready(job: Assignment): void {
     this.advance({ name: 'serving' });
     this.readyFor.add(job);
+    this.deadlines.loading.delete(job);
     if (job !== this.scheduler.options.base) (job as Job).startFailures = 0;
   }
 
   broken(job: Assignment, cause: unknown): void {
     const isBase = job === this.scheduler.options.base;
     this.lastError = setupError(cause);
+    this.deadlines.loading.delete(job);
     if (isBase) this.advance({ name: 'retiring' });
     for (const flight of [...this.flights.values()]) {
       if (!isBase && flight.job !== job) continue;
@@ -274,6 +271,7 @@ export class Slot implements Listener {
   /** Has the worker run the job's teardown and forget it. */
   drop(job: Assignment): Promise<void> | undefined {
     this.readyFor.delete(job);
+    this.deadlines.loading.delete(job);
     const isSound = RANKS[this.state.name] <= RANKS.retiring;
     const teardown = this.jobs.delete(job) && isSound ? this.worker.drop(job) : undefined;
     if (!teardown) return undefined;

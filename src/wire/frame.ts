@@ -7,7 +7,7 @@ export const SEGMENT = 2;
 export const RUN = 3;
 export const HALT = 4;
 export const DROP = 5;
-/** With a `batch`, that batch's item is ended first. */
+/** Ends the item of `batch`, and is answered with `PONG`. */
 export const PING = 6;
 /** Sent both ways, by `fork`. */
 export const MESSAGE = 7;
@@ -28,6 +28,8 @@ export const FILED = 28;
 export const EXIT_CODE = 29;
 export const LANES = 30;
 export const LOST_WRITE = 31;
+/** A job with a timeout is being loaded, which may take any time. */
+export const LOADING = 33;
 /** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
 export const PROGRAM = 32;
 
