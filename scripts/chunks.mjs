@@ -9,7 +9,7 @@ const anyOf = (...patterns) => new RegExp(`^(${patterns.join('|')})$`);
 /** A module belongs to the first chunk that matches it. */
 const CHUNKS = {
   base: anyOf(
-    'common/(lazy|debug|values|context|clock|spare-timer)',
+    'common/(lazy|debug|values|context|clock|spare-timer|process-settings|node-modules|urls)',
     'wire/(frame|pipe|file)',
     'writes/notes',
     'capture/(plan|segment|patches|transfer|inspect/session|modules/externals)',

@@ -1,6 +1,7 @@
 // The command line, environment and folder that a worker starts with.
 import { WorkerStartError } from '../common/errors';
 import { builtin, once } from '../common/lazy';
+import { inheritedSettings } from '../common/process-settings';
 
 export interface Launch {
   env: NodeJS.ProcessEnv;
@@ -37,6 +38,19 @@ export function launchOf(given: Partial<Launch>): Launch {
     cwd: builtin('path').resolve(given.cwd ?? '.'),
     execArgv: given.execArgv ?? workerFlags(process.execArgv),
   };
+}
+
+/** Equal for two calls only if a worker that was started for the first is as a new one would be for the second. */
+export function reuseKey(options: Partial<Launch>): string {
+  let folder: unknown;
+  try {
+    // A worker holds its folder open, so no other can have been given the same number.
+    const { dev, ino } = builtin('fs').statSync(options.cwd ?? process.cwd(), { bigint: true });
+    folder = `${dev} ${ino}`;
+  } catch {
+    // Starting the worker will fail, and say why.
+  }
+  return JSON.stringify([options, options.cwd ?? process.cwd(), folder, inheritedSettings()]);
 }
 
 /** The file that workers run. It is missing when forkoff was bundled into an application. */

@@ -10,7 +10,7 @@ import { codeOf, noop } from '../common/values';
 import { type Frame, PROGRAM, toChunks } from '../wire/frame';
 import { readFrames } from '../wire/pipe';
 import { keepIdle, takeIdle } from './idle';
-import { childFile, type Launch, startFolder } from './launch';
+import { childFile, type Launch, reuseKey, startFolder } from './launch';
 import { Programs } from './programs';
 import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
 import type { Backend, Ending } from './types';
@@ -148,7 +148,7 @@ export class ProcessTransport implements Transport {
 }
 
 export function processBackend(options: ProcessOptions): Backend {
-  const key = JSON.stringify(options);
+  const key = reuseKey(options);
   return {
     name: 'process',
     copies: true,

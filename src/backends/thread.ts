@@ -7,7 +7,7 @@ import { endTrees } from '../common/process-tree';
 import { type Frame, PROGRAM } from '../wire/frame';
 import { postFrame } from '../wire/port';
 import { keepIdle, takeIdle } from './idle';
-import { childFile, type Launch, workerFlags } from './launch';
+import { childFile, type Launch, reuseKey, workerFlags } from './launch';
 import { Programs } from './programs';
 import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
 import type { Backend } from './types';
@@ -82,7 +82,7 @@ export function threadBackend({ env }: Launch, execArgv: string[] | undefined): 
   // A thread inherits the caller's flags by default, even those, such as V8's, that it could not be given.
   const mustFilter = process.execArgv.some((flag) => /^(--input-type|--eval|--print|-e$|-p$)/.test(flag));
   const options = { env, execArgv: execArgv ?? (mustFilter ? workerFlags(process.execArgv) : undefined) };
-  const key = `thread ${process.cwd()} ${JSON.stringify(options)}`;
+  const key = `thread ${reuseKey(options)}`;
   return {
     name: 'thread',
     copies: true,

@@ -4,8 +4,6 @@
 export type Swap = () => void;
 
 export class Patches {
-  /** How many of them are to the global object. */
-  globals = 0;
   private readonly swaps: Swap[] = [];
 
   get isEmpty(): boolean {

@@ -3,12 +3,12 @@
 import type { Program } from '../backends/types';
 import type { Policy } from '../capture/codec/encoding';
 import { Table } from '../capture/codec/table';
-import { fileOf } from '../capture/inspect/scripts';
 import { Plan } from '../capture/plan';
 import { decoderFor, encoderFor } from '../capture/transfer';
 import { optionError } from '../common/errors';
 import { readMarker, unlessMissing, writeWhole } from '../common/files';
 import { builtin } from '../common/lazy';
+import { fileOf } from '../common/urls';
 import { codeOf, isObject, messageOf, sourceOf } from '../common/values';
 import { pathOf } from '../options/resolve';
 import type { Checkpoint } from '../options/types';

@@ -3,8 +3,9 @@
 import { kindOfDescriptor, probe } from '../common/descriptors';
 import { CaptureError } from '../common/errors';
 import { builtin, once } from '../common/lazy';
-import { type AnyFunction, type Bag, noop } from '../common/values';
+import { type Bag, noop } from '../common/values';
 import type { Descriptor } from '../wire/settings';
+import { beforeCall, beforeSpawn, bindingOf } from './bindings';
 import { TO_CALLER } from './link';
 
 interface Guard extends Descriptor {
@@ -23,33 +24,12 @@ function check(value: unknown): void {
   throw error;
 }
 
-function watch(holder: Bag, key: string, numbersIn: (first: unknown) => unknown[]): void {
-  const original = holder[key] as AnyFunction;
-  holder[key] = function (this: unknown, ...args: unknown[]): unknown {
-    for (const number of numbersIn(args[0])) check(number);
-    return original.apply(this, args);
-  };
-}
-
-/** Below the `fs` module, since streams and packages hold its functions from before. */
 const watchBindings = once(() => {
-  const { noDeprecation } = process;
-  const bindingOf = (name: string): Bag => (process as unknown as { binding(name: string): Bag }).binding(name);
-  const stdioOf = (options: unknown): unknown[] => ((options as { stdio?: Bag[] }).stdio ?? []).map(({ fd }) => fd);
-  Reflect.set(process, 'noDeprecation', true);
-  try {
-    const fs = bindingOf('fs');
-    for (const key of Object.keys(fs))
-      if (/^[a-z]/.test(key) && typeof fs[key] === 'function') watch(fs, key, (first) => [first]);
-    watch(bindingOf('spawn_sync'), 'spawn', stdioOf);
-    watch(builtin('child_process').ChildProcess.prototype as unknown as Bag, 'spawn', (options) =>
-      [(options as Bag).stdio].flat(),
-    );
-  } catch {
-    // The permission model hides the bindings.
-  } finally {
-    Reflect.set(process, 'noDeprecation', noDeprecation);
-  }
+  const fs = bindingOf('fs');
+  for (const key of Object.keys(fs ?? {})) if (/^[a-z]/.test(key)) beforeCall(fs, key, check);
+  beforeSpawn(({ stdio }) => {
+    for (const each of (stdio ?? []) as Bag[]) check(each.fd);
+  });
 });
 
 function reserve(wanted: Set<number>): void {

@@ -7,7 +7,6 @@ import type { Policy } from '../capture/codec/encoding';
 import { type Closure, Table } from '../capture/codec/table';
 import type { Unmade } from '../capture/codec/unmade';
 import type { Packet } from '../capture/codec/writer';
-import { fileOf } from '../capture/inspect/scripts';
 import type { Relocate } from '../capture/modules/address';
 import { Refusal } from '../capture/refusal';
 import { readSegment } from '../capture/segment';
@@ -16,6 +15,7 @@ import { context, runInContext, type WorkerInfo } from '../common/context';
 import { optionError } from '../common/errors';
 import { builtin, dependency } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
+import { fileOf } from '../common/urls';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
 import { frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
@@ -50,6 +50,8 @@ export interface JobHost {
   /** Resolves once a pool's own `setup` has run. */
   prepared(job: ChildJob): Promise<unknown>;
   focus(job: ChildJob): void;
+  /** The job's packages are loaded, and none of its own code has run. */
+  loaded(hasPackages: boolean): void;
 }
 
 export class ChildJob {
@@ -69,6 +71,7 @@ export class ChildJob {
   /** Those of a pool belong to the worker, and outlast the job. */
   readonly ownValues = new MadeValues();
   private readonly hasParts = deferred();
+  private hasPackages = false;
   private parts: PlanParts | undefined;
   private failure: { error: unknown } | undefined;
 
@@ -134,7 +137,9 @@ export class ChildJob {
       const made = this.settings.keepsValues ? this.host.values : this.ownValues;
       if (kind === 'made') return this.make(made, ...(values as [() => unknown, Unmade, number]));
       if (kind === 'dispose') return made.addDispose(values[1] as number, values[0] as AnyFunction);
+      this.hasPackages ||= kind === 'load';
       if (kind === 'parts') {
+        this.host.layers.beneath(() => this.host.loaded(this.hasPackages));
         this.parts = values as PlanParts;
         this.hasParts.resolve();
       }

@@ -4,6 +4,7 @@ import type { ChildProcess } from 'node:child_process';
 import { relocator } from '../capture/modules/relocate';
 import { timers } from '../common/clock';
 import { context, publishContext } from '../common/context';
+import { debug } from '../common/debug';
 import { noop } from '../common/values';
 import * as Wire from '../wire/frame';
 import type { Settings } from '../wire/settings';
@@ -20,10 +21,14 @@ import { drainOutput, openStreamCount, watchOutput } from './output';
 import { Pace } from './pace';
 import { watchPrograms } from './programs';
 import { runReference } from './reference';
-import { hasLeftovers, Surroundings } from './surroundings';
+import { hasLeftovers } from './reuse/leftovers';
+import { Surroundings } from './reuse/surroundings';
 
 /** How long work that the items left behind may go on once the worker is told to end. */
 const GRACE_MS = 1000;
+
+/** Taken at the start: an item may replace it. */
+const { exit } = process;
 
 interface Held {
   job: ChildJob;
@@ -44,11 +49,14 @@ class Child implements Host, JobHost, Activity {
   private pace: Pace | undefined;
   private waits = 0;
   private patientWaits = 0;
+  private programCount = 0;
+  /** Whether it has told the caller of work that goes on, which has its grace once the worker is let go. */
+  private isDirty = false;
   private hasLeashes = false;
   private holding = true;
   private ending = false;
 
-  constructor(connect: typeof processLink) {
+  constructor(private readonly connect: typeof processLink) {
     this.link = connect(
       (frame) => this.receive(frame),
       () => this.end(),
@@ -83,13 +91,24 @@ class Child implements Host, JobHost, Activity {
     this.holding = holds;
   }
 
-  finalFlags({ settings, table, ownValues }: ChildJob): number {
+  finalFlags({ settings, ownValues }: ChildJob): number {
     // As with `setup`, what `make` has changed would outlast the call.
     if (!ownValues.isEmpty) return Wire.DIRTY;
     if (!settings.reusable || this.batches.size > 1) return 0;
-    return hasLeftovers(1 + openStreamCount()) || this.surroundings?.hasNewGlobals(table.patches.globals)
-      ? Wire.DIRTY
-      : 0;
+    this.isDirty ||= this.programCount > 0 || hasLeftovers(1 + openStreamCount());
+    return this.isDirty ? Wire.DIRTY : 0;
+  }
+
+  loaded(hasPackages: boolean): void {
+    this.surroundings?.settle(hasPackages);
+  }
+
+  /** The caller may have sent the next call already. It then starts another worker for that. */
+  private endIfStale(why: string | undefined): void {
+    if (why === undefined) return;
+    debug?.('this worker ends, because %s', why);
+    this.link.send(Wire.frameOf(Wire.DYING, {}, Wire.jsonPacket({ reason: 'stale' })));
+    exit();
   }
 
   divert(descriptor: number, body: Uint8Array, id: number | undefined, index: number): boolean {
@@ -154,13 +173,18 @@ class Child implements Host, JobHost, Activity {
   started(program: ChildProcess): void {
     const tell = (count: number): void => this.link.send(Wire.frameOf(Wire.PROGRAM, { index: program.pid, count }));
     tell(1);
-    program.once('exit', () => tell(0));
+    this.programCount++;
+    program.once('exit', () => {
+      tell(0);
+      this.programCount--;
+    });
     if (this.hasLeashes) Leash.addProgram(program);
   }
 
   private add(frame: Wire.Frame): void {
     const settings = Wire.jsonOf<Settings>(frame);
-    if (settings.reusable) this.surroundings ??= new Surroundings();
+    if (settings.reusable) this.surroundings ??= new Surroundings(this.connect === processLink);
+    this.endIfStale(this.surroundings?.enter());
     const relocate = settings.projectRoot === undefined ? undefined : relocator(settings.projectRoot, process.cwd());
     const job = new ChildJob(frame.job, frame.index, settings, this, relocate);
     job.table.onWait = () => {
@@ -225,7 +249,7 @@ class Child implements Host, JobHost, Activity {
     unguard?.();
     this.jobs.delete(job.id);
     if (context.worker === job.worker && reusable) context.worker = undefined;
-    if (reusable) this.surroundings?.restore();
+    if (reusable && !this.isDirty && job.ownValues.isEmpty) this.endIfStale(this.surroundings?.leave(job.settings));
   }
 
   private end(): void {
@@ -233,7 +257,7 @@ class Child implements Host, JobHost, Activity {
     if (this.waits > 0 && this.batches.size > 0) this.link.die();
     this.ending = true;
     this.updateHold();
-    const leave = (): unknown => timers.setTimeout(() => process.exit(), GRACE_MS).unref();
+    const leave = (): unknown => timers.setTimeout(() => exit(), GRACE_MS).unref();
     // An error in `dispose` is an unhandled rejection, which the caller hears of.
     if (this.values.isEmpty) leave();
     else void this.values.dispose().finally(leave);

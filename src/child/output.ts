@@ -9,6 +9,7 @@ type Name = 'stdout' | 'stderr';
 type Divert = (descriptor: number, bytes: Uint8Array, job: number | undefined, index: number) => boolean;
 
 const opened: NodeJS.WriteStream[] = [];
+const writes = new Set<unknown>();
 
 function intercept(stream: NodeJS.WriteStream, descriptor: number, divert: Divert): void {
   const write = stream.write.bind(stream) as (...args: unknown[]) => boolean;
@@ -21,6 +22,7 @@ function intercept(stream: NodeJS.WriteStream, descriptor: number, divert: Diver
     soon((rest.find((each) => typeof each === 'function') as () => void) ?? noop);
     return true;
   };
+  writes.add(stream.write);
 }
 
 /** Prepares each stream when it is first used: opening them costs a start several ms. */
@@ -52,4 +54,8 @@ export async function drainOutput(): Promise<void> {
 
 export function openStreamCount(): number {
   return opened.length;
+}
+
+export function areStreamsPatched(): boolean {
+  return opened.some((stream) => !writes.has(stream.write) || stream.writableEnded);
 }

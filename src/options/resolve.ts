@@ -1,10 +1,11 @@
 // Turns what the caller passed into checked options.
-import { fileOf } from '../capture/inspect/scripts';
+
 import { entryFile } from '../capture/modules/ownership';
 import { context } from '../common/context';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { show } from '../common/text';
+import { fileOf } from '../common/urls';
 import { type AnyFunction, type Bag, isObject } from '../common/values';
 import type { ModuleFunction } from '../wire/settings';
 import { CHECKS, checkAll } from './checks';

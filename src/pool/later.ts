@@ -1,3 +1,4 @@
+import { reuseKey } from '../backends/launch';
 import { defaultsFor, POOL_NAMES } from '../options/resolve';
 import type { ModuleFn, TaskOptions } from '../options/types';
 import { launchFor } from '../options/workers';
@@ -11,7 +12,7 @@ let current: { pool: Pool; key: string; defaults: unknown[] } | undefined;
 /** Workers keep the environment that they started with, so a change to it, or to the defaults, needs a new pool. */
 function sharedPool(): Pool {
   const options = defaultsFor(POOL_NAMES);
-  const key = JSON.stringify(launchFor(options));
+  const key = reuseKey(launchFor(options));
   const defaults = Object.entries(options).flat();
   const isSame =
     current?.key === key &&

@@ -34,7 +34,7 @@ export function assignBlame({ ending, pid, flights, ready, hasWorked, blockedPas
   const unready = new Set(flights.map(({ job }) => job).filter((job) => ending.neverStarted || !ready.has(job)));
   for (const job of started.length === 0 && !blockedPast ? unready : []) {
     // A worker that died while idle says nothing about whether a new one would start.
-    if (!hasWorked || ending.words) job.startFailures++;
+    if (ending.words ? ending.words.reason !== 'stale' : !hasWorked) job.startFailures++;
     if (!ending.neverStarted && job.startFailures < START_TRIES * (job.options.retries ? 4 : 1)) continue;
     error = startError(ending, pid);
     job.abort(error);

@@ -64,8 +64,8 @@ export interface Settings {
 export type PlanParts = [fn: unknown, thisArg: unknown, array: unknown, setup: unknown, teardown: unknown];
 
 export interface LastWords {
-  /** `woken`: an item that had been ended was about to go on. */
-  reason: 'exit' | 'abort' | 'uncaught' | 'rejection' | 'stuck' | 'woken';
+  /** `woken`: an item that had been ended was about to go on. `stale`: it cannot serve another call. */
+  reason: 'exit' | 'abort' | 'uncaught' | 'rejection' | 'stuck' | 'woken' | 'stale';
   /** An uncaught error, as serialize-error gives it. */
   error?: unknown;
 }

@@ -122,7 +122,6 @@ export class ClosureReader implements CodeReader {
     const [key, property] = readProperty(decoder);
     // Another machine's platform is its own.
     if (decoder.setting.relocate && holder !== globalThis && 'value' in property && !isObject(property.value)) return;
-    if (holder === globalThis) patches.globals++;
     patches.add(propertySwap(holder, key, property));
   }
 

@@ -1,7 +1,8 @@
 // Points a worker's stack trace at the user's source: undoes forkoff's edits, then follows source maps.
 import type { SourceMap } from 'node:module';
 import { builtin, cached } from '../../common/lazy';
-import { fileOf, listedScript, listScripts, UNNAMED_SCRIPT } from '../inspect/scripts';
+import { fileOf } from '../../common/urls';
+import { listedScript, listScripts, UNNAMED_SCRIPT } from '../inspect/scripts';
 import type { Shift } from '../syntax/edits';
 
 export interface Place {

@@ -1,5 +1,6 @@
 import type { Debugger, Runtime } from 'node:inspector';
 import { builtin, cached } from '../../common/lazy';
+import { fileOf } from '../../common/urls';
 import { inspector } from './session';
 
 export interface Script {
@@ -21,17 +22,6 @@ export const UNNAMED_SCRIPT = 'forkoff:script-';
 
 const scripts = new Map<string, Script>();
 const sources = new Map<string, string>();
-
-export function fileOf(url: string): string | undefined {
-  if (url.startsWith('file://')) {
-    try {
-      return builtin('url').fileURLToPath(url);
-    } catch {
-      return undefined;
-    }
-  }
-  return builtin('path').isAbsolute(url) ? url : undefined;
-}
 
 function listed({
   scriptId: id,

@@ -1,5 +1,6 @@
 // Tells the runtime's own functions from those that a program has put in their place.
 import { builtin, once, upsert } from '../../common/lazy';
+import { loadedNodeModules, loadList } from '../../common/node-modules';
 import { isBound, isNative, sourceOf } from '../../common/values';
 import { boundParts, internalsOf } from '../inspect/internals';
 import { listedScript } from '../inspect/scripts';
@@ -24,12 +25,6 @@ const bootstrapFiles = once(() =>
   Object.keys(nodeSources()).filter((name) => /^internal\/(bootstrap|per_context)\//.test(name)),
 );
 
-/** Such as `fs` and `internal/url`. */
-export function loadedNodeModules(): string[] {
-  const { moduleLoadList } = process as unknown as { moduleLoadList: string[] };
-  return moduleLoadList.flatMap((entry) => (entry.startsWith('NativeModule ') ? entry.slice(13) : []));
-}
-
 function nodeFiles(): string[] {
   const sources = nodeSources();
   return [...loadedNodeModules(), ...bootstrapFiles()].flatMap((name) => sources[name] ?? []);
@@ -39,7 +34,7 @@ let classNames = { names: new Set<string>(), files: 0 };
 
 /** Whether Node has a class or a constructor function of this name. Far quicker than `standsInNode`. */
 export function isNamedInNode(name: string): boolean {
-  const { length } = (process as unknown as { moduleLoadList: string[] }).moduleLoadList;
+  const { length } = loadList();
   if (length !== classNames.files) {
     const names = nodeFiles().flatMap((text) => text.match(/(?<=^(?:class|function) )_?[A-Z]\w*/gm) ?? []);
     classNames = { names: new Set(names), files: length };

@@ -1,8 +1,8 @@
 // `import()`, `import.meta` and `require` for a rebuilt function, resolving as they do in the file it came from.
 
 import { builtin } from '../../common/lazy';
+import { fileOf } from '../../common/urls';
 import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
-import { fileOf } from '../inspect/scripts';
 import { compileAs, loadFile } from './load';
 import { loadedModule } from './loaded';
 import { entryFile, packageRoot } from './ownership';

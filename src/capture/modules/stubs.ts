@@ -1,8 +1,8 @@
 // What the caller has put on the global object and on built-ins, in place of their own members or beside them.
 
-import { builtin } from '../../common/lazy';
+import { loadedPublicModules } from '../../common/node-modules';
 import { type Bag, isObject, ownValue } from '../../common/values';
-import { isGenuine, loadedNodeModules } from './genuine';
+import { isGenuine } from './genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
 
 export interface Stub {
@@ -82,12 +82,8 @@ export function globalStubs(mentions: Mentions): Stub[] {
 
 /** The same for the built-in modules that the code names, or that `isHeld`. */
 export function moduleStubs(mentions: Mentions, isHeld: (module: object) => boolean = () => false): Stub[] {
-  const loaded = new Set(loadedNodeModules());
-  if (loaded.has('internal/fs/promises')) loaded.add('fs/promises');
-  const holders = builtin('module')
-    .builtinModules.filter(
-      (name) => loaded.has(name) && !/^(_|(module|sys|punycode|domain|constants|process|console)$)/.test(name),
-    )
+  const holders = loadedPublicModules()
+    .filter((name) => name !== 'module')
     .map((name): Holder => [name, process.getBuiltinModule(`node:${name}`) as object])
     .filter(([name, module]) => name.split('/').some(mentions) || isHeld(module));
   return stubsOn(holders, mentions);
