@@ -11,7 +11,8 @@ import { type Frame, frameOf, fromBytes, jsonPacket, toBytes } from '../wire/fra
 import { connect, safeMessage } from './connection';
 import { peers } from './peers';
 import * as Protocol from './protocol';
-import { Relay, type Relayed } from './relay';
+import type { Relayed } from './relay';
+import { Relays } from './relays';
 
 /** A reply is added only while its call lives, so that none outlasts it. */
 const ADD_REPLY = `if redis.call('exists', KEYS[1]) == 1 then
@@ -26,12 +27,12 @@ interface KnownJob {
 }
 
 export class Machine {
-  private readonly relays: Relay[];
-  private readonly idle: Relay[];
+  private readonly relays: Relays;
   private readonly known = new Map<string, KnownJob>();
   private readonly projectRoot = projectRootOf(process.cwd());
   private readonly worker: Worker;
   private readonly beat: Timer;
+  private isStopping = false;
   private isKilled = false;
 
   static async start(config: Protocol.ClusterConfig, size: number, log: (line: string) => void): Promise<Machine> {
@@ -45,9 +46,7 @@ export class Machine {
     private readonly log: (line: string) => void,
   ) {
     const { FORKOFF_SECRET: _, FORKOFF_URL: __, ...env } = process.env;
-    this.relays = Array.from({ length: size }, (_, at) => new Relay(at + 1, launchOf({ env })));
-    this.idle = [...this.relays];
-    for (const relay of this.relays) relay.start();
+    this.relays = new Relays(size, launchOf({ env }));
     // Items run in the children, so this process is always free to renew its locks: a long item is no stall.
     this.worker = new (peers().bullmq.Worker)(config.queue, (job) => this.process(job), {
       connection: redis,
@@ -79,26 +78,37 @@ export class Machine {
     const parts = await this.fetchPlan(key, call, order);
     if (!parts) return;
 
-    const relay = this.idle.pop() as Relay;
+    // The call before this one may have ended since the last look.
+    if (!this.relays.idleFor(key)) await this.dropFinished();
+    let ran: [pid: number | undefined, relayed: Relayed | undefined];
+    do ran = await this.run(key, parts, order, () => this.fetchPlan(key, call, order));
+    while (!ran[1] && !this.isKilled);
+    // With no answer, the lock runs out and another machine takes the batch.
+    if (this.isKilled) await new Promise(noop);
+    const reply = Protocol.sign(this.config, [call, 'reply'], this.replyOf(order, ran[0], ran[1] as Relayed));
+    await this.redis.eval(ADD_REPLY, 2, keys.plan, keys.replies, reply, Protocol.CALL_TTL_MS);
+  }
+
+  private async run(
+    key: string,
+    parts: Frame[],
+    order: Frame,
+    fetchPlan: () => Promise<Frame[] | undefined>,
+  ): Promise<[number | undefined, Relayed | undefined]> {
+    const relay = this.relays.take(key, parts);
     let isOver = false;
     const watch = async (): Promise<void> => {
-      const latest = await this.fetchPlan(key, call, order);
+      const latest = await fetchPlan();
       if (isOver) return;
       // A captured promise that has settled adds a part.
-      if (latest) relay.load(key, latest);
+      if (latest) relay.load(latest);
       else relay.kill();
     };
     const watcher = timers.setInterval(() => watch().catch(noop), Protocol.BEAT_MS / 4);
-    const running = relay.run(key, parts, order);
-    const { pid } = relay;
-    const relayed = await running;
+    const relayed = await relay.run(parts, order);
     isOver = true;
     timers.clearTimeout(watcher);
-    this.idle.push(relay);
-    // With no answer, the lock runs out and another machine takes the batch.
-    if (this.isKilled) await new Promise(noop);
-    const reply = Protocol.sign(this.config, [call, 'reply'], this.replyOf(order, pid, relayed));
-    await this.redis.eval(ADD_REPLY, 2, keys.plan, keys.replies, reply, Protocol.CALL_TTL_MS);
+    return [relay.pid, relayed];
   }
 
   private replyOf({ batch }: Frame, pid: number | undefined, { frames, ending }: Relayed): Buffer {
@@ -140,24 +150,28 @@ export class Machine {
   private async tidy(): Promise<void> {
     if (this.redis.status !== 'ready') return;
     await this.redis.set(Protocol.presenceKey(this.config), 1, 'PX', Protocol.BEAT_MS * 3);
+    await this.dropFinished();
+    if (!this.isStopping) this.relays.balance();
+  }
+
+  private async dropFinished(): Promise<void> {
     for (const [key, { call, job }] of [...this.known]) {
       const [alive, dropped] = await this.redis.hmget(
         Protocol.keysOf(this.config, call).plan,
         'alive',
         Protocol.field.dropped(job),
       );
-      if (alive && !dropped) continue;
-      for (const relay of this.relays) relay.drop(key);
-      if (!this.relays.some((relay) => relay.jobs.has(key))) this.known.delete(key);
+      if ((!alive || dropped) && this.relays.drop(key)) this.known.delete(key);
     }
   }
 
   /** Finishes the batches that it has; or, with `now`, leaves them to other machines. */
   async stop(now: boolean): Promise<void> {
     timers.clearTimeout(this.beat);
+    this.isStopping = true;
     this.isKilled ||= now;
-    if (now) for (const relay of this.relays) relay.kill();
+    if (now) for (const relay of this.relays.all) relay.kill();
     else await this.worker.close();
-    for (const relay of this.relays) relay.end();
+    for (const relay of this.relays.all) relay.end();
   }
 }

@@ -1,4 +1,5 @@
-// One child of `forkoff worker`. Frames pass through unopened: only the child decodes a plan or an item.
+// One child of `forkoff worker`, which serves one call at a time. Frames pass through unopened: only the child decodes
+// a plan or an item.
 
 import type { Launch } from '../backends/launch';
 import { ProcessTransport } from '../backends/process';
@@ -9,11 +10,17 @@ import * as Wire from '../wire/frame';
 import type { Settings } from '../wire/settings';
 import type { ReplyEnd } from './protocol';
 
+/** A child that has its job, and starts no batch for this long, is blocked by work that an earlier item left. */
+const BLOCKED_MS = 1000;
+
 interface Loaded {
+  /** Its call and job. */
+  key: string;
   /** The job's number in this child. Those of different callers could collide. */
   id: number;
+  workerId: number;
   parts: number;
-  timeout: number | undefined;
+  settings: Settings;
   isReady: boolean;
 }
 
@@ -24,121 +31,128 @@ export interface Relayed {
 
 interface Current extends Relayed {
   order: Wire.Frame;
-  loaded: Loaded;
   timer?: Timer;
-  timedOut?: boolean;
-  resolve(relayed: Relayed): void;
+  killedFor?: 'timeout' | 'block';
+  resolve(relayed: Relayed | undefined): void;
 }
 
 export class Relay {
-  /** By call and job. */
-  readonly jobs = new Map<string, Loaded>();
-  private transport: ProcessTransport | undefined;
+  loaded: Loaded | undefined;
+  /** `closing`: it runs its last teardown, and then ends. */
+  state: 'open' | 'dirty' | 'closing' = 'open';
+  private readonly transport: ProcessTransport;
   private current: Current | undefined;
   private lastId = 0;
 
-  constructor(
-    private readonly id: number,
-    private readonly launch: Launch,
-  ) {}
+  constructor(launch: Launch, onEnded: () => void) {
+    this.transport = new ProcessTransport(launch, {
+      frame: (frame) => this.receive(frame),
+      ended: (ending) => {
+        onEnded();
+        this.ended(ending);
+      },
+    });
+  }
 
   get pid(): number | undefined {
-    return this.transport?.pid;
+    return this.transport.pid;
   }
 
-  start(): ProcessTransport {
-    this.transport ??= new ProcessTransport(this.launch, {
-      frame: (frame) => this.receive(frame),
-      ended: (ending) => this.ended(ending),
-    });
-    return this.transport;
+  get isIdle(): boolean {
+    return this.current === undefined && this.state !== 'closing';
   }
 
-  /** Sends the parts of a job's plan that the child lacks. */
-  load(key: string, parts: Wire.Frame[]): Loaded {
-    const loaded = this.jobs.get(key) ?? {
-      id: ++this.lastId,
-      parts: 0,
-      timeout: Wire.jsonOf<Settings>(parts[0]).timeout,
-      isReady: false,
-    };
-    this.jobs.set(key, loaded);
+  bind(key: string, workerId: number, [job]: Wire.Frame[]): void {
+    this.loaded = { key, workerId, id: ++this.lastId, parts: 0, settings: Wire.jsonOf(job), isReady: false };
+  }
+
+  /** Sends the parts of its job's plan that the child lacks. */
+  load(parts: Wire.Frame[]): void {
+    const loaded = this.loaded as Loaded;
     const fresh = parts
       .slice(loaded.parts)
-      .map((frame) => ({ ...frame, job: loaded.id, index: frame.type === Wire.JOB ? this.id : frame.index }));
+      .map((frame) => ({ ...frame, job: loaded.id, index: frame.type === Wire.JOB ? loaded.workerId : frame.index }));
     loaded.parts = parts.length;
-    if (fresh.length > 0) this.start().send(fresh);
-    return loaded;
+    if (fresh.length > 0) this.transport.send(fresh);
   }
 
-  run(key: string, parts: Wire.Frame[], order: Wire.Frame): Promise<Relayed> {
-    const loaded = this.load(key, parts);
+  /** Gives nothing if this child was unfit, and the batch never started. */
+  run(parts: Wire.Frame[], order: Wire.Frame): Promise<Relayed | undefined> {
+    const { id, isReady, settings } = this.loaded as Loaded;
+    this.load(parts);
     return new Promise((resolve) => {
       // The caller's worker may be new though this child is not, and must hear that the job is ready.
-      this.current = {
-        order,
-        loaded,
-        resolve,
-        frames: loaded.isReady ? [Wire.frameOf(Wire.READY, { job: order.job })] : [],
-      };
-      this.start().send([{ ...order, job: loaded.id }]);
+      this.current = { order, resolve, frames: isReady ? [Wire.frameOf(Wire.READY, { job: order.job })] : [] };
+      if (isReady && settings.timeout !== undefined) this.killAfter(Math.max(settings.timeout, BLOCKED_MS), 'block');
+      this.transport.send([{ ...order, job: id }]);
     });
   }
 
-  drop(key: string): void {
-    const loaded = this.jobs.get(key);
-    if (!loaded || loaded === this.current?.loaded) return;
-    this.jobs.delete(key);
-    this.transport?.send([Wire.frameOf(Wire.DROP, { job: loaded.id })]);
+  private killAfter(ms: number, reason: Current['killedFor']): void {
+    const current = this.current as Current;
+    timers.clearTimeout(current.timer);
+    current.timer = timers.setTimeout(() => {
+      current.killedFor = reason;
+      this.kill();
+    }, ms);
+  }
+
+  /** Has the child forget its call. It serves another only if a local worker would. */
+  drop(): void {
+    const { loaded } = this;
+    if (!loaded) return;
+    this.loaded = undefined;
+    if (this.state === 'dirty' || !loaded.settings.reusable) this.state = 'closing';
+    this.transport.send([Wire.frameOf(Wire.DROP, { job: loaded.id, count: this.state === 'closing' ? 1 : 0 })]);
   }
 
   kill(): void {
-    this.transport?.kill();
+    this.transport.kill();
   }
 
   end(): void {
-    for (const key of this.jobs.keys()) this.drop(key);
-    this.transport?.end();
+    this.drop();
+    this.state = 'closing';
+    this.transport.end();
   }
 
   private receive(frame: Wire.Frame): void {
-    const { current } = this;
-    if (!current || (frame.job !== current.loaded.id && frame.type !== Wire.DYING)) return;
-    const { loaded, order } = current;
-    current.frames.push({ ...frame, job: order.job });
+    const { current, loaded } = this;
+    if (frame.type === Wire.DROPPED && this.state === 'closing') this.transport.end();
+    if (!current || !loaded || (frame.job !== loaded.id && frame.type !== Wire.DYING)) return;
+    if (frame.type !== Wire.LOADING) current.frames.push({ ...frame, job: current.order.job });
     loaded.isReady ||= frame.type === Wire.READY;
+    if (frame.type === Wire.BROKEN || frame.flags & Wire.DIRTY) this.state = 'dirty';
     const isResult = frame.type === Wire.VALUES || frame.type === Wire.FAILURE;
-    if (frame.type === Wire.BROKEN || (isResult && frame.flags & Wire.FINAL)) {
-      this.finish();
+    // A child that is being killed must be gone before its batch is answered.
+    if (current.killedFor) {
+      if (frame.type === Wire.STARTED) current.killedFor = 'timeout';
+    } else if (frame.type === Wire.BROKEN || (isResult && frame.flags & Wire.FINAL)) {
+      this.finish({ frames: current.frames });
       // The next batch of the job must be told again, so it loads the job again.
-      if (frame.type === Wire.BROKEN) for (const [key, each] of this.jobs) if (each === loaded) this.drop(key);
-    } else if (loaded.timeout !== undefined && (isResult || frame.type === Wire.STARTED)) {
-      timers.clearTimeout(current.timer);
-      current.timer = timers.setTimeout(() => {
-        current.timedOut = true;
-        this.kill();
-      }, loaded.timeout);
-    }
+      if (frame.type === Wire.BROKEN) this.drop();
+    } else if (loaded.settings.timeout !== undefined && (isResult || frame.type === Wire.STARTED))
+      this.killAfter(loaded.settings.timeout, 'timeout');
   }
 
   private ended({ exitCode, signal, neverStarted, error }: Ending): void {
-    this.transport = undefined;
-    this.jobs.clear();
-    this.finish({
+    const { frames = [], killedFor } = this.current ?? {};
+    const wasUnfit = killedFor === 'block' || (this.lastId > 1 && !this.loaded?.isReady);
+    const ending = {
       exitCode,
       signal,
       neverStarted,
-      timedOut: this.current?.timedOut,
+      timedOut: killedFor === 'timeout',
       error: error ? messageOf(error) : undefined,
-    });
+    };
+    this.state = 'closing';
+    this.finish(wasUnfit ? undefined : { frames, ending });
   }
 
-  private finish(ending?: Relayed['ending']): void {
+  private finish(relayed: Relayed | undefined): void {
     const { current } = this;
-    // A child that is being killed must be gone before it is given the next batch.
-    if (!current || (current.timedOut && !ending)) return;
     this.current = undefined;
-    timers.clearTimeout(current.timer);
-    current.resolve({ frames: current.frames, ending });
+    timers.clearTimeout(current?.timer);
+    current?.resolve(relayed);
   }
 }

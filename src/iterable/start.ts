@@ -93,7 +93,7 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
       returns,
       timed,
       continues: continues || Boolean(options.retries),
-      reusable: reuses && backend.keep !== undefined,
+      reusable: reuses && backend.copies,
       ...(host && { sharesWorker: true, keepsValues: true, base: scheduler.options.base }),
       array: thunks ?? (source.isArray && callable.fn && takesThird(callable.fn) ? items : undefined),
       tellsOfIdling:

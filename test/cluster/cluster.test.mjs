@@ -4,7 +4,7 @@ import { cluster } from 'forkoff/cluster';
 import { Redis } from 'ioredis';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { conformance } from '../support/conformance.mjs';
-import { failure, log, logged, mark, range, seen, sleep } from '../support/items.mjs';
+import { failure, log, logged, mark, range, seen, sleep, spin } from '../support/items.mjs';
 import {
   cli,
   folder,
@@ -180,6 +180,41 @@ describe.runIf(hasRedis)('a cluster', () => {
     monitor.disconnect();
     mark(dir, 'go');
     expect(await call).toEqual([1]);
+  });
+
+  test("a call finds nothing of another's on a machine, whether that is over or not", async () => {
+    await worker('alone');
+    const dir = folder();
+    const look = () => [process.env.LEFT, Math.random() < 1, process.pid];
+    const [[, , pid]] = await forkoff([1], () => ((process.env.LEFT = 'env'), look()), on('alone'));
+    await waitFor(async () => (await callKeys('alone')).length === 0);
+    expect(await forkoff([1], look, on('alone'))).toEqual([[undefined, true, pid]]);
+
+    async function* slowly() {
+      yield 1;
+      await seen(dir, 'go');
+      yield 2;
+    }
+    const litter = (n) => (n === 1 && Object.assign(Math, { random: () => 4 }, (process.env.LEFT = '')), Math.random());
+    const running = forkoff.stream(slowly(), litter, { ...on('alone'), warnings: false });
+    await running.next();
+    const clean = [[undefined, true, expect.any(Number)]];
+    expect(await forkoff([1], look, on('alone'))).toEqual(clean);
+    mark(dir, 'go');
+    expect([(await running.next()).value, (await running.next()).done]).toEqual([4, true]);
+    for (const _ of range(3)) expect(await forkoff([1], look, on('alone'))).toEqual(clean);
+  });
+
+  test('a child that is blocked between two batches is replaced', async () => {
+    await worker('blocked');
+    const dir = folder();
+    async function* items() {
+      yield 1;
+      await seen(dir, 'blocked');
+      yield 2;
+    }
+    const fn = (n) => (n === 1 && setTimeout(() => (mark(dir, 'blocked'), spin()), 100), n);
+    expect(await forkoff(items(), fn, { ...on('blocked'), timeout: 500 })).toEqual([1, 2]);
   });
 
   test('refuses what only a local process can honour', async () => {
