@@ -18,7 +18,7 @@ const CHUNKS = {
   changes: anyOf('capture/changes/(?!plan-packages|own-code).*', 'child/reference'),
   child: anyOf('child/(?!descriptors|pace|leash).*'),
   call: anyOf(
-    'common/(errors|text|per-process|descriptors|process-tree)',
+    'common/(errors|text|per-process|descriptors|process-tree|print)',
     'options/.*',
     'schedule/(?!stop-rules).*',
     'iterable/(?!stream|extend).*',

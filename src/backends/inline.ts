@@ -4,6 +4,7 @@ import { importFunction } from '../child/job';
 import { nextTurn, now, soon } from '../common/clock';
 import { runInContext } from '../common/context';
 import { upsert } from '../common/lazy';
+import { outlastReaders } from '../common/print';
 import { type AnyFunction, noop } from '../common/values';
 import { FINAL } from '../wire/frame';
 import { DEAF } from './idle';
@@ -24,6 +25,7 @@ class InlineWorker implements Worker {
   private readonly jobs = new Map<Assignment, Promise<Started | undefined>>();
   private base: Promise<Started | undefined> | undefined;
   private lastTurn = 0;
+  private stopOutlasting: (() => void) | undefined = outlastReaders();
 
   attach(id: number, listener: Listener): void {
     this.id = id;
@@ -101,6 +103,9 @@ class InlineWorker implements Worker {
   end(): void {
     const { listener } = this;
     this.listener = DEAF;
+    // A failed write is told of a little later.
+    void nextTurn().then(this.stopOutlasting);
+    this.stopOutlasting = undefined;
     soon(() => listener.ended({ exitCode: 0, signal: null }));
   }
 

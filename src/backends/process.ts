@@ -7,12 +7,13 @@ import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
 import { codeOf, noop } from '../common/values';
-import { type Frame, PROGRAM, toChunks } from '../wire/frame';
+import { type Frame, PRINT, PROGRAM, toChunks } from '../wire/frame';
 import { readFrames } from '../wire/pipe';
 import { keepIdle, takeIdle } from './idle';
 import { childFile, type Launch, reuseKey, startFolder } from './launch';
 import { Programs } from './programs';
 import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
+import { printFor } from './streams';
 import type { Backend, Ending } from './types';
 import { watchProcess } from './watchdog';
 
@@ -83,9 +84,11 @@ export class ProcessTransport implements Transport {
     debug?.('spawned %d', child.pid);
     const unwatch = watchProcess(child.pid as number);
     const down = child.stdio[3] as Socket;
-    const up = readFrames({ handle: takeHandle(child.stdio[4] as Socket) }, (frame) =>
-      frame.type === PROGRAM ? this.programs.take(frame) : receiver.frame(frame),
-    );
+    const up = readFrames({ handle: takeHandle(child.stdio[4] as Socket) }, (frame) => {
+      if (frame.type === PROGRAM) this.programs.take(frame);
+      else if (frame.type === PRINT) printFor(frame, () => up.destroyed || up.write('.'));
+      else receiver.frame(frame);
+    });
     this.down = down.unref();
     this.up = up;
     down.on('error', (error) => {

@@ -16,6 +16,7 @@ import type { LastWords } from '../wire/settings';
 import { asTransferError, decodeThrown } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
 import { takeExitCode } from './exit-code';
+import { warnOfStdin } from './streams';
 import type { Assignment, Ending, Failure, Listener, Order, Report, Worker } from './types';
 
 export interface Transport {
@@ -219,6 +220,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         break;
       case Wire.MESSAGE:
         listener.message(job, () => this.openMessage(job, frame));
+        break;
+      case Wire.READ_STDIN:
+        warnOfStdin();
         break;
       case Wire.WARNING:
         warnOnce(...Wire.jsonOf<[string, string]>(frame));

@@ -33,6 +33,7 @@ function threadMemory(): number {
 
 export interface Host {
   link: Link;
+  readonly pipeOutput: { catchUp(): void } | undefined;
   /** Flags for a batch's last frame. */
   finalFlags(job: ChildJob): number;
   /** Told when a batch starts and stops waiting for an item's promise. */
@@ -95,6 +96,8 @@ export class Batch {
     // An unhandled rejection surfaces only after this turn, and belongs to this batch.
     await nextTurn();
     if (isOutputPending()) await drainOutput();
+    // The caller may exit as soon as it has the results.
+    this.host.pipeOutput?.catchUp();
     this.passExitCode();
     this.flags |= this.endWatch?.() ?? 0;
     if (job.idling?.wasIdle()) this.flags |= Wire.IDLING;

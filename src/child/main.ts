@@ -11,6 +11,7 @@ import type { Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
 import { Batch, type Host } from './batch';
 import { guardDescriptors } from './descriptors';
+import { watchInput } from './input';
 import { ChildJob, type JobHost } from './job';
 import { type Activity, reportDeaths } from './last-words';
 import { Layers } from './layers';
@@ -19,6 +20,7 @@ import { type Link, processLink, threadLink } from './link';
 import { MadeValues } from './made-values';
 import { drainOutput, openStreamCount, watchOutput } from './output';
 import { Pace } from './pace';
+import { PipeOutput } from './pipe-output';
 import { watchPrograms } from './programs';
 import { runReference } from './reference';
 import { hasLeftovers } from './reuse/leftovers';
@@ -39,6 +41,8 @@ interface Held {
 
 class Child implements Host, JobHost, Activity {
   readonly link: Link;
+  /** Only for a process that shares the caller's streams with others. */
+  pipeOutput: PipeOutput | undefined;
   steps = 0;
   private readonly jobs = new Map<number, Held>();
   private readonly batches = new Set<Batch>();
@@ -115,7 +119,7 @@ class Child implements Host, JobHost, Activity {
     const mode = this.jobs.get(id ?? -1)?.job.settings.output ?? 'inherit';
     if (mode === 'relay')
       this.link.send(Wire.frameOf(Wire.OUTPUT, { job: id, index, count: descriptor }, { body, blobs: [] }));
-    return mode !== 'inherit';
+    return mode !== 'inherit' || this.pipeOutput?.write(descriptor, body) === true;
   }
 
   /** A job's patches stay in force while it starts or runs, and those of a pool's own setup lie under all. */
@@ -168,6 +172,11 @@ class Child implements Host, JobHost, Activity {
     };
     for (const batch of this.batches) if (batch.order.batch === id) batch.stop(die);
     this.link.send(Wire.frameOf(Wire.PONG));
+  }
+
+  readInput(): void {
+    for (const { job } of this.jobs.values())
+      if (job.settings.warns) this.link.send(Wire.frameOf(Wire.READ_STDIN, { job: job.id }));
   }
 
   started(program: ChildProcess): void {
@@ -242,6 +251,7 @@ class Child implements Host, JobHost, Activity {
       await ready;
       while (job.reading) await job.reading;
       const isClean = await this.attempt(job, Wire.DROPPED, () => job.teardown().then(drainOutput));
+      this.pipeOutput?.catchUp();
       if (isClean) this.link.send(Wire.frameOf(Wire.DROPPED, { job: job.id }));
     }
     // Without a teardown this is synchronous, so that it is over before the next call's frames are read.
@@ -286,6 +296,8 @@ export function runChild(): void {
   publishContext();
   const child = new Child(isProcess ? processLink : threadLink);
   watchOutput((...written) => child.divert(...written));
+  if (role === 'pool') child.pipeOutput = new PipeOutput(child.link);
+  if (role !== 'fork') watchInput(isProcess, () => child.readInput());
   watchPrograms((program) => child.started(program));
   reportDeaths(child.link, child, isProcess);
   // The terminal sends these to the whole group. What they mean is for the caller to decide.

@@ -2,7 +2,8 @@
 
 import { sleep, soon } from '../common/clock';
 import { context } from '../common/context';
-import { codeOf, noop } from '../common/values';
+import { isReaderGone } from '../common/print';
+import { noop } from '../common/values';
 
 type Name = 'stdout' | 'stderr';
 /** Takes what was written, and gives false if it should go to the real stream after all. */
@@ -34,9 +35,8 @@ export function watchOutput(divert: Divert): void {
       if (opened.includes(stream)) return stream;
       opened.push(stream);
       intercept(stream, at + 1, divert);
-      // A reader that has had enough, such as `head`, is no fault of the item.
       return stream.on('error', (error) => {
-        if (codeOf(error) !== 'EPIPE' && codeOf(error) !== 'ECONNRESET') throw error;
+        if (!isReaderGone(error)) throw error;
       });
     };
     Object.defineProperty(process, name, { get, configurable: true, enumerable: true });

@@ -3,9 +3,9 @@
 import { timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
+import { print } from '../common/print';
 import { printable } from '../common/text';
 import { codeOf, messageOf } from '../common/values';
-import { print } from '../display/print';
 import { checkScript } from '../jobs/script';
 import { parseFlags } from './flags';
 import { loadScript } from './load-script';

@@ -1,7 +1,7 @@
 // The flags that do one thing and quit.
 import { builtin } from '../common/lazy';
+import { print } from '../common/print';
 import { printable } from '../common/text';
-import { print } from '../display/print';
 import { JobFolder, STATES } from '../jobs/folder';
 import { lockFolder } from '../jobs/lock';
 import { type Flags, HELP } from './flags';

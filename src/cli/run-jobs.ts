@@ -1,6 +1,6 @@
+import { print } from '../common/print';
 import { printable } from '../common/text';
 import { codeOf, messageOf } from '../common/values';
-import { print } from '../display/print';
 import { checkScript, type JobScript } from '../jobs/script';
 import { parseFlags } from './flags';
 import { answerQuery } from './queries';

@@ -1,8 +1,8 @@
 // One run of a job script, from `setup` to the closing summary.
 import { now } from '../common/clock';
 import { builtin } from '../common/lazy';
+import { print } from '../common/print';
 import { duration, printable } from '../common/text';
-import { print } from '../display/print';
 import { JobFolder } from '../jobs/folder';
 import { lockFolder } from '../jobs/lock';
 import { type JobScript, jobsOf, retryDied } from '../jobs/script';

@@ -3,10 +3,10 @@
 import type { Backend, Program } from '../backends/types';
 import { now, sleep, timers } from '../common/clock';
 import { WorkerDiedError } from '../common/errors';
+import { print } from '../common/print';
 import { duration, printable, show } from '../common/text';
 import { deferred, messageOf } from '../common/values';
 import { Bar, isTerminal } from '../display/bar';
-import { print } from '../display/print';
 import { preparedBackend } from '../jobs/prepared-worker';
 import type { JobScript } from '../jobs/script';
 import { jobOptionsFor, programFor } from '../options/program';

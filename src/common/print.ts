@@ -1,12 +1,42 @@
-import { noop } from '../common/values';
+import { codeOf } from './values';
 
-/** Writes to the caller's stdout or stderr. As with `console.log`, a reader that has gone is no error. */
+const used = new Set<NodeJS.WriteStream>();
+const closed = new Set<NodeJS.WriteStream>();
+
+/** A reader that has had enough, such as `head`, is no fault. */
+export function isReaderGone(error: unknown): boolean {
+  return codeOf(error) === 'EPIPE' || codeOf(error) === 'ECONNRESET';
+}
+
+function onError(this: NodeJS.WriteStream, error: unknown): void {
+  if (!isReaderGone(error) && this.listeners('error').every((listener) => listener === onError)) throw error;
+}
+
+let outlasters = 0;
+
+/** Keeps a reader that has gone from ending the caller. Gives the way to stop that. */
+export function outlastReaders(): () => void {
+  const streams = [process.stdout, process.stderr];
+  if (outlasters++ === 0) for (const stream of streams) stream.on('error', onError);
+  return () => {
+    if (--outlasters === 0) for (const stream of streams) stream.off('error', onError);
+  };
+}
+
+/** Writes to the caller's stdout or stderr, until its reader has gone. */
 export function print(descriptor: number, text: Uint8Array | string): void {
   const stream = descriptor === 1 ? process.stdout : process.stderr;
-  if (stream.destroyed) return;
+  if (stream.destroyed || closed.has(stream)) return;
+  used.add(stream);
   stream.write(text, (error) => {
-    if (error && stream.listenerCount('error') === 0) stream.once('error', noop);
+    if (!error || closed.has(stream)) return;
+    closed.add(stream);
+    stream.on('error', onError);
   });
+}
+
+export function isOutputPending(): boolean {
+  return [...used].some((stream) => stream.writableLength > 0 && !stream.destroyed && !closed.has(stream));
 }
 
 export type Printed = [descriptor: number, bytes: Uint8Array];

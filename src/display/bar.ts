@@ -1,9 +1,9 @@
 // The progress bar, on stderr.
 
 import { now, type Timer, timers } from '../common/clock';
+import { print } from '../common/print';
 import { duration } from '../common/text';
 import type { Progress } from '../schedule/stop-rules';
-import { print } from './print';
 
 const REDRAW_MS = 100;
 const LINE_MS = 5000;

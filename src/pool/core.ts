@@ -3,8 +3,8 @@
 import type { Ending } from '../backends/types';
 import { soon, timers } from '../common/clock';
 import { optionError, PoolClosedError } from '../common/errors';
+import { print } from '../common/print';
 import { type Deferred, deferred } from '../common/values';
-import { print } from '../display/print';
 import type { Host } from '../iterable/start';
 import { programFor } from '../options/program';
 import { everyCore } from '../options/resolve';

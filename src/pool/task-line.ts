@@ -1,8 +1,8 @@
 // The tasks of one captured function: one for `run`, any number for `wrap`.
 import type { Program } from '../backends/types';
 import { LimitError, optionError } from '../common/errors';
+import { print } from '../common/print';
 import { type AnyFunction, isObject } from '../common/values';
-import { print } from '../display/print';
 import { jobOptionsFor, openResultFolder, programFor } from '../options/program';
 import { callableOf } from '../options/resolve';
 import type { AnyOptions } from '../options/types';

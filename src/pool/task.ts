@@ -1,5 +1,5 @@
 import { TimeoutError } from '../common/errors';
-import { type Printed, print } from '../display/print';
+import { type Printed, print } from '../common/print';
 
 /** Where a task is. */
 export type TaskState = 'queued' | 'running' | 'finished';

@@ -30,6 +30,10 @@ export const LANES = 30;
 export const LOST_WRITE = 31;
 /** A job with a timeout is being loaded, which may take any time. */
 export const LOADING = 33;
+/** Bytes for the descriptor `count` of the worker's own parent. With none, the worker waits until all have gone out. */
+export const PRINT = 34;
+/** An item has read the worker's stdin. */
+export const READ_STDIN = 35;
 /** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
 export const PROGRAM = 32;
 

@@ -31,6 +31,6 @@ export function readFrames(source: { fd: number } | { handle: unknown }, onFrame
     ...source,
     onread,
     readable: true,
-    writable: false,
+    writable: 'handle' in source,
   } as unknown as SocketConstructorOpts);
 }

@@ -1,0 +1,19 @@
+import { beforeCall, beforeOpen, bindingOf } from './bindings';
+
+/** Tells when the worker's empty stdin is read: as a stream, by its number or by its path. A look at `isTTY` is no read. */
+export function watchInput(isProcess: boolean, onRead: () => void): void {
+  const look = (source: unknown): void => {
+    // A thread's descriptors are the caller's own.
+    if (!isProcess) return;
+    if (source === 0 || source === '/dev/stdin' || source === '/dev/fd/0') onRead();
+  };
+  beforeOpen(look);
+  beforeCall(bindingOf('fs'), 'read', look);
+  const open = Object.getOwnPropertyDescriptor(process, 'stdin')?.get as () => NodeJS.ReadStream;
+  let stream: NodeJS.ReadStream | undefined;
+  const get = (): NodeJS.ReadStream => {
+    stream ??= open.call(process).once('resume', onRead).once('end', onRead);
+    return stream;
+  };
+  Object.defineProperty(process, 'stdin', { get, configurable: true, enumerable: true });
+}
