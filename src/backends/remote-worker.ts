@@ -224,6 +224,11 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       case Wire.READ_STDIN:
         warnOfStdin();
         break;
+      case Wire.FILES:
+        job.program.onFiles?.(
+          Wire.jsonOf<string[]>(frame).map((file) => this.transport.relocate?.(file, undefined) ?? file),
+        );
+        break;
       case Wire.WARNING:
         warnOnce(...Wire.jsonOf<[string, string]>(frame));
         break;

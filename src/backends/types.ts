@@ -9,6 +9,8 @@ export interface Program {
   settings: Settings;
   plan: Plan | undefined;
   writes?: ProgramWrites;
+  /** With `reportsFiles`, gets the files that workers have loaded, before the results that may depend on them. */
+  onFiles?(files: string[]): void;
   /** Whether the objects of the plan are unchanged whenever items refer to them. */
   trustsPlan: boolean;
 }

@@ -50,7 +50,7 @@ export class Refusal {
   toTransferError(root: string, index: number): TransferError {
     const path = this.path(root);
     const inside = this.spot?.inside;
-    const whose = root === 'item' ? `Item ${index}` : `The ${root} of item ${index}`;
+    const whose = root === 'item' ? `Item ${index}` : index < 0 ? `The ${root}` : `The ${root} of item ${index}`;
     const ofItem = root === 'item' ? ', or make it with perProcess(() => …)' : '';
     const wayOut = (!inside && this.wayOut) || `Send plain data in its place, such as a path or an id${ofItem}.`;
     const verb = inside ? `holds, inside ${inside},` : 'is';

@@ -104,6 +104,11 @@ export class Batch {
     this.flush(Wire.FINAL | this.flags | this.host.finalFlags(job));
   }
 
+  /** The index of the item that was started last. */
+  get index(): number {
+    return this.order.index + this.at - 1;
+  }
+
   /** Starts no more items, and ends the one that waits. `onWake` must keep that from going on. */
   stop(onWake: () => void): void {
     this.end = this.at;
@@ -258,6 +263,7 @@ export class Batch {
   flush(flags: number): void {
     const { job, thrown, finished: count } = this;
     if (!thrown && count === 0 && flags === 0) return;
+    if (job.settings.reportsFiles && count > 0) job.reportFiles();
     const index = this.order.index + this.reported;
     const fields = { job: job.id, batch: this.order.batch, count, index, flags, ms: now() - this.since };
     const packet = thrown ? encodeThrown(thrown.error, index, this.policy, thrown.log) : this.encoder?.out.finish();

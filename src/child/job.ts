@@ -17,7 +17,7 @@ import { builtin, dependency } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
 import { fileOf } from '../common/urls';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
-import { frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
+import { FILES, frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
@@ -27,6 +27,7 @@ import { JobWrites } from '../writes/worker';
 import { Idling } from './idling';
 import type { Layers } from './layers';
 import type { Link } from './link';
+import { loadedFiles } from './loaded-files';
 import { MadeValues } from './made-values';
 
 const ownArgv = process.argv.slice(0, 2);
@@ -71,6 +72,7 @@ export class ChildJob {
   /** Those of a pool belong to the worker, and outlast the job. */
   readonly ownValues = new MadeValues();
   private readonly hasParts = deferred();
+  private readonly reportedFiles = new Set<string>();
   private hasPackages = false;
   private parts: PlanParts | undefined;
   private failure: { error: unknown } | undefined;
@@ -101,6 +103,14 @@ export class ChildJob {
     else this.host.link.send(frameOf(LOST_WRITE, { job: this.id }, jsonPacket(lost)));
   }
 
+  /** Tells of the user's own files that have been loaded since it last did. */
+  reportFiles(): void {
+    const files = loadedFiles().filter((file) => !this.reportedFiles.has(file));
+    for (const file of files) this.reportedFiles.add(file);
+    const own = files.filter((file) => !file.includes('node_modules'));
+    if (own.length > 0) this.host.link.send(frameOf(FILES, { job: this.id }, jsonPacket(own)));
+  }
+
   get mailbox(): Mailbox {
     this.inbox ??= new Mailbox();
     return this.inbox;
@@ -108,7 +118,8 @@ export class ChildJob {
 
   /** Whether every item needs to know that it is this job's, whatever else runs beside it. */
   get isTracked(): boolean {
-    return this.settings.output !== 'inherit' || (this.settings.sharesWorker === true && this.parts?.[3] !== undefined);
+    const { output, call, sharesWorker } = this.settings;
+    return output !== 'inherit' || call === 'perform' || (sharesWorker === true && this.parts?.[3] !== undefined);
   }
 
   addSegment(packet: Packet): void {

@@ -15,6 +15,8 @@ export interface Activity {
   /** Changes whenever something happens. */
   readonly steps: number;
   readonly isWaiting: boolean;
+  /** Whether the code that is running belongs to something other than the command's task that is. */
+  readonly isForeign: boolean;
   /** Reports the results that are ready, so that the caller knows which item was running. */
   flush(): void;
 }
@@ -22,7 +24,10 @@ export interface Activity {
 export function reportDeaths(link: Link, activity: Activity, isProcess: boolean): void {
   let spoke = false;
   const say = (words: LastWords): void => {
-    if (!spoke) link.send(frameOf(DYING, {}, jsonPacket(words)));
+    if (!spoke)
+      link.send(
+        frameOf(DYING, {}, jsonPacket({ ...words, isForeign: words.reason !== 'stuck' && activity.isForeign })),
+      );
     spoke = true;
   };
 

@@ -21,12 +21,12 @@ function isReadByLoader(): boolean {
 }
 
 /** Call it before anything is imported. */
-export const watchModules = once(() => {
+export function watchModules(): void {
   beforeOpen((path) => {
     if (typeof path === 'string' && /\.(m?[jt]s|json)$/.test(path) && !modules.has(path) && isReadByLoader())
       modules.add(path);
   });
-});
+}
 
 /** A loader's hooks read files on a thread of their own. Only the debugger sees those, at the price of 25 ms or more. */
 const askDebugger = once(() => {

@@ -17,6 +17,7 @@ import { type Activity, reportDeaths } from './last-words';
 import { Layers } from './layers';
 import { Leash } from './leash';
 import { type Link, processLink, threadLink } from './link';
+import { watchModules } from './loaded-files';
 import { MadeValues } from './made-values';
 import { drainOutput, openStreamCount, watchOutput } from './output';
 import { Pace } from './pace';
@@ -69,6 +70,13 @@ class Child implements Host, JobHost, Activity {
 
   get isWaiting(): boolean {
     return this.waits > 0 && this.patientWaits === 0;
+  }
+
+  get isForeign(): boolean {
+    const owner = context.storage?.getStore();
+    const [batch] = this.batches;
+    if (!owner || batch?.job.settings.call !== 'perform') return false;
+    return owner.job !== batch.job.id || owner.index !== batch.index;
   }
 
   flush(): void {
@@ -298,6 +306,7 @@ export function runChild(): void {
   watchOutput((...written) => child.divert(...written));
   if (role === 'pool') child.pipeOutput = new PipeOutput(child.link);
   if (role !== 'fork') watchInput(isProcess, () => child.readInput());
+  watchModules();
   watchPrograms((program) => child.started(program));
   reportDeaths(child.link, child, isProcess);
   // The terminal sends these to the whole group. What they mean is for the caller to decide.

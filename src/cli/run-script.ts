@@ -23,6 +23,15 @@ export interface Finished extends JobSummary {
   status: number;
 }
 
+/** A path that is not UTF-8 has no string that `perform` could open, so that task dies before it runs. */
+function runnable(folder: JobFolder, name: string, runner: TaskRunner): string[] {
+  const [path, bytes] = [folder.path('todo', name), folder.exactName('todo', name)];
+  if (!bytes) return [path];
+  const spelt = bytes.toString('latin1').replace(/[\x80-\xff]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16)}`);
+  runner.refuse(path, `The file name ${spelt} is not UTF-8. Rename the file, and run again with --retry.`);
+  return [];
+}
+
 function ledgerOf(folder: JobFolder): Ledger {
   const prefix = folder.path('todo', '');
   const nameOf = (task: unknown): string => (task as string).slice(prefix.length);
@@ -77,7 +86,7 @@ export async function runScript(
     for (let names = folder?.list('todo'); folder && names; names = folder.list('todo')) {
       folder.isUnfinished = names.length > 0;
       if (names.length === 0 || signalled) break;
-      await runner.run(names.map((name) => folder.path('todo', name)));
+      await runner.run(names.flatMap((name) => runnable(folder, name, runner as TaskRunner)));
     }
   } finally {
     await runner?.close();
@@ -91,6 +100,11 @@ export async function runScript(
     died > 0 && folder
       ? ` The reasons are in ${printable(folder.path('errors'))}; --retry runs those tasks again.`
       : '';
+  const others = folder?.passedOver() ?? [];
+  if (others.length > 0) {
+    const listed = `${others.slice(0, 3).join(', ')}${others.length > 3 ? ` and ${others.length - 3} more` : ''}`;
+    runner.say(`Passed over as an editor's files: ${listed}. Rename one to make it a task.`);
+  }
   print(2, `${ended - died} done, ${died} died${left}, in ${duration(now() - since)}.${hint}\n`);
   return { done: ended - died, died, spawned: runner.spawned, status: signalled ?? (died > 0 ? 1 : 0) };
 }

@@ -12,6 +12,7 @@ import type { JobScript } from '../jobs/script';
 import { jobOptionsFor, programFor } from '../options/program';
 import type { AnyOptions } from '../options/types';
 import { backendFor, keepingFor } from '../options/workers';
+import { foreignDeaths } from '../schedule/deaths';
 import { Job, type Outcome, type Sink } from '../schedule/job';
 import { Scheduler } from '../schedule/scheduler';
 import { sourceOf } from '../schedule/source';
@@ -28,9 +29,9 @@ export interface Ledger {
 
 export const UNRECORDED: Ledger = { nameOf: (task) => (typeof task === 'string' ? task : show(task)) };
 
-/** `process.exit(0)` is a task's way to say that it is done. */
+/** `process.exit(0)` is a task's way to say that it is done, if the task's own code calls it. */
 function isCleanExit(error: unknown): boolean {
-  return error instanceof WorkerDiedError && error.exitCode === 0;
+  return error instanceof WorkerDiedError && error.exitCode === 0 && !foreignDeaths.has(error);
 }
 
 function staggerMs({ delay, workers }: Flags, id: number): number {
@@ -128,6 +129,11 @@ export class TaskRunner {
     this.job = new Job(this.scheduler, this.program, jobOptionsFor(this.options), sink, source);
     this.scheduler.add(this.job);
     return ending.promise;
+  }
+
+  /** The task dies without having run. */
+  refuse(task: unknown, error: string): void {
+    this.take({ start: 0, items: [task], failure: { error }, attempts: 0 });
   }
 
   private take({ items: [task], failure: given, ms, durations }: Outcome): void {

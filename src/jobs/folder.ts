@@ -2,7 +2,9 @@
 import { optionError } from '../common/errors';
 import { readMarker, SCRATCH_PREFIX, unlessMissing, writeWhole } from '../common/files';
 import { builtin } from '../common/lazy';
-import { inNaturalOrder, isLitter, MOST_NAME_BYTES } from './names';
+import { printable } from '../common/text';
+import { ADDED, AddedNames } from './added-names';
+import { inNaturalOrder, isEditorsOwn, isLitter, MOST_NAME_BYTES, originalOf } from './names';
 
 export type State = 'todo' | 'done' | 'died';
 export const STATES: State[] = ['todo', 'done', 'died'];
@@ -14,12 +16,17 @@ const UNFINISHED = '.forkoff-unfinished';
 
 export class JobFolder {
   private readonly fs = builtin('fs');
+  private readonly added: AddedNames;
+  /** Whether the first release made it, which took every name for a task's. */
+  private readonly isOld: boolean;
 
   /** Throws if `dir` holds folders that look like a job's, but may be someone else's. */
   constructor(readonly dir: string) {
     if (this.fs.existsSync(dir) && !this.fs.statSync(dir).isDirectory())
       throw optionError(`${dir} is not a folder. Use another --dir.`);
     const isMarked = readMarker(this.path(MARKER), FORMAT) !== undefined;
+    this.added = new AddedNames(dir);
+    this.isOld = isMarked && !this.added.isKept;
     const isJobFolder = isMarked || STATES.every((state) => this.isFolder(state)) || this.isHandMade;
     const foreign = [...STATES, 'errors'].find((name) =>
       this.isFolder(name)
@@ -54,15 +61,32 @@ export class JobFolder {
 
   create(): void {
     this.fs.mkdirSync(this.dir, { recursive: true });
+    if (!this.added.isKept) {
+      const tasks = this.isOld ? STATES.flatMap((state) => this.list(state)) : [];
+      this.added.replace(tasks.filter((name) => isEditorsOwn(name) || originalOf(name)));
+    }
     if (!this.exists(MARKER)) writeWhole(this.path(MARKER), `${JSON.stringify({ format: FORMAT })}\n`, this.dir);
     for (const name of [...STATES, 'errors']) this.fs.mkdirSync(this.path(name), { recursive: true });
   }
 
-  list(state: State): string[] {
+  private files(state: State): string[] {
     const entries = unlessMissing(() => this.fs.readdirSync(this.path(state), { withFileTypes: true })) ?? [];
-    return inNaturalOrder(
-      entries.filter((entry) => !entry.isDirectory() && !isLitter(entry.name)).map(({ name }) => name),
-    );
+    return entries.filter((entry) => !entry.isDirectory() && !isLitter(entry.name)).map(({ name }) => name);
+  }
+
+  private isOfEditor(name: string): boolean {
+    if (this.added.has(name) || (this.isOld && !this.added.isKept)) return false;
+    const original = originalOf(name);
+    return isEditorsOwn(name) || (original !== undefined && STATES.some((state) => this.has(state, original)));
+  }
+
+  list(state: State): string[] {
+    return inNaturalOrder(this.files(state).filter((name) => !this.isOfEditor(name)));
+  }
+
+  /** The swap and backup files in `todo`. */
+  passedOver(): string[] {
+    return inNaturalOrder(this.files('todo').filter((name) => this.isOfEditor(name)));
   }
 
   has(state: State, name: string): boolean {
@@ -70,12 +94,13 @@ export class JobFolder {
   }
 
   add(name: string, text: string): void {
+    if (isEditorsOwn(name) || originalOf(name)) this.added.add(name);
     if (text === '') this.fs.writeFileSync(this.path('todo', name), '');
     else writeWhole(this.path('todo', name), text, this.dir);
   }
 
   /** A name that is not valid UTF-8 has no string, so it is looked up by how it reads. */
-  private exactName(state: State, name: string): Buffer | undefined {
+  exactName(state: State, name: string): Buffer | undefined {
     if (!name.includes('\ufffd') || this.has(state, name)) return undefined;
     return this.fs.readdirSync(this.path(state), 'buffer').find((bytes) => bytes.toString() === name);
   }
@@ -109,7 +134,7 @@ export class JobFolder {
   /** The reason is written first, so that no task is ever in `died` without one. */
   bury(name: string, reason: string): void {
     this.fs.mkdirSync(this.path('errors'), { recursive: true });
-    this.fs.writeFileSync(this.reasonFile(name), reason);
+    this.fs.writeFileSync(this.reasonFile(name), reason.replace(/[^\n\t]+/g, printable));
     this.move(name, 'todo', 'died');
   }
 
@@ -133,8 +158,8 @@ export class JobFolder {
   /** Removes the tasks and their reasons, and nothing else. */
   empty(): void {
     this.isUnfinished = false;
-    for (const state of STATES) {
-      for (const name of this.list(state)) {
+    for (const [state, names] of STATES.map((each) => [each, this.list(each)] as const)) {
+      for (const name of names) {
         this.forgetReason(name);
         this.fs.rmSync(this.taskFile(state, this.exactName(state, name) ?? name), { force: true });
       }
@@ -150,7 +175,7 @@ export class JobFolder {
       return true;
     };
     for (const name of this.fs.readdirSync(this.dir)) {
-      if (name === MARKER || name.startsWith(SCRATCH_PREFIX)) this.fs.rmSync(this.path(name));
+      if (name === MARKER || name === ADDED || name.startsWith(SCRATCH_PREFIX)) this.fs.rmSync(this.path(name));
     }
     for (const name of [...STATES, 'errors']) removeIfBare(this.path(name));
     return this.dir !== process.cwd() && removeIfBare(this.dir);

@@ -4,11 +4,26 @@ import { show } from '../common/text';
 
 const LITTER =
   /^(\.DS_Store|\._.*|Thumbs\.db|ehthumbs\.db|desktop\.ini|\.directory|\.(git)?keep|\.gitignore|\..*\.sw[a-p]|\.#.*|\.~lock\..*|\.nfs[0-9a-f]+)$/is;
+/** What editors write beside a file. Unlike litter, such a name is a task's if `jobs.add` gave it. */
+const EDITORS =
+  /^(.+~|#.+#|.+\.(sw[n-px]|kate-swp|crswap)|.+___jb_(tmp|old|bak)___|\.goutputstream-\w+|~\$.+|\.subl\w+\.tmp|\..+\.un~)$/is;
+/** These are an editor's only beside the file that they are a copy of. */
+const COPY = /^(.+?)(\.(bak|orig|old|save|tmp)(\.\d+)?|\.~\d+~|~|\.sw[n-px])$|^#(.+)#$/is;
 export const MOST_NAME_BYTES = 255;
 
 /** Files that systems and editors leave in folders. */
 export function isLitter(name: string): boolean {
   return LITTER.test(name);
+}
+
+export function isEditorsOwn(name: string): boolean {
+  return EDITORS.test(name);
+}
+
+/** The name of the file that this one would be a backup of. */
+export function originalOf(name: string): string | undefined {
+  const found = COPY.exec(name);
+  return found?.[1] ?? found?.[5];
 }
 
 export function checkName(given: unknown): string {

@@ -56,7 +56,9 @@ export function assignBlame({ ending, pid, flights, ready, hasWorked, blockedPas
     const count = inFlight(flight);
     const { timeout } = job.program.settings;
     const lost = partOf(flight.chunk, flight.done, flight.done + count);
-    if ((indexes.length > 1 || isBystander) && job.options.tolerant) {
+    // A task of the command may run twice. If its next worker dies in the same way, trying again will not help.
+    const getsAnotherTry = ending.words?.isForeign === true && !lost.isSuspect;
+    if (getsAnotherTry || ((indexes.length > 1 || isBystander) && job.options.tolerant)) {
       job.sink.running?.(flight.index, flight.head.items[0], undefined);
       job.giveBack({ ...lost, isSuspect: lost.isSuspect || !isBystander });
     } else {

@@ -7,6 +7,9 @@ import { fromSummary } from '../wire/thrown';
 const OUT_OF_MEMORY =
   "It ran out of memory. Use less for each item, or raise the limit: { execArgv: ['--max-old-space-size=8192'] }.";
 
+/** The deaths that the running item had no part in. */
+export const foreignDeaths = new WeakSet<object>();
+
 function causeOf({ words, error }: Ending): unknown {
   return words?.error ? fromSummary(words.error) : error;
 }
@@ -49,11 +52,16 @@ export function diedError(ending: Ending, pid: number | undefined, indexes: numb
   const hint = indexes.length > 1 ? '\nWith { batch: 1, concurrency: 1 } the error names one item.' : '';
   const cause = causeOf(ending);
   const death = { indexes, pid, exitCode: ending.exitCode, signal: ending.signal };
-  return new WorkerDiedError(
-    `Worker ${pid} ${how(ending)}${doing}. ${why(ending)}${hint}`,
+  const source = ending.words?.isForeign
+    ? ' That came from work which `afterFork` or another task had left running.'
+    : '';
+  const error = new WorkerDiedError(
+    `Worker ${pid} ${how(ending)}${doing}. ${why(ending)}${source}${hint}`,
     death,
     cause ? { cause } : undefined,
   );
+  if (source) foreignDeaths.add(error);
+  return error;
 }
 
 export function startError(ending: Ending, pid: number | undefined): Error {

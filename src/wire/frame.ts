@@ -34,6 +34,8 @@ export const LOADING = 33;
 export const PRINT = 34;
 /** An item has read the worker's stdin. */
 export const READ_STDIN = 35;
+/** Files that the worker has loaded as modules. */
+export const FILES = 36;
 /** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
 export const PROGRAM = 32;
 

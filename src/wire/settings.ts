@@ -53,6 +53,7 @@ export interface Settings {
   /** Absent if lost writes are not looked for. */
   writes?: WriteSettings;
   hasTeardown?: boolean;
+  reportsFiles?: boolean;
   /** The caller's project folder, when the worker may be on another machine. */
   projectRoot?: string;
   argv?: string[];
@@ -66,6 +67,8 @@ export type PlanParts = [fn: unknown, thisArg: unknown, array: unknown, setup: u
 export interface LastWords {
   /** `woken`: an item that had been ended was about to go on. `stale`: it cannot serve another call. */
   reason: 'exit' | 'abort' | 'uncaught' | 'rejection' | 'stuck' | 'woken' | 'stale';
+  /** For the command: whether it came from what another task, or `afterFork`, had left running. */
+  isForeign?: boolean;
   /** An uncaught error, as serialize-error gives it. */
   error?: unknown;
 }

@@ -56,6 +56,74 @@ test('tasks of any name run in natural order, and litter is no task', async () =
   expect(logged(cwd)).toEqual(names);
   expect(stderr + (await forkoff(cwd, '--status')).stdout).not.toContain('\x1b');
   expect(list(cwd, 'errors')).toHaveLength(7);
+  expect(fs.readFileSync(path.join(cwd, '.forkoff/errors/2.txt'), 'utf8')).toMatch(/^Error: \\u001b\[31m\n +at /);
+});
+
+test.each([
+  ['process.exit(0)', 'process.exit(0)'],
+  ['process.exit(3)', 'process.exit(3)'],
+  ['a throw', "JSON.parse('{')"],
+])('a late %s from one task is not taken for the end of the next', async (_, act) => {
+  const cwd = job(
+    `export async function perform(task) {
+      log(basename(task));
+      if (task.endsWith('1')) return void setInterval(() => fs.existsSync('begun') && ${act}, 2);
+      if (fs.existsSync('begun')) return log('finished');
+      fs.writeFileSync('begun', '');
+      await new Promise((go) => setTimeout(go, 1e6));
+    }`,
+    tasks(['1', '2']),
+  );
+  expect((await forkoff(cwd, 'job.mjs')).status).toBe(0);
+  expect([logged(cwd), list(cwd, 'done')]).toEqual([
+    ['1', '2', '2', 'finished'],
+    ['1', '2'],
+  ]);
+});
+
+test("an exit from afterFork's timer is no task's way to be done", async () => {
+  const cwd = job(
+    `let isBusy; export const afterFork = () => void setInterval(() => isBusy && process.exit(0), 2);
+    export const perform = () => ((isBusy = true), new Promise((go) => setTimeout(go, 1e6)));`,
+    tasks(['1']),
+  );
+  expect((await forkoff(cwd, 'job.mjs')).stderr).toMatch(/died 1.*left running/);
+  expect(list(cwd, 'died')).toEqual(['1']);
+});
+
+test("an editor's files are passed over, and named, unless jobs.add made them", async () => {
+  const others = ['#a#', 'a.bak', 'a.swp', 'a___jb_tmp___', 'a~', 'gone~'];
+  const cwd = job(
+    `export async function setup(jobs) { for (const name of ['b~', 'a.orig']) await jobs.add(name); } ${LOGS}`,
+    tasks(['a', '.a.swx', 'db.bak', ...others]),
+  );
+  expect((await forkoff(cwd, 'job.mjs')).stderr).toMatch(/Passed over.*#a#.* and 4 more/);
+  expect(logged(cwd)).toEqual(['a', 'a.orig', 'b~', 'db.bak']);
+  expect((await forkoff(cwd, '--status')).stdout).toMatch(/todo: 0\ndone: 4/);
+});
+
+test('in a folder that the first release made, every task stays one', async () => {
+  const cwd = job(LOGS, { ...tasks(['a', 'a.bak', 'b~']), '.forkoff/.forkoff.json': '{"format":1}' });
+  expect((await forkoff(cwd, '--status')).stdout).toMatch(/todo: 3/);
+  await forkoff(cwd, 'job.mjs');
+  fs.writeFileSync(path.join(cwd, '.forkoff/todo/c~'), '');
+  await forkoff(cwd, 'job.mjs');
+  expect([logged(cwd), (await forkoff(cwd, '--status')).stdout]).toEqual([
+    ['a', 'a.bak', 'b~'],
+    expect.stringMatching(/done: 3/),
+  ]);
+});
+
+test('a file name that is not UTF-8 is named in an error', async () => {
+  const cwd = job(LOGS, tasks(['fine']));
+  for (const byte of [0xe8, 0xe9])
+    fs.writeFileSync(Buffer.from([...Buffer.from(`${cwd}/.forkoff/todo/caf`), byte]), '');
+  const { stderr, status } = await forkoff(cwd, 'job.mjs');
+  expect([status, stderr.match(/caf\S+ is not UTF-8/g).sort()]).toEqual([
+    1,
+    ['caf\\xe8 is not UTF-8', 'caf\\xe9 is not UTF-8'],
+  ]);
+  expect([logged(cwd), list(cwd, 'died').length]).toEqual([['fine'], 2]);
 });
 
 test('jobs.add refuses a name that would leave the folder, and data that JSON loses', async () => {

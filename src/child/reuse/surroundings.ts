@@ -6,7 +6,7 @@ import { isLoaded } from '../../common/node-modules';
 import { inheritedSettings } from '../../common/process-settings';
 import { fileOf } from '../../common/urls';
 import type { Settings } from '../../wire/settings';
-import { loadedFiles, watchModules } from '../loaded-files';
+import { loadedFiles } from '../loaded-files';
 import { areStreamsPatched } from '../output';
 import { BuiltinState } from './builtin-state';
 import { FileStamps } from './file-stamps';
@@ -43,7 +43,6 @@ export class Surroundings {
   constructor(isProcess: boolean) {
     this.descriptorCount = isProcess ? countDescriptors : () => 0;
     this.descriptors = this.descriptorCount();
-    watchModules();
   }
 
   /** A call begins. Gives why the worker cannot serve it. */
