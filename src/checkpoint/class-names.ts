@@ -13,6 +13,8 @@ import { isObject, ownValue, sourceOf } from '../common/values';
 export class ClassNames {
   private readonly names = new Map<unknown, string>();
   private readonly values = new Map<string, unknown>();
+  /** The prototypes that items have had, and those that fn itself reaches. */
+  private readonly met: Set<unknown>;
   private seenInTable = 0;
   private seenExternals = 0;
 
@@ -20,9 +22,11 @@ export class ClassNames {
   constructor(
     private readonly table: Table,
     private exportsOfModule: (() => unknown[]) | undefined,
+    private readonly onItemClass: (name: string, maker: object) => void,
   ) {
     for (const [at, weak] of table.weak.entries()) this.add(weak, `weak ${at}`);
     this.learnTable();
+    this.met = new Set(this.names.keys());
   }
 
   /** For results: only what the call reaches has a name. */
@@ -40,7 +44,11 @@ export class ClassNames {
   readonly learning: Names = {
     nameOf: (value) => {
       if (this.isUnnamedPrototype(value)) this.addClass(makerOf(value as object));
-      return this.names.get(value);
+      const name = this.names.get(value);
+      const maker = name?.startsWith('class ') && !this.met.has(value) && makerOf(value as object);
+      if (maker) this.onItemClass(name as string, maker);
+      if (maker) this.met.add(value);
+      return name;
     },
     valueOf: this.known.valueOf,
   };

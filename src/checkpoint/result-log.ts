@@ -47,8 +47,11 @@ export class ResultLog {
   private readonly places = new Map<number, number[]>();
   private window = Buffer.alloc(0);
   private windowAt = 0;
+  private end = 0;
+  /** Whether this call has added to it. */
+  hasGrown = false;
 
-  constructor(file: string) {
+  constructor(private readonly file: string) {
     const fs = builtin('fs');
     this.descriptor = fs.openSync(file, 'a+', 0o600);
     const { size } = fs.fstatSync(this.descriptor);
@@ -68,7 +71,19 @@ export class ResultLog {
       at = next;
     }
     if (end < size) fs.truncateSync(file, end);
+    this.end = end;
     this.window = Buffer.alloc(0);
+  }
+
+  /** Whether it holds results of earlier calls. */
+  get hasOld(): boolean {
+    return this.places.size > 0;
+  }
+
+  clear(): void {
+    builtin('fs').truncateSync(this.file, 0);
+    this.places.clear();
+    this.end = 0;
   }
 
   private read(at: number, length: number): Buffer {
@@ -90,7 +105,16 @@ export class ResultLog {
 
   append(results: StoredResult[]): void {
     const records = results.map(toRecord);
-    builtin('fs').writeFileSync(this.descriptor, records.length === 1 ? records[0] : Buffer.concat(records));
+    const bytes = records.length === 1 ? records[0] : Buffer.concat(records);
+    try {
+      builtin('fs').writeFileSync(this.descriptor, bytes);
+    } catch (error) {
+      // Half a record would hide all those after it.
+      builtin('fs').truncateSync(this.file, this.end);
+      throw error;
+    }
+    this.end += bytes.length;
+    this.hasGrown = true;
   }
 
   close(): void {

@@ -3,63 +3,36 @@
 import type { Program } from '../backends/types';
 import type { Policy } from '../capture/codec/encoding';
 import { Table } from '../capture/codec/table';
+import { listScripts } from '../capture/inspect/scripts';
+import { holdingInspector } from '../capture/inspect/session';
 import { Plan } from '../capture/plan';
+import { Refusal } from '../capture/refusal';
 import { decoderFor, encoderFor } from '../capture/transfer';
 import { optionError } from '../common/errors';
-import { readMarker, unlessMissing, writeWhole } from '../common/files';
 import { builtin } from '../common/lazy';
 import { fileOf } from '../common/urls';
-import { codeOf, isObject, messageOf, sourceOf } from '../common/values';
+import { codeOf, isObject, messageOf } from '../common/values';
 import { pathOf } from '../options/resolve';
 import type { Checkpoint } from '../options/types';
 import type { Outcome } from '../schedule/job';
 import { asTransferError } from '../wire/thrown';
 import { ClassNames } from './class-names';
+import { Origin } from './origin';
 import { DIGEST_BYTES, ResultLog, type StoredResult } from './result-log';
 
-const FORMAT = 1;
-const MARKER = 'checkpoint.json';
 const LOG = 'results.log';
-
-interface Marker {
-  /** A hash of the sources of `fn` and of the user's functions that it reaches. */
-  fn: string;
-  returns: string;
-}
 
 function sha256(parts: Uint8Array[]): Buffer {
   return builtin('crypto').hash('sha256', parts.length === 1 ? parts[0] : Buffer.concat(parts), 'buffer');
 }
 
-/** Captured values are left out on purpose: a start time must not block a resume. */
-function codeHash({ parts: [fn], settings: { module } }: Program, plan: Plan): string {
-  const file = module && fileOf(module.url);
-  const sources = [...new Set(plan.sources)].sort();
-  if (module)
-    sources.push(module.export, (file && unlessMissing(() => builtin('fs').readFileSync(file, 'utf8'))) ?? module.url);
-  if (typeof fn === 'function') sources.push(sourceOf(fn), sourceOf(fn).includes('[native code]') ? fn.name : '');
-  return sha256([Buffer.from(JSON.stringify(sources.map((source) => source.replaceAll('\r\n', '\n'))))]).toString(
-    'hex',
-  );
-}
-
-function prepare(dir: string, wanted: Marker, onChange: Checkpoint['onChange']): void {
-  const { existsSync, mkdirSync, rmSync } = builtin('fs');
-  const [markerFile, logFile] = [MARKER, LOG].map((name) => builtin('path').join(dir, name));
-  const found = readMarker<Marker>(markerFile, FORMAT);
-  if (!found && existsSync(logFile)) throw optionError(`${logFile} is not part of a checkpoint. Use another folder.`);
-  if (found?.fn === wanted.fn && found.returns === wanted.returns) return;
-  if (found && onChange === 'reset') rmSync(logFile, { force: true });
-  else if (found && (onChange !== 'keep' || found.returns !== wanted.returns)) {
-    const isOtherCall = found.returns !== wanted.returns;
-    throw optionError(
-      `The checkpoint in ${dir} was made by ${isOtherCall ? 'another kind of call' : 'a different fn'}, so its results may be stale.\n` +
-        "To start afresh, delete the folder, or pass { checkpoint: { dir, onChange: 'reset' } }." +
-        (isOtherCall ? '' : " To keep the results, pass onChange: 'keep'."),
-    );
-  }
-  mkdirSync(dir, { recursive: true });
-  writeWhole(markerFile, `${JSON.stringify({ format: FORMAT, ...wanted })}\n`, dir);
+function unusable(error: unknown, dir: string): unknown {
+  if (codeOf(error) === 'ERR_FORKOFF_OPTION') return error;
+  const isFull = /^(ENOSPC|EDQUOT|EFBIG)$/.test(String(codeOf(error)));
+  const way = isFull
+    ? 'Free some space, and make the call again: the results so far are kept.'
+    : 'Name a folder that can be written.';
+  return optionError(`The \`checkpoint\` folder ${dir} cannot be used (${messageOf(error)}). ${way}`, TypeError, error);
 }
 
 export class CheckpointStore {
@@ -69,19 +42,38 @@ export class CheckpointStore {
   private readonly digests = new Map<number, Buffer>();
   /** When `fn` sees the whole array, a result depends on all of it. */
   private readonly arrayDigest: Buffer[];
+  private readonly log: ResultLog;
+  private readonly origin: Origin;
   private isClosed = false;
 
   constructor(
-    private readonly log: ResultLog,
-    { parts: [, , array], settings }: Program,
+    private readonly dir: string,
+    onChange: Checkpoint['onChange'],
+    private readonly program: Program,
     plan: Plan,
   ) {
+    const { parts, settings } = program;
+    const logFile = builtin('path').join(dir, LOG);
+    const reset = (): void => (this.log ? this.log.clear() : builtin('fs').rmSync(logFile, { force: true }));
+    try {
+      this.origin = new Origin({ dir, onChange, reset }, program, plan, builtin('fs').existsSync(logFile));
+      this.log = new ResultLog(logFile);
+    } catch (error) {
+      throw unusable(error, dir);
+    }
+    program.onFiles = (files) => this.origin.meetFiles(files);
     const file = settings.module && fileOf(settings.module.url);
-    this.names = new ClassNames(plan.table, file ? () => Object.values(require(file)) : undefined);
+    const exported = file ? (): unknown[] => Object.values(require(file)) : undefined;
+    this.names = new ClassNames(plan.table, exported, (name, maker) => this.origin.meetClass(name, maker));
     const table = new Table();
     table.weak.push(...plan.table.weak);
     this.policy = { table, role: 'result', names: this.names.known, dataOnly: true };
-    this.arrayDigest = settings.call === 'map' && array !== undefined ? [this.digest(array, -1, [])] : [];
+    try {
+      this.arrayDigest = settings.call === 'map' && parts[2] !== undefined ? [this.digest(parts[2], -1, [])] : [];
+    } catch (error) {
+      this.close();
+      throw error;
+    }
   }
 
   private digest(item: unknown, index: number, more: Buffer[]): Buffer {
@@ -89,7 +81,10 @@ export class CheckpointStore {
     try {
       encoder.add(item);
     } catch (error) {
-      throw asTransferError(error, 'item', index);
+      const refusal = asTransferError(error, index < 0 ? 'items' : 'item', index);
+      if (error instanceof Refusal)
+        (refusal as Error).message += ' A `checkpoint` knows an item by all that it holds at the call.';
+      throw refusal;
     }
     const { body, blobs } = encoder.out.finish();
     return sha256([body, ...blobs, ...more]).subarray(0, DIGEST_BYTES);
@@ -100,7 +95,9 @@ export class CheckpointStore {
     const digest = this.digest(item, index, this.arrayDigest);
     const packet = this.log.find(index, digest);
     try {
-      if (packet) return { value: decoderFor(packet, this.policy).next() };
+      const found = packet && { value: decoderFor(packet, this.policy).next() };
+      if (found) this.origin.reuse();
+      if (found) return found;
     } catch {
       // A result that cannot be rebuilt, as when its class is gone, is made again.
     }
@@ -123,8 +120,19 @@ export class CheckpointStore {
         refusal ??= { error: asTransferError(error, 'result', index) };
       }
     }
-    if (results.length > 0 && !this.isClosed) this.log.append(results);
+    if (results.length > 0 && !this.isClosed) this.append(results);
     if (refusal) throw refusal.error;
+  }
+
+  private append(results: StoredResult[]): void {
+    const { plan, settings } = this.program;
+    if (!plan && settings.module && !this.log.hasGrown) this.origin.meetFiles(filesOfCaller());
+    try {
+      this.origin.save(this.log.hasOld);
+      this.log.append(results);
+    } catch (error) {
+      throw unusable(error, this.dir);
+    }
   }
 
   close(): void {
@@ -142,22 +150,11 @@ export function openCheckpoint(option: string | URL | Checkpoint, program: Progr
       program.parts.map((part) => ['fn', part]),
       {},
     );
-  let log: ResultLog;
-  try {
-    prepare(dir, { fn: codeHash(program, plan), returns: program.settings.returns }, onChange);
-    log = new ResultLog(builtin('path').join(dir, LOG));
-  } catch (error) {
-    if (codeOf(error) === 'ERR_FORKOFF_OPTION') throw error;
-    throw optionError(
-      `The \`checkpoint\` folder cannot be used (${messageOf(error)}). Name a folder that can be written.`,
-      TypeError,
-      error,
-    );
-  }
-  try {
-    return new CheckpointStore(log, program, plan);
-  } catch (error) {
-    log.close();
-    throw error;
-  }
+  return new CheckpointStore(dir, onChange, program, plan);
+}
+
+/** Inline, nothing tells which of the caller's modules a `{ module }` has imported. */
+function filesOfCaller(): string[] {
+  const scripts = holdingInspector(listScripts).flatMap(({ file, isModule }) => (file && isModule ? file : []));
+  return [...scripts, ...Object.keys(require.cache)].filter((file) => !file.startsWith(__dirname));
 }

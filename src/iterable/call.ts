@@ -5,7 +5,7 @@ import { type CheckpointStore, openCheckpoint } from '../checkpoint/store';
 import { warn } from '../common/debug';
 import { TooManyFailuresError } from '../common/errors';
 import { print } from '../common/print';
-import { deferred, messageOf } from '../common/values';
+import { codeOf, deferred, messageOf } from '../common/values';
 import { Bar, type BarStyle } from '../display/bar';
 import { OrderedOutput } from '../display/ordered-output';
 import { jobOptionsFor, openResultFolder } from '../options/program';
@@ -76,7 +76,7 @@ export class Call implements Sink {
     this.progress = { done: 0, failed: 0, total: source.total };
     this.watch = options.stopWhen && watchFailures(options.stopWhen);
     if (consumer.isOrdered?.(options, source.isArray)) this.reorder = new Reorder((outcome) => this.deliver(outcome));
-    if (options.checkpoint) this.stored = (item, index) => this.checkpoint?.find(item, index);
+    if (options.checkpoint) this.stored = (item, index) => this.findStored(item, index);
     try {
       if (program) this.launch(started, program);
       else this.end();
@@ -121,6 +121,16 @@ export class Call implements Sink {
   released(): void {
     this.options.signal?.removeEventListener('abort', this.abort);
     this.checkpoint?.close();
+  }
+
+  private findStored(item: unknown, index: number): { value: unknown } | undefined {
+    try {
+      return this.checkpoint?.find(item, index);
+    } catch (error) {
+      // A stale checkpoint is no fault of the item that showed it.
+      if (codeOf(error) === 'ERR_FORKOFF_OPTION') this.fail(error);
+      throw error;
+    }
   }
 
   room(read: number): number {

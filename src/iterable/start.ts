@@ -80,7 +80,9 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
   const keeping = keepingFor(options, options.processes ?? backend.size ?? 2);
   // What `setup` changes in a worker would outlast the call.
   const reuses = !host && !keeping.fresh && !options.setup && !options.teardown;
-  const scheduler = host?.scheduler ?? new Scheduler(backend, { ...keeping, reuses });
+  // A used worker could not tell the files of this call from those of another.
+  const fresh = keeping.fresh || options.checkpoint !== undefined;
+  const scheduler = host?.scheduler ?? new Scheduler(backend, { ...keeping, fresh, reuses });
   const source = sourceOf(items as Iterable<unknown>);
   const continues = acceptsFailures === true || options.fallback !== undefined || options.stopWhen !== undefined;
   if (source.total === 0) return { options, source, scheduler, program: undefined, continues };
@@ -101,6 +103,7 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
         options.warnings !== false &&
         !keeping.recycleTasks &&
         backend.name !== 'cluster',
+      reportsFiles: options.checkpoint !== undefined,
       trustsPlan: source.isArray,
       relays: options.progress === true && isTerminal(),
     });

@@ -10,7 +10,10 @@ const contents = (dir) => fs.readdirSync(dir).map((name) => [name, fs.readFileSy
 test('only new, changed and failed items run again, whatever fn captured', async () => {
   const [dir, checkpoint] = [folder(), folder()];
   const call = (items, began) =>
-    forkoff.settled(items, ({ n }) => (log(dir, n), n === 2 && began === 0 ? null.x : [n, began]), { checkpoint });
+    forkoff.settled(items, ({ n }) => (log(dir, n), n === 2 && began === 0 ? null.x : [n, began]), {
+      checkpoint,
+      warnings: false,
+    });
   await call([{ n: 0 }, { n: 1 }, { n: 2 }], 0);
   const results = await call([{ n: 0 }, { n: 9 }, { n: 2 }, { n: 1 }], 1);
   expect(results.map(({ value }) => value)).toEqual([
