@@ -87,6 +87,11 @@ export class Plan {
     });
   }
 
+  /** The folders of the packages that it reaches. */
+  get packageRoots(): Iterable<string> {
+    return this.packages().reached;
+  }
+
   /** The packages that `setup` reaches, this plan's or its pool's. */
   readonly usedBySetup = once((): string[] => {
     const { setup, base, sharesMemory, thisArg } = this.options;

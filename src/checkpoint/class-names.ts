@@ -2,12 +2,16 @@
 
 import type { Names } from '../capture/codec/encoding';
 import type { Table } from '../capture/codec/table';
+import { listScripts } from '../capture/inspect/scripts';
+import { holdingInspector } from '../capture/inspect/session';
 import { labelOf } from '../capture/modules/address';
 import { externals, isBuiltin, stepsTo } from '../capture/modules/externals';
 import { locate } from '../capture/modules/locate';
+import { installedRoot } from '../capture/modules/ownership';
+import { indexInternals, indexPackage } from '../capture/modules/packages';
 import { makerOf } from '../capture/prototypes';
 import { Refusal } from '../capture/refusal';
-import { builtin } from '../common/lazy';
+import { builtin, once } from '../common/lazy';
 import { isObject, ownValue, sourceOf } from '../common/values';
 
 export class ClassNames {
@@ -21,6 +25,7 @@ export class ClassNames {
   /** `exportsOfModule` gives what a `{ module }` function's own module exports. It is asked only when a class is missing. */
   constructor(
     private readonly table: Table,
+    private readonly packages: () => Iterable<string>,
     private exportsOfModule: (() => unknown[]) | undefined,
     private readonly onItemClass: (name: string, maker: object) => void,
   ) {
@@ -34,7 +39,7 @@ export class ClassNames {
     nameOf: (value) =>
       this.names.get(value) ?? (this.isUnnamedPrototype(value) ? this.learnMore().names.get(value) : undefined),
     valueOf: (name) => {
-      const value = this.values.get(name) ?? this.learnMore().values.get(name);
+      const value = this.values.get(name) ?? this.learnMore().values.get(name) ?? this.inPackages().get(name);
       if (value === undefined) throw new Refusal(`an instance of a class that this call does not reach (${name})`);
       return value;
     },
@@ -89,6 +94,28 @@ export class ClassNames {
     }
     this.seenInTable = this.table.values.length;
   }
+
+  /**
+   * A package's class may have been stored under its name or under its address, whichever the earlier call had for it.
+   * This has both, for each loaded package that the call has met. A name that two classes share is left out.
+   */
+  private readonly inPackages = once(() => {
+    holdingInspector(() => {
+      const roots = new Set(this.packages());
+      for (const root of roots) indexPackage(root);
+      for (const script of listScripts()) if (roots.has(installedRoot(script.file ?? '') ?? '')) indexInternals(script);
+    });
+    const found = new Map<string, unknown>();
+    for (const external of externals.values()) {
+      const maker =
+        external.step === 'prototype' && typeof external.origin !== 'string' && makerOf(external.value as object);
+      if (!maker) continue;
+      const name = `class ${String(ownValue(maker, 'name'))}`;
+      found.set(name, found.has(name) ? undefined : external.value);
+      found.set(labelOf(external.origin, stepsTo(external)), external.value);
+    }
+    return found;
+  });
 
   private learnMore(): this {
     this.learnTable();

@@ -64,7 +64,12 @@ export class CheckpointStore {
     program.onFiles = (files) => this.origin.meetFiles(files);
     const file = settings.module && fileOf(settings.module.url);
     const exported = file ? (): unknown[] => Object.values(require(file)) : undefined;
-    this.names = new ClassNames(plan.table, exported, (name, maker) => this.origin.meetClass(name, maker));
+    this.names = new ClassNames(
+      plan.table,
+      () => plan.packageRoots,
+      exported,
+      (name, maker) => this.origin.meetClass(name, maker),
+    );
     const table = new Table();
     table.weak.push(...plan.table.weak);
     this.policy = { table, role: 'result', names: this.names.known, dataOnly: true };

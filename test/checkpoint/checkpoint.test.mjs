@@ -112,6 +112,12 @@ test('a folder of format 1 opens whole', async () => {
   ]);
 });
 
+test("so does one with functions as items, and a package's classes", async () => {
+  const [stored, dir] = [path.join(root, 'test/fixtures/stored/checkpoint-1-code'), folder()];
+  fs.cpSync(stored, dir, { recursive: true });
+  expect(await printed(run([`${stored}.mjs`, dir]))).toEqual([0, 0, 0]);
+});
+
 test('killed at 50 random moments, a call loses nothing that it had reported', { timeout: 180_000 }, async () => {
   const cwd = project({
     'main.mjs': `${PRELUDE} const results = await forkoff([...Array(5000).keys()], async (n) => {

@@ -240,7 +240,14 @@ export class ClosureWriter implements CodeWriter {
     const notes = record.isOwn ? hooks?.notesOn(record, all) : undefined;
     const strict = facts.kind === 'class' || isStrict(record.fn, internals);
     const rewrite = notes ? (text: string): string => hooks?.rewrite?.(text, record) ?? text : undefined;
-    const unit = unitOf(facts, { place, strict, names, cells: new Set(cells.keys()), rewrite });
+    const unit = unitOf(facts, {
+      place,
+      strict,
+      names,
+      cells: new Set(cells.keys()),
+      isForDigest: encoder.policy.names !== undefined,
+      rewrite,
+    });
     return notes ? { ...unit, notes: [names, notes] } : unit;
   }
 
@@ -257,7 +264,8 @@ export class ClosureWriter implements CodeWriter {
       );
     }
     const live = shareVariables(this.records, this.sharing ?? { records: [], count: 0 });
-    const code: Code = { links: this.modules.links(live), units: [], recipes: [], isPlan: this.sharing !== undefined };
+    const code: Code = { links: this.modules.links(live), units: [], recipes: [] };
+    if (this.sharing) code.isPlan = true;
     const numbers = new Map<string, number>();
     const all = new Map(this.records.map((record) => [record.fn as unknown, record]));
     for (const { record, member } of this.entries) {

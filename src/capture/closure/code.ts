@@ -7,7 +7,7 @@ export type Making = { unit: number; cells: (number | null)[] } | { of: number; 
 export interface Code {
   units: Unit[];
   /** Whether cells are numbered through the whole plan. */
-  isPlan: boolean;
+  isPlan?: boolean;
   recipes: Making[];
   /** Namespace members that follow a cell. */
   links: [partial: number, key: string, cell: number][];

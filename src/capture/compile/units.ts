@@ -20,11 +20,13 @@ export interface UnitParts {
   strict: boolean;
   names: string[];
   cells: Set<string>;
+  /** Whether it is only hashed, for a checkpoint. It is then spelt as in format 1, so that stored digests still match. */
+  isForDigest?: boolean;
   /** Changes the text once more. It must keep every line where it is. */
   rewrite?(text: string): string;
 }
 
-export function unitOf(facts: Facts, { place, strict, names, cells, rewrite }: UnitParts): Unit {
+export function unitOf(facts: Facts, { place, strict, names, cells, isForDigest, rewrite }: UnitParts): Unit {
   const edits: Edit[] = [];
   for (const name of cells) {
     for (const { end, role } of facts.variables.get(name)?.sites ?? []) {
@@ -41,11 +43,12 @@ export function unitOf(facts: Facts, { place, strict, names, cells, rewrite }: U
   const isAssigned = (name: string): boolean => facts.variables.get(name)?.assigned === true && !cells.has(name);
   const declarations = names.map((name, at) => `${isAssigned(name) ? 'let' : 'const'} ${name}=$$v[${at}];`).join('');
   const [open, close] = facts.kind === 'method' ? '{}' : '()';
-  const before = `${strict ? '"use strict";' : ''}(function*(${RUNTIME_NAMES}){const $$v=yield${open}`;
+  const before = `${strict ? '"use strict";' : ''}(function*(${isForDigest ? '$$rs,$$pv,$$k' : RUNTIME_NAMES}){const $$v=yield${open}`;
+  const reader = isForDigest ? '' : `return()=>({${names.filter(isAssigned)}})`;
   return {
     ...place,
     column: place.column - before.length,
-    text: `${before}${text}\n${close};${declarations}return()=>({${names.filter(isAssigned)}})})`,
+    text: `${before}${text}\n${close};${declarations}${reader}})`,
     kind: facts.kind,
     members: facts.class?.members.map(({ key, isStatic, slot }) => ({ key, isStatic, slot })),
   };
