@@ -5,6 +5,8 @@ import { noop } from '../common/values';
 import type { Listener, Worker } from './types';
 
 const IDLE_MS = 3000;
+/** With this many that do not fit, one is ended for each that is started. */
+const MOST_UNFIT = 4;
 
 interface Idle {
   key: string;
@@ -42,15 +44,16 @@ function forget(worker: Worker): void {
   idle.delete(worker);
 }
 
+function expire(worker: Worker): void {
+  forget(worker);
+  worker.end();
+}
+
 /** `key` stands for everything that the worker was started with. */
 export function keepIdle(key: string, worker: Worker): boolean {
   // One that failed to spawn is yet to say so.
   if (worker.pid === undefined || worker.isDirty) return false;
-  const expire = (): void => {
-    forget(worker);
-    worker.end();
-  };
-  idle.set(worker, { key, timer: timers.setTimeout(expire, IDLE_MS).unref() });
+  idle.set(worker, { key, timer: timers.setTimeout(() => expire(worker), IDLE_MS).unref() });
   worker.attach(0, {
     ...DEAF,
     ended({ words }) {
@@ -68,5 +71,7 @@ export function takeIdle(key: string): Worker | undefined {
     forget(worker);
     return worker;
   }
+  const [oldest] = idle.size >= MOST_UNFIT ? idle.keys() : [];
+  if (oldest) expire(oldest);
   return undefined;
 }

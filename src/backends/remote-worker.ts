@@ -258,7 +258,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const { batch, count, ms, flags } = frame;
     const setting = this.settingOf(job, frame);
     const listener = this.listener as Listener;
-    const report: Report = { count, ms, flags, values: undefined, durations: timed ? [] : undefined };
+    const report: Report = { count, ms, flags, values: undefined, bytes: 0, durations: timed ? [] : undefined };
     if (count === 0 || (returns === 'nothing' && !timed && !writes?.merges)) {
       listener.report(batch, report);
       return;
@@ -267,7 +267,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     let read = 0;
     report.values = values;
     try {
-      const decoder = decoderFor(frame.type === Wire.FILED ? readFiled(folder, frame) : frame, setting);
+      const packet = frame.type === Wire.FILED ? readFiled(folder, frame) : frame;
+      const decoder = decoderFor(packet, setting);
+      report.bytes = Wire.sizeOf(packet);
       holdingInspector(() => {
         while (read < count) {
           if (!timed) read = decoder.readInts(values, read, count);

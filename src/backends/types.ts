@@ -42,6 +42,8 @@ export interface Report {
   count: number;
   values?: unknown[];
   durations?: number[];
+  /** The size of `values` on the wire. */
+  bytes?: number;
   failure?: Failure;
   ms: number;
   /** `FINAL`, and what the worker says of itself with it. */

@@ -32,8 +32,7 @@ class ClusterTransport implements Transport {
   send(frames: Wire.Frame[]): void {
     const { session } = this;
     for (const frame of frames) {
-      if (frame.blobs.reduce((sum, { length }) => sum + length, frame.body.length) > MOST_MESSAGE_BYTES)
-        this.refuseSize();
+      if (Wire.sizeOf(frame) > MOST_MESSAGE_BYTES) this.refuseSize();
       if (this.hasEnded) return;
       if (frame.type === Wire.JOB) session.store(0, frame);
       else if (frame.type === Wire.SEGMENT) session.store(frame.index + 1, frame);

@@ -18,8 +18,9 @@ export class OrderedOutput {
     else upsert(this.held, index, () => []).push(printed);
   }
 
-  ended(outcome: Outcome): void {
-    this.order.put(outcome);
+  ended({ start, items }: Outcome): void {
+    // Only their number is needed, and the items themselves may be large.
+    this.order.put({ start, items: new Array(items.length), attempts: 0 });
   }
 
   /** The call is over, perhaps early: nothing that was printed may be lost. */

@@ -32,6 +32,8 @@ export interface Consumer extends Needs {
   /** Sees each outcome as it comes, before any reordering. */
   glance?(outcome: Outcome, call: Call): void;
   take(outcome: Outcome, call: Call): void;
+  /** Whether `take` reads the item that gave this result. */
+  needsItem?(value: unknown): boolean;
   /** Whether the call ends at this result. */
   isLast?(value: unknown): boolean;
   /** Bounds how far the source is read past what the consumer has used. */
@@ -47,6 +49,7 @@ export class Call implements Sink {
   readonly stored: Sink['stored'];
   private readonly options: AnyOptions;
   private readonly continues: boolean;
+  private readonly isLazy: boolean;
   private readonly progress: Progress;
   private readonly errors: unknown[] = [];
   private readonly cleanups: (() => void)[] = [];
@@ -73,6 +76,7 @@ export class Call implements Sink {
     const { options, source, program } = started;
     this.options = options;
     this.continues = started.continues;
+    this.isLazy = !source.isArray;
     this.progress = { done: 0, failed: 0, total: source.total };
     this.watch = options.stopWhen && watchFailures(options.stopWhen);
     if (consumer.isOrdered?.(options, source.isArray)) this.reorder = new Reorder((outcome) => this.deliver(outcome));
@@ -137,6 +141,10 @@ export class Call implements Sink {
     return this.consumer.window?.room(read, this.consumer.isHungry?.() ?? true) ?? Number.POSITIVE_INFINITY;
   }
 
+  horizon(): number {
+    return this.consumer.window?.horizon ?? Number.POSITIVE_INFINITY;
+  }
+
   idling(): void {
     const left = this.job?.left ?? 0;
     if (this.hasToldOfIdling || left < MANY_QUEUED || (Number.isNaN(left) && this.options.key)) return;
@@ -173,6 +181,7 @@ export class Call implements Sink {
       // A result that comes after the call has failed is still worth keeping for the next run.
       if (outcome.attempts > 0) this.checkpoint?.record(outcome);
       if (this.isSettled) return;
+      this.consumer.window?.hold(outcome.bytes);
       if (this.merging && outcome.failure && !this.continues) this.cutOff(outcome.start);
       if (this.merging) this.merging.put(outcome);
       else this.accept(outcome);
@@ -232,12 +241,21 @@ export class Call implements Sink {
 
   private pass(outcome: Outcome): void {
     if (!outcome.failure) this.consumer.glance?.(outcome, this);
-    if (this.reorder) this.reorder.put(outcome);
+    if (this.reorder)
+      this.reorder.put(this.isLazy && outcome.start !== this.reorder.next ? this.lighten(outcome) : outcome);
     else this.deliver(outcome);
+  }
+
+  /** An outcome that must wait for its turn lets go of the items that its consumer will not need. */
+  private lighten(outcome: Outcome): Outcome {
+    const { needsItem } = this.consumer;
+    const items = outcome.items.map((item, at) => (needsItem?.(outcome.values?.[at]) ? item : undefined));
+    return { ...outcome, items };
   }
 
   private deliver(outcome: Outcome): void {
     if (this.isSettled) return;
+    this.consumer.window?.give(outcome.items.length, outcome.bytes);
     if (outcome.failure && !this.consumer.acceptsFailures) this.fail(outcome.failure.error);
     else this.consumer.take(outcome, this);
   }

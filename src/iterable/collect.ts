@@ -53,7 +53,7 @@ export async function filter(request: Request): Promise<unknown[]> {
   const take = ({ items, values = [] }: Outcome): void => {
     for (let at = 0; at < items.length; at++) if (values[at]) kept.push(items[at]);
   };
-  await new Call(request, { returns: 'boolean', isOrdered: always, take }).done;
+  await new Call(request, { returns: 'boolean', isOrdered: always, needsItem: Boolean, take }).done;
   return kept;
 }
 

@@ -31,6 +31,7 @@ async function search(request: Request, wanted: boolean, mustBeFirst: boolean): 
     glance,
     take,
     isLast,
+    needsItem: isLast,
   }).done;
   return found;
 }

@@ -9,7 +9,9 @@ import { CALL_NAMES, callableOf, checked, defaultsFor, pick, RUN_NAMES, WORKER_N
 import { type AnyOptions, POOL_CORE } from '../options/types';
 import { backendFor, checkAvailable, keepingFor } from '../options/workers';
 import { startError } from '../schedule/deaths';
+import type { Keeping } from '../schedule/keeping';
 import { Scheduler } from '../schedule/scheduler';
+import { sharedSeats } from '../schedule/seats';
 import { checkIterable, type Source, sourceOf } from '../schedule/source';
 import type { Settings } from '../wire/settings';
 import { forMerging } from './merging';
@@ -82,8 +84,12 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
   const reuses = !host && !keeping.fresh && !options.setup && !options.teardown;
   // A used worker could not tell the files of this call from those of another.
   const fresh = keeping.fresh || options.checkpoint !== undefined;
-  const scheduler = host?.scheduler ?? new Scheduler(backend, { ...keeping, fresh, reuses });
   const source = sourceOf(items as Iterable<unknown>);
+  const isLocal = backend.keep !== undefined;
+  const seats: Keeping['seats'] = isLocal
+    ? [sharedSeats, Math.min(keeping.size, source.total ?? keeping.size)]
+    : undefined;
+  const scheduler = host?.scheduler ?? new Scheduler(backend, { ...keeping, fresh, reuses, seats });
   const continues = acceptsFailures === true || options.fallback !== undefined || options.stopWhen !== undefined;
   if (source.total === 0) return { options, source, scheduler, program: undefined, continues };
 

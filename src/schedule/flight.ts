@@ -12,7 +12,7 @@ export class Flight {
   /** Known only with a timeout. */
   hasStarted = false;
   wasCutShort = false;
-  /** Whether its item waits for a promise of the caller's, and so leaves its lane free. */
+  /** Whether its item waits for a promise of the caller's. On a pool it then leaves its lane free. */
   isWaiting = false;
   timer: Timer | undefined;
 

@@ -3,12 +3,14 @@
 import type { Assignment, Backend, Failure, Program } from '../backends/types';
 import { soon, type Timer, timers } from '../common/clock';
 import { optionError } from '../common/errors';
+import { MAX_HELD_BYTES } from '../common/limits';
 import { isThenable } from '../common/values';
 import { BatchSize } from './batch-size';
 import type { KeyGate } from './keys';
 import { type Chunk, partOf, Queue } from './queue';
 import type { RetryPolicy } from './retries';
 import { HOLE, type Source } from './source';
+import { HEAVY_BYTES, weigh } from './weigh';
 
 /** How consecutive items ended: all well, or one with `failure`. */
 export interface Outcome {
@@ -19,6 +21,8 @@ export interface Outcome {
   durations?: number[];
   /** How long they took together. */
   ms?: number;
+  /** The size of the results, as they came. */
+  bytes?: number;
   failure?: Failure;
   /** 0 for an item that did not run: a hole, a rejected promise, or one with a stored result. */
   attempts: number;
@@ -34,6 +38,8 @@ export interface Sink {
   released?(): void;
   /** How many more items may be read, `read` having been. */
   room?(read: number): number;
+  /** For now, no item from this index on may start. */
+  horizon?(): number;
   sourceFailed?(error: unknown, index: number): void;
   /** The result from an earlier run. */
   stored?(item: unknown, index: number): { value: unknown } | undefined;
@@ -103,6 +109,9 @@ export class Job implements Assignment {
   private isSealed = false;
   private readonly queue = new Queue();
   private readonly keys = new Map<number, string>();
+  /** The heavy items of a lazy source that have no outcome yet. */
+  private readonly weights = new Map<number, number>();
+  private heldBytes = 0;
   private readonly cancelled = new Set<number>();
   private readonly timers = new Map<Timer, number>();
 
@@ -156,14 +165,19 @@ export class Job implements Assignment {
     for (;;) {
       while (this.source && !this.isSealed && this.queue.size === 0 && this.readSome(this.source, lanes));
       const { first } = this.queue;
-      if (!first || !this.cancelled.has(first.start)) return first;
+      if (!first || !this.cancelled.has(first.start)) return first && this.mayStart > 0 ? first : undefined;
       this.discard(this.queue.take(1));
     }
   }
 
+  /** How many items from the front of the queue may start now. */
+  private get mayStart(): number {
+    return (this.sink.horizon?.() ?? Number.POSITIVE_INFINITY) - (this.queue.first?.start ?? 0);
+  }
+
   take(lanes: number, most: number): Chunk {
     const { left } = this;
-    const chunk = this.queue.take(Math.min(most, this.size.next(left >= 0 ? left : undefined, lanes)));
+    const chunk = this.queue.take(Math.min(most, this.mayStart, this.size.next(left >= 0 ? left : undefined, lanes)));
     const at =
       this.cancelled.size > 0 ? chunk.items.findIndex((_, offset) => this.cancelled.has(chunk.start + offset)) : -1;
     if (at < 0) return chunk;
@@ -174,7 +188,8 @@ export class Job implements Assignment {
   /** Gives whether it is worth reading again. */
   private readSome(source: Source, lanes: number): boolean {
     const isBlocked = this.awaited >= (this.options.key ? 1 : Math.max(16, 2 * lanes));
-    if (isBlocked || (!source.isArray && this.parked >= MOST_PARKED)) return false;
+    const isFull = this.parked >= MOST_PARKED || (this.heldBytes > MAX_HELD_BYTES && this.open >= 2 * lanes);
+    if (isBlocked || (!source.isArray && isFull)) return false;
     const left = source.total === undefined ? undefined : Math.max(1, source.total - this.read);
     const room = this.sink.room?.(this.read) ?? Number.POSITIVE_INFINITY;
     // With keys, an item behind a promise must not be looked at before it.
@@ -225,6 +240,11 @@ export class Job implements Assignment {
 
   private enqueue(index: number, item: unknown, key: string | undefined): void {
     const chunk = { start: index, items: [item], failures: 0, isSuspect: false };
+    const weight = this.source && !this.source.isArray ? weigh(item) : 0;
+    if (weight > HEAVY_BYTES) {
+      this.weights.set(index, weight);
+      this.heldBytes += weight;
+    }
     if (key === undefined) {
       this.queue.put(chunk);
       return;
@@ -307,6 +327,10 @@ export class Job implements Assignment {
   }
 
   private release({ start, items }: Pick<Chunk, 'start' | 'items'>): void {
+    for (let index = start; this.weights.size > 0 && index < start + items.length; index++) {
+      this.heldBytes -= this.weights.get(index) ?? 0;
+      this.weights.delete(index);
+    }
     for (let index = start; this.keys.size > 0 && index < start + items.length; index++) {
       const key = this.keys.get(index);
       if (this.keys.delete(index)) this.scheduler.keys.leave(key as string);

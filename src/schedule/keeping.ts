@@ -1,4 +1,5 @@
 import type { Assignment } from '../backends/types';
+import type { Seats } from './seats';
 
 /** How many workers a scheduler keeps, and for how long. */
 export interface Keeping {
@@ -14,6 +15,8 @@ export interface Keeping {
   isShared?: boolean;
   /** `false` if the one worker is the job, and no other may take its place. */
   replaces?: boolean;
+  /** The limit that it shares with other calls, and the most workers that it will start. */
+  seats?: [from: Seats, wanted: number];
   idleTimeout?: number;
   /** A pool's `setup` and `teardown`. */
   base?: Assignment;

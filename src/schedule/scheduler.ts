@@ -5,6 +5,7 @@ import { upsert } from '../common/lazy';
 import type { Job, JobHost, Outcome } from './job';
 import type { Keeping } from './keeping';
 import { KeyGate } from './keys';
+import type { Party } from './seats';
 import { Slot, type SlotHost } from './slot';
 import { Teardowns } from './teardowns';
 
@@ -20,7 +21,7 @@ export interface Observer {
   output?(descriptor: number, bytes: Uint8Array): void;
 }
 
-export class Scheduler implements JobHost, SlotHost {
+export class Scheduler implements JobHost, Party, SlotHost {
   readonly slots = new Set<Slot>();
   readonly jobs = new Set<Job>();
   readonly keys = new KeyGate();
@@ -48,7 +49,29 @@ export class Scheduler implements JobHost, SlotHost {
 
   /** Starts workers ahead of their first batch, so that they boot while the closure is captured. */
   warm(count: number): void {
-    while (this.slots.size < Math.min(count, this.options.size)) this.spawn(this.freeId());
+    while (this.slots.size < Math.min(count, this.options.size) && this.maySpawn) this.spawn(this.freeId());
+  }
+
+  private get maySpawn(): boolean {
+    return this.options.seats?.[0].ask(this) ?? true;
+  }
+
+  get wanted(): number {
+    return this.options.seats?.[1] ?? 0;
+  }
+
+  get isIdle(): boolean {
+    return [...this.slots].every(
+      (slot) => slot.isOpen && [...slot.flights.values()].every((flight) => flight.isWaiting),
+    );
+  }
+
+  seated(): void {
+    this.pump();
+  }
+
+  unseated(): void {
+    for (const slot of this.options.reuses ? [...this.slots] : []) if (slot.flights.size === 0) slot.retire();
   }
 
   resize(size: number): void {
@@ -148,7 +171,7 @@ export class Scheduler implements JobHost, SlotHost {
       if (id !== undefined) return slot.accepts(needsAlone) ? slot : undefined;
       if (slot.accepts(needsAlone) && (!best || slot.flights.size < best.flights.size)) best = slot;
     }
-    if (best?.flights.size === 0 || this.slots.size >= this.options.size) return best;
+    if (best?.flights.size === 0 || this.slots.size >= this.options.size || !this.maySpawn) return best;
     return this.spawn(id ?? this.freeId());
   }
 
@@ -172,7 +195,12 @@ export class Scheduler implements JobHost, SlotHost {
     if (this.options.replaces === false) for (const job of [...this.jobs]) job.stop();
     this.observer.removed?.(slot, ending);
     this.pump();
-    if (this.slots.size === 0 && this.jobs.size === 0 && !this.options.isShared) this.backend.close?.();
+    if (this.slots.size === 0 && this.jobs.size === 0 && !this.options.isShared) this.close();
+  }
+
+  private close(): void {
+    this.options.seats?.[0].leave(this);
+    this.backend.close?.();
   }
 
   tally({ items, failure }: Outcome): void {
@@ -229,7 +257,7 @@ export class Scheduler implements JobHost, SlotHost {
   }
 
   retireAll(): void {
-    if (this.slots.size === 0) this.backend.close?.();
+    if (this.slots.size === 0) this.close();
     for (const slot of [...this.slots]) slot.retire();
   }
 }

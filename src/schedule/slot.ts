@@ -104,7 +104,7 @@ export class Slot implements Listener {
 
   accepts(needsAlone: boolean): boolean {
     if (!this.isOpen || this.load >= (needsAlone ? 1 : this.width) || this.allowance <= 0) return false;
-    return this.load !== 1 || ![...this.flights.values()].some(({ chunk, isWaiting }) => chunk.isSuspect && !isWaiting);
+    return this.load !== 1 || ![...this.flights.values()].some(({ chunk }) => chunk.isSuspect);
   }
 
   run(job: Job, given: Chunk): void {
@@ -166,7 +166,7 @@ export class Slot implements Listener {
     this.deadlines.start(flight);
   }
 
-  report(batch: number, { count, values, durations, failure, ms, flags }: Report): void {
+  report(batch: number, { count, values, bytes, durations, failure, ms, flags }: Report): void {
     const flight = this.flights.get(batch);
     if (!flight) return;
     const { job } = flight;
@@ -189,6 +189,7 @@ export class Slot implements Listener {
         start: part.start,
         items: part.items,
         values,
+        bytes,
         durations,
         ms,
         attempts: part.failures + 1,
@@ -218,8 +219,9 @@ export class Slot implements Listener {
   /** The promise may be that of a task which is still queued, so the lane must not be kept from it. */
   waiting(batch: number): void {
     const flight = this.flights.get(batch);
-    if (!flight || flight.isWaiting || !this.scheduler.options.isShared) return;
+    if (!flight || flight.isWaiting) return;
     flight.isWaiting = true;
+    if (!this.scheduler.options.isShared) return;
     this.load--;
     this.scheduler.pump();
   }
@@ -245,7 +247,7 @@ export class Slot implements Listener {
     timers.clearTimeout(flight.timer);
     this.flights.delete(flight.id);
     flight.job.lanesInUse--;
-    if (!flight.isWaiting) this.load--;
+    if (!flight.isWaiting || !this.scheduler.options.isShared) this.load--;
   }
 
   cancel(flight: Flight): void {

@@ -4,12 +4,14 @@ import { nextTurn, now, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { type Bag, isThenable, noop } from '../common/values';
+import { HEAVY_BYTES, weigh } from './weigh';
 
 /** Stands for a hole in a sparse array, which `map` does not visit. */
 export const HOLE = Symbol('hole');
 
 /** A source that is slow to give items must not keep finished results waiting for long. */
 const READ_MS = 2;
+const READ_BYTES = 4 * 2 ** 20;
 
 export interface Source {
   /** The number of items, where it is known without reading them. */
@@ -17,7 +19,7 @@ export interface Source {
   /** Whether every item exists already, so that reading ahead costs nothing. */
   readonly isArray: boolean;
   readonly isDone: boolean;
-  /** Whether the last read may have given promises or holes. */
+  /** Whether the last read may have given promises, holes or heavy items. */
   readonly needsLook: boolean;
   /** Set when reading threw. The items before that are still given. */
   readonly failure: { error: unknown } | undefined;
@@ -81,11 +83,21 @@ class IteratorSource implements Source {
     const until = now() + READ_MS;
     this.needsLook = false;
     try {
-      while (items.length < most && !this.needsLook && !this.isDone) {
+      for (let bytes = 0; items.length < most && bytes < READ_BYTES && !this.isDone; ) {
         const step = this.iterator.next();
-        if (step.done) this.isDone = true;
-        else items.push(step.value);
-        this.needsLook = !step.done && isThenable(step.value);
+        if (step.done) {
+          this.isDone = true;
+          break;
+        }
+        const { value } = step;
+        const weight = typeof value === 'number' ? 0 : weigh(value);
+        items.push(value);
+        bytes += weight;
+        this.needsLook ||= weight > HEAVY_BYTES;
+        if (isThenable(value)) {
+          this.needsLook = true;
+          break;
+        }
         if ((items.length < 16 || items.length % 16 === 0) && now() > until) break;
       }
     } catch (error) {
@@ -112,6 +124,7 @@ class AsyncSource implements Source {
   readonly needsLook = true;
   failure: Source['failure'];
   private buffer: unknown[] = [];
+  private bytes = 0;
   private wanted = 0;
   private isReading = false;
   private hasEnded = false;
@@ -125,6 +138,7 @@ class AsyncSource implements Source {
 
   read(most: number, onReady: () => void): unknown[] {
     const items = this.buffer.splice(0, most);
+    this.bytes *= this.buffer.length / (this.buffer.length + items.length || 1);
     this.wanted = most;
     if (!this.isReading && !this.hasEnded) void this.fill(onReady);
     return items;
@@ -134,10 +148,11 @@ class AsyncSource implements Source {
     this.isReading = true;
     let until = now() + READ_MS;
     try {
-      while (this.buffer.length < this.wanted && !this.hasEnded) {
+      while (this.buffer.length < this.wanted && this.bytes < READ_BYTES && !this.hasEnded) {
         const step = await this.iterator.next();
         if (step.done) this.hasEnded = true;
         else if (!this.hasEnded) this.buffer.push(step.value);
+        this.bytes += weigh(step.value);
         this.wake(onReady);
         if (now() < until) continue;
         await nextTurn();
