@@ -227,6 +227,13 @@ const sections = {
       `${round(kept.ms)} ms; ${round(plain.ms)} ms`,
     );
   },
+  soak() {
+    const { ms, kills, timeouts, aborts, started } = script(here('soak.mjs'))();
+    console.log(
+      `1,000,000 items through ${kills} kills, ${timeouts} timeouts and ${aborts} aborts, in ${round(ms / 1000)} s`,
+    );
+    console.log(`    Each result came once, in order. None of ${started} processes is left.`);
+  },
   cluster,
 };
 
