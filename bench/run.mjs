@@ -3,6 +3,7 @@ import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { cluster } from './cluster.mjs';
 import { here, inScratch, LAPS, lap, node, race, report, round, versus } from './measure.mjs';
+import { long, real } from './real.mjs';
 
 const PROCESS_POOLS = ['tinypool', 'workerpool', 'jest-worker'];
 const ALL = ['piscina', ...PROCESS_POOLS];
@@ -177,9 +178,8 @@ const sections = {
       versus(`Threads against piscina, ${load.join(' ')}`, load, { ours: 'forkoff, threads', peers: ['piscina'] });
     }
   },
-  real() {
-    for (const job of ['transpile', 'render']) versus(`Real files: ${job}`, [job], { peers: ['serial', 'piscina'] });
-  },
+  real,
+  long,
   caller() {
     // The difference between two runs leaves start-up out.
     for (const [count, ms] of [

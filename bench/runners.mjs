@@ -69,8 +69,4 @@ export const runners = {
     });
     return itemByItem((item) => pool[name](item));
   },
-  async serial(name) {
-    const fn = require(filename)[name];
-    return { map: (items) => items.map((item) => fn(item)) };
-  },
 };

@@ -13,17 +13,3 @@ exports.rows = (n) =>
   Array.from({ length: 200 }, (_, at) => ({ id: n * 200 + at, name: `row ${at}`, score: at / 7, open: at % 2 === 0 }));
 exports.bytes = (size) => Buffer.alloc(size, 1);
 exports.block = (ms) => (ms === 0 ? 0 : block(ms));
-
-exports.transpile = (file) => {
-  const ts = require('typescript');
-  return ts.transpileModule(require('node:fs').readFileSync(file, 'utf8'), { compilerOptions: { target: 'es2017' } })
-    .outputText.length;
-};
-
-let markdown;
-function renderer() {
-  markdown ??= require('markdown-it')({ linkify: true, typographer: true });
-  return markdown;
-}
-
-exports.render = (file) => renderer().render(require('node:fs').readFileSync(file, 'utf8')).length;

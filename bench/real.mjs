@@ -1,0 +1,55 @@
+// Real jobs, timed as whole processes: Node's start, every import, and the exit.
+import assert from 'node:assert/strict';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { here, inScratch, LAPS, node, race, report, round } from './measure.mjs';
+
+function filesUnder(folder, pattern) {
+  return readdirSync(here(`../${folder}`), { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile() && pattern.test(entry.name))
+    .map((entry) => join(entry.parentPath, entry.name))
+    .sort();
+}
+
+const FILES = {
+  transpile: () => filesUnder('node_modules/zod/src', /(?<!\.d)\.ts$/),
+  markdown: () => filesUnder('node_modules', /\.md$/),
+  yaml: () => repeat(filesUnder('node_modules', /^package\.json$/), 4),
+};
+
+const repeat = (files, times) => Array.from({ length: times }, () => files).flat();
+
+function raceJob(job, files, laps = LAPS) {
+  return inScratch((scratch) => {
+    const list = join(scratch, 'files.json');
+    writeFileSync(list, JSON.stringify(files));
+    const hashes = new Set();
+    const entrant = (runner) => () => {
+      const began = performance.now();
+      const { hash, ...figures } = JSON.parse(node([here('real-lap.mjs'), runner, job, list]));
+      hashes.add(hash);
+      return { ms: performance.now() - began, ...figures };
+    };
+    const times = race(Object.fromEntries(['forkoff', 'plain', 'piscina'].map((name) => [name, entrant(name)])), laps);
+    assert.equal(hashes.size, 1, `The runners' results differ on ${job}.`);
+    const each = Object.entries(times).map(([name, { ms }]) => `${name} ${round(ms)} ms`);
+    return { ...times, detail: `${round(files.length)} files: ${each.join('; ')}` };
+  });
+}
+
+export function real() {
+  const ratios = Object.entries(FILES).map(([job, files]) => {
+    const { forkoff, plain, piscina, detail } = raceJob(job, files());
+    const blocked = `the import takes ${round(forkoff.importMs)} ms, and capture blocks for ${round(forkoff.blockedMs)} ms`;
+    report(`Real job, ${job}, against piscina`, piscina.ms / forkoff.ms, { least: 1 }, `${detail}; ${blocked}`);
+    return plain.ms / forkoff.ms;
+  });
+  const mean = ratios.reduce((product, ratio) => product * ratio) ** (1 / ratios.length);
+  const each = ratios.map((ratio) => round(ratio, 2)).join(', ');
+  report('Against the plain loop, by geometric mean', mean, { least: 1 }, each);
+}
+
+export function long() {
+  const { forkoff, plain, detail } = raceJob('transpile', repeat(FILES.transpile(), 12), Math.min(LAPS, 3));
+  report('Transpiling twelve times over, against the plain loop', plain.ms / forkoff.ms, { least: 1.5 }, detail);
+}
