@@ -14,20 +14,20 @@ export function bindingOf(name: 'fs' | 'spawn_sync' | 'process_wrap'): Bag | und
   }
 }
 
-/** Has `look` see the first argument of each call of a method, before it runs. */
+/** Has `look` see the first argument of each call of a method or a class, before it runs. */
 export function beforeCall(holder: Bag | undefined, key: string, look: (first: unknown) => void): void {
   const original = holder?.[key] as AnyFunction | undefined;
   if (!holder || typeof original !== 'function') return;
   holder[key] = function (this: unknown, ...args: unknown[]): unknown {
     look(args[0]);
-    return original.apply(this, args);
+    return new.target ? Reflect.construct(original, args) : original.apply(this, args);
   };
 }
 
 /** `look` gets the path of each file that is opened by name. It may get a descriptor too. */
 export function beforeOpen(look: (path: unknown) => void): void {
   const fs = bindingOf('fs');
-  for (const key of ['open', 'openFileHandle', 'readFileUtf8']) beforeCall(fs, key, look);
+  for (const key of ['open', 'openFileHandle', 'readFileUtf8', 'ReadFileJob']) beforeCall(fs, key, look);
 }
 
 /** `look` gets the options of each program that is started, waited for or not. */
