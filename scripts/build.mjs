@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import { buildChunks, bundle } from './chunks.mjs';
+import { buildChunks, bundle, exportsOf } from './chunks.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const require = createRequire(import.meta.url);
@@ -14,18 +14,13 @@ rmSync('dist', { recursive: true, force: true });
 mkdirSync('dist');
 await buildChunks();
 await bundle('dist/forkoff-exports.cjs', "import { own } from './exports'; module.exports = own;");
-await bundle('dist/forkoff-entry.cjs', "import { runChild } from './child/main'; runChild();");
+await bundle(
+  'dist/forkoff-entry.cjs',
+  "import { compileAsRole } from './load/compiled'; import { runChild } from './child/main'; compileAsRole(process.argv[2]); runChild();",
+);
 await bundle('dist/cli.cjs', "import { runCommand } from './cli/main'; runCommand();");
 write('cli.cjs', '#!/usr/bin/env node', readFileSync('dist/cli.cjs', 'utf8'));
 chmodSync('dist/cli.cjs', 0o755);
-
-/** What an entry exports, with the module that each name comes from. */
-function exportsOf(entry) {
-  const lists = readFileSync(`src/${entry}.ts`, 'utf8').matchAll(/^export \{([^}]*)\} from '(.*)'/gm);
-  return [...lists].flatMap(([, list, from]) =>
-    (list.match(/(?<!type |\w)\w+\b(?! \w)/g) ?? []).map((name) => ({ name, from })),
-  );
-}
 
 const FIRST = {
   index: "Object.defineProperty(exports, '__esModule', { value: true });",
@@ -34,16 +29,23 @@ const FIRST = {
   cluster: "import { peers } from './cluster/peers'; peers();",
 };
 
+const exported = await exportsOf(Object.keys(FIRST));
 for (const [entry, first] of Object.entries(FIRST)) {
-  const all = exportsOf(entry);
-  const names = all.map(({ name }) => name);
-  const lines = all.map(({ name, from }) => `import { ${name} } from '${from}'; exports.${name} = ${name};`);
+  const names = exported.get(entry).filter((name) => name !== 'default');
+  const lines = names.map((name) => `import { ${name} } from './${entry}'; exports.${name} = ${name};`);
   const hasDefault = entry === 'index';
   await bundle(`dist/${entry}.cjs`, [first, ...lines, hasDefault ? 'exports.default = forkoff;' : ''].join('\n'));
+  // Importing a CommonJS file would have Node scan it for names, and under Plug'n'Play give it only part of `require`.
   write(
     `${entry}.mjs`,
-    `export { ${[...names, ...(hasDefault ? ['forkoff as default'] : [])].join(', ')} } from './${entry}.cjs';`,
+    "import { createRequire } from 'node:module';",
+    `const all = createRequire(import.meta.url)('./${entry}.cjs');`,
+    ...names.map((name) => `export const ${name} = all.${name};`),
+    hasDefault ? 'export default forkoff;' : '',
   );
+  // Bundlers follow only this form.
+  const listed = [...names, ...(hasDefault ? ['forkoff as default'] : [])];
+  write(`${entry}-static.mjs`, `export { ${listed.join(', ')} } from './${entry}.cjs';`);
   const types = [
     `export * from './types/${entry}.js';`,
     hasDefault ? "export { forkoff as default } from './types/index.js';" : '',

@@ -1,15 +1,21 @@
-// Bundles src/ into a few CommonJS chunks that load on first use. Compiling all of it takes 25 ms, which the
-// caller and every worker would pay at each start; this way each pays only for what it runs.
+// Bundles src/ into a few CommonJS chunks that load on first use, so that a caller and each worker pay only for what
+// they run.
+//
+// esbuild does the bundling, but not the splitting. A bundler's own chunks load each other eagerly, or through an
+// `import()`, which capture cannot wait for. Split by rolldown, a cold start measured a third slower than this with no
+// code cache, and more than half slower than this with one.
 import { readdirSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
+import { LOADER, lazily } from './lazy-imports.mjs';
 
 const anyOf = (...patterns) => new RegExp(`^(${patterns.join('|')})$`);
 
 /** A module belongs to the first chunk that matches it. */
 const CHUNKS = {
+  [LOADER]: anyOf('load/.*'),
   base: anyOf(
-    'common/(lazy|debug|values|context|clock|spare-timer|process-settings|node-modules|urls)',
+    'common/(lazy|debug|values|context|clock|spare-timer|process-settings|node-modules|urls|descriptors|process-tree)',
     'wire/(frame|pipe|file)',
     'writes/notes',
     'capture/(plan|segment|patches|transfer|inspect/session|modules/externals)',
@@ -18,7 +24,7 @@ const CHUNKS = {
   changes: anyOf('capture/changes/(?!plan-packages|own-code).*', 'child/reference'),
   child: anyOf('child/(?!descriptors|pace|leash).*'),
   call: anyOf(
-    'common/(errors|text|per-process|descriptors|process-tree|print)',
+    'common/(errors|text|per-process|print)',
     'options/.*',
     'schedule/(?!stop-rules).*',
     'iterable/(?!stream|extend).*',
@@ -56,23 +62,6 @@ function linker(chunk) {
   return { name: 'chunks', setup: (hooks) => hooks.onResolve({ filter: /^\./ }, onResolve) };
 }
 
-/** Turns each import from another chunk into one that loads that chunk when it is first used. */
-function lazily(code) {
-  const loads = new Map();
-  const declared = code.replace(
-    /^var ([\w$]+) = (?:__toESM\()?require\("chunk:(\w+):(.*?)"\).*;$/gm,
-    (_, name, chunk, module) => {
-      loads.set(name, `(${name} ??= require("./forkoff-${chunk}.cjs")["${module}"])`);
-      return `var ${name};`;
-    },
-  );
-  const lazy = declared.replace(/(?<![\w$'"`]|[^.]\.)(new )?([\w$]+)\.(?=[\w$])/g, (use, prefix = '', name) =>
-    loads.has(name) ? `${prefix}${loads.get(name)}.` : use,
-  );
-  if (lazy.includes('"chunk:')) throw new Error('An import between chunks was not made lazy.');
-  return lazy;
-}
-
 /** Bundles `contents`, whose imports are relative to src/. What other chunks hold is left to them. */
 export async function bundle(file, contents, chunk) {
   const { outputFiles } = await build({
@@ -85,18 +74,25 @@ export async function bundle(file, contents, chunk) {
     banner: { js: '"use strict";' },
     plugins: [linker(chunk)],
   });
-  writeFileSync(file, lazily(outputFiles[0].text));
+  writeFileSync(file, lazily(outputFiles[0].text, chunk));
+}
+
+/** By module, the names of the values that it exports. */
+export async function exportsOf(names) {
+  const entryPoints = names.map((name) => `src/${name}.ts`);
+  const { metafile } = await build({ entryPoints, outdir: 'dist', format: 'esm', write: false, metafile: true });
+  const outputs = Object.values(metafile.outputs);
+  return new Map(outputs.map(({ entryPoint, exports }) => [names[entryPoints.indexOf(entryPoint)], exports]));
 }
 
 export async function buildChunks() {
+  const exported = await exportsOf(modules);
   for (const chunk of Object.keys(CHUNKS)) {
     const own = modules.filter((name) => chunkOf(name) === chunk);
-    const imports = own.map((name, at) => `import * as m${at} from './${name}';`);
-    const table = own.map((name, at) => `'${name}': { ...m${at} }`);
-    await bundle(
-      `dist/forkoff-${chunk}.cjs`,
-      `${imports.join('\n')}\nObject.assign(module.exports, { ${table} });`,
-      chunk,
-    );
+    const parts = own.map((name, at) => {
+      const members = exported.get(name).map((key) => `${key}: m${at}.${key}`);
+      return `import * as m${at} from './${name}'; module.exports['${name}'] = { ${members} };`;
+    });
+    await bundle(`dist/forkoff-${chunk}.cjs`, parts.join('\n'), chunk);
   }
 }

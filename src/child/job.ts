@@ -17,6 +17,7 @@ import { builtin, dependency } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
 import { fileOf } from '../common/urls';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
+import { importModule } from '../load/chunks';
 import { FILES, frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
@@ -33,7 +34,7 @@ import { MadeValues } from './made-values';
 const ownArgv = process.argv.slice(0, 2);
 
 export async function importFunction({ url, export: name }: ModuleFunction): Promise<AnyFunction> {
-  const exports: Bag = await import(url);
+  const exports: Bag = await importModule(url);
   // Node does not find every name that a CommonJS module exports, and wraps a compiled default export.
   const wrapped = exports.default as Bag | undefined;
   const fn = [exports[name], wrapped?.[name]].find((each) => typeof each === 'function');

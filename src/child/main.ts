@@ -6,6 +6,7 @@ import { timers } from '../common/clock';
 import { context, publishContext } from '../common/context';
 import { debug } from '../common/debug';
 import { noop } from '../common/values';
+import { saveCompiled } from '../load/compiled';
 import * as Wire from '../wire/frame';
 import type { Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
@@ -251,6 +252,7 @@ class Child implements Host, JobHost, Activity {
     while (job.reading) await job.reading;
     if (isReady) await (job.limit ? job.limit(() => batch.run()) : batch.run());
     this.batches.delete(batch);
+    saveCompiled();
   }
 
   private async drop({ job, ready, unguard }: Held, isAwaited: boolean): Promise<void> {

@@ -6,6 +6,7 @@ import { holdingInspector } from '../capture/inspect/session';
 import { loadAll } from '../capture/modules/load';
 import { timers } from '../common/clock';
 import { builtin } from '../common/lazy';
+import { saveCompiled } from '../load/compiled';
 import type { ReferenceQuestion } from '../wire/settings';
 
 const TO_CALLER = 3;
@@ -18,6 +19,7 @@ export function runReference(): void {
   const { request, image } = JSON.parse(readFileSync(0, 'utf8')) as ReferenceQuestion;
   const answer = (work: () => unknown): void => {
     writeFileSync(TO_CALLER, stringify(holdingInspector(work)));
+    saveCompiled();
     // The caller waits, and an orderly end would run the packages' exit hooks and take the heap apart.
     kill(pid, 'SIGKILL');
   };

@@ -3,6 +3,7 @@ import { workerFlags } from '../backends/launch';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { type Bag, codeOf } from '../common/values';
+import { importModule } from '../load/chunks';
 
 export interface LoadedScript {
   hooks: unknown;
@@ -22,7 +23,7 @@ function findTsx(file: string): NodeJS.Require | undefined {
 }
 
 async function importHooks(file: string): Promise<unknown> {
-  const exports: Bag = await import(builtin('url').pathToFileURL(file).href);
+  const exports: Bag = await importModule(builtin('url').pathToFileURL(file).href);
   const fallback = exports.default as Bag | undefined;
   // Node does not find every name that a CommonJS module exports, so its whole `exports` comes first.
   return (
@@ -45,7 +46,7 @@ export async function loadScript(given: string): Promise<LoadedScript> {
   const load = findTsx(file);
   if (load) {
     const loader = builtin('url').pathToFileURL(load.resolve('tsx')).href;
-    await import(loader);
+    await importModule(loader);
     return { hooks: await importHooks(file), execArgv: [...workerFlags(process.execArgv), '--import', loader] };
   }
   const needsTsx = optionError(

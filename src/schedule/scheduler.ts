@@ -2,6 +2,7 @@
 import type { Assignment, Backend, Ending } from '../backends/types';
 import { soon, type Timer, timers } from '../common/clock';
 import { upsert } from '../common/lazy';
+import { saveCompiled } from '../load/compiled';
 import type { Job, JobHost, Outcome } from './job';
 import type { Keeping } from './keeping';
 import { KeyGate } from './keys';
@@ -246,6 +247,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
     this.killers.delete(job);
     job.program.plan?.watchers.delete(job);
     job.cutOff(0);
+    saveCompiled();
     for (const slot of this.slots) this.teardowns.add(job, slot.drop(job));
     if (!this.options.isShared) this.retireAll();
     const end = (failure?: { error: unknown }): void => {

@@ -1,4 +1,5 @@
 import { builtin } from '../../common/lazy';
+import { withCompileCache } from '../../load/packages';
 import { ownExports } from './builtins';
 import type { ModuleFile, Origin } from './externals';
 import { hidden, rarelyHeld } from './hidden';
@@ -39,9 +40,11 @@ export function loadedCommonJs(): string[] {
 
 /** Loads files in the order that the caller did. If one that fails is really needed, following an address reports it. */
 export function loadAll(modules: ModuleFile[], relocate: (file: string) => string = (file) => file): void {
-  for (const { file, esm } of modules) {
-    try {
-      loadFile({ file: relocate(file), esm });
-    } catch {}
-  }
+  withCompileCache(() => {
+    for (const { file, esm } of modules) {
+      try {
+        loadFile({ file: relocate(file), esm });
+      } catch {}
+    }
+  });
 }

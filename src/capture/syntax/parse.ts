@@ -1,8 +1,8 @@
 import type { AnyNode, Options, Program } from 'acorn';
-import { dependency, once } from '../../common/lazy';
+import { cachedDependency, once } from '../../common/lazy';
 import { Refusal } from '../refusal';
 
-const acorn = once(() => dependency<typeof import('acorn')>('acorn'));
+const acorn = once(() => cachedDependency<typeof import('acorn')>('acorn'));
 
 const LENIENT: Options = {
   ecmaVersion: 'latest',
