@@ -53,7 +53,7 @@ export interface JobHost {
   prepared(job: ChildJob): Promise<unknown>;
   focus(job: ChildJob): void;
   /** The job's packages are loaded, and none of its own code has run. */
-  loaded(hasPackages: boolean): void;
+  loaded(job: ChildJob, hasPackages: boolean): void;
 }
 
 export class ChildJob {
@@ -151,7 +151,7 @@ export class ChildJob {
       if (kind === 'dispose') return made.addDispose(values[1] as number, values[0] as AnyFunction);
       this.hasPackages ||= kind === 'load';
       if (kind === 'parts') {
-        this.host.layers.beneath(() => this.host.loaded(this.hasPackages));
+        this.host.layers.beneath(() => this.host.loaded(this, this.hasPackages));
         this.parts = values as PlanParts;
         this.hasParts.resolve();
       }

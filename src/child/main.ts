@@ -27,6 +27,7 @@ import { watchPrograms } from './programs';
 import { runReference } from './reference';
 import { hasLeftovers } from './reuse/leftovers';
 import { Surroundings } from './reuse/surroundings';
+import { optimiseLater } from './tuning';
 
 /** How long work that the items left behind may go on once the worker is told to end. */
 const GRACE_MS = 1000;
@@ -112,7 +113,8 @@ class Child implements Host, JobHost, Activity {
     return this.isDirty ? Wire.DIRTY : 0;
   }
 
-  loaded(hasPackages: boolean): void {
+  loaded({ settings }: ChildJob, hasPackages: boolean): void {
+    if (hasPackages && settings.fillsCores) optimiseLater();
     this.surroundings?.settle(hasPackages);
   }
 

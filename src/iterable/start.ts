@@ -5,14 +5,23 @@ import { optionError } from '../common/errors';
 import { type AnyFunction, codeOf } from '../common/values';
 import { isTerminal } from '../display/bar';
 import { programFor } from '../options/program';
-import { CALL_NAMES, callableOf, checked, defaultsFor, pick, RUN_NAMES, WORKER_NAMES } from '../options/resolve';
+import {
+  CALL_NAMES,
+  callableOf,
+  checked,
+  defaultsFor,
+  everyCore,
+  pick,
+  RUN_NAMES,
+  WORKER_NAMES,
+} from '../options/resolve';
 import { type AnyOptions, POOL_CORE } from '../options/types';
 import { backendFor, checkAvailable, keepingFor } from '../options/workers';
 import { startError } from '../schedule/deaths';
 import type { Keeping } from '../schedule/keeping';
 import { Scheduler } from '../schedule/scheduler';
 import { sharedSeats } from '../schedule/seats';
-import { checkIterable, type Source, sourceOf } from '../schedule/source';
+import { checkIterable, type Source, sourceOf, totalOf } from '../schedule/source';
 import type { Settings } from '../wire/settings';
 import { forMerging } from './merging';
 
@@ -84,18 +93,19 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
   const reuses = !host && !keeping.fresh && !options.setup && !options.teardown;
   // A used worker could not tell the files of this call from those of another.
   const fresh = keeping.fresh || options.checkpoint !== undefined;
-  const source = sourceOf(items as Iterable<unknown>);
+  const total = totalOf(items);
   const isLocal = backend.keep !== undefined;
-  const seats: Keeping['seats'] = isLocal
-    ? [sharedSeats, Math.min(keeping.size, source.total ?? keeping.size)]
-    : undefined;
+  const seats: Keeping['seats'] = isLocal ? [sharedSeats, Math.min(keeping.size, total ?? keeping.size)] : undefined;
   const scheduler = host?.scheduler ?? new Scheduler(backend, { ...keeping, fresh, reuses, seats });
   const continues = acceptsFailures === true || options.fallback !== undefined || options.stopWhen !== undefined;
-  if (source.total === 0) return { options, source, scheduler, program: undefined, continues };
 
   // A resumed call may have nothing left to run.
-  if (!host && !options.checkpoint) scheduler.warm(source.total ?? 1);
+  if (!host && !options.checkpoint) scheduler.warm(total ?? 1);
+  const workers = Math.min(options.processes ?? scheduler.options.size, total ?? Number.POSITIVE_INFINITY);
+  let source: Source | undefined;
   try {
+    source = sourceOf(items as Iterable<unknown>);
+    if (source.total === 0) return { options, source, scheduler, program: undefined, continues };
     const program = programFor(callable, options, backend, {
       call: thunks ? 'thunk' : 'map',
       returns,
@@ -110,16 +120,14 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
         !keeping.recycleTasks &&
         backend.name !== 'cluster',
       reportsFiles: options.checkpoint !== undefined,
+      fillsCores: backend.name === 'process' && workers >= everyCore(),
       trustsPlan: source.isArray,
       relays: options.progress === true && isTerminal(),
     });
-    if (options.warnings !== false && backend.copies)
-      program.writes?.tellOfLimiter(
-        Math.min(options.processes ?? scheduler.options.size, source.total ?? Number.POSITIVE_INFINITY),
-      );
+    if (options.warnings !== false && backend.copies) program.writes?.tellOfLimiter(workers);
     return { options, source, scheduler, program, continues };
   } catch (error) {
-    void source.close();
+    void source?.close();
     if (!host) scheduler.retireAll();
     // With no descriptor left, even the code that captures cannot be loaded.
     const isStarved = codeOf(error) === 'EMFILE' || codeOf(error) === 'ENFILE';

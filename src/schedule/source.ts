@@ -201,12 +201,16 @@ export function checkIterable(items: unknown): void {
   );
 }
 
+/** The number of items, where it is known without reading them. */
+export function totalOf(items: unknown): number | undefined {
+  const { types } = builtin('util');
+  if (Array.isArray(items) || types.isTypedArray(items)) return items.length;
+  return types.isSet(items) || types.isMap(items) ? items.size : undefined;
+}
+
 export function sourceOf(items: Iterable<unknown> | AsyncIterable<unknown>): Source {
   if (Array.isArray(items)) return new ArraySource(items);
   if (Symbol.asyncIterator in Object(items))
     return new AsyncSource((items as AsyncIterable<unknown>)[Symbol.asyncIterator]());
-  const { types } = builtin('util');
-  const total =
-    types.isSet(items) || types.isMap(items) ? items.size : types.isTypedArray(items) ? items.length : undefined;
-  return new IteratorSource((items as Iterable<unknown>)[Symbol.iterator](), total);
+  return new IteratorSource((items as Iterable<unknown>)[Symbol.iterator](), totalOf(items));
 }

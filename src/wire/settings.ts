@@ -49,6 +49,8 @@ export interface Settings {
   /** Whether the values from `perProcess` last as long as the worker. */
   keepsValues?: boolean;
   sharesMemory?: boolean;
+  /** Whether there is a process at work on every core. */
+  fillsCores?: boolean;
   warns?: boolean;
   /** Absent if lost writes are not looked for. */
   writes?: WriteSettings;
