@@ -53,3 +53,10 @@ export function long() {
   const { forkoff, plain, detail } = raceJob('transpile', repeat(FILES.transpile(), 12), Math.min(LAPS, 3));
   report('Transpiling twelve times over, against the plain loop', plain.ms / forkoff.ms, { least: 1.5 }, detail);
 }
+
+export function yamlSizes() {
+  for (const times of [2, 4]) {
+    const { forkoff, plain, detail } = raceJob('yaml', repeat(FILES.yaml(), times), Math.min(LAPS, 3));
+    report(`The YAML job ${times} times over, against the plain loop`, plain.ms / forkoff.ms, {}, detail);
+  }
+}

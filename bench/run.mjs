@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { cluster } from './cluster.mjs';
 import { here, inScratch, LAPS, lap, node, race, report, round, versus } from './measure.mjs';
-import { long, real } from './real.mjs';
+import { long, real, yamlSizes } from './real.mjs';
 
 const PROCESS_POOLS = ['tinypool', 'workerpool', 'jest-worker'];
 const ALL = ['piscina', ...PROCESS_POOLS];
@@ -180,6 +180,10 @@ const sections = {
   },
   real,
   long,
+  sizes() {
+    for (const count of [30, 100, 300]) versus(`${count} items of fib(27)`, ['fib', count], { peers: ['plain'] });
+    yamlSizes();
+  },
   caller() {
     // The difference between two runs leaves start-up out.
     for (const [count, ms] of [

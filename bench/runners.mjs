@@ -30,6 +30,10 @@ export const runners = {
     const { Pool } = await import('forkoff');
     return itemByItem(new Pool(WORKERS).wrap(require(filename)[name]));
   },
+  async plain(name) {
+    const fn = require(filename)[name];
+    return { map: (items) => Promise.all(items.map((item) => fn(item))) };
+  },
   piscina,
   async 'piscina, 16 chunks'(name) {
     const { call } = await piscina(`${name}All`);
