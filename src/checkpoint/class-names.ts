@@ -61,7 +61,7 @@ export class ClassNames {
   private isUnnamedPrototype(value: unknown): boolean {
     if (typeof value !== 'object' || this.names.has(value) || builtin('util').types.isProxy(value)) return false;
     const maker = makerOf(value as object);
-    return maker !== undefined && locate(maker, false).home !== 'builtin';
+    return maker !== undefined && locate(maker).home !== 'builtin';
   }
 
   private add(value: unknown, ...candidates: string[]): void {

@@ -24,10 +24,10 @@ export function beforeCall(holder: Bag | undefined, key: string, look: (first: u
   };
 }
 
-/** `look` gets the path of each file that is opened by name. It may get a descriptor too. */
+/** `look` gets the path of each file that is opened by name, to be read as bytes. */
 export function beforeOpen(look: (path: unknown) => void): void {
   const fs = bindingOf('fs');
-  for (const key of ['open', 'openFileHandle', 'readFileUtf8', 'ReadFileJob']) beforeCall(fs, key, look);
+  for (const key of ['open', 'openFileHandle', 'ReadFileJob']) beforeCall(fs, key, look);
 }
 
 /** `look` gets the options of each program that is started, waited for or not. */

@@ -8,7 +8,7 @@ export function watchInput(isProcess: boolean, onRead: () => void): void {
     if (source === 0 || source === '/dev/stdin' || source === '/dev/fd/0') onRead();
   };
   beforeOpen(look);
-  beforeCall(bindingOf('fs'), 'read', look);
+  for (const key of ['read', 'readFileUtf8']) beforeCall(bindingOf('fs'), key, look);
   const open = Object.getOwnPropertyDescriptor(process, 'stdin')?.get as () => NodeJS.ReadStream;
   let stream: NodeJS.ReadStream | undefined;
   const get = (): NodeJS.ReadStream => {

@@ -20,7 +20,7 @@ function isReadByLoader(): boolean {
   return isLoader;
 }
 
-/** Call it before anything is imported. */
+/** Call it before anything is imported. The loader reads bytes, so the items' own reads of text cost nothing. */
 export function watchModules(): void {
   beforeOpen((path) => {
     if (typeof path === 'string' && /\.(m?[jt]s|json)$/.test(path) && !modules.has(path) && isReadByLoader())

@@ -79,7 +79,7 @@ export interface JobHost {
   halt(job: Job, killAfterMs: number | undefined): void;
 }
 
-const MOST_OF_ARRAY = 32_768;
+const MOST_OF_ARRAY = 12_000;
 const MOST_OF_ITERABLE = 4096;
 /** How far a lazy source is read past items that wait for their key or their retry. */
 const MOST_PARKED = 10_000;

@@ -29,7 +29,7 @@ function onlyReads(fn: object, ranges: Range[], mayAssign = false): boolean {
   const facts = factsOf(sourceOf(fn));
   const { scopes } = internalsOf(fn);
   // A package's counters and caches are its own affair, and no result depends on how often they were touched.
-  const mayKeepBooks = locate(fn, false).home === 'package';
+  const mayKeepBooks = locate(fn).home === 'package';
   return [...facts.variables].every(([name, usage]) => {
     const sites = usage.sites.filter(({ start }) => ranges.some(([from, to]) => from <= start && start < to));
     if (sites.length === 0) return true;
@@ -47,7 +47,7 @@ function onlyReads(fn: object, ranges: Range[], mayAssign = false): boolean {
 export function arePartsHarmless(maker: object, parts: Range[], mayCount = false): boolean {
   const source = sourceOf(maker);
   const facts = factsOf(source).class as ClassFacts;
-  const isOwn = locate(maker, false).home === 'own';
+  const isOwn = locate(maker).home === 'own';
   const ranges = [...parts];
   const pending = new Set(facts.members);
   for (const range of ranges) {
@@ -70,7 +70,7 @@ export function isHarmless(fn: object): boolean {
   return upsert(harmless, fn, () => {
     harmless.set(fn, true);
     if (isNative(fn)) return LANGUAGE_GLOBALS.has((fn as Class).name) || fn === Function.prototype;
-    if (locate(fn, false).home === 'builtin') return !isSystemModule(fn) || fn === builtin('crypto').randomUUID;
+    if (locate(fn).home === 'builtin') return !isSystemModule(fn) || fn === builtin('crypto').randomUUID;
     const source = sourceOf(fn);
     const facts = factsOf(source).class;
     if (!facts) return onlyReads(fn, [[0, source.length]]);

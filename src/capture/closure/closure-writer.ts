@@ -80,9 +80,13 @@ export class ClosureWriter implements CodeWriter {
       writeExternal(encoder, paired, fn);
       return;
     }
-    const where = locate(fn, encoder.policy.importOwn === true, (file) => {
-      encoder.reach(file);
-      return encoder.policy.packages?.isCompared(file) === true;
+    const where = locate(fn, {
+      importOwn: encoder.policy.importOwn,
+      isPaired(file) {
+        encoder.reach(file);
+        return encoder.policy.packages?.isCompared(file) === true;
+      },
+      onExports: () => encoder.checkIndex(),
     });
     encoder.checkIndex();
     const external = where.external && encoder.externalOf(fn);

@@ -145,6 +145,12 @@ export class Encoder extends Encoding {
   }
 
   private copy(value: unknown): void {
+    if (typeof value === 'string') {
+      this.out.byte(Tag.LONG_STRING);
+      this.out.longString(value);
+      this.note(value);
+      return;
+    }
     if (typeof value !== 'object' || isProxy(value)) {
       writeSpecial(this, value);
       return;
@@ -160,6 +166,7 @@ export class Encoder extends Encoding {
     const { out } = this;
     const end = out.size + maxBytes;
     this.note(values);
+    out.reserve(values.length * 5 + 16);
     out.int(Tag.ARRAY, 0);
     const countAt = out.at - 4;
     let count = 0;

@@ -37,7 +37,7 @@ function isBuiltinPrototype(prototype: object): boolean {
   const declared = Object.getOwnPropertyDescriptor(prototype, 'constructor');
   const maker = makerOf(prototype) ?? declared?.get ?? iterates;
   if (!maker) return false;
-  const { home, script } = locate(maker, false);
+  const { home, script } = locate(maker);
   // A compiled package may keep its instances' private state in weak maps.
   if (home === 'package' && script) indexInternals(script);
   if (home === 'builtin' && !externals.has(prototype)) indexBuiltins();

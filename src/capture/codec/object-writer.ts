@@ -69,7 +69,7 @@ export function writeObject(encoder: Encoding, object: object, prototype: object
 }
 
 function writePrototypeOf(encoder: Encoding, prototype: object, maker: Class): void {
-  locate(maker, encoder.policy.importOwn === true);
+  locate(maker, { importOwn: encoder.policy.importOwn });
   if (writeByReference(encoder, prototype)) return;
   refuseCode(encoder, `an instance of ${maker.name || 'a class'} that fn does not reach`);
   encoder.out.byte(Tag.PROTOTYPE_OF);
@@ -167,7 +167,8 @@ function writeBody(encoder: Encoding, object: object, kind: Kind): void {
 /** Whether a getter is the runtime's way to keep a plain value, as with an error's `stack` or a lazy global. */
 function isRuntimeGetter(getter: object | undefined): boolean {
   if (!getter || isBound(getter) || externals.has(getter)) return false;
-  return isNative(getter) || locate(getter, false).home === 'builtin';
+  // Only its home is asked for, so its package need not be indexed.
+  return isNative(getter) || locate(getter, { isPaired: () => true }).home === 'builtin';
 }
 
 export function writeProperty(encoder: Encoding, object: object, key: PropertyKey, given?: PropertyDescriptor): void {

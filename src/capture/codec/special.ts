@@ -15,13 +15,6 @@ const { types } = builtin('util');
 
 /** A long string, a symbol, a proxy or a function. */
 export function writeSpecial(encoder: Encoding, value: unknown): void {
-  const { out } = encoder;
-  if (typeof value === 'string') {
-    out.byte(Tag.LONG_STRING);
-    out.longString(value);
-    encoder.note(value);
-    return;
-  }
   indexCore();
   if (typeof value === 'symbol') writeSymbol(encoder, value);
   else if (types.isProxy(value)) writeProxy(encoder, value as object);

@@ -71,6 +71,11 @@ export class Writer {
     this.view = new DataView(larger.buffer, larger.byteOffset, larger.length);
   }
 
+  /** Spares a writer that is known to fill up the copying of its growth. */
+  reserve(bytes: number): void {
+    if (this.at + bytes > this.buffer.length) this.grow(bytes);
+  }
+
   byte(value: number): void {
     if (this.at + 1 > this.buffer.length) this.grow(1);
     this.buffer[this.at++] = value;

@@ -8,7 +8,8 @@ import { listedScript } from '../inspect/scripts';
 const verdicts = new WeakMap<object, boolean>();
 /** A shorter source may stand in Node's by chance. */
 const TELLING_LENGTH = 48;
-let lastHit = '';
+/** The files in which functions have been found, the latest first: the next is most likely in one of them. */
+let hits: string[] = [];
 
 /** Asking the debugger is the sure way, but turning it on costs 25 ms or more. */
 const nodeSources = once((): Record<string, string> => {
@@ -42,14 +43,14 @@ export function isNamedInNode(name: string): boolean {
   return classNames.names.has(name);
 }
 
-/** Whether the text of `fn` stands in Node's source. */
-export function standsInNode(fn: object): boolean {
+/** Whether the text of `fn` stands in Node's source. The module named `home` is searched early. */
+function standsInNode(fn: object, home = ''): boolean {
   const source = sourceOf(fn);
-  const holds = (text: string): boolean =>
-    text.includes(source) && (source.length >= TELLING_LENGTH || isAtItsLine(fn, source, text));
-  if (holds(lastHit)) return true;
-  const hit = nodeFiles().find(holds);
-  lastHit = hit ?? lastHit;
+  const holds = (text: string | undefined): boolean =>
+    text?.includes(source) === true && (source.length >= TELLING_LENGTH || isAtItsLine(fn, source, text));
+  if (holds(hits[0]) || holds(nodeSources()[home])) return true;
+  const hit = hits.slice(1).find(holds) ?? nodeFiles().find((text) => !hits.includes(text) && holds(text));
+  if (hit) hits = [hit, ...hits.filter((text) => text !== hit)];
   return hit !== undefined;
 }
 
@@ -58,13 +59,13 @@ function isAtItsLine(fn: object, source: string, text: string): boolean {
   return text.split('\n', line + 1)[line]?.includes(source.split('\n', 1)[0]) === true;
 }
 
-function judge(fn: object): boolean {
+function judge(fn: object, home?: string): boolean {
   if (builtin('util').types.isProxy(fn)) return false;
   try {
     if (isBound(fn)) return isGenuine(boundParts(fn)?.[0] ?? Object);
     if (isNative(fn)) return true;
     return bootstrapFiles().length > 0
-      ? standsInNode(fn)
+      ? standsInNode(fn, home)
       : listedScript(internalsOf(fn).scriptId).url.startsWith('node:');
   } catch {
     // Without an inspector there is no telling.
@@ -72,6 +73,6 @@ function judge(fn: object): boolean {
   }
 }
 
-export function isGenuine(fn: object): boolean {
-  return upsert(verdicts, fn, () => judge(fn));
+export function isGenuine(fn: object, home?: string): boolean {
+  return upsert(verdicts, fn, () => judge(fn, home));
 }

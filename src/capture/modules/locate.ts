@@ -42,11 +42,16 @@ function knownBuiltin(fn: object): Whereabouts | undefined {
   return undefined;
 }
 
-/**
- * `importOwn` sends what the user's own modules export by reference too, for a side that has imported them.
- * `isPaired` is told of a package's file, and says whether that package's addresses are known without an index.
- */
-export function locate(fn: object, importOwn: boolean, isPaired?: (file: string) => boolean): Whereabouts {
+export interface Search {
+  /** Sends what the user's own modules export by reference too, for a side that has imported them. */
+  importOwn?: boolean;
+  /** Told of a package's file. Says whether that package's addresses are known without an index. */
+  isPaired?(file: string): boolean;
+  /** Called once a package's exports are indexed, before the dearer look at its variables. It may throw to spare that. */
+  onExports?(): void;
+}
+
+export function locate(fn: object, { importOwn, isPaired, onExports }: Search = {}): Whereabouts {
   indexCore();
   const known = knownBuiltin(fn);
   if (known) return known;
@@ -78,6 +83,7 @@ export function locate(fn: object, importOwn: boolean, isPaired?: (file: string)
   if (root) {
     if (isPaired?.(script.file as string)) return { home: 'package', script, internals };
     if (!externals.has(fn)) indexPackage(root);
+    onExports?.();
     if (!externals.has(fn)) indexInternals(script);
     return { home: 'package', external: externals.get(fn), script, internals };
   }

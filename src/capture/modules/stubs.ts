@@ -69,7 +69,7 @@ function stubsOn(holders: Holder[], mentions: Mentions): Stub[] {
       const isHook = /^(process|Error)$/.test(label) && HOOKS.test(key);
       if (typeof fn !== 'function') {
         if (SETTINGS[label]?.test(key)) stubs.push({ label, holder, key });
-      } else if (!isHook && key !== 'constructor' && !isGenuine(fn)) stubs.push({ label, holder, key, fn });
+      } else if (!isHook && key !== 'constructor' && !isGenuine(fn, label)) stubs.push({ label, holder, key, fn });
     }
   }
   return stubs;
