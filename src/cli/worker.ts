@@ -2,12 +2,12 @@
 import { checkConfig, hostOf } from '../cluster/connection';
 import { Machine } from '../cluster/machine';
 import { peers } from '../cluster/peers';
+import { everyCore } from '../common/cores';
 import { optionError } from '../common/errors';
 import { MAX_PROCESSES } from '../common/limits';
 import { print } from '../common/print';
 import { printable } from '../common/text';
 import { deferred, messageOf } from '../common/values';
-import { everyCore } from '../options/resolve';
 import { COMMON_FLAGS, parse, wholeFlag } from './flags';
 import { answerQuery } from './queries';
 import { onSignals } from './signals';
@@ -37,7 +37,7 @@ export async function runWorkerCommand(args: string[]): Promise<number> {
   try {
     machine = await Machine.start(config, size, log);
   } catch (error) {
-    log(`${messageOf(error)}.`);
+    log(messageOf(error));
     return 1;
   }
   const stopped = deferred<number>();

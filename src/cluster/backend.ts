@@ -4,15 +4,16 @@ import type { Backend } from '../backends/types';
 import type { Relocate } from '../capture/modules/address';
 import { projectRootOf, relocator } from '../capture/modules/relocate';
 import { soon } from '../common/clock';
-import { LimitError, optionError } from '../common/errors';
+import { optionError } from '../common/errors';
 import { type Bag, noop } from '../common/values';
 import { checkAll } from '../options/checks';
 import { type ClusterBackend, MAKES_BACKEND } from '../options/types';
 import * as Wire from '../wire/frame';
-import { CallSession } from './call-session';
+import { CallSession, lostCall } from './call-session';
 import { checkConfig } from './connection';
 import { peers } from './peers';
 import { type ClusterConfig, field, MOST_MESSAGE_BYTES, type ReplyEnd } from './protocol';
+import { tooLargeError } from './sizes';
 
 const BATCHES_IN_FLIGHT = 32;
 const BATCH_MS = 50;
@@ -32,7 +33,7 @@ class ClusterTransport implements Transport {
   send(frames: Wire.Frame[]): void {
     const { session } = this;
     for (const frame of frames) {
-      if (Wire.sizeOf(frame) > MOST_MESSAGE_BYTES) this.refuseSize();
+      if (Wire.sizeOf(frame) > MOST_MESSAGE_BYTES) this.fail(tooLargeError({ bytes: Wire.sizeOf(frame) }));
       if (this.hasEnded) return;
       if (frame.type === Wire.JOB) session.store(0, frame);
       else if (frame.type === Wire.SEGMENT) session.store(frame.index + 1, frame);
@@ -46,15 +47,9 @@ class ClusterTransport implements Transport {
     }
   }
 
-  private refuseSize(): void {
-    const message =
-      'A closure, batch or result is larger than the limit of 256 MiB on a cluster. Pass a path or a URL instead.';
-    this.finish({
-      exitCode: null,
-      signal: null,
-      neverStarted: true,
-      error: new LimitError(message, 'size', MOST_MESSAGE_BYTES),
-    });
+  /** No other worker would fare better, so the job ends. */
+  private fail(error: Error): void {
+    this.finish({ exitCode: null, signal: null, neverStarted: true, error });
   }
 
   private answer(frame: Wire.Frame): void {
@@ -65,7 +60,7 @@ class ClusterTransport implements Transport {
     this.running.set(frame.batch, frame);
     this.session.submit(frame, {
       reply: (frames) => this.take(frame.batch, frames),
-      fail: (error) => this.finish({ exitCode: null, signal: null, error, neverStarted: true }),
+      fail: (error) => this.fail(error),
     });
   }
 
@@ -80,12 +75,14 @@ class ClusterTransport implements Transport {
   }
 
   private take(batch: number, frames: Wire.Frame[]): void {
-    const { pid, projectRoot, ending, isTooLarge } = Wire.jsonOf<ReplyEnd>(frames.pop() as Wire.Frame);
+    const { pid, projectRoot, ending, tooLarge, unstored } = Wire.jsonOf<ReplyEnd>(frames.pop() as Wire.Frame);
     this.running.delete(batch);
     this.pid = pid;
     this.relocate = relocator(projectRoot, process.cwd());
     for (const frame of frames) if (!this.hasEnded) this.receiver.frame(frame);
-    if (isTooLarge) this.refuseSize();
+    if (tooLarge) this.fail(tooLargeError(tooLarge));
+    else if (unstored)
+      this.fail(lostCall(`Redis did not store a result (${unstored}). Check its maxmemory and its access rules.`));
     else if (ending) this.finish({ ...ending, error: ending.error && new Error(ending.error) });
   }
 

@@ -4,14 +4,22 @@ import type { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { now, soon, type Timer, timers } from '../common/clock';
 import { warn } from '../common/debug';
+import { LimitError, WorkerStartError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { noop } from '../common/values';
 import { type Frame, fromBytes, toBytes } from '../wire/frame';
 import { connect, duplicate, hostOf, safeMessage } from './connection';
 import { peers } from './peers';
 import * as Protocol from './protocol';
+import { Sizes, tooLargeError } from './sizes';
 
 const PATIENCE_MS = 2000;
+/** Beats are counted, not seconds: while the caller is blocked, Redis has no chance to answer. */
+const MOST_UNANSWERED = Protocol.CALL_TTL_MS / Protocol.BEAT_MS - 2;
+
+export function lostCall(why: string): WorkerStartError {
+  return new WorkerStartError(`The call cannot go on. ${why}`);
+}
 
 export interface Awaiter {
   reply(frames: Frame[]): void;
@@ -28,11 +36,15 @@ export class CallSession {
   private readonly id = builtin('crypto').randomUUID();
   private readonly keys: { plan: string; replies: string };
   private readonly opening: Promise<Open>;
+  /** Resolves when the next command may go out. */
+  private turn: Promise<Open>;
+  private readonly sizes: Sizes;
   private readonly stored = new Set<string>();
   private readonly awaiters = new Map<number, Awaiter>();
   private beat: Timer | undefined;
   private lastHeard = now();
-  private lastContact = now();
+  /** The beats since Redis was asked something that it has not answered. */
+  private unanswered = 0;
   private hasWarned = false;
   /** Set once the session cannot go on. */
   failure: Error | undefined;
@@ -40,7 +52,9 @@ export class CallSession {
 
   constructor(private readonly config: Protocol.ClusterConfig) {
     this.keys = Protocol.keysOf(config, this.id);
+    this.sizes = new Sizes(config);
     this.opening = this.open();
+    this.turn = this.opening;
     this.opening.catch((error) => this.fail(error));
   }
 
@@ -52,20 +66,39 @@ export class CallSession {
       streams: { events: { maxLen: 100 } },
     });
     const open = { redis, reader: duplicate(redis), queue: queue.on('error', noop) };
-    await redis.multi().hset(this.keys.plan, 'alive', 1).pexpire(this.keys.plan, Protocol.CALL_TTL_MS).exec();
+    this.put(redis, 'alive', 1).catch((error) => this.fail(error));
     this.beat = timers.setInterval(() => this.renew(open).catch(noop), Protocol.BEAT_MS).unref();
     this.read(open).catch((error) => this.fail(error));
     return open;
   }
 
+  private async put(redis: Redis, name: string, value: Buffer | number): Promise<void> {
+    try {
+      await redis.multi().hset(this.keys.plan, name, value).pexpire(this.keys.plan, Protocol.CALL_TTL_MS).exec();
+    } catch (error) {
+      // A transaction's own error says only that it was discarded.
+      throw (error as { previousErrors?: Error[] }).previousErrors?.[0] ?? error;
+    }
+  }
+
   /** Commands go out in the order they are asked for, so a batch never arrives before its plan. */
-  private whenOpen(act: (open: Open) => Promise<unknown>): void {
-    this.opening.then(act).catch((error) => this.fail(error));
+  private whenOpen(act: (open: Open) => Promise<unknown>, bytes = 0): void {
+    if (bytes > 0) {
+      this.turn = this.turn.then(async (open) => {
+        const refusal = await this.sizes.refusal(bytes);
+        if (refusal) throw tooLargeError(refusal);
+        return open;
+      });
+    }
+    this.turn.then(act).catch((error) => this.fail(error));
   }
 
   private fail(error: unknown): void {
     if (this.isClosed) return;
-    this.failure ??= new Error(safeMessage(this.config, error));
+    this.failure ??=
+      error instanceof LimitError || error instanceof WorkerStartError
+        ? error
+        : lostCall(`Redis at ${hostOf(this.config)} refused a command (${safeMessage(this.config, error)}).`);
     const awaiters = [...this.awaiters.values()];
     this.awaiters.clear();
     for (const awaiter of awaiters) awaiter.fail(this.failure);
@@ -80,9 +113,7 @@ export class CallSession {
   }
 
   mark(name: string, value: Buffer | number = 1): void {
-    this.whenOpen(({ redis }) =>
-      redis.multi().hset(this.keys.plan, name, value).pexpire(this.keys.plan, Protocol.CALL_TTL_MS).exec(),
-    );
+    this.whenOpen(({ redis }) => this.put(redis, name, value), typeof value === 'number' ? 0 : value.length);
   }
 
   submit(frame: Frame, awaiter: Awaiter): void {
@@ -100,7 +131,7 @@ export class CallSession {
       backoff: 250,
     };
     if (this.failure) soon(() => this.fail(this.failure));
-    else this.whenOpen(({ queue }) => queue.add('batch', data, options));
+    else this.whenOpen(({ queue }) => queue.add('batch', data, options), data.frame.length);
   }
 
   cancel(batch: number): void {
@@ -156,18 +187,16 @@ export class CallSession {
   }
 
   private async renew({ redis, queue }: Open): Promise<void> {
+    const at = `Redis at ${hostOf(this.config)}`;
+    if (++this.unanswered > MOST_UNANSWERED)
+      this.fail(lostCall(`${at} has not answered for ${Protocol.CALL_TTL_MS / 1000} s. Check it, and the network.`));
+    if (this.unanswered > 1) return;
     const moment = now();
-    if (redis.status === 'ready') this.lastContact = moment;
-    else if (moment - this.lastContact > Protocol.CALL_TTL_MS)
-      this.fail(`The connection to Redis at ${hostOf(this.config)} was lost, and did not come back`);
-    if (redis.status !== 'ready') return;
-    const [isAlive] = await Promise.all(
-      [this.keys.plan, this.keys.replies].map((key) => redis.pexpire(key, Protocol.CALL_TTL_MS)),
-    );
-    if (!isAlive)
-      this.fail(
-        `Redis at ${hostOf(this.config)} lost this call's data: it restarted, or the caller was blocked for 30 s`,
-      );
+    const renewals = [this.keys.plan, this.keys.replies].map((key) => redis.pexpire(key, Protocol.CALL_TTL_MS));
+    const [isAlive] = await Promise.all(renewals).finally(() => {
+      this.unanswered = 0;
+    });
+    if (!isAlive) this.fail(lostCall(`${at} lost its data: it restarted, or the caller was blocked for 30 s.`));
     const [oldest] = this.awaiters.keys();
     if (oldest === undefined || moment - this.lastHeard < PATIENCE_MS) return;
 
@@ -180,11 +209,13 @@ export class CallSession {
     }
     const heard = this.lastHeard;
     if (await queue.getJob(this.jobId(oldest))) return;
+    const why = (await redis.hexists(this.keys.plan, Protocol.field.refused))
+      ? 'The machines refuse its signature. Give them the same secret.'
+      : 'A batch was given up: the machines that took it were lost, or Redis took no answer from them. Their log says more.';
     // Its reply may be on the way.
     timers
       .setTimeout(() => {
-        if (this.lastHeard !== heard || !this.awaiters.has(oldest)) return;
-        this.fail('The workers gave up on a batch. Check that they have the same secret: their log says why');
+        if (this.lastHeard === heard && this.awaiters.has(oldest)) this.fail(lostCall(why));
       }, PATIENCE_MS)
       .unref();
   }

@@ -2,12 +2,17 @@
 
 import type { Redis } from 'ioredis';
 import { type Timer, timers } from '../common/clock';
-import { optionError } from '../common/errors';
+import { optionError, WorkerStartError } from '../common/errors';
 import { messageOf, noop } from '../common/values';
 import { peers } from './peers';
 import type { ClusterConfig } from './protocol';
 
 const CONNECT_MS = 4000;
+
+function databaseOf(url: string): string {
+  const { pathname, searchParams } = new URL(url);
+  return pathname.replace(/^\/|\/$/g, '') || (searchParams.get('db') ?? '');
+}
 
 export function checkConfig({
   url,
@@ -19,6 +24,11 @@ export function checkConfig({
       'A cluster needs a `url` such as redis://host:6379 (in a password, percent-encode special characters).',
     );
   }
+  const database = databaseOf(url);
+  if (!/^\d*$/.test(database))
+    throw optionError(
+      "What follows the host in a cluster's `url` must be a database number, as in redis://host:6379/2.",
+    );
   if (typeof secret !== 'string' || secret === '') {
     throw optionError(
       'A cluster needs a `secret`, the same on every machine: jobs hold code. Set FORKOFF_SECRET to a long random string.',
@@ -41,32 +51,44 @@ export function safeMessage({ url, secret }: ClusterConfig, error: unknown): str
   return hidden.reduce<string>((safe, each) => (each ? safe.replaceAll(each, '***') : safe), text);
 }
 
-/** Rejects promptly if Redis cannot be reached. Once connected, it reconnects and resends for as long as it is open. */
-export async function connect(config: ClusterConfig): Promise<Redis> {
-  let hasConnected = false;
+/**
+ * Rejects promptly if Redis cannot be reached. Once connected, it reconnects and resends for as long as it is open,
+ * unless `isFragile`.
+ */
+export async function connect(config: ClusterConfig, isFragile = false): Promise<Redis> {
+  let reconnects = false;
   let failure: unknown;
   const redis = new (peers().Redis)(config.url, {
     lazyConnect: true,
     maxRetriesPerRequest: null,
     connectTimeout: CONNECT_MS,
     disconnectTimeout: 100,
-    retryStrategy: (tries) => (hasConnected ? Math.min(tries * 100, 1000) : null),
+    retryStrategy: (tries) => (reconnects ? Math.min(tries * 100, 1000) : null),
   });
   redis.on('error', (error) => {
     failure ??= error;
   });
+  const database = Number(databaseOf(config.url));
+  let trouble = 'cannot be reached (%). Check the URL, and that it is running.';
+  const greet = async (): Promise<void> => {
+    await redis.connect();
+    await redis.ping();
+    // The driver goes on in database 0 when its own SELECT fails.
+    trouble = `does not give database ${database} (%). Put another number in the URL.`;
+    if (database > 0) await redis.select(database);
+  };
   let timer: Timer | undefined;
   try {
     const silence = new Promise((_, reject) => {
       timer = timers.setTimeout(() => reject(new Error('no answer')), CONNECT_MS);
     });
-    await Promise.race([redis.connect().then(() => redis.ping()), silence]);
-    hasConnected = true;
+    await Promise.race([greet(), silence]);
+    reconnects = !isFragile;
     return redis;
   } catch (error) {
     redis.disconnect();
-    throw new Error(
-      `Redis at ${hostOf(config)} cannot be reached (${safeMessage(config, failure ?? error)}). Check the URL, and that it is running`,
+    throw new WorkerStartError(
+      `Redis at ${hostOf(config)} ${trouble.replace('%', () => safeMessage(config, failure ?? error))}`,
     );
   } finally {
     timers.clearTimeout(timer);

@@ -4,8 +4,8 @@ import type { Job, Worker } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { launchOf } from '../backends/launch';
 import { projectRootOf } from '../capture/modules/relocate';
-import { type Timer, timers } from '../common/clock';
-import { upsert } from '../common/lazy';
+import { now, sleep, type Timer, timers } from '../common/clock';
+import { cached, upsert } from '../common/lazy';
 import { noop } from '../common/values';
 import { type Frame, frameOf, fromBytes, jsonPacket, toBytes } from '../wire/frame';
 import { connect, safeMessage } from './connection';
@@ -13,10 +13,16 @@ import { peers } from './peers';
 import * as Protocol from './protocol';
 import type { Relayed } from './relay';
 import { Relays } from './relays';
+import { Sizes } from './sizes';
 
 /** A reply is added only while its call lives, so that none outlasts it. */
 const ADD_REPLY = `if redis.call('exists', KEYS[1]) == 1 then
   redis.call('xadd', KEYS[2], '*', 'reply', ARGV[1]); redis.call('pexpire', KEYS[2], ARGV[2]) end`;
+
+const MARK = `if redis.call('exists', KEYS[1]) == 1 then redis.call('hset', KEYS[1], ARGV[1], 1) end`;
+/** A line is not logged again for this long. */
+const QUIET_MS = 60_000;
+const MOST_TELLS = 10;
 
 interface KnownJob {
   call: string;
@@ -30,6 +36,8 @@ export class Machine {
   private readonly relays: Relays;
   private readonly known = new Map<string, KnownJob>();
   private readonly projectRoot = projectRootOf(process.cwd());
+  private readonly sizes: Sizes;
+  private readonly logged = new Map<string, number>();
   private readonly worker: Worker;
   private readonly beat: Timer;
   private isStopping = false;
@@ -47,6 +55,7 @@ export class Machine {
   ) {
     const { FORKOFF_SECRET: _, FORKOFF_URL: __, ...env } = process.env;
     this.relays = new Relays(size, launchOf({ env }));
+    this.sizes = new Sizes(config);
     // Items run in the children, so this process is always free to renew its locks: a long item is no stall.
     this.worker = new (peers().bullmq.Worker)(config.queue, (job) => this.process(job), {
       connection: redis,
@@ -58,12 +67,7 @@ export class Machine {
       removeOnComplete: { count: 0 },
       removeOnFail: { count: 0 },
     });
-    let lastError = '';
-    this.worker.on('error', (error) => {
-      const line = safeMessage(config, error);
-      if (line !== lastError) log(`Redis: ${line}`);
-      lastError = line;
-    });
+    this.worker.on('error', (error) => this.complain(`Redis: ${safeMessage(config, error)}`));
     this.beat = timers.setInterval(() => this.tidy().catch(noop), Protocol.BEAT_MS);
     this.tidy().catch(noop);
   }
@@ -71,10 +75,9 @@ export class Machine {
   private async process({ data }: Job<Protocol.BatchData>): Promise<void> {
     const call = String(data?.call);
     const bytes = Protocol.verify(this.config, [call, 'batch'], Buffer.from(String(data?.frame), 'base64'));
-    if (!bytes) throw this.refusal();
+    if (!bytes) throw this.refusal(call);
     const [order] = fromBytes(bytes);
     const key = `${call} ${order.job}`;
-    const keys = Protocol.keysOf(this.config, call);
     const parts = await this.fetchPlan(key, call, order);
     if (!parts) return;
 
@@ -85,8 +88,7 @@ export class Machine {
     while (!ran[1] && !this.isKilled);
     // With no answer, the lock runs out and another machine takes the batch.
     if (this.isKilled) await new Promise(noop);
-    const reply = Protocol.sign(this.config, [call, 'reply'], this.replyOf(order, ran[0], ran[1] as Relayed));
-    await this.redis.eval(ADD_REPLY, 2, keys.plan, keys.replies, reply, Protocol.CALL_TTL_MS);
+    await this.answer(call, order, ran[0], ran[1] as Relayed);
   }
 
   private async run(
@@ -111,15 +113,50 @@ export class Machine {
     return [relay.pid, relayed];
   }
 
-  private replyOf({ batch }: Frame, pid: number | undefined, { frames, ending }: Relayed): Buffer {
-    const end: Protocol.ReplyEnd = { pid, projectRoot: this.projectRoot, ending };
-    const bytes = toBytes([...frames, frameOf(Protocol.REPLY_END, { batch }, jsonPacket(end))]);
-    if (bytes.length <= Protocol.MOST_MESSAGE_BYTES) return bytes;
-    return toBytes([frameOf(Protocol.REPLY_END, { batch }, jsonPacket({ ...end, isTooLarge: true }))]);
+  /** The items have run, so no failure here may bring the batch round again. */
+  private async answer(call: string, { batch }: Frame, pid: number | undefined, relayed: Relayed): Promise<void> {
+    const { plan, replies } = Protocol.keysOf(this.config, call);
+    const replyOf = (frames: Frame[], more: Partial<Protocol.ReplyEnd>): Buffer => {
+      const end = jsonPacket({ pid, projectRoot: this.projectRoot, ...more });
+      return Protocol.sign(
+        this.config,
+        [call, 'reply'],
+        toBytes([...frames, frameOf(Protocol.REPLY_END, { batch }, end)]),
+      );
+    };
+    const add = (reply: Buffer): Promise<unknown> =>
+      this.redis.eval(ADD_REPLY, 2, plan, replies, reply, Protocol.CALL_TTL_MS);
+    const whole = replyOf(relayed.frames, { ending: relayed.ending });
+    const bytes = whole.length;
+    // If Redis is away for now, the main connection waits for it.
+    const tooLarge = bytes > Protocol.MOST_MESSAGE_BYTES ? { bytes } : await this.sizes.refusal(bytes).catch(noop);
+    try {
+      await add(tooLarge ? replyOf([], { tooLarge }) : whole);
+    } catch (error) {
+      const unstored = safeMessage(this.config, error);
+      this.complain(`Redis did not store a result: ${unstored}`);
+      // Redis counts the refused bytes against its memory for some seconds more.
+      const tell = (): Promise<boolean> =>
+        add(replyOf([], { unstored })).then(
+          () => true,
+          () => false,
+        );
+      for (let tries = 0; tries < MOST_TELLS && !(await tell()); tries++) await sleep(Protocol.BEAT_MS);
+    }
   }
 
-  private refusal(): Error {
-    this.log('Refused a job whose signature is wrong. Its caller has another secret, or the job was tampered with.');
+  private complain(line: string): void {
+    const last = cached(this.logged, line, () => Number.NEGATIVE_INFINITY);
+    if (now() - last < QUIET_MS) return;
+    this.logged.set(line, now());
+    this.log(line);
+  }
+
+  private refusal(call: string): Error {
+    this.complain(
+      'Refusing jobs whose signature is wrong. Their caller has another secret, or they were tampered with.',
+    );
+    this.redis.eval(MARK, 1, Protocol.keysOf(this.config, call).plan, Protocol.field.refused).catch(noop);
     return new Error('wrong signature');
   }
 
@@ -137,7 +174,7 @@ export class Machine {
         if (!alive || cancelled || (!signed && known.parts.length < 2)) return undefined;
         if (!signed) return known.parts;
         const bytes = Protocol.verify(this.config, [call, name], signed);
-        if (!bytes) throw this.refusal();
+        if (!bytes) throw this.refusal(call);
         known.parts.push(...fromBytes(bytes));
       }
     };
@@ -165,12 +202,12 @@ export class Machine {
     }
   }
 
-  /** Finishes the batches that it has; or, with `now`, leaves them to other machines. */
-  async stop(now: boolean): Promise<void> {
+  /** Finishes the batches that it has; or, with `atOnce`, leaves them to other machines. */
+  async stop(atOnce: boolean): Promise<void> {
     timers.clearTimeout(this.beat);
     this.isStopping = true;
-    this.isKilled ||= now;
-    if (now) for (const relay of this.relays.all) relay.kill();
+    this.isKilled ||= atOnce;
+    if (atOnce) for (const relay of this.relays.all) relay.kill();
     else await this.worker.close();
     for (const relay of this.relays.all) relay.end();
   }

@@ -37,6 +37,8 @@ export function presenceKey({ queue }: ClusterConfig): string {
 export const field = {
   part: (job: number, part: number): string => `${job}:${part}`,
   cancelled: (batch: number): string => `cancelled:${batch}`,
+  /** Set, unsigned, by a machine that has another secret. */
+  refused: 'refused',
   dropped: (job: number): string => `dropped:${job}`,
 };
 
@@ -68,8 +70,9 @@ export const REPLY_END = 200;
 export interface ReplyEnd {
   pid: number | undefined;
   projectRoot: string;
-  /** Set in place of results that Redis could not hold. */
-  isTooLarge?: boolean;
+  /** One of these is set in place of results that Redis could not hold. */
+  tooLarge?: { bytes: number; host?: string };
+  unstored?: string;
   ending?: {
     exitCode: number | null;
     signal: NodeJS.Signals | null;

@@ -65,7 +65,7 @@ export function diedError(ending: Ending, pid: number | undefined, indexes: numb
 }
 
 export function startError(ending: Ending, pid: number | undefined): Error {
-  if (ending.error instanceof LimitError) return ending.error;
+  if (ending.error instanceof LimitError || ending.error instanceof WorkerStartError) return ending.error;
   if (!ending.neverStarted) {
     const message = `Workers keep dying before their first item. The last one ${how(ending)}. ${why(ending)}\nCheck \`setup\`, \`execArgv\` and NODE_OPTIONS.`;
     return new WorkerStartError(message, { cause: diedError(ending, pid, []) });
