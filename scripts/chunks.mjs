@@ -15,7 +15,7 @@ const anyOf = (...patterns) => new RegExp(`^(${patterns.join('|')})$`);
 const CHUNKS = {
   [LOADER]: anyOf('load/.*'),
   base: anyOf(
-    'common/(lazy|debug|values|context|clock|spare-timer|process-settings|node-modules|urls|descriptors|process-tree)',
+    'common/(lazy|dependency|debug|values|context|clock|spare-timer|process-settings|node-modules|urls|descriptors|process-tree)',
     'wire/(frame|pipe|file)',
     'writes/notes',
     'capture/(plan|segment|patches|transfer|inspect/session|modules/externals)',
@@ -24,7 +24,7 @@ const CHUNKS = {
   changes: anyOf('capture/changes/(?!plan-packages|own-code).*', 'child/reference'),
   child: anyOf('child/(?!descriptors|pace|leash).*'),
   call: anyOf(
-    'common/(errors|text|per-process|print)',
+    'common/(errors|text|per-process|print|cores)',
     'options/.*',
     'schedule/(?!stop-rules).*',
     'iterable/(?!stream|extend).*',
@@ -45,7 +45,7 @@ const CHUNKS = {
   rest: anyOf('.*'),
 };
 /** Constants only: each chunk gets its own copy, so that they are inlined. */
-const COPIED = /^(capture\/codec\/tags|capture\/syntax\/names|common\/limits|writes\/merge\/ops)$/;
+const COPIED = /^(capture\/codec\/tags|capture\/syntax\/names|common\/limits|load\/runtime|writes\/merge\/ops)$/;
 
 const modules = readdirSync('src', { recursive: true })
   .filter((file) => file.endsWith('.ts') && path.dirname(file) !== '.')

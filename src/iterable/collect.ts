@@ -1,9 +1,10 @@
 // The calls that run every item.
+
+import { everyCore } from '../common/cores';
 import { optionError } from '../common/errors';
 import { show } from '../common/text';
 import { type AnyFunction, isThenable } from '../common/values';
 import { isTerminal } from '../display/bar';
-import { everyCore } from '../options/resolve';
 import type { Outcome } from '../schedule/job';
 import { Call, type Consumer } from './call';
 import type { Request } from './start';

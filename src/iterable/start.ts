@@ -1,20 +1,14 @@
 // Sets a call up: checks its input, starts its workers, and captures its function meanwhile.
+
 import type { Program } from '../backends/types';
 import { takesThird } from '../capture/closure/self-contained';
+import { everyCore } from '../common/cores';
 import { optionError } from '../common/errors';
 import { type AnyFunction, codeOf } from '../common/values';
 import { isTerminal } from '../display/bar';
+import { IS_BUN } from '../load/runtime';
 import { programFor } from '../options/program';
-import {
-  CALL_NAMES,
-  callableOf,
-  checked,
-  defaultsFor,
-  everyCore,
-  pick,
-  RUN_NAMES,
-  WORKER_NAMES,
-} from '../options/resolve';
+import { CALL_NAMES, callableOf, checked, defaultsFor, pick, RUN_NAMES, WORKER_NAMES } from '../options/resolve';
 import { type AnyOptions, POOL_CORE } from '../options/types';
 import { backendFor, checkAvailable, keepingFor } from '../options/workers';
 import { startError } from '../schedule/deaths';
@@ -89,8 +83,8 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
 
   const backend = host?.scheduler.backend ?? backendFor(options);
   const keeping = keepingFor(options, options.processes ?? backend.size ?? 2);
-  // What `setup` changes in a worker would outlast the call.
-  const reuses = !host && !keeping.fresh && !options.setup && !options.teardown;
+  // What `setup` changes in a worker would outlast the call. Bun does not show what a call has left.
+  const reuses = !host && !IS_BUN && !keeping.fresh && !options.setup && !options.teardown;
   // A used worker could not tell the files of this call from those of another.
   const fresh = keeping.fresh || options.checkpoint !== undefined;
   const total = totalOf(items);

@@ -1,66 +1,45 @@
-// One command at a time in a job folder. Each announces itself with a file, then looks for others: of two that
-// come together, at least one sees the other. A file names its process, so a dead one's is simply removed.
+// One command at a time in a job folder. Each announces itself with an entry, then looks for others: of two that
+// come together, at least one sees the other. The entry of one that has died is simply removed.
 
 import { sleep } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
-import { codeOf } from '../common/values';
+import { announce, LOCK, lifeOf, ownName } from './presence';
 
-const LOCK = /^\.forkoff-lock-(\d+)-(\w+)$/;
 const TRIES = 6;
 
-/** Tells a process from a later one with the same id. Only Linux says; elsewhere the id must do. */
-function birthOf(pid: number): string | undefined {
-  try {
-    const stat = builtin('fs').readFileSync(`/proc/${pid}/stat`, 'latin1');
-    const [state, ...fields] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-    return state === 'Z' ? 'ended' : fields[18];
-  } catch {
-    return undefined;
-  }
+interface Holder {
+  name: string;
+  life: 'alive' | 'unknown';
 }
 
-function isAlive(pid: number, birth: string): boolean {
-  try {
-    process.kill(pid, 0);
-  } catch (error) {
-    if (codeOf(error) !== 'EPERM') return false;
-  }
-  return (birthOf(pid) ?? birth) === birth;
-}
-
-function otherHolder(dir: string, own: string): number | undefined {
+/** `own` is passed over. A process in another container may have the very same name. */
+async function otherHolder(dir: string, own: string | undefined): Promise<Holder | undefined> {
   for (const name of builtin('fs').readdirSync(dir)) {
-    const [, pid, birth] = (name !== own && LOCK.exec(name)) || [];
-    if (pid === undefined) continue;
-    if (isAlive(Number(pid), birth)) return Number(pid);
+    if (name === own || !LOCK.test(name)) continue;
+    const life = await lifeOf(dir, name);
+    if (life !== 'dead') return { name, life };
     builtin('fs').rmSync(builtin('path').join(dir, name), { force: true });
   }
   return undefined;
 }
 
-const held = new Set<string>();
-
 /** Gives the way to unlock. Rejects if another command is at work in the folder. */
 export async function lockFolder(dir: string): Promise<() => void> {
-  const own = `.forkoff-lock-${process.pid}-${birthOf(process.pid) ?? 'unknown'}`;
-  const file = builtin('path').join(dir, own);
-  const unlock = (): void => {
-    held.delete(file);
-    builtin('fs').rmSync(file, { force: true });
-  };
-  let holder: number | undefined = process.pid;
-  for (let tries = 0; tries < TRIES && !held.has(file); tries++) {
-    builtin('fs').writeFileSync(file, '');
-    holder = otherHolder(dir, own);
-    if (holder === undefined) {
-      held.add(file);
-      return unlock;
-    }
-    unlock();
+  const own = ownName();
+  let holder: Holder | undefined;
+  for (let tries = 0; tries < TRIES; tries++) {
+    const withdraw = await announce(dir, own);
+    holder = await otherHolder(dir, withdraw && own);
+    // Another may have taken the entry for a dead one's, in the moment before it listened.
+    if (withdraw && !holder && builtin('fs').existsSync(builtin('path').join(dir, own))) return withdraw;
+    withdraw?.();
     await sleep(5 + Math.random() * 40);
   }
+  const { name = own, life } = holder ?? {};
   throw optionError(
-    `Another forkoff (pid ${holder}) is already running in ${dir}, and holds its lock. Wait for it, or use another --dir.`,
+    life === 'unknown'
+      ? `A forkoff in another container holds the lock of ${dir}, and this disk cannot tell whether it still runs. If it does not, delete ${name} there.`
+      : `Another forkoff (pid ${LOCK.exec(name)?.[1]}) is already running in ${dir}, and holds its lock. Wait for it, or use another --dir.`,
   );
 }

@@ -5,6 +5,7 @@
 import type { Script } from 'node:vm';
 import { readBytes, replaceBytes } from './bytes';
 import { cacheFolder, prune } from './cache-folder';
+import { IS_BUN } from './runtime';
 
 const { basename, dirname, join } = process.getBuiltinModule('path');
 const vm = process.getBuiltinModule('vm');
@@ -49,7 +50,7 @@ const isSandboxed = vm.runInThisContext('Object') !== Object;
 
 /** Runs the file, with `module` as its own. Gives false, having done nothing, where there is no cache. */
 export function runCompiled(file: string, module: { exports: unknown }, require: NodeJS.Require): boolean {
-  const folder = isSandboxed ? undefined : cacheFolder();
+  const folder = isSandboxed || IS_BUN ? undefined : cacheFolder();
   if (!folder) return false;
   const source = readBytes(file);
   const entry = entryFor(folder, file, source);

@@ -22,7 +22,7 @@ function weeksFolder(folder: string): string {
   return join(folder, current);
 }
 
-export function withCompileCache(load: () => void): void {
+export function withCompileCache<T>(load: () => T): T {
   const { enableCompileCache, flushCompileCache } = process.getBuiltinModule('module') as CompileCache;
   const folder = flushCompileCache && cacheFolder();
   try {
@@ -30,6 +30,7 @@ export function withCompileCache(load: () => void): void {
   } catch {
     // The packages load without it.
   }
-  load();
+  const outcome = load();
   if (folder) flushCompileCache();
+  return outcome;
 }

@@ -67,10 +67,6 @@ export function pathOf(path: string | URL): string {
   return builtin('path').resolve(typeof path === 'string' ? path : builtin('url').fileURLToPath(path));
 }
 
-export function everyCore(): number {
-  return builtin('os').availableParallelism();
-}
-
 export type Callable = { fn: AnyFunction; module?: undefined } | { fn?: undefined; module: ModuleFunction };
 
 export function callableOf(fn: unknown): Callable {

@@ -2,12 +2,12 @@
 
 import type { Ending } from '../backends/types';
 import { soon, timers } from '../common/clock';
+import { everyCore } from '../common/cores';
 import { optionError, PoolClosedError } from '../common/errors';
 import { print } from '../common/print';
 import { type Deferred, deferred } from '../common/values';
 import type { Host } from '../iterable/start';
 import { programFor } from '../options/program';
-import { everyCore } from '../options/resolve';
 import type { AnyOptions } from '../options/types';
 import { backendFor, keepingFor } from '../options/workers';
 import { nextJobId } from '../schedule/job';

@@ -4,6 +4,7 @@
 // cannot be seen, as on a file, shows only in that no seat comes free: more calls are then let in, one by one.
 
 import { now, type Timer, timers } from '../common/clock';
+import { everyCore } from '../common/cores';
 import { warn } from '../common/debug';
 import { builtin, once } from '../common/lazy';
 import { SHARED_WORKERS } from '../common/limits';
@@ -36,7 +37,7 @@ export class Seats {
   /** With whether each came in past the limit. */
   private readonly seated = new Map<Party, boolean>();
   private readonly waiting = new Set<Party>();
-  private readonly limit = once(() => Math.max(SHARED_WORKERS, 2 * builtin('os').availableParallelism()));
+  private readonly limit = once(() => Math.max(SHARED_WORKERS, 2 * everyCore()));
   private taken = 0;
   /** What stalls have added to the limit. */
   private extra = 0;
