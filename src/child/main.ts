@@ -12,6 +12,7 @@ import type { Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
 import { Batch, type Host } from './batch';
 import { guardDescriptors } from './descriptors';
+import { HOLDS_FOLDER, stepIn, stepOut } from './folder';
 import { watchInput } from './input';
 import { ChildJob, type JobHost } from './job';
 import { type Activity, reportDeaths } from './last-words';
@@ -25,7 +26,7 @@ import { Pace } from './pace';
 import { PipeOutput } from './pipe-output';
 import { watchPrograms } from './programs';
 import { runReference } from './reference';
-import { hasLeftovers } from './reuse/leftovers';
+import { countTimers, hasLeftovers } from './reuse/leftovers';
 import { Surroundings } from './reuse/surroundings';
 import { optimiseLater } from './tuning';
 
@@ -34,6 +35,8 @@ const GRACE_MS = 1000;
 
 /** Taken at the start: an item may replace it. */
 const { exit } = process;
+
+const LEADS_TO_WORK = [Wire.JOB, Wire.SEGMENT, Wire.RUN];
 
 interface Held {
   job: ChildJob;
@@ -54,6 +57,8 @@ class Child implements Host, JobHost, Activity {
   private base: Held | undefined;
   private surroundings: Surroundings | undefined;
   private pace: Pace | undefined;
+  /** Only where an idle worker must leave its folder. */
+  private readonly timerCount: (() => number) | undefined;
   private waits = 0;
   private patientWaits = 0;
   private programCount = 0;
@@ -64,6 +69,7 @@ class Child implements Host, JobHost, Activity {
   private ending = false;
 
   constructor(private readonly connect: typeof processLink) {
+    this.timerCount = HOLDS_FOLDER && connect === processLink ? countTimers() : undefined;
     this.link = connect(
       (frame) => this.receive(frame),
       () => this.end(),
@@ -105,7 +111,14 @@ class Child implements Host, JobHost, Activity {
     this.holding = holds;
   }
 
+  /** Work that goes on may use relative paths, and keeps the worker in its folder. `batches` may be ending. */
+  private rest(batches: number): void {
+    if (!this.timerCount || this.batches.size > batches || this.waits > 0 || this.programCount > 0) return;
+    if (this.timerCount() === 0 && !hasLeftovers(1 + openStreamCount())) stepOut();
+  }
+
   finalFlags({ settings, ownValues }: ChildJob): number {
+    this.rest(1);
     // As with `setup`, what `make` has changed would outlast the call.
     if (!ownValues.isEmpty) return Wire.DIRTY;
     if (!settings.reusable || this.batches.size > 1) return 0;
@@ -149,6 +162,7 @@ class Child implements Host, JobHost, Activity {
 
   private receive(frame: Wire.Frame): void {
     this.steps++;
+    if (LEADS_TO_WORK.includes(frame.type) && !stepIn()) this.endIfStale('its folder is gone');
     if (frame.type === Wire.PING) this.answer(frame);
     if (frame.type === Wire.JOB) this.add(frame);
     const held = this.jobs.get(frame.job);
@@ -230,6 +244,7 @@ class Child implements Host, JobHost, Activity {
     const base = held === this.base ? undefined : this.base;
     if (base && !base.job.invoke && !(await base.ready)) return false;
     const isReady = await this.attempt(job, Wire.BROKEN, () => job.start(base?.job.worker));
+    this.rest(0);
     if (isReady) this.link.send(Wire.frameOf(Wire.READY, { job: job.id }));
     return isReady;
   }
@@ -262,8 +277,10 @@ class Child implements Host, JobHost, Activity {
     if (hasTeardown || isAwaited || !job.ownValues.isEmpty) {
       await ready;
       while (job.reading) await job.reading;
+      stepIn();
       const isClean = await this.attempt(job, Wire.DROPPED, () => job.teardown().then(drainOutput));
       this.pipeOutput?.catchUp();
+      this.rest(0);
       if (isClean) this.link.send(Wire.frameOf(Wire.DROPPED, { job: job.id }));
     }
     // Without a teardown this is synchronous, so that it is over before the next call's frames are read.
@@ -278,6 +295,7 @@ class Child implements Host, JobHost, Activity {
     // The caller lets a worker go only when it has no item. So it has died, and the watchdog may come too late.
     if (this.waits > 0 && this.batches.size > 0) this.link.die();
     this.ending = true;
+    if (!this.values.isEmpty || process.listenerCount('exit') + process.listenerCount('beforeExit') > 2) stepIn();
     this.updateHold();
     const leave = (): unknown => timers.setTimeout(() => exit(), GRACE_MS).unref();
     // An error in `dispose` is an unhandled rejection, which the caller hears of.
@@ -302,7 +320,7 @@ export function runChild(): void {
   const isProcess = role !== 'thread';
   if (cwd) process.chdir(cwd);
   if (role === 'reference') {
-    runReference();
+    void runReference();
     return;
   }
   publishContext();

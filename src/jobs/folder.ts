@@ -5,6 +5,7 @@ import { builtin } from '../common/lazy';
 import { printable } from '../common/text';
 import { ADDED, AddedNames } from './added-names';
 import { inNaturalOrder, isEditorsOwn, isLitter, MOST_NAME_BYTES, originalOf } from './names';
+import { Spellings } from './spellings';
 
 export type State = 'todo' | 'done' | 'died';
 export const STATES: State[] = ['todo', 'done', 'died'];
@@ -17,6 +18,11 @@ const UNFINISHED = '.forkoff-unfinished';
 export class JobFolder {
   private readonly fs = builtin('fs');
   private readonly added: AddedNames;
+  readonly spellings = new Spellings({
+    isCaseBlind: () => this.exists(MARKER.toUpperCase()),
+    all: () => STATES.flatMap((state) => this.files(state)),
+    has: (name) => STATES.some((state) => this.has(state, name)),
+  });
   /** Whether the first release made it, which took every name for a task's. */
   private readonly isOld: boolean;
 

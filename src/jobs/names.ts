@@ -26,17 +26,20 @@ export function originalOf(name: string): string | undefined {
   return found?.[1] ?? found?.[5];
 }
 
+function problemWith(name: string): string | undefined {
+  if (/^\.{0,2}$|[/\\\0]/.test(name)) return 'it must be one file name, with no slash';
+  if (process.platform === 'win32' && /[<>:"|?*]|[^ -\uffff]/.test(name))
+    return 'Windows allows no control character and none of < > : " | ? * in a file name';
+  if (Buffer.byteLength(name) > MOST_NAME_BYTES) return `it is longer than ${MOST_NAME_BYTES} bytes`;
+  return isLitter(name) ? 'files of that name are passed over' : undefined;
+}
+
 export function checkName(given: unknown): string {
   if (typeof given !== 'string' && typeof given !== 'number' && typeof given !== 'bigint') {
     throw optionError(`A task's name must be a string or a number, not ${show(given)}. Pass other values as its data.`);
   }
   const name = String(given);
-  const leaves = /^\.{0,2}$|[/\\\0]/.test(name) || (process.platform === 'win32' && name.includes(':'));
-  const problem = leaves
-    ? 'it must be one file name, with no slash'
-    : Buffer.byteLength(name) > MOST_NAME_BYTES
-      ? `it is longer than ${MOST_NAME_BYTES} bytes`
-      : isLitter(name) && 'files of that name are passed over';
+  const problem = problemWith(name);
   if (problem)
     throw optionError(`${show(name)} cannot be a task's name: ${problem}. Pass it as the task's data instead.`);
   return name;

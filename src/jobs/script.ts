@@ -95,6 +95,7 @@ export function jobsOf(folder: JobFolder | undefined, dir: string): Jobs {
     async add(given, data) {
       const name = checkName(given);
       const text = data === undefined ? '' : toJson(name, data);
+      need().spellings.claim(name);
       // A `setup` that adds its tasks every time must not bring back those that the cut-short run finished.
       if (!(isResuming && (need().has('done', name) || need().has('died', name)))) need().add(name, text);
     },

@@ -13,24 +13,33 @@ export function projectRootOf(start: string): string {
   }
 }
 
-/** Maps paths from the project at `theirs` to the one around `here`, checking each package's version. */
+/**
+ * Maps paths, or file URLs, from the project at `theirs` to the one around `here`, checking each package's version.
+ * Either side may be Windows.
+ */
 export function relocator(theirs: string, here: string): Relocate {
-  const { join, relative } = builtin('path');
+  const { join, posix, win32 } = builtin('path');
   const { existsSync, realpathSync } = builtin('fs');
+  const windows = !posix.isAbsolute(theirs);
+  const far = windows ? win32 : posix;
+  const steps = (from: string, to: string): string[] => far.relative(from, to).split(far.sep);
   const ours = projectRootOf(here);
   const moved = (path: string): string =>
-    relative(theirs, path).startsWith('..') ? path : join(ours, relative(theirs, path));
-  return (file, version) => {
+    steps(theirs, path)[0] === '..' || far.isAbsolute(far.relative(theirs, path))
+      ? path
+      : join(ours, ...steps(theirs, path));
+  return (given, version) => {
+    const file = given.startsWith('file:') ? builtin('url').fileURLToPath(given, { windows }) : given;
     const root = installedRoot(file);
     if (!root) return moved(file);
     const name = packageName(root);
     const searched = builtin('module').createRequire(join(ours, 'index.js')).resolve.paths(name) ?? [];
-    const candidates = [join(ours, relative(theirs, root)), ...searched.map((folder) => join(folder, name))];
+    const candidates = [join(ours, ...steps(theirs, root)), ...searched.map((folder) => join(folder, name))];
     const installed = candidates
       .filter((folder) => folder.startsWith(ours) || folder !== root)
       .filter((folder) => existsSync(join(folder, 'package.json')));
     const match = installed.find((folder) => version === undefined || manifestOf(folder).version === version);
-    if (match) return join(realpathSync(match), file.slice(root.length));
+    if (match) return join(realpathSync(match), ...steps(root, file));
     const found = installed.length > 0 ? `has version ${manifestOf(installed[0]).version}` : 'does not have it';
     throw new Refusal(
       `part of the package ${name}${version ? `@${version}` : ''} (the project at ${ours} ${found})`,

@@ -1,6 +1,6 @@
 // Work that items have left running in a worker.
 import { timers } from '../../common/clock';
-import { builtin } from '../../common/lazy';
+import { builtin, once } from '../../common/lazy';
 import { noop } from '../../common/values';
 
 /** Whether timers, sockets or requests keep the worker alive. `expected` is how many pipes it has open itself. */
@@ -16,7 +16,7 @@ export function hasLeftovers(expected: number): boolean {
  * Gives the way to count the timers that are pending, with those that keep nothing alive. Node lists none of them, and
  * an async hook would slow every promise. But it sets this field when a timer starts, and when it is over.
  */
-export function countTimers(): () => number {
+export const countTimers = once((): (() => number) => {
   const sample = timers.setTimeout(noop, 1);
   timers.clearTimeout(sample);
   const pending = new Set<object>();
@@ -32,7 +32,7 @@ export function countTimers(): () => number {
     },
   });
   return () => pending.size;
-}
+});
 
 /** The files, sockets and watchers that the process has open, less what Node opens for itself on first need. */
 export function countDescriptors(): number {

@@ -6,6 +6,7 @@ import { isLoaded } from '../../common/node-modules';
 import { inheritedSettings } from '../../common/process-settings';
 import { fileOf } from '../../common/urls';
 import type { Settings } from '../../wire/settings';
+import { changeFolder } from '../folder';
 import { loadedFiles } from '../loaded-files';
 import { areStreamsPatched } from '../output';
 import { BuiltinState } from './builtin-state';
@@ -70,11 +71,6 @@ export class Surroundings {
     this.files.add([...loadedFiles(), ...(named ? [named] : [])], this.since);
     for (const name of Object.keys(process.env)) if (!(name in this.env)) delete process.env[name];
     for (const [name, value] of Object.entries(this.env)) if (process.env[name] !== value) process.env[name] = value;
-    try {
-      if (process.cwd() !== this.cwd) process.chdir(this.cwd);
-    } catch {
-      return 'its folder is gone';
-    }
-    return undefined;
+    return changeFolder(this.cwd) ? undefined : 'its folder is gone';
   }
 }
