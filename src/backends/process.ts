@@ -41,17 +41,6 @@ function spawn({
   return builtin('child_process').spawn(process.execPath, args, options);
 }
 
-/** Takes the handle from the socket that `spawn` made: only a new socket can be told where to put what it reads. */
-function takeHandle(socket: Socket): unknown {
-  const holder = socket as unknown as { _handle: { reading: boolean; readStop(): void } | null };
-  const handle = holder._handle as NonNullable<typeof holder._handle>;
-  handle.readStop();
-  handle.reading = false;
-  holder._handle = null;
-  socket.destroy();
-  return handle;
-}
-
 export class ProcessTransport implements Transport {
   readonly child: ChildProcess | undefined;
   private down: Socket | undefined;
@@ -84,7 +73,7 @@ export class ProcessTransport implements Transport {
     debug?.('spawned %d', child.pid);
     const unwatch = watchProcess(child.pid as number);
     const down = child.stdio[3] as Socket;
-    const up = readFrames({ handle: takeHandle(child.stdio[4] as Socket) }, (frame) => {
+    const up = readFrames(child.stdio[4] as Socket, (frame) => {
       if (frame.type === PROGRAM) this.programs.take(frame);
       else if (frame.type === PRINT) printFor(frame, () => up.destroyed || up.write('.'));
       else receiver.frame(frame);
@@ -105,8 +94,9 @@ export class ProcessTransport implements Transport {
       receiver.ended({ ...ending, missedLast: this.missedLast });
       ending = undefined;
     };
-    // Only the end is pushed. Its event would wait for `process.nextTick`, which a test may have faked.
-    up.push = () => !up.destroy();
+    // The event for the end would wait for `process.nextTick`, which a test may have faked.
+    const { push } = up;
+    up.push = (chunk) => (chunk === null ? !up.destroy() : push.call(up, chunk));
     up.on('error', noop).on('close', finish);
     child.on('exit', (exitCode, signal) => {
       debug?.('%d ended with %s', child.pid, signal ?? exitCode);

@@ -3,8 +3,9 @@
 // It leaves the caller's signal handlers and exit status alone.
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
+import type { Writable } from 'node:stream';
 import { builtin } from '../common/lazy';
-import { END_TREE, hasShell, shellEnv } from '../common/process-tree';
+import { END_TREE, MAY_HAVE_SHELL, shellEnv } from '../common/process-tree';
 import { noop } from '../common/values';
 
 // Each line holds the whole list. A folder comes as octal escapes, so that its name is never read as shell syntax.
@@ -26,21 +27,30 @@ process.stdin.on('data', (chunk) => { text = (text + chunk).split('\\n').slice(-
 const watched = new Set<string>();
 let dog: ChildProcess | undefined;
 
+function spawn(command: string, ...args: string[]): ChildProcess | undefined {
+  try {
+    // Detached, it outlives a Ctrl-C. It holds stderr so that whoever waits for that to close finds the work done.
+    const child = builtin('child_process').spawn(command, args, {
+      stdio: ['pipe', 'ignore', 'inherit'],
+      env: shellEnv(),
+      cwd: builtin('path').parse(process.execPath).root,
+      detached: true,
+      windowsHide: true,
+    });
+    child.on('error', noop).unref();
+    return child.pid === undefined ? undefined : child;
+  } catch {
+    // The next change to the list tries again. Throwing would leave a worker that nobody ends.
+    return undefined;
+  }
+}
+
 function start(): ChildProcess | undefined {
-  const [command, ...args] = hasShell()
-    ? ['/bin/sh', '-c', shellScript(), 'forkoff-watchdog']
-    : [process.execPath, '-e', NODE];
-  // Detached, it outlives a Ctrl-C. It holds stderr so that whoever waits for that to close finds the work done.
-  const child = builtin('child_process').spawn(command, args, {
-    stdio: ['pipe', 'ignore', 'inherit'],
-    env: shellEnv(),
-    cwd: builtin('path').parse(process.execPath).root,
-    detached: true,
-    windowsHide: true,
-  });
-  child.on('error', noop).unref();
-  if (!child.stdin) return undefined;
-  (child.stdin as Socket).on('error', noop).unref();
+  const shell = MAY_HAVE_SHELL ? spawn('/bin/sh', '-c', shellScript(), 'forkoff-watchdog') : undefined;
+  const child = shell ?? spawn(process.execPath, '-e', NODE);
+  if (!child) return undefined;
+  // In Bun it is no socket, and keeps nothing alive.
+  (child.stdin as Partial<Socket> & Writable).on('error', noop).unref?.();
   return child.on('exit', () => {
     if (dog !== child) return;
     dog = undefined;

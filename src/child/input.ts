@@ -1,4 +1,5 @@
 import { beforeCall, beforeOpen, bindingOf } from './bindings';
+import { onFirstUse } from './streams';
 
 /** Tells when the worker's empty stdin is read: as a stream, by its number or by its path. A look at `isTTY` is no read. */
 export function watchInput(isProcess: boolean, onRead: () => void): void {
@@ -9,11 +10,5 @@ export function watchInput(isProcess: boolean, onRead: () => void): void {
   };
   beforeOpen(look);
   for (const key of ['read', 'readFileUtf8']) beforeCall(bindingOf('fs'), key, look);
-  const open = Object.getOwnPropertyDescriptor(process, 'stdin')?.get as () => NodeJS.ReadStream;
-  let stream: NodeJS.ReadStream | undefined;
-  const get = (): NodeJS.ReadStream => {
-    stream ??= open.call(process).once('resume', onRead).once('end', onRead);
-    return stream;
-  };
-  Object.defineProperty(process, 'stdin', { get, configurable: true, enumerable: true });
+  onFirstUse('stdin', (stream) => stream.once('resume', onRead).once('end', onRead));
 }

@@ -17,7 +17,7 @@ const FROM_CALLER = 3;
 export const TO_CALLER = 4;
 
 export function processLink(onFrame: (frame: Frame) => void, onEnd: () => void): Link {
-  const socket = readFrames({ fd: FROM_CALLER }, onFrame);
+  const socket = readFrames(FROM_CALLER, onFrame);
   const die = (): void => endTrees([process.pid]);
   socket.on('error', onEnd).on('end', onEnd);
   return {

@@ -4,8 +4,9 @@ import { sleep, soon } from '../common/clock';
 import { context } from '../common/context';
 import { isReaderGone } from '../common/print';
 import { noop } from '../common/values';
+import { IS_BUN } from '../load/runtime';
+import { onFirstUse } from './streams';
 
-type Name = 'stdout' | 'stderr';
 /** Takes what was written, and gives false if it should go to the real stream after all. */
 type Divert = (descriptor: number, bytes: Uint8Array, job: number | undefined, index: number) => boolean;
 
@@ -26,21 +27,18 @@ function intercept(stream: NodeJS.WriteStream, descriptor: number, divert: Diver
   writes.add(stream.write);
 }
 
-/** Prepares each stream when it is first used: opening them costs a start several ms. */
 export function watchOutput(divert: Divert): void {
-  for (const [at, name] of (['stdout', 'stderr'] as Name[]).entries()) {
-    const open = Object.getOwnPropertyDescriptor(process, name)?.get as () => NodeJS.WriteStream;
-    const get = (): NodeJS.WriteStream => {
-      const stream = open.call(process);
-      if (opened.includes(stream)) return stream;
+  for (const [at, name] of (['stdout', 'stderr'] as const).entries()) {
+    onFirstUse(name, (stream) => {
       opened.push(stream);
       intercept(stream, at + 1, divert);
-      return stream.on('error', (error) => {
+      stream.on('error', (error) => {
         if (!isReaderGone(error)) throw error;
       });
-    };
-    Object.defineProperty(process, name, { get, configurable: true, enumerable: true });
+    });
   }
+  // Bun's own console writes past the streams.
+  if (IS_BUN) Object.assign(console, new console.Console(process.stdout, process.stderr));
 }
 
 export function isOutputPending(): boolean {

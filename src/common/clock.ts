@@ -1,7 +1,8 @@
 // forkoff's own time. A test may fake the global timers and clock, before or after forkoff is loaded.
+import { IS_BUN } from '../load/runtime';
 import { builtin } from './lazy';
 import { SpareTimer } from './spare-timer';
-import { sourceOf } from './values';
+import { isNative, sourceOf } from './values';
 
 export interface Timer {
   ref(): this;
@@ -18,10 +19,11 @@ interface Timers {
 
 const { setTimeout, setInterval, setImmediate, clearTimeout } = builtin('timers');
 const { hrtime, uptime } = process;
-const isGenuine =
-  [setTimeout, setInterval].every((fn) => sourceOf(fn).includes('new Timeout(')) &&
-  sourceOf(setImmediate).includes('new Immediate(') &&
-  sourceOf(clearTimeout).includes('_onTimeout');
+const isGenuine = IS_BUN
+  ? isNative(setTimeout)
+  : [setTimeout, setInterval].every((fn) => sourceOf(fn).includes('new Timeout(')) &&
+    sourceOf(setImmediate).includes('new Immediate(') &&
+    sourceOf(clearTimeout).includes('_onTimeout');
 
 export const timers: Timers = isGenuine
   ? ({ setTimeout, setInterval, setImmediate, clearTimeout } as Timers)

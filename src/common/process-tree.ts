@@ -1,6 +1,6 @@
 // Ends a process together with the programs that it started. A process group would do that too, but Node gives one
 // only with a new session, which takes the terminal away: no Ctrl-Z for workers, and no password prompt for programs.
-import { builtin, once } from './lazy';
+import { builtin } from './lazy';
 
 /**
  * Defines `end PID` for `sh`. Each process is stopped first, so that it starts nothing while its children are listed.
@@ -19,13 +19,8 @@ end() {
   kill -9 "$1"
 }`;
 
-export const hasShell = once(() => {
-  try {
-    return process.platform !== 'win32' && builtin('fs').statSync('/bin/sh').isFile();
-  } catch {
-    return false;
-  }
-});
+/** Whether it is there shows when it is started: the permission model may forbid a look. */
+export const MAY_HAVE_SHELL = process.platform !== 'win32';
 
 export const shellEnv = (): NodeJS.ProcessEnv => ({ PATH: `${process.env.PATH}:/usr/bin:/bin`, NODE_V8_COVERAGE: '' });
 
@@ -35,7 +30,7 @@ export function endTrees(pids: number[], sparesDetached = false): void {
   const script = `${END_TREE}\n${sparesDetached ? 'end_each "$@"' : 'for pid; do end "$pid"; done'}`;
   // Detached, the shell is no part of the tree when a process ends itself.
   const options = { stdio: 'ignore', env: shellEnv(), cwd: '/', detached: true } as const;
-  const { status } = hasShell()
+  const { status } = MAY_HAVE_SHELL
     ? builtin('child_process').spawnSync('/bin/sh', ['-c', script, 'forkoff', ...pids.map(String)], options)
     : { status: null };
   // On Windows, the system ends a process's programs with it.

@@ -1,6 +1,8 @@
 // Frames over a descriptor.
-import type { Socket, SocketConstructorOpts } from 'node:net';
+
+import type { NetConnectOpts, Socket, SocketConstructorOpts } from 'node:net';
 import { builtin } from '../common/lazy';
+import { IS_BUN } from '../load/runtime';
 import { type Frame, FrameParser, toChunks } from './frame';
 
 const READ_BYTES = 256 * 1024;
@@ -15,9 +17,25 @@ export function writeFrameSync(descriptor: number, frame: Frame): void {
   }
 }
 
-/** Reads frames from a socket, large parts straight into their final memory. */
-export function readFrames(source: { fd: number } | { handle: unknown }, onFrame: (frame: Frame) => void): Socket {
+/** Takes the handle from a socket: only a new socket can be told where to put what it reads. */
+function takeHandle(socket: Socket): unknown {
+  const holder = socket as unknown as { _handle: { reading: boolean; readStop(): void } | null };
+  const handle = holder._handle as NonNullable<typeof holder._handle>;
+  handle.readStop();
+  handle.reading = false;
+  holder._handle = null;
+  socket.destroy();
+  return handle;
+}
+
+/** Reads frames, large parts straight into their final memory. Gives the socket to use from then on. */
+export function readFrames(source: Socket | number, onFrame: (frame: Frame) => void): Socket {
   const parser = new FrameParser(onFrame);
+  const isOwn = typeof source === 'number';
+  if (IS_BUN) {
+    const socket = isOwn ? builtin('net').connect({ fd: source } as unknown as NetConnectOpts) : source;
+    return socket.on('data', (chunk) => parser.push(chunk));
+  }
   scratch ??= Buffer.allocUnsafeSlow(READ_BYTES);
   const shared = scratch;
   const onread = {
@@ -28,9 +46,9 @@ export function readFrames(source: { fd: number } | { handle: unknown }, onFrame
     },
   };
   return new (builtin('net').Socket)({
-    ...source,
+    ...(isOwn ? { fd: source } : { handle: takeHandle(source) }),
     onread,
     readable: true,
-    writable: 'handle' in source,
+    writable: !isOwn,
   } as unknown as SocketConstructorOpts);
 }

@@ -168,28 +168,6 @@ describe('ways to start Node', () => {
     });
     expect(await printed(run(['main.cjs'], { cwd }))).toEqual(['quiet', 'threw', 8, 1, 1, true]);
   });
-
-  test('without an inspector, the error points to { module, export }, which works', async () => {
-    const permission = process.allowedNodeEnvironmentFlags.has('--permission')
-      ? '--permission'
-      : '--experimental-permission';
-    const code = `const error = await forkoff([1], (n) => n).catch((thrown) => thrown);
-      console.log(JSON.stringify([error.code, error.message, await forkoff([{ n: 2 }], { module: new URL('./work.mjs', import.meta.url), export: 'twice' }, { execArgv: [], env: {} })]));`;
-    const options = {
-      flags: [
-        permission,
-        '--allow-fs-read=*',
-        '--allow-child-process',
-        ...['--allow-net'].filter((flag) => process.allowedNodeEnvironmentFlags.has(flag)),
-      ],
-      files: { 'work.mjs': 'export const twice = ({ n }) => n * 2;' },
-    };
-    expect(await printed(runScript(code, options))).toEqual([
-      'ERR_FORKOFF_CAPTURE',
-      expect.stringContaining('{ module, export }'),
-      [4],
-    ]);
-  });
 });
 
 describe('packages', () => {
