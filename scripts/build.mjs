@@ -19,7 +19,10 @@ await bundle(
   "import { compileAsRole } from './load/compiled'; import { runChild } from './child/main'; compileAsRole(process.argv[2]); runChild();",
 );
 await bundle('dist/cli.cjs', "import { runCommand } from './cli/main'; runCommand();");
-write('cli.cjs', '#!/usr/bin/env node', readFileSync('dist/cli.cjs', 'utf8'));
+// A main file that has come through a loader's hooks, as under Plug'n'Play, is given only part of `require`.
+const WHOLE_REQUIRE = `"use strict"; if (!require.cache) require = process.getBuiltinModule('module').createRequire(__filename);`;
+write('forkoff-entry.cjs', WHOLE_REQUIRE, readFileSync('dist/forkoff-entry.cjs', 'utf8'));
+write('cli.cjs', '#!/usr/bin/env node', WHOLE_REQUIRE, readFileSync('dist/cli.cjs', 'utf8'));
 chmodSync('dist/cli.cjs', 0o755);
 
 const FIRST = {

@@ -22,6 +22,8 @@ export type SegmentKind = 'load' | 'parts' | 'script' | 'shared' | 'settled' | '
 export interface Segment {
   kind: Exclude<SegmentKind, 'script'>;
   values: unknown[];
+  /** The next segment must wait for it. */
+  loading?: Promise<void>;
 }
 
 /** A package may replace built-ins as it loads, so the `originals` that the plan needs are looked up before. */
@@ -39,8 +41,7 @@ export function readSegment(packet: Packet, table: Table, { relocate, tracker }:
   const kind = decoder.next() as SegmentKind;
   if (kind === 'load') {
     decoder.next();
-    loadAll(JSON.parse(decoder.next() as string), relocate);
-    return { kind, values: [] };
+    return { kind, values: [], loading: loadAll(JSON.parse(decoder.next() as string), relocate) };
   }
   const values = decoder.next() as unknown[];
   table.extend(decoder.seen, decoder.met);

@@ -12,10 +12,10 @@ import { Refusal } from '../capture/refusal';
 import { readSegment } from '../capture/segment';
 import { decoderFor, encoderFor } from '../capture/transfer';
 import { context, runInContext, type WorkerInfo } from '../common/context';
+import { dependency } from '../common/dependency';
 import { optionError } from '../common/errors';
-import { builtin, dependency } from '../common/lazy';
+import { builtin } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
-import { fileOf } from '../common/urls';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
 import { importModule } from '../load/chunks';
 import { FILES, frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
@@ -145,7 +145,7 @@ export class ChildJob {
   private read(packet: Packet): Promise<void> | undefined {
     if (this.failure) return undefined;
     try {
-      const { kind, values } = this.host.layers.beneath(() => readSegment(packet, this.table, this.setting));
+      const { kind, values, loading } = this.host.layers.beneath(() => readSegment(packet, this.table, this.setting));
       const made = this.settings.keepsValues ? this.host.values : this.ownValues;
       if (kind === 'made') return this.make(made, ...(values as [() => unknown, Unmade, number]));
       if (kind === 'dispose') return made.addDispose(values[1] as number, values[0] as AnyFunction);
@@ -155,6 +155,7 @@ export class ChildJob {
         this.parts = values as PlanParts;
         this.hasParts.resolve();
       }
+      return loading;
     } catch (error) {
       this.fail(error);
     }
@@ -208,8 +209,8 @@ export class ChildJob {
   }
 
   private async importModule(module: ModuleFunction): Promise<AnyFunction> {
-    const file = this.relocate && fileOf(module.url);
-    const url = this.relocate && file ? builtin('url').pathToFileURL(this.relocate(file)).href : module.url;
+    const file = module.url.startsWith('file:') && this.relocate?.(module.url);
+    const url = file ? builtin('url').pathToFileURL(file).href : module.url;
     const importing = Promise.resolve(this.reading).then(() => importFunction({ ...module, url }));
     this.holdSegments(importing.catch(noop));
     return importing;

@@ -13,7 +13,7 @@ const TO_CALLER = 3;
 /** How long a package may take over what it starts at import, such as compiling its WebAssembly. */
 const START_UP_MS = 500;
 
-export function runReference(): void {
+export async function runReference(): Promise<void> {
   // A package may replace these.
   const [{ readFileSync, writeFileSync }, { kill, pid }, { stringify }] = [builtin('fs'), process, JSON];
   const { request, image } = JSON.parse(readFileSync(0, 'utf8')) as ReferenceQuestion;
@@ -23,11 +23,13 @@ export function runReference(): void {
     // The caller waits, and an orderly end would run the packages' exit hooks and take the heap apart.
     kill(pid, 'SIGKILL');
   };
+  const before = new Set(Reflect.ownKeys(globalThis));
+  const loading = loadAll(request.load);
+  if (loading) await loading;
   if (!image) {
-    answer(() => describe(request));
+    answer(() => describe(request, before));
     return;
   }
-  loadAll(request.load);
   const compare = (): void => answer(() => noiseIn(request, image));
   process.once('beforeExit', compare);
   timers.setTimeout(compare, START_UP_MS).unref();

@@ -1,5 +1,3 @@
-import { loadCached } from '../load/chunks';
-
 interface Builtins {
   async_hooks: typeof import('node:async_hooks');
   child_process: typeof import('node:child_process');
@@ -28,17 +26,6 @@ const loaded: Partial<Builtins> = {};
 export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] {
   loaded[name] ??= process.getBuiltinModule(name) as Builtins[Name];
   return loaded[name] as Builtins[Name];
-}
-
-/** Loads a dependency on first need. Node's own `require` is used because jest's cannot load ES modules. */
-export function dependency<T>(name: string): T {
-  return builtin('module').createRequire(__filename)(name) as T;
-}
-
-/** As `dependency`, through the code cache, for one that is a single CommonJS file. */
-export function cachedDependency<T>(name: string): T {
-  const load = builtin('module').createRequire(__filename);
-  return loadCached(load.resolve(name), () => load(name)) as T;
 }
 
 /** Runs `make` on the first call and gives its value from then on. */

@@ -6,7 +6,8 @@ import { isError } from '../capture/codec/error-parts';
 import type { Packet } from '../capture/codec/writer';
 import { Refusal } from '../capture/refusal';
 import { decoderFor, encoderFor } from '../capture/transfer';
-import { dependency, once } from '../common/lazy';
+import { dependency } from '../common/dependency';
+import { once } from '../common/lazy';
 import { type Bag, isObject, ownValue } from '../common/values';
 
 const serializer = once(() => dependency<typeof import('serialize-error')>('serialize-error'));

@@ -5,7 +5,7 @@ import { sourceOf } from '../../common/values';
 import { internalsOf, readVariable, type Scope } from '../inspect/internals';
 import { type Address, externals, type Step, stepsTo } from '../modules/externals';
 import { isGenuine } from '../modules/genuine';
-import { loadAll, loadFile } from '../modules/load';
+import { loadFile } from '../modules/load';
 import { installedRoot } from '../modules/ownership';
 import { keyStep } from '../modules/steps';
 import { allStubs } from '../modules/stubs';
@@ -170,10 +170,8 @@ class Describer {
   }
 }
 
-/** Loads the files, and describes what they hold, and what they have added to globals and built-ins. */
-export function describe(request: ImageRequest): Image {
-  const before = new Set(Reflect.ownKeys(globalThis));
-  loadAll(request.load);
+/** Describes what the loaded files hold, and what they have added to built-ins and to the globals of `before`. */
+export function describe(request: ImageRequest, before: Set<PropertyKey>): Image {
   const describer = new Describer(new Set(request.words), fenceOf(request));
   const modules = request.load.filter(({ file }) => request.compared.includes(installedRoot(file) as string));
   // The last loaded import the least, so each value is met in the file that made it.

@@ -59,11 +59,23 @@ function isAtItsLine(fn: object, source: string, text: string): boolean {
   return text.split('\n', line + 1)[line]?.includes(source.split('\n', 1)[0]) === true;
 }
 
+/** The preloaded scripts that have taken over the loading of modules, as Plug'n'Play's does. Each worker runs them too. */
+export const runtimeScripts = once((): string[] => {
+  const flags = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`;
+  const { _load, _findPath } = builtin('module') as unknown as Record<string, object>;
+  const hooks = /(^|\s)(-r|--require)\b/.test(flags) ? [_load, _findPath] : [];
+  const scripts = hooks
+    .filter((hook) => !isNative(hook) && !standsInNode(hook))
+    .map((hook) => listedScript(internalsOf(hook).scriptId));
+  return scripts.filter(({ file }) => file && flags.includes(builtin('path').basename(file))).map(({ id }) => id);
+});
+
 function judge(fn: object, home?: string): boolean {
   if (builtin('util').types.isProxy(fn)) return false;
   try {
     if (isBound(fn)) return isGenuine(boundParts(fn)?.[0] ?? Object);
     if (isNative(fn)) return true;
+    if (runtimeScripts().length > 0 && runtimeScripts().includes(internalsOf(fn).scriptId)) return true;
     return bootstrapFiles().length > 0
       ? standsInNode(fn, home)
       : listedScript(internalsOf(fn).scriptId).url.startsWith('node:');

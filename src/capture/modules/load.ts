@@ -1,21 +1,11 @@
+import { compileAs } from '../../common/dependency';
 import { builtin } from '../../common/lazy';
+import { codeOf } from '../../common/values';
+import { importModule } from '../../load/chunks';
 import { withCompileCache } from '../../load/packages';
 import { ownExports } from './builtins';
 import type { ModuleFile, Origin } from './externals';
 import { hidden, rarelyHeld } from './hidden';
-
-interface CompilableModule {
-  exports: unknown;
-  filename: string;
-  _compile(source: string, file: string, format?: 'module'): void;
-}
-
-export function compileAs(file: string, source: string, format?: 'module'): unknown {
-  const holder = new (builtin('module').Module)(file) as unknown as CompilableModule;
-  holder.filename = file;
-  holder._compile(source, file, format);
-  return holder.exports;
-}
 
 /**
  * A module's exports, synchronously. An ES module comes from the cache that `import` uses: a plain `require`
@@ -38,13 +28,24 @@ export function loadedCommonJs(): string[] {
   return Object.keys(require.cache);
 }
 
-/** Loads files in the order that the caller did. If one that fails is really needed, following an address reports it. */
-export function loadAll(modules: ModuleFile[], relocate: (file: string) => string = (file) => file): void {
-  withCompileCache(() => {
-    for (const { file, esm } of modules) {
+/**
+ * Loads files in the order that the caller did. If one that fails is really needed, following an address reports it.
+ * Gives a promise if one had to be imported: on Node 20, only that takes its own imports through the loader's hooks.
+ */
+export function loadAll(
+  modules: ModuleFile[],
+  relocate: (file: string) => string = (file) => file,
+): Promise<void> | undefined {
+  return withCompileCache(() => {
+    for (const [at, { file, esm }] of modules.entries()) {
       try {
         loadFile({ file: relocate(file), esm });
-      } catch {}
+      } catch (error) {
+        if (!esm || codeOf(error) !== 'ERR_MODULE_NOT_FOUND') continue;
+        const rest = (): Promise<void> | undefined => loadAll(modules.slice(at + 1), relocate);
+        return importModule(builtin('url').pathToFileURL(relocate(file)).href).then(rest, rest);
+      }
     }
+    return undefined;
   });
 }

@@ -7,7 +7,7 @@ import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
 import { searchBuiltins, searchDisplaced } from './builtin-search';
 import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins, indexOwnExports } from './builtins';
 import { type External, externals, isBuiltin } from './externals';
-import { isGenuine } from './genuine';
+import { isGenuine, runtimeScripts } from './genuine';
 import { loadedModule } from './loaded';
 import { entryFile, packageRoot } from './ownership';
 import { indexInternals, indexModule, indexPackage } from './packages';
@@ -78,7 +78,8 @@ export function locate(fn: object, { importOwn, isPaired, onExports }: Search = 
   if (isForkoff) indexOwnExports();
   // A Node that was built without a start-up snapshot does not list the scripts that ran before its inspector.
   const isOfNode = script.url.startsWith('node:') || (script.startLine === undefined && !script.url && isGenuine(fn));
-  if (isOfNode || isForkoff) return { ...findBuiltin(fn, script.url), script, internals };
+  if (isOfNode || isForkoff || runtimeScripts().includes(script.id))
+    return { ...findBuiltin(fn, script.url), script, internals };
   const root = script.file && packageRoot(script.file);
   if (root) {
     if (isPaired?.(script.file as string)) return { home: 'package', script, internals };

@@ -1,5 +1,6 @@
-import type { AnyNode, Options, Program } from 'acorn';
-import { cachedDependency, once } from '../../common/lazy';
+import type { AnyNode, Options, Parser, Program } from 'acorn';
+import { cachedDependency, dependency } from '../../common/dependency';
+import { once } from '../../common/lazy';
 import { Refusal } from '../refusal';
 
 const acorn = once(() => cachedDependency<typeof import('acorn')>('acorn'));
@@ -58,10 +59,16 @@ export function parseFunction(source: string): { node: AnyNode; offset: number }
   throw new Refusal('a function whose syntax forkoff cannot read', 'Name it as { module, export } instead.', failure);
 }
 
+/** Knows `import source` and `import defer` too. */
+const withPhases = once(() =>
+  acorn().Parser.extend(dependency<() => (parser: typeof Parser) => typeof Parser>('acorn-import-phases')()),
+);
+
 export function parseScript(source: string, isModule: boolean): Program | undefined {
   try {
+    const parser = /\bimport(\s+|\s*\.\s*)(source|defer)\b/.test(source) ? withPhases() : acorn();
     const sourceType = isModule ? 'module' : 'script';
-    return acorn().parse(source, { ...LENIENT, sourceType, allowAwaitOutsideFunction: isModule });
+    return parser.parse(source, { ...LENIENT, sourceType, allowAwaitOutsideFunction: isModule });
   } catch {
     return undefined;
   }
