@@ -154,10 +154,10 @@ export class ClosureReader implements CodeReader {
   private readLoader(): object {
     const { decoder } = this;
     const loader = new Loader(decoder.read() as LoaderKind, decoder.relocate(decoder.read() as string));
-    const made = makeLoader(loader) as Bag;
     const exports = decoder.read();
-    if (loader.kind === 'module') made.exports = exports;
     for (let left = decoder.input.count(); left > 0; left--) loader.modules[decoder.read() as string] = decoder.read();
+    const made = makeLoader(loader) as Bag;
+    if (loader.kind === 'module') made.exports = exports;
     return made;
   }
 

@@ -3,7 +3,7 @@
 import { builtin } from '../../common/lazy';
 import { ownValue } from '../../common/values';
 import { findScope, readVariable } from '../inspect/internals';
-import { asLoader, Loader } from '../modules/importers';
+import { asLoader, Loader, metaLoader } from '../modules/importers';
 import { isUserGlobal } from '../modules/stubs';
 import { Refusal } from '../refusal';
 import { ARGUMENTS, IMPORT, META, THIS } from '../syntax/names';
@@ -45,8 +45,8 @@ export function collectVariables(record: FunctionRecord, clues: ThisClues): stri
           : undefined;
       variables.push({ name, scope, value: kind ? new Loader(kind, file) : (asLoader(value, file) ?? value) });
     } else if (name === THIS) variables.push({ name, value: lexicalThis(record, clues) });
-    else if (name === META || name === IMPORT)
-      variables.push({ name, value: new Loader(name === META ? 'meta' : 'import', file) });
+    else if (name === META) variables.push({ name, value: metaLoader(file, usage.members?.has('main') ?? true) });
+    else if (name === IMPORT) variables.push({ name, value: new Loader('import', file) });
     else {
       // With `node -e` and in the REPL, `require` is a global.
       const loader = name === 'require' || name === 'module' ? asLoader(ownValue(globalThis, name), file) : undefined;

@@ -103,7 +103,18 @@ export const ARGUMENTS_KIND: Kind = {
   internalKeys: true,
 };
 
+const RAW_JSON_KIND: Kind = {
+  name: 'RawJSON',
+  is: (value) => (JSON as Vouched).isRawJSON?.(value) === true,
+  head: ({ rawJSON }) => [rawJSON],
+  make: (text) => (JSON as Vouched).rawJSON(text),
+  isShared: true,
+};
+
 export const ERROR_KIND: Kind = { name: 'Error', is: types.isNativeError, make: () => new Error() };
+
+/** Those that no prototype tells from an ordinary object. */
+export const BARE_KINDS: Kind[] = [ARGUMENTS_KIND, RAW_JSON_KIND];
 
 export const LANGUAGE_KINDS: Kind[] = [
   ARRAY_KIND,

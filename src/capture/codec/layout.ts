@@ -1,6 +1,6 @@
 // What an object's prototype says about how to copy it.
 
-import { builtin, once, upsert } from '../../common/lazy';
+import { once, upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
 import { hasInstancePrivates } from '../classes/access';
 import { indexBuiltins, indexCore, indexLazyBuiltins } from '../modules/builtins';
@@ -10,7 +10,7 @@ import { locate } from '../modules/locate';
 import { indexInternals } from '../modules/packages';
 import { type Class, chainFrom, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
-import { ARGUMENTS_KIND, type Kind, LANGUAGE_KINDS, OBJECT_KIND } from './kinds';
+import { BARE_KINDS, type Kind, LANGUAGE_KINDS, OBJECT_KIND } from './kinds';
 import { nodeKinds } from './node-kinds';
 
 export interface Layout {
@@ -26,7 +26,7 @@ const layouts = new WeakMap<object, Layout>();
 export const NO_PROTOTYPE: Layout = { base: null, isPlain: true, privateClasses: [] };
 
 const allKinds = once(() => [...nodeKinds(), ...LANGUAGE_KINDS]);
-const kindsByName = once(() => new Map([OBJECT_KIND, ARGUMENTS_KIND, ...allKinds()].map((kind) => [kind.name, kind])));
+const kindsByName = once(() => new Map([OBJECT_KIND, ...BARE_KINDS, ...allKinds()].map((kind) => [kind.name, kind])));
 
 function isBuiltinPrototype(prototype: object): boolean {
   if (isBuiltin(prototype)) return true;
@@ -88,7 +88,7 @@ export function findKind(value: object, base: object): Kind | undefined {
 }
 
 export function kindOf(value: object, { base }: Layout): Kind {
-  if (isObjectPrototype(base)) return builtin('util').types.isArgumentsObject(value) ? ARGUMENTS_KIND : OBJECT_KIND;
+  if (isObjectPrototype(base)) return BARE_KINDS.find((kind) => kind.is(value, Object.prototype)) ?? OBJECT_KIND;
   const kind = findKind(value, base as object);
   if (kind) return kind;
   // Old-style subclasses inherit from these without being one.

@@ -1,15 +1,19 @@
 // `import()`, `import.meta` and `require` for a rebuilt function, resolving as they do in the file it came from.
 
-import { builtin } from '../../common/lazy';
+import { compileAs } from '../../common/dependency';
+import { builtin, cached } from '../../common/lazy';
 import { fileOf } from '../../common/urls';
 import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
-import { compileAs, loadFile } from './load';
+import { loadFile } from './load';
 import { loadedModule } from './loaded';
 import { entryFile, packageRoot } from './ownership';
 
 export type LoaderKind = 'import' | 'require' | 'meta' | 'module';
 
-/** Stands for a loader in a plan. `modules` holds the user's own, already loaded modules, by specifier. */
+/**
+ * Stands for a loader in a plan. `modules` holds the user's own, already loaded modules, by specifier; for
+ * `import.meta`, the members that only the caller knows.
+ */
 export class Loader {
   constructor(
     readonly kind: LoaderKind,
@@ -18,6 +22,7 @@ export class Loader {
   ) {}
 }
 
+const META_SUFFIX = '.meta.mjs';
 const made = new WeakMap<object, Loader>();
 
 /** The loader that `value` is, if it is one. `file` is that of the function that holds it. */
@@ -61,18 +66,30 @@ function build({ kind, file, modules }: Loader): object {
     return async (specifier: string, options?: object) =>
       Object.hasOwn(modules, specifier) ? modules[specifier] : load(fromProjectRoot(specifier), options);
   }
-  const { pathToFileURL } = builtin('url');
   const load = builtin('module').createRequire(file);
   const require = Object.assign((id: string) => (Object.hasOwn(modules, id) ? modules[id] : load(id)), load);
   if (kind === 'require') return require;
   const dirname = builtin('path').dirname(file);
   if (kind === 'module') return { id: file, filename: file, path: dirname, require };
-  const url = pathToFileURL(file).href;
-  const resolve = (specifier: string): string => {
-    if (/^(\.{0,2}\/|[a-z]+:)/.test(specifier)) return new URL(specifier, url).href;
-    return builtin('module').isBuiltin(specifier) ? `node:${specifier}` : pathToFileURL(load.resolve(specifier)).href;
-  };
-  return Object.assign(Object.create(null), { dirname, filename: file, resolve, url });
+  const resolve = (specifier: string): string => metaBeside(file).resolve(specifier);
+  const url = builtin('url').pathToFileURL(file).href;
+  return Object.assign(Object.create(null), { dirname, filename: file, ...modules, resolve, url });
+}
+
+const metas = new Map<string, ImportMeta>();
+
+/** The `import.meta` of an empty module in the file's folder. It resolves as the file's does, hooks and all. */
+function metaBeside(file: string): ImportMeta {
+  return cached(metas, file, () => {
+    const exports = compileAs(`${file}${META_SUFFIX}`, 'export const meta = import.meta', 'module');
+    return (exports as { meta: ImportMeta }).meta;
+  });
+}
+
+/** For a function that may read `import.meta.main`, which only the caller can tell, and only a newer Node has. */
+export function metaLoader(file: string, mayReadMain: boolean): Loader {
+  const isMain = file === entryFile() || builtin('path').basename(file).startsWith('[eval');
+  return new Loader('meta', file, mayReadMain && 'main' in metaBeside(file) ? { main: isMain } : {});
 }
 
 /** Module runners rewrite `import('./x.js')` to a path from the project's root. */

@@ -1,6 +1,8 @@
 // Follows an ES module's import to the variable behind it, so that a live binding stays live.
 
+import type { Program } from 'acorn';
 import { listedScript, listScripts } from '../inspect/scripts';
+import { Refusal } from '../refusal';
 import { namesIn } from './references';
 import { programOf } from './surroundings';
 import { nameOf } from './usage';
@@ -8,6 +10,18 @@ import { nameOf } from './usage';
 export interface Binding {
   scriptId: string;
   name: string;
+}
+
+/** To guess would let an import go stale with no word. */
+function statementsOf(scriptId: string, { name }: Binding): Program['body'] {
+  const program = programOf(scriptId);
+  if (program) return program.body;
+  const refusal = new Refusal(
+    `a variable that may be imported through ${listedScript(scriptId).url}, whose syntax forkoff cannot read`,
+    `Keep it in an object: export const state = { ${name} }.`,
+  );
+  refusal.spot = { variable: name, steps: [] };
+  throw refusal;
 }
 
 function stem(url: string): string {
@@ -24,7 +38,7 @@ function leadsTo(from: string, specifier: string, name: string, target: Binding,
 }
 
 export function exportsAs(scriptId: string, name: string, target: Binding, hops = 0): boolean {
-  return (programOf(scriptId)?.body ?? []).some((node) => {
+  return statementsOf(scriptId, target).some((node) => {
     if (node.type === 'ExportAllDeclaration') {
       return !node.exported && leadsTo(scriptId, String(node.source.value), name, target, hops);
     }
@@ -44,7 +58,7 @@ export function exportsAs(scriptId: string, name: string, target: Binding, hops 
 /** Whether a module's variable is `target`, or an import of it. */
 export function isSameBinding(variable: Binding, target: Binding, hops = 0): boolean {
   if (variable.scriptId === target.scriptId) return variable.name === target.name;
-  return (programOf(variable.scriptId)?.body ?? []).some((node) => {
+  return statementsOf(variable.scriptId, target).some((node) => {
     if (node.type !== 'ImportDeclaration') return false;
     const specifier = node.specifiers.find(({ local }) => local.name === variable.name);
     if (!specifier || specifier.type === 'ImportNamespaceSpecifier') return false;
