@@ -118,7 +118,7 @@ async function simulate(seed) {
 }
 
 test('each item settles once, plain ones run once, keys keep their order, and every call and worker ends', async () => {
-  const { SEED, SEEDS = 5000 } = process.env;
+  const { SEED, SEEDS = import.meta.env.MODE === 'quick' ? 1000 : 5000 } = process.env;
   const [failed, met] = [[], new Set()];
   for (const seed of SEED ? [Number(SEED)] : range(Number(SEEDS))) {
     const world = await simulate(seed).catch((error) => ({ faults: [error.stack], met: [] }));
