@@ -5,7 +5,11 @@ import { expect, onTestFinished, test } from 'vitest';
 import { cli, project, root, run, start } from '../support/project.mjs';
 import { hasRedis, startRedis } from '../support/redis.mjs';
 
-const pages = ['README.md', ...fs.readdirSync(path.join(root, 'docs')).map((name) => `docs/${name}`)];
+const pages = [
+  'README.md',
+  'CONTRIBUTING.md',
+  ...fs.readdirSync(path.join(root, 'docs')).map((name) => `docs/${name}`),
+];
 const textOf = (page) => fs.readFileSync(path.join(root, page), 'utf8');
 
 async function clusterEnv(cwd) {
@@ -35,4 +39,11 @@ test.each(pages)('the links of %s lead to files and headings', (page) => {
     if (anchor)
       expect(headings.map((line) => line.replace(/^#+ /, '').toLowerCase().replaceAll(' ', '-'))).toContain(anchor);
   }
+});
+
+test('the page of errors has each code of the source, and no other', () => {
+  const codesIn = (text) => [...new Set(text.match(/(?<=['`])(ERR_)?FORKOFF_[A-Z_]+(?=['`])/g))].sort();
+  const files = fs.readdirSync(path.join(root, 'src'), { recursive: true }).filter((name) => name.endsWith('.ts'));
+  const source = files.map((name) => textOf(`src/${name}`)).join('\n');
+  expect(codesIn(textOf('docs/errors.md'))).toEqual(codesIn(source).filter((name) => name !== 'FORKOFF_SECRET'));
 });

@@ -39,10 +39,12 @@ async function install(source) {
   const cwd = folder({
     'package.json': '{}',
     'a.mjs': `import forkoff from 'forkoff'; ${USE}`,
+    'readme.mjs': /^```js\n(.*?)^```/ms.exec(fs.readFileSync(path.join(root, 'README.md'), 'utf8'))[1],
     'b.cjs': `const { forkoff } = require('forkoff'); (async () => { ${USE} })();`,
   });
   await succeed('npm', ['install', '--prefer-offline', '--no-audit', source], cwd);
   for (const file of ['a.mjs', 'b.cjs']) expect(await printed(run([file], { cwd }))).toEqual([3, 6]);
+  expect(await printed(run(['readme.mjs'], { cwd }))).toBe(true);
   return cwd;
 }
 
