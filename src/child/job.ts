@@ -8,6 +8,7 @@ import { type Closure, Table } from '../capture/codec/table';
 import type { Unmade } from '../capture/codec/unmade';
 import type { Packet } from '../capture/codec/writer';
 import type { Relocate } from '../capture/modules/address';
+import { nameModule } from '../capture/modules/externals';
 import { Refusal } from '../capture/refusal';
 import { readSegment } from '../capture/segment';
 import { decoderFor, encoderFor } from '../capture/transfer';
@@ -35,6 +36,7 @@ const ownArgv = process.argv.slice(0, 2);
 
 export async function importFunction({ url, export: name }: ModuleFunction): Promise<AnyFunction> {
   const exports: Bag = await importModule(url);
+  nameModule(url);
   // Node does not find every name that a CommonJS module exports, and wraps a compiled default export.
   const wrapped = exports.default as Bag | undefined;
   const fn = [exports[name], wrapped?.[name]].find((each) => typeof each === 'function');

@@ -4,6 +4,7 @@ import { askReference } from '../backends/reference';
 import type { Assignment, Backend, Program } from '../backends/types';
 import { watchFolder } from '../backends/watchdog';
 import type { Image, ImageRequest } from '../capture/changes/image';
+import { nameModule } from '../capture/modules/externals';
 import { Plan } from '../capture/plan';
 import { context } from '../common/context';
 import { type Bag, noop } from '../common/values';
@@ -37,6 +38,7 @@ export function programFor(
   const { array, trustsPlan = false, relays, base, ...given } = purpose;
   const { thisArg, setup, teardown, timeout, output, concurrency = 1 } = options;
   const { fn, module } = callable;
+  if (module) nameModule(module.url);
   const parts: PlanParts = [fn, thisArg, array, setup, teardown];
   const warns = options.warnings !== false;
   const settings: Settings = {

@@ -12,13 +12,11 @@ import { type Bag, isObject, ownValue } from '../common/values';
 
 const serializer = once(() => dependency<typeof import('serialize-error')>('serialize-error'));
 
-/** The name, message, stack and code of an error and of its causes, as plain data. */
+/** The name, message, stack and primitive fields of an error and of its causes, as plain data. */
 export function summarize(error: unknown, levels = 4): unknown {
-  const { name, message, stack, code } = serializer().serializeError(error, { maxDepth: 1, useToJSON: false }) as Bag;
+  const fields = serializer().serializeError(error, { maxDepth: 1, useToJSON: false }) as Bag;
   const cause = isObject(error) && levels > 0 ? ownValue(error, 'cause') : undefined;
-  const texts = Object.entries({ name, message, stack, code }).filter(([, value]) =>
-    /string|number/.test(typeof value),
-  );
+  const texts = Object.entries(fields).filter(([, value]) => /string|number|boolean/.test(typeof value));
   return { ...Object.fromEntries(texts), ...(isError(cause) && { cause: summarize(cause, levels - 1) }) };
 }
 

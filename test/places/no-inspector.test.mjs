@@ -7,6 +7,9 @@ import { isAlive, printed, project, root, start, waitFor } from '../support/proj
 
 const WORK = `import fs from 'node:fs';
   export const twice = ({ n }) => ({ n: n * 2, at: new Date(n), all: new Map([[n, [n]]]) });
+  export class Box { constructor(n) { this.n = n; } next() { return new Box(this.n + 1); } }
+  export const next = (box) => box.next();
+  export const hidden = () => { throw new (class Hidden extends Error { status = 404; })('gone'); };
   export const bytes = (size) => Buffer.alloc(size, 1);
   export const say = (n) => console.log('item', n);
   export const fail = () => { throw Object.assign(new RangeError('no'), { code: 'NO' }); };
@@ -50,6 +53,16 @@ describe.for([
       for (const strategy of ['pipe', 'file']) sizes.push((await forkoff([5e6], named('bytes'), { strategy, tmpdir: '.' }))[0].length);
       print([n, at.getTime(), all.get(2), sizes, (await new Pool(1).wrap(named('twice'))({ n: 4 })).n]);`;
     expect(await printed(begin(code).ended)).toEqual([4, 2, [2], [5e6, 5e6], 8]);
+  });
+
+  it("the module's classes cross, an error of another keeps its fields, and a checkpoint resumes", async () => {
+    const code = `import { Box } from './work.mjs';
+      const [box] = await forkoff([new Box(1)], named('next'));
+      const { message, status } = await failure(forkoff([1], named('hidden')));
+      const resume = () => forkoff.settled([{ n: 1 }], named('twice'), { checkpoint: 'kept' });
+      await resume();
+      print([box instanceof Box, box.n, message, status, (await resume())[0].attempts]);`;
+    expect(await printed(begin(code).ended)).toEqual([true, 2, 'gone', 404, 0]);
   });
 
   it('errors, deaths and timeouts are told apart', async () => {

@@ -8,7 +8,7 @@ const GROUP = 'forkoff';
 export function noInspector(cause?: unknown): Refusal {
   return new Refusal(
     'a function whose variables cannot be read here (this runtime gives no access to node:inspector)',
-    'Put the function in a module and name it instead: forkoff(items, { module, export }).',
+    'Put the function in a module and name it instead: forkoff(items, { module, export }). A class must be an export of that module.',
     cause,
   );
 }

@@ -1,4 +1,5 @@
 // Values that cross by reference: the other side finds its own copy by following the same steps from the same module.
+import { fileOf } from '../../common/urls';
 import { isObject, sourceOf } from '../../common/values';
 
 export interface ModuleFile {
@@ -43,6 +44,14 @@ export interface External {
 }
 
 export const externals = new Map<unknown, External>();
+
+/** The files that have been named as `{ module, export }`. */
+export const namedModules = new Set<string>();
+
+export function nameModule(url: string): void {
+  const file = fileOf(url);
+  if (file) namedModules.add(file);
+}
 
 /** Of an own module only symbols, functions and prototypes cross by reference, and only with `importOwn`. */
 export function externalOf(value: unknown, importOwn: boolean | undefined): External | undefined {

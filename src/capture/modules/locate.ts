@@ -6,7 +6,7 @@ import { type FunctionInternals, internalsOf } from '../inspect/internals';
 import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
 import { searchBuiltins, searchDisplaced } from './builtin-search';
 import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins, indexOwnExports } from './builtins';
-import { type External, externals, isBuiltin } from './externals';
+import { type External, externals, isBuiltin, namedModules } from './externals';
 import { isGenuine, runtimeScripts } from './genuine';
 import { loadedModule } from './loaded';
 import { entryFile, packageRoot } from './ownership';
@@ -94,12 +94,14 @@ export function locate(fn: object, { importOwn, isPaired, onExports }: Search = 
   return { home: 'own', external: externals.get(fn), script, internals };
 }
 
-/** Without an inspector, built-ins and the exports of CommonJS packages can still be found. */
+/** Without an inspector, built-ins can still be found, and the exports of CommonJS packages and of named modules. */
 function locateBlind(fn: object, refusal: unknown): Whereabouts {
   indexLazyBuiltins();
   indexOwnExports();
   if (!externals.has(fn)) indexPackage();
+  for (const file of namedModules) if (!externals.has(fn)) indexModule({ file, esm: false, own: true });
   const external = externals.get(fn);
   if (!external) throw refusal;
-  return { home: typeof external.origin === 'string' ? 'builtin' : 'package', external };
+  const { origin } = external;
+  return { home: typeof origin === 'string' ? 'builtin' : origin.own ? 'own' : 'package', external };
 }

@@ -8,7 +8,9 @@ import { installedRoot, manifestOf, packageName } from './ownership';
 export function projectRootOf(start: string): string {
   const { dirname, join } = builtin('path');
   for (let folder = start; ; folder = dirname(folder)) {
-    if (builtin('fs').existsSync(join(folder, 'package.json'))) return folder;
+    const manifest = join(folder, 'package.json');
+    if (process.permission?.has('fs.read', manifest) === false) return start;
+    if (builtin('fs').existsSync(manifest)) return folder;
     if (dirname(folder) === folder) return start;
   }
 }
