@@ -34,6 +34,8 @@ function threadMemory(): number {
 export interface Host {
   link: Link;
   readonly pipeOutput: { catchUp(): void } | undefined;
+  /** Whether the job seems to have left work behind, of which the caller has not been told. */
+  seemsDirty(job: ChildJob): boolean;
   /** Flags for a batch's last frame. */
   finalFlags(job: ChildJob): number;
   /** Told when a batch starts and stops waiting for an item's promise. */
@@ -95,6 +97,8 @@ export class Batch {
     timers.clearTimeout(this.timer);
     // An unhandled rejection surfaces only after this turn, and belongs to this batch.
     await nextTurn();
+    // A handle that the last item closed is listed until the end of that turn.
+    if (this.host.seemsDirty(job)) await nextTurn();
     if (isOutputPending()) await drainOutput();
     // The caller may exit as soon as it has the results.
     this.host.pipeOutput?.catchUp();

@@ -117,12 +117,18 @@ class Child implements Host, JobHost, Activity {
     if (this.timerCount() === 0 && !hasLeftovers(1 + openStreamCount())) stepOut();
   }
 
-  finalFlags({ settings, ownValues }: ChildJob): number {
+  seemsDirty({ settings }: ChildJob): boolean {
+    if (!settings.reusable || this.batches.size > 1 || this.isDirty) return false;
+    return this.programCount > 0 || hasLeftovers(1 + openStreamCount());
+  }
+
+  finalFlags(job: ChildJob): number {
+    const { settings, ownValues } = job;
     this.rest(1);
     // As with `setup`, what `make` has changed would outlast the call.
     if (!ownValues.isEmpty) return Wire.DIRTY;
     if (!settings.reusable || this.batches.size > 1) return 0;
-    this.isDirty ||= this.programCount > 0 || hasLeftovers(1 + openStreamCount());
+    this.isDirty ||= this.seemsDirty(job);
     return this.isDirty ? Wire.DIRTY : 0;
   }
 

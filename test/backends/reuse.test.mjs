@@ -57,6 +57,10 @@ describe.each(['process', 'thread'])('on a %s', (backend) => {
       ],
     ],
     ['an awaited program', () => new Promise((go) => builtin('child_process').exec('true', go))],
+    [
+      'a program whose handle is still closing',
+      () => new Promise((go) => builtin('child_process').spawn('true', { stdio: 'ignore' }).on('exit', go)),
+    ],
     ['output and a caught error', () => [process.stderr.write(''), new Error('caught').stack]],
     ['a change to the environment', () => (process.env.CHANGED = '1')],
   ])('a worker is reused after %s', async (_, act) => expect(await isKeptAfter(act)).toBe(true));
