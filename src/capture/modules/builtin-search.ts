@@ -61,6 +61,8 @@ export function searchDisplaced(fn: object, url: string): void {
     .filter(({ key, holder }) => name.endsWith(key.toLowerCase()) && isBuiltin(holder))
     .sort((a, b) => score(b) - score(a));
   if (place) remember(fn, externals.get(place.holder) as External, place.key).isGuess = true;
+  // Node itself displaces `process.chdir` when it loads threads. An earlier import still holds the first one.
+  else if (name === 'wrappedchdir') remember(fn, externals.get(process) as External, 'chdir');
 }
 
 /** Indexes `object` if it is one of the language's prototypes that have no class, such as an iterator's. */
