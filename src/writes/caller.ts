@@ -8,13 +8,22 @@ import { type AnyFunction, sourceOf } from '../common/values';
 import { type Parts, WriteHooks } from './hooks';
 import { Merger } from './merge/merger';
 import { limiterMessage, lostWriteMessage } from './messages';
-import type { LostWrite, WriteSettings } from './notes';
+import { FIRST, FOLDER_SITE, type LostWrite, type Site, type WriteSettings } from './notes';
 
 /** An assignment to a member, or a call of a method that changes its object. It errs on the side of yes. */
 const MAY_WRITE =
   /(\.\s*[\w$]+|\])\s*([-+*/%&|^?<>]{0,3}=(?![=>])|\+\+|--)|(\+\+|--)\s*[\w$]+\s*[.[]|\bdelete\b|\.(push|pop|shift|unshift|splice|sort|reverse|fill|copy|add|append|clear|set|write|assign|define)/;
 
 const told = new Set<string>();
+
+/** For a function that is only its source, and so is not parsed. */
+function likelySites(source: string): Site[] {
+  const paths = MAY_WRITE.test(source) ? [[FIRST], ...(/\benv\b/.test(source) ? [['process', 'env']] : [])] : [];
+  return [
+    ...paths.map((path): Site => ({ path, how: 'property' })),
+    ...(/\bchdir\b/.test(source) ? [FOLDER_SITE] : []),
+  ];
+}
 
 function itemNameIn(fn: unknown): string {
   const source = typeof fn === 'function' ? sourceOf(fn as AnyFunction) : '';
@@ -47,8 +56,8 @@ export class ProgramWrites {
 
   settingsFor(plan: Plan): WriteSettings {
     const { fn } = this.parts;
-    const mayWriteItem = !plan.variables && MAY_WRITE.test(sourceOf(fn as AnyFunction));
-    return { merges: this.merges, itemName: this.isCall ? itemNameIn(fn) : undefined, mayWriteItem };
+    const sites = plan.variables ? undefined : likelySites(sourceOf(fn as AnyFunction));
+    return { merges: this.merges, itemName: this.isCall ? itemNameIn(fn) : undefined, sites };
   }
 
   /** A call in a loop says the same only once. */

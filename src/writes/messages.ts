@@ -11,9 +11,17 @@ function wayForVariable(name: string): string {
   return `For a total, keep it in an object (stats.${name} += x) and pass { writes: 'merge' }, or return each part and use forkoff.reduce.`;
 }
 
+function ofProcess(lost: LostWrite): string {
+  return (
+    `fn changes ${subject(lost)}, but each worker is a process of its own: the caller will not see the change, nor will the items in other workers.\n` +
+    'Change it before the call or in `setup`, or put it back before fn returns.'
+  );
+}
+
 /** `canMerge` says whether the call takes the option `writes`. */
 export function lostWriteMessage(lost: LostWrite, canMerge: boolean): string {
   const off = 'Pass { warnings: false } if that is intended.';
+  if (lost.kind === 'process') return `${ofProcess(lost)} ${off}`;
   if (lost.kind === 'variable') {
     const way = canMerge ? wayForVariable(lost.path) : 'Return the value instead.';
     return (
@@ -34,6 +42,7 @@ export function assignmentError(lost: LostWrite): CaptureError {
 }
 
 export function unmergedError(lost: LostWrite): ConflictError {
+  if (lost.kind === 'process') return new ConflictError(ofProcess(lost), lost.path, []);
   const message =
     `${subject(lost)} was changed in a way that cannot be merged: by a package, by a bound method, or after its item had ended.\n` +
     'Write to it in your own code before fn returns, or return the value instead.';

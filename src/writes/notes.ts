@@ -12,13 +12,18 @@ export const CALLED = '()';
 export interface Site {
   /** How the code gets at the object: a captured variable or another root, then members. */
   path: string[];
-  /** `handed` is an argument of a package's function, which the captured variable `callee` leads to. */
-  how: 'variable' | 'property' | 'contents' | 'handed';
+  /**
+   * `handed` is an argument of a package's function, which the captured variable `callee` leads to. `folder` is a call
+   * of `process.chdir`.
+   */
+  how: 'variable' | 'property' | 'contents' | 'handed' | 'folder';
   /** Absent for a computed one. */
   key?: string;
   isRemoval?: boolean;
   callee?: string;
 }
+
+export const FOLDER_SITE: Site = { path: ['process'], how: 'folder' };
 
 export interface Notes {
   sites: Site[];
@@ -35,7 +40,7 @@ export interface Notes {
 /** A write that a worker has found, which the caller will not see. */
 export interface LostWrite {
   path: string;
-  kind: 'variable' | 'object' | 'item';
+  kind: 'variable' | 'object' | 'item' | 'process';
   usedBy?: string;
 }
 
@@ -43,8 +48,8 @@ export interface WriteSettings {
   merges: boolean;
   /** What `fn` calls its item. Absent where items are not watched. */
   itemName?: string;
-  /** Set when `fn` came as its source alone, with no notes, and may write to its item. */
-  mayWriteItem?: boolean;
+  /** What `fn` may write, if it came as its source alone, with no notes. */
+  sites?: Site[];
   /** Set where a worker cannot be asked for a last look, and so must look after each batch. */
   looksAlways?: boolean;
 }
@@ -66,6 +71,6 @@ export function mayWrite(closures: Closure[]): boolean {
 
 /** What a call gives its function beside its variables, and the notes for one that came without. */
 export function partsAsClosures(given: Bag, settings: WriteSettings | undefined): Closure {
-  const sites: Site[] = settings?.mayWriteItem ? [{ path: [FIRST], how: 'property' }] : [];
+  const sites = settings?.sites ?? [];
   return { fn: given, names: Object.keys(given), read: (name) => given[name], notes: { ...NO_NOTES, sites } };
 }

@@ -5,6 +5,7 @@ import { now } from '../../common/clock';
 import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { type LostWrite, notesOf } from '../notes';
+import { ProcessWatch } from './process-watch';
 import { Suspects } from './suspects';
 import { type Found, Watch, type Watched } from './watch';
 
@@ -57,6 +58,7 @@ export class Lookout {
   private suspects = new Suspects([], false);
   private weaks: [string, object][] = [];
   private readonly layers: Captured[] = [];
+  private readonly process = new ProcessWatch();
   private known = 0;
   /** Captured objects that have been items, or parts of them; and those that results have held. */
   private readonly items = new Set<unknown>();
@@ -88,6 +90,7 @@ export class Lookout {
   private catchUp(): void {
     const { closures } = this.table;
     if (closures.length === this.known && this.layers.length > 0) return;
+    this.process.add(closures.slice(this.known));
     this.known = closures.length;
     this.suspects = this.study(closures);
     const layer = new Captured(this.suspects, new Set(closures), this.weaks, this.isFixed);
@@ -98,6 +101,7 @@ export class Lookout {
   /** `closures` are those that the items brought. Gives nothing if no code can change the items. */
   watchBatch(items: unknown[], closures: Closure[]): BatchWatch | undefined {
     this.catchUp();
+    this.process.add(closures);
     const { itemName, table } = this;
     const suspects = closures.length > 0 ? this.study([...table.closures, ...closures]) : this.suspects;
     if (itemName === undefined || (!suspects.items.maybe && closures.length === 0) || !items.some(isObject))
@@ -141,7 +145,7 @@ export class Lookout {
 
   /** Whether nothing captured is watched. */
   get isIdle(): boolean {
-    return this.layers.every((layer) => layer.isEmpty);
+    return this.process.isEmpty && this.layers.every((layer) => layer.isEmpty);
   }
 
   get isDue(): boolean {
@@ -155,7 +159,8 @@ export class Lookout {
       for (const variable of layer.variables()) return variable;
       for (const found of layer.watch.changes()) if (!this.isReturnedItem(found.watched)) return this.describe(found);
     }
+    const lost = this.process.lost();
     this.nextLook = now() + (now() - began - FREE_MS) * PATIENCE;
-    return undefined;
+    return lost;
   }
 }

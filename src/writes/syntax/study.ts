@@ -2,13 +2,21 @@
 
 import type { AnyNode } from 'acorn';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../../capture/modules/global-names';
-import { CALLED, FIRST, type Notes, type Site, UNKNOWN } from '../notes';
+import { CALLED, FIRST, FOLDER_SITE, type Notes, type Site, UNKNOWN } from '../notes';
 import { Fills } from './fills';
 import { type Mutation, mutationsIn } from './mutations';
 import { Origins } from './origins';
 import { isFunction, Tree } from './tree';
 
 const GLOBAL = /^global(This)?$/;
+const CHDIR = /\bchdir$/;
+
+/** Of the globals that every process has, only the environment is watched. */
+function isWatched([root, key]: string[]): boolean {
+  return root === 'process'
+    ? key === 'env'
+    : root !== undefined && !LANGUAGE_GLOBALS.has(root) && !NODE_GLOBALS.has(root);
+}
 
 export class Study {
   readonly tree: Tree;
@@ -35,7 +43,8 @@ export class Study {
       if (key !== undefined && target && GLOBAL.test(tree.text(target))) return [{ path: [key], how: 'variable' }];
       return (target ? this.pathsTo(target) : [[UNKNOWN]]).map((path) => ({ path, how, key, isRemoval }));
     });
-    const all = [...sites, ...tree.nodes.flatMap((node) => this.handedOver(node))];
+    const moves = tree.nodes.some((node) => node.type === 'CallExpression' && CHDIR.test(tree.text(node.callee)));
+    const all = [...sites, ...tree.nodes.flatMap((node) => this.handedOver(node)), ...(moves ? [FOLDER_SITE] : [])];
     return {
       sites: [...new Map(all.map((site) => [JSON.stringify(site), site])).values()],
       memos: [...fills.memoNames],
@@ -59,8 +68,7 @@ export class Study {
 
   private pathsTo(node: AnyNode): string[][] {
     const all = this.origins.shared(node).map((path) => (GLOBAL.test(path[0]) ? path.slice(1) : path));
-    const paths = all.filter(([root]) => root !== undefined && !LANGUAGE_GLOBALS.has(root) && !NODE_GLOBALS.has(root));
-    return paths.map(([root, ...names]) => [root === FIRST && !this.isRoot ? UNKNOWN : root, ...names]);
+    return all.filter(isWatched).map(([root, ...names]) => [root === FIRST && !this.isRoot ? UNKNOWN : root, ...names]);
   }
 
   /** A package that is called for its effect may change any argument, and one that is not, its first. */

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { chdir } from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import Ajv from 'ajv';
 import Handlebars from 'handlebars';
@@ -321,6 +322,42 @@ runTable(local, {
     };
     return { fn: (n) => lazy.table[n] };
   },
+  'the environment': () => ({ fn: (n) => void (process.env.LAST_ITEM = n), tells: '`process.env.LAST_ITEM`' }),
+  'the environment, by a helper, in one item of 5,000': () => {
+    const set = (name, value) => (process.env[name] = value);
+    return { items: range(5000), fn: (n) => n === 4321 && set('FOUND', n), tells: '`process.env.FOUND`' };
+  },
+  'the environment, through an alias': () => {
+    const { env } = process;
+    return { fn: () => void Object.assign(env, { MODE: 'fast' }), tells: '`process.env.MODE`' };
+  },
+  'the environment, by delete': () => {
+    const tool = { env: process.env };
+    return { fn: () => delete tool.env.PATH, tells: '`process.env.PATH`' };
+  },
+  'the folder': () => ({ fn: () => process.chdir('..'), tells: '`process.cwd()`' }),
+  'the folder, by an imported name': () => ({ fn: () => chdir('..'), tells: '`process.cwd()`' }),
+  'quiet: an environment and a folder that are put back': () => ({
+    fn: async (n) => {
+      const home = process.cwd();
+      process.env.ITEM = n;
+      process.chdir('..');
+      try {
+        return await sleep(1, [process.env.ITEM, process.cwd()]);
+      } finally {
+        delete process.env.ITEM;
+        process.chdir(home);
+      }
+    },
+  }),
+  'quiet: an environment that setup sets, or that is copied for a program': () => ({
+    fn: (n) => {
+      const env = { ...process.env };
+      env.ITEM = n;
+      return env.ITEM;
+    },
+    options: { setup: () => void (process.env.ITEM = 'none') },
+  }),
   'quiet: lastIndex': () => {
     const word = /\w+/g;
     return { fn: (n) => ((word.lastIndex = 0), word.exec(`a${n} b`)[0]) };

@@ -356,6 +356,10 @@ runTable(merged, {
     const log = lines.push.bind(lines);
     return { fn: (n) => void log(n), tells: 'ERR_FORKOFF_CONFLICT `log` was changed' };
   },
+  'refused: the environment': () => ({
+    fn: (n) => void (process.env.LAST_ITEM = n),
+    tells: 'ERR_FORKOFF_CONFLICT fn changes `process.env.LAST_ITEM`',
+  }),
   'refused: an outer variable': () => {
     let total = 0;
     return { fn: (n) => (total += n), tells: 'stats.total += x' };
