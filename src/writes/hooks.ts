@@ -4,6 +4,7 @@ import type { CodeHooks } from '../capture/closure/hooks';
 import type { FunctionRecord } from '../capture/closure/record';
 import { linksOf, spotOf } from '../capture/codec/trail';
 import { externals, isBuiltin } from '../capture/modules/externals';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../capture/modules/global-names';
 import { makerOf } from '../capture/prototypes';
 import { builtin, cached } from '../common/lazy';
 import { isNative, isObject } from '../common/values';
@@ -37,6 +38,12 @@ function isOfPackage(value: unknown, all: Map<unknown, FunctionRecord>): boolean
     : maker !== undefined && !isBuiltin(maker) && !(typeof maker === 'function' && isNative(maker));
 }
 
+/** Of the globals that every process has, only the environment is watched. A variable of the user's may hide one. */
+function isWatched({ path: [root, key], how }: Site, variables: Map<string, unknown>): boolean {
+  if (how === 'variable' || how === 'folder' || (!LANGUAGE_GLOBALS.has(root) && !NODE_GLOBALS.has(root))) return true;
+  return (root === 'process' && key === 'env') || (variables.has(root) && !isBuiltin(variables.get(root)));
+}
+
 export class WriteHooks implements CodeHooks {
   /** The first captured variable that limits how much runs at once. */
   limiter: string | undefined;
@@ -57,7 +64,7 @@ export class WriteHooks implements CodeHooks {
     });
     const variables = new Map(record.variables.map(({ name, value }) => [name, value]));
     const isReal = ({ callee }: Site): boolean => callee === undefined || isOfPackage(variables.get(callee), all);
-    const sites = notes.sites.filter(isReal);
+    const sites = notes.sites.filter((site) => isWatched(site, variables) && isReal(site));
     const assigned = sites.flatMap(({ how, path }) => (how === 'variable' ? path[0] : []));
     if (record.fn === teardown) return { ...notes, sites: [], ofWorker: [...variables.keys()] };
     if (record.fn === setup) return { ...notes, sites: [], ofWorker: assigned };

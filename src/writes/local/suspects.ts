@@ -62,7 +62,7 @@ export class Suspects {
 
   private add(closure: Closure, { path, how, key, isRemoval }: Site): void {
     const [name] = path;
-    if (how === 'folder' || name === 'process') return;
+    if (how === 'folder') return;
     if (how === 'variable') {
       this.assigned.push({ closure, name });
       return;

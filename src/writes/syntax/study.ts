@@ -1,7 +1,6 @@
 // All that the source of one of the user's functions shows of its writes.
 
 import type { AnyNode } from 'acorn';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../../capture/modules/global-names';
 import { CALLED, FIRST, FOLDER_SITE, type Notes, type Site, UNKNOWN } from '../notes';
 import { Fills } from './fills';
 import { type Mutation, mutationsIn } from './mutations';
@@ -10,13 +9,6 @@ import { isFunction, Tree } from './tree';
 
 const GLOBAL = /^global(This)?$/;
 const CHDIR = /\bchdir$/;
-
-/** Of the globals that every process has, only the environment is watched. */
-function isWatched([root, key]: string[]): boolean {
-  return root === 'process'
-    ? key === 'env'
-    : root !== undefined && !LANGUAGE_GLOBALS.has(root) && !NODE_GLOBALS.has(root);
-}
 
 export class Study {
   readonly tree: Tree;
@@ -68,7 +60,8 @@ export class Study {
 
   private pathsTo(node: AnyNode): string[][] {
     const all = this.origins.shared(node).map((path) => (GLOBAL.test(path[0]) ? path.slice(1) : path));
-    return all.filter(isWatched).map(([root, ...names]) => [root === FIRST && !this.isRoot ? UNKNOWN : root, ...names]);
+    const paths = all.filter((path) => path.length > 0);
+    return paths.map(([root, ...names]) => [root === FIRST && !this.isRoot ? UNKNOWN : root, ...names]);
   }
 
   /** A package that is called for its effect may change any argument, and one that is not, its first. */

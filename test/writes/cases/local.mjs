@@ -358,6 +358,10 @@ runTable(local, {
     },
     options: { setup: () => void (process.env.ITEM = 'none') },
   }),
+  'a variable that is named as a global': () => {
+    const performance = { slow: [] };
+    return { fn: (n) => void performance.slow.push(n), tells: '`performance.slow`' };
+  },
   'quiet: lastIndex': () => {
     const word = /\w+/g;
     return { fn: (n) => ((word.lastIndex = 0), word.exec(`a${n} b`)[0]) };

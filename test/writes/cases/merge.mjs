@@ -351,6 +351,13 @@ runTable(merged, {
     },
     '3 reads `s.cache.a`',
   ),
+  'a variable that is named as a global': over(
+    () => ({ done: [], count: 0 }),
+    (process) => (n) => {
+      process.done.push(n);
+      process.count++;
+    },
+  ),
   'refused: a write that nothing can log': () => {
     const lines = [];
     const log = lines.push.bind(lines);
