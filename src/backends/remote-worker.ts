@@ -235,6 +235,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       case Wire.LOST_WRITE:
         job.program.writes?.lost(Wire.jsonOf(frame));
         break;
+      case Wire.CHANGED_PARTS:
+        job.program.writes?.partsChanged(Wire.jsonOf(frame), this.settingOf(job, frame));
+        break;
       case Wire.EXIT_CODE:
         takeExitCode(job.program, index, frame.ms);
         break;

@@ -155,6 +155,7 @@ export class Batch {
     this.policy = { ...this.policy, returned, trustsTable: this.job.settings.writes?.merges };
     this.endWatch = () => {
       end(returned);
+      this.job.reportParts(this.order.batch, this.policy.loan);
       return writes.isUnchecked ? Wire.UNCHECKED : 0;
     };
   }

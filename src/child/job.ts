@@ -4,6 +4,7 @@ import type { LimitFunction } from 'p-limit';
 import type { Decoder } from '../capture/codec/decoder';
 import type { Setting } from '../capture/codec/decoding';
 import type { Policy } from '../capture/codec/encoding';
+import type { Loan } from '../capture/codec/loan';
 import { type Closure, Table } from '../capture/codec/table';
 import type { Unmade } from '../capture/codec/unmade';
 import type { Packet } from '../capture/codec/writer';
@@ -19,7 +20,7 @@ import { builtin } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
 import { importModule } from '../load/chunks';
-import { FILES, frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
+import { CHANGED_PARTS, FILES, frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
@@ -104,6 +105,11 @@ export class ChildJob {
   private tellOf(lost: LostWrite): void {
     if (this.settings.writes?.merges) this.table.onTrap?.(unmergedError(lost));
     else this.host.link.send(frameOf(LOST_WRITE, { job: this.id }, jsonPacket(lost)));
+  }
+
+  reportParts(batch = 0, loan?: Loan): void {
+    const parts = this.ownWrites?.changedParts(loan) ?? [];
+    if (parts.length > 0) this.host.link.send(frameOf(CHANGED_PARTS, { job: this.id, batch }, jsonPacket(parts)));
   }
 
   /** Tells of the user's own files that have been loaded since it last did. */
@@ -222,6 +228,7 @@ export class ChildJob {
     const teardown = this.invoke && (this.parts?.[4] as AnyFunction | undefined);
     this.focus();
     this.ownWrites?.check();
+    this.reportParts();
     try {
       if (teardown) await this.within(-1, () => teardown(this.worker.state));
     } finally {

@@ -36,6 +36,8 @@ export const PRINT = 34;
 export const READ_STDIN = 35;
 /** Files that the worker has loaded as modules. */
 export const FILES = 36;
+/** Parts of items that were changed, and that results hold. */
+export const CHANGED_PARTS = 37;
 /** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
 export const PROGRAM = 32;
 

@@ -1,6 +1,7 @@
 // All that the caller needs for the writes of one program.
 
 import type { CodeHooks } from '../capture/closure/hooks';
+import type { Setting } from '../capture/codec/decoding';
 import type { Plan } from '../capture/plan';
 import { warn } from '../common/debug';
 import { once } from '../common/lazy';
@@ -8,7 +9,7 @@ import { type AnyFunction, sourceOf } from '../common/values';
 import { type Parts, WriteHooks } from './hooks';
 import { Merger } from './merge/merger';
 import { limiterMessage, lostWriteMessage } from './messages';
-import { FIRST, FOLDER_SITE, type LostWrite, type Site, type WriteSettings } from './notes';
+import { type ChangedPart, FIRST, FOLDER_SITE, type LostWrite, type Site, type WriteSettings } from './notes';
 
 /** An assignment to a member, or a call of a method that changes its object. It errs on the side of yes. */
 const MAY_WRITE =
@@ -37,6 +38,7 @@ export class ProgramWrites {
   private readonly study = once(() => new WriteHooks(this.parts, this.merges));
   private isStudied = false;
   private hasTold = false;
+  private readonly changedParts = new WeakSet<object>();
 
   /** `isCall` says whether it is a call over items, which has the option `writes`. */
   constructor(
@@ -71,6 +73,15 @@ export class ProgramWrites {
   lost(lost: LostWrite): void {
     if (!this.hasTold) this.tell(lost.path.split(/[.[]/)[0], lostWriteMessage(lost, this.isCall), 'FORKOFF_LOST_WRITE');
     this.hasTold = true;
+  }
+
+  /** A returned item brings its changes back. But of a part that two batches have changed, no copy holds them all. */
+  partsChanged(parts: ChangedPart[], { loan, table }: Setting): void {
+    for (const [path, isLent, id] of this.hasTold ? [] : parts) {
+      const part = (isLent ? loan?.at(id) : table.values[id]) as object | undefined;
+      if (part && this.changedParts.has(part)) this.lost({ path, kind: 'shared part' });
+      else if (part) this.changedParts.add(part);
+    }
   }
 
   tellOfLimiter(workers: number): void {

@@ -29,6 +29,12 @@ export function lostWriteMessage(lost: LostWrite, canMerge: boolean): string {
       `Work an id or a seed out from the item or its index. ${way} ${off}`
     );
   }
+  if (lost.kind === 'shared part') {
+    return (
+      `fn writes to ${subject(lost)}, in an object that several items share. Each result has its own copy of that object, without the other items' changes.\n` +
+      `Pass { writes: 'merge' } to bring the writes together. ${off}`
+    );
+  }
   const what = lost.kind === 'item' ? 'its item' : 'the value';
   const way = canMerge
     ? `Pass { writes: 'merge' } to bring the writes back, or return ${what}.`

@@ -40,9 +40,12 @@ export interface Notes {
 /** A write that a worker has found, which the caller will not see. */
 export interface LostWrite {
   path: string;
-  kind: 'variable' | 'object' | 'item' | 'process';
+  kind: 'variable' | 'object' | 'item' | 'shared part' | 'process';
   usedBy?: string;
 }
+
+/** A changed part of an item, by its number in the batch's loan or in the plan's table. */
+export type ChangedPart = [path: string, isLent: boolean, id: number];
 
 export interface WriteSettings {
   merges: boolean;

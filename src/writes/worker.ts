@@ -7,7 +7,7 @@ import { type BatchWatch, Lookout } from './local/lookout';
 import { Journal } from './merge/journal';
 import { Shared } from './merge/shared';
 import { closeTracked, runTracked } from './merge/tracker';
-import type { LostWrite, WriteSettings } from './notes';
+import type { ChangedPart, LostWrite, WriteSettings } from './notes';
 
 export interface ItemLog {
   run<T>(item: () => T): T;
@@ -41,6 +41,12 @@ export class JobWrites {
       this.found(watch?.lost(returned));
       if (this.settings.looksAlways || this.lookout.isDue) this.check();
     };
+  }
+
+  /** Those that it has found since it was last asked. */
+  changedParts(loan?: Loan): ChangedPart[] {
+    const parts = this.lookout.takeParts(loan);
+    return this.hasFound || this.settings.merges ? [] : parts;
   }
 
   check(): void {

@@ -1,10 +1,11 @@
 // Finds the writes that a job's items have made, and that stay in this worker.
 
+import type { Loan } from '../../capture/codec/loan';
 import type { Closure, Table } from '../../capture/codec/table';
 import { now } from '../../common/clock';
 import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
-import { type LostWrite, notesOf } from '../notes';
+import { type ChangedPart, type LostWrite, notesOf } from '../notes';
 import { ProcessWatch } from './process-watch';
 import { Suspects } from './suspects';
 import { type Found, Watch, type Watched } from './watch';
@@ -63,6 +64,10 @@ export class Lookout {
   /** Captured objects that have been items, or parts of them; and those that results have held. */
   private readonly items = new Set<unknown>();
   private readonly returned = new Set<unknown>();
+  private readonly wholeItems = new Set<unknown>();
+  /** The changed parts of returned items. Only the caller can tell whether other items have changed them too. */
+  private parts: Found[] = [];
+  private readonly listedParts = new Set<unknown>();
   private nextLook = 0;
 
   /** `itemName` is absent if items are not watched. */
@@ -114,13 +119,19 @@ export class Lookout {
       return true;
     };
     const batch = new Captured(suspects, new Set(closures), this.weaks, passes);
-    for (const item of suspects.items.maybe ? items : []) batch.watch.add(itemName, item, suspects.items.isHanded);
+    for (const item of suspects.items.maybe ? items : []) {
+      batch.watch.add(itemName, item, suspects.items.isHanded);
+      if (this.items.has(item)) this.wholeItems.add(item);
+    }
     batch.watch.spread();
     lasting.spread();
     const lost = (returned: Set<unknown>): LostWrite | undefined => {
       for (const object of returned) if (table.idOf(object) !== undefined) this.returned.add(object);
       for (const variable of batch.variables()) return variable;
-      for (const found of batch.watch.changes()) if (!returned.has(found.watched.object)) return this.describe(found);
+      for (const found of batch.watch.changes()) {
+        if (!returned.has(found.watched.object)) return this.describe(found);
+        if (found.watched.up) this.parts.push(found);
+      }
       return undefined;
     };
     return { lost };
@@ -137,6 +148,17 @@ export class Lookout {
     let link: Watched | undefined = watched;
     while (link && !this.items.has(link.object)) link = link.up;
     return link !== undefined && this.returned.has(watched.object);
+  }
+
+  /** Gives each part once. `loan` is that of the batch which has just ended. */
+  takeParts(loan: Loan | undefined): ChangedPart[] {
+    const { parts, table } = this;
+    this.parts = [];
+    return parts.flatMap(({ path, watched: { object } }): ChangedPart[] => {
+      const lent = loan?.idOf(object);
+      const id = lent ?? table.idOf(object);
+      return id === undefined ? [] : [[path, lent !== undefined, id]];
+    });
   }
 
   isOwn(object: object): boolean {
@@ -157,7 +179,12 @@ export class Lookout {
     const began = now();
     for (const layer of this.layers) {
       for (const variable of layer.variables()) return variable;
-      for (const found of layer.watch.changes()) if (!this.isReturnedItem(found.watched)) return this.describe(found);
+      for (const found of layer.watch.changes()) {
+        if (!this.isReturnedItem(found.watched)) return this.describe(found);
+        const { object } = found.watched;
+        if (!this.wholeItems.has(object) && !this.listedParts.has(object)) this.parts.push(found);
+        this.listedParts.add(object);
+      }
     }
     const lost = this.process.lost();
     this.nextLook = now() + (now() - began - FREE_MS) * PATIENCE;

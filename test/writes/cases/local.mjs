@@ -362,6 +362,45 @@ runTable(local, {
     const performance = { slow: [] };
     return { fn: (n) => void performance.slow.push(n), tells: '`performance.slow`' };
   },
+  'a part that returned items share': () => {
+    const stats = { n: 0 };
+    const items = rows().map((row) => ({ ...row, stats }));
+    return { items, fn: (row) => (row.stats.n++, row), tells: '`row.stats.n`, in an object that several items share' };
+  },
+  'a part that some of 5,000 returned items share': () => {
+    const authors = range(500).map(() => ({ posts: [] }));
+    const items = range(5000).map((id) => ({ id, author: authors[id % 500] }));
+    return { items, fn: (post) => (post.author.posts.push(post.id), post), tells: '`post.author.posts`' };
+  },
+  'a part that returned items share, when the items are captured too': () => {
+    const stats = { n: 0 };
+    const items = rows().map((row) => ({ ...row, stats }));
+    const fn = async (row) => (await sleep(20), (row.stats.n += items.length), row);
+    return { items, fn, options: { isolate: true }, tells: 'stats.n`' };
+  },
+  'quiet: a returned item’s own part, beside one that is shared and read': () => {
+    const site = { name: 'docs' };
+    const items = range(500).map((id) => ({ id, site, meta: {} }));
+    return { items, fn: (page) => ((page.meta.title = `${page.site.name} ${page.id}`), page) };
+  },
+  'quiet: a returned item’s own part, when the items are captured too': () => {
+    const items = rows();
+    return { items, fn: (row) => (row.tags.push(items.length), row) };
+  },
+  'quiet: a returned item that is listed many times': () => ({
+    items: Array(12).fill({ done: false }),
+    fn: (row) => ((row.done = true), row),
+  }),
+  'quiet: a memo in a part that returned items share': () => {
+    const font = { widths: new Map() };
+    const widthOf = ({ widths }, n) => {
+      if (!widths.has(n)) widths.set(n, square(n));
+      return widths.get(n);
+    };
+    const items = range(12).map((id) => ({ id, font }));
+    const fn = (row) => ((row.width = widthOf(row.font, row.id)), row);
+    return { items, fn, view: (results) => results.map(({ width }) => width) };
+  },
   'quiet: lastIndex': () => {
     const word = /\w+/g;
     return { fn: (n) => ((word.lastIndex = 0), word.exec(`a${n} b`)[0]) };

@@ -17,10 +17,10 @@ async function inSequence({ items = range(12), fn, options }) {
 }
 
 export async function local(make) {
-  const { items = range(12), fn, options, tells } = make();
+  const { items = range(12), fn, options, tells, view = (all) => all } = make();
   const results = await forkoff(items, fn, options);
   await new Promise(setImmediate);
-  if (!tells) return assert.deepEqual([results, warnings], [await inSequence(make()), []]);
+  if (!tells) return assert.deepEqual([view(results), warnings], [view(await inSequence(make())), []]);
   assert.equal(warnings.length, 1, `${warnings.length} warnings`);
   assert.ok(warnings[0].includes(tells), warnings[0]);
 }
