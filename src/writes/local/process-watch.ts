@@ -1,0 +1,59 @@
+// Finds what the user's code has left changed in the worker's own process: its environment and its folder.
+
+import type { Closure } from '../../capture/codec/table';
+import { builtin } from '../../common/lazy';
+import { isObject, ownValue } from '../../common/values';
+import { type LostWrite, notesOf, type Site } from '../notes';
+import { PROPERTY, spellStep } from '../slots';
+
+/** Taken at the start: a plan may bring a stub for it. */
+const { cwd } = process;
+
+function folderNow(): string | undefined {
+  try {
+    return cwd();
+  } catch {
+    // It has been deleted.
+    return undefined;
+  }
+}
+
+function isOfEnv(closure: Closure, { path: [root, ...keys], how }: Site): boolean {
+  const start = root === 'process' && !closure.names.includes(root) ? process : closure.read(root);
+  const step = (holder: unknown, key: string): unknown =>
+    isObject(holder) && !builtin('util').types.isProxy(holder) ? ownValue(holder, key) : undefined;
+  return how === 'property' && keys.reduce(step, start) === process.env;
+}
+
+export class ProcessWatch {
+  /** The names that the code writes, in upper case, as Windows ignores case. `undefined` is a computed one. */
+  private readonly keys = new Set<string | undefined>();
+  private env: NodeJS.ProcessEnv | undefined;
+  private folder: string | undefined;
+
+  /** Call it before the closures have run. What a package sets by itself is left alone. */
+  add(closures: Closure[]): void {
+    for (const closure of closures) {
+      for (const site of notesOf(closure).sites) {
+        if (site.how === 'folder') this.folder ??= folderNow();
+        else if (isOfEnv(closure, site)) this.keys.add(site.key?.toUpperCase());
+      }
+    }
+    if (this.keys.size > 0) this.env ??= { ...process.env };
+  }
+
+  get isEmpty(): boolean {
+    return this.env === undefined && this.folder === undefined;
+  }
+
+  lost(): LostWrite | undefined {
+    const { env, folder, keys } = this;
+    if (folder !== undefined && folder !== folderNow()) return { path: 'process.cwd()', kind: 'process' };
+    if (!env) return undefined;
+    const current = { ...process.env };
+    const isWritten = (name: string): boolean =>
+      env[name] !== current[name] && (keys.has(undefined) || keys.has(name.toUpperCase()));
+    const name = Object.keys({ ...env, ...current }).find(isWritten);
+    return name === undefined ? undefined : { path: `process.env${spellStep(PROPERTY, name)}`, kind: 'process' };
+  }
+}
