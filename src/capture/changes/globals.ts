@@ -19,10 +19,15 @@ export function installedAtImport({ image, byId }: Pairing): Set<unknown> {
   );
 }
 
+/** After a quote: the string is not what is being imported. */
+const NO_IMPORT = '(?<!(?:require\\(|import\\(|from ?).)';
+
 /** How code that sets the global is spelt. A registered symbol often ends in a version that is worked out. */
 function settingOf(key: string | symbol): RegExp | undefined {
+  // With `node -e` these are globals, but in a package's file they are its own variables.
+  if (key === 'module' || key === 'exports') return undefined;
   if (typeof key === 'string')
-    return new RegExp(`\\.${literally(key)}\\s*[?|]{0,2}=[^=]|['"\`]${literally(key)}['"\`]`);
+    return new RegExp(`\\.${literally(key)}\\s*[?|]{0,2}=[^=]|['"\`]${NO_IMPORT}${literally(key)}['"\`]`);
   const name = Symbol.keyFor(key)?.replace(/\d+$/, '');
   return name ? new RegExp(`['"\`]${literally(name)}`) : undefined;
 }

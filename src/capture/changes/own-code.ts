@@ -6,7 +6,8 @@ import { listScripts, scriptSource } from '../inspect/scripts';
 import { isExportGetter } from '../modules/externals';
 import { loadedCommonJs, loadFile } from '../modules/load';
 import { loadedPackages, type PackageGraph } from '../modules/loaded';
-import { packageName, packageNamedBy, packageRoot } from '../modules/ownership';
+import { isOfRunner, packageName, packageNamedBy, packageRoot } from '../modules/ownership';
+import { type GlobalUse, setsGlobal } from '../syntax/global-uses';
 import { type ImportUse, ImportUses, type Question } from '../syntax/import-uses';
 import { parseScript } from '../syntax/parse';
 
@@ -95,8 +96,11 @@ export class OwnCode {
     });
   }
 
-  has(word: string): boolean {
-    return this.files.some(({ source }) => source.includes(word));
+  useOfGlobal(key: string): GlobalUse {
+    const files = this.files.filter(
+      ({ file, source, words }) => !isOfRunner(file) && source.includes(key) && words().has(key),
+    );
+    return files.some(({ source }) => setsGlobal(source, key)) ? 'set' : files.length > 0 ? 'named' : undefined;
   }
 
   /** The words of the files that import any of `roots`. */

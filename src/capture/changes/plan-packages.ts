@@ -11,6 +11,7 @@ import { loadedModules, PackageGraph, textOf } from '../modules/loaded';
 import { installedRoot, manifestOf, packageName, packageNamedBy } from '../modules/ownership';
 import { allStubs } from '../modules/stubs';
 import { Refusal, type Spot } from '../refusal';
+import type { GlobalUse } from '../syntax/global-uses';
 import { describeChange, writeChange } from './change-codec';
 import type { Reference } from './image';
 import { OwnCode } from './own-code';
@@ -88,11 +89,14 @@ export class PlanPackages implements PackageView {
     return this.surveys.some(({ installed }) => installed.has(fn));
   }
 
-  /** Whether the files that workers load for `roots` have the word, and for a global, the user's files too. */
-  mention(roots: Set<string>, word: string, isUserGlobal: boolean): boolean {
+  /** Whether the files that workers load for `roots` have the word. */
+  mention(roots: Set<string>, word: string): boolean {
     const groups = this.groups.filter((group) => [...roots].some((root) => group.roots.has(root)));
-    if (isUserGlobal && !this.own().has(word)) return false;
     return groups.some(({ files }) => files.some(({ file }) => textOf(file).includes(word)));
+  }
+
+  useOfGlobal(key: string): GlobalUse {
+    return this.own().useOfGlobal(key);
   }
 
   reach(root: string, trail: Trail | undefined, isAlwaysCompared = false): void {

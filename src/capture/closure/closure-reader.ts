@@ -11,6 +11,7 @@ import { type CodeReader, type Decoding, unknownTag } from '../codec/decoding';
 import { readProperties, readProperty } from '../codec/object-reader';
 import * as Tag from '../codec/tags';
 import { type Built, buildUnit, Cell, type Runtime } from '../compile/build';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../modules/global-names';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
 import { STUB_LEFT } from '../modules/stubs';
 import { propertySwap } from '../patches';
@@ -132,6 +133,8 @@ export class ClosureReader implements CodeReader {
       this.decoder.read() as string,
       this.decoder.read() as string,
     ];
+    // A package has set this global here, as it did in the caller.
+    if (holder === globalThis && !NODE_GLOBALS.has(key) && !LANGUAGE_GLOBALS.has(key) && key in holder) return;
     const real = holder[key];
     const get = (): unknown => {
       table.onWarning?.(message, STUB_LEFT);

@@ -1,7 +1,7 @@
 // Writes the globals and the stubs of built-ins that the carried code, or a package that it calls, may meet.
 
 import { builtin, upsert } from '../../common/lazy';
-import { isNative, ownValue, wordsIn } from '../../common/values';
+import { isNative, isObject, ownValue, wordsIn } from '../../common/values';
 import type { Encoding } from '../codec/encoding';
 import { writeProperty } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
@@ -45,17 +45,29 @@ export class StubWriter {
     const { policy, pass } = this.encoder;
     if (pass.reached.size === this.packageCount || policy.importOwn) return;
     this.packageCount = pass.reached.size;
-    const isMet = ({ label, key }: Stub, isUsers: boolean): boolean => {
+    const isMet = ({ label, key }: Stub): boolean => {
       const words = [key, ...(label === 'globalThis' || label.includes('.') ? [] : [label.split('/')[0]])];
-      return words.every((word) => policy.packages?.mention(pass.reached, word, isUsers));
+      return words.every((word) => policy.packages?.mention(pass.reached, word));
     };
     const added = Object.keys(globalThis).filter(
       (key) => !NODE_GLOBALS.has(key) && !LANGUAGE_GLOBALS.has(key) && ownValue(globalThis, key) !== undefined,
     );
     // Node's own streams call `nextTick`, and must be left the real one.
-    const stubs = allStubs().filter((stub) => stub.key !== 'nextTick' && !this.isOfTool(stub) && isMet(stub, false));
-    for (const stub of [...stubs, ...added.map(globalStub).filter((each) => isMet(each, true))])
-      this.writeStub(stub, false);
+    const stubs = allStubs().filter((stub) => stub.key !== 'nextTick' && !this.isOfTool(stub) && isMet(stub));
+    for (const stub of stubs) this.writeStub(stub, false);
+    for (const stub of added.map(globalStub)) {
+      const use = policy.packages?.useOfGlobal(stub.key);
+      if (!use || !isMet(stub)) continue;
+      // A runner's own global, such as `test`, leads to all of that runner, and many packages have the word by chance.
+      if (use === 'set' || !isObject(ownValue(globalThis, stub.key))) this.writeStub(stub, false);
+      else this.watchGlobal(stub);
+    }
+  }
+
+  /** It is not marked as done, since a function that is met later may name it. */
+  private watchGlobal(stub: Stub): void {
+    if (this.encoder.policy.role === 'result' || this.done.get(globalThis)?.has(stub.key)) return;
+    this.tell(stub, 'no line of your own code sets it by name', false);
   }
 
   private isNew({ holder, key }: Stub): boolean {

@@ -27,7 +27,9 @@ export interface PackageView {
   rootsNamed(specifier: string, from: string): string[];
   isCalledByUser(root: string): boolean;
   makesAtImport(root: string, stub: object, trail: Trail | undefined): boolean;
-  mention(roots: Set<string>, word: string, isUserGlobal: boolean): boolean;
+  mention(roots: Set<string>, word: string): boolean;
+  /** What the user's own files do with the global. */
+  useOfGlobal(key: string): 'set' | 'named' | undefined;
   /** Whether the package has been compared with a fresh import. Then only its paired values have an address. */
   isCompared(file: string): boolean;
   pairOf(value: unknown): External | undefined;

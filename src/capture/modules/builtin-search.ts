@@ -5,6 +5,7 @@ import { isBound, isNative, isObject, ownValue } from '../../common/values';
 import { builtinRoots } from './builtins';
 import { type External, externals, isBuiltin, remember, type Step } from './externals';
 import { isGenuine } from './genuine';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
 import { hidden, rarelyHeld } from './hidden';
 import { keyStep } from './steps';
 import { allStubs, type Stub } from './stubs';
@@ -14,6 +15,9 @@ const searched = new WeakSet<object>();
 
 function* linksOf(object: object): Iterable<[Step, unknown]> {
   for (const key of Reflect.ownKeys(object)) {
+    // The other side lacks the globals that the program has set.
+    if (object === globalThis && typeof key === 'string' && !LANGUAGE_GLOBALS.has(key) && !NODE_GLOBALS.has(key))
+      continue;
     const { value, get, set } = Object.getOwnPropertyDescriptor(object, key) as PropertyDescriptor;
     // An instance of one of Node's classes leads to its state, which another process does not have.
     const isPart = typeof value === 'function' || key === 'prototype' || isBuiltin(value);

@@ -41,12 +41,22 @@ export const entryFile = once((): string | undefined => {
   }
 });
 
+function usesForkoff(root: string): boolean {
+  const { dependencies, peerDependencies } = manifestOf(root);
+  return Boolean(dependencies?.forkoff || peerDependencies?.forkoff);
+}
+
+/** For a file that counts as own code: whether it belongs to an installed tool that only runs the user's script. */
+export function isOfRunner(file: string): boolean {
+  const root = installedRoot(file);
+  return root !== undefined && !usesForkoff(root);
+}
+
 /** As `installedRoot`, but an installed tool that is running, or that calls forkoff, counts as own code. */
 export function packageRoot(file: string): string | undefined {
   const root = installedRoot(file);
   if (root === undefined || root === installedRoot(entryFile() ?? '')) return undefined;
-  const { dependencies, peerDependencies } = manifestOf(root);
-  return dependencies?.forkoff || peerDependencies?.forkoff ? undefined : root;
+  return usesForkoff(root) ? undefined : root;
 }
 
 /** The name of the package that an import means. Module runners turn the name into a path. */

@@ -307,6 +307,11 @@ runCases({
     Object.assign(globalThis, { shopName: 'north', shopLimits: { most: 2 } });
     return { fn: (n) => [shopName, globalThis.shopLimits.most > n, typeof missing] };
   },
+  'a global that holds a function which Node made': () => {
+    globalThis.runProgram = promisify(execFile);
+    globalThis.listFolder = promisify(fs.readdir);
+    return { fn: async (n) => [(await runProgram('echo', [`${n}`])).stdout, await listFolder('/usr')] };
+  },
   'a method that the caller added to a built-in': () => {
     Object.defineProperty(Array.prototype, 'total', {
       configurable: true,
