@@ -3,6 +3,10 @@ import { parse } from 'acorn';
 
 /** The chunk that loads the others. */
 export const LOADER = 'load';
+/** Holds the loader from the start: by the time of a lazy import, a test runner's `require` may be reset or gone. */
+const HELD = 'forkoff_loader';
+
+const plainly = (name) => `require("./forkoff-${name}.cjs")`;
 
 function* nodesIn(node, parent) {
   yield { node, parent };
@@ -15,9 +19,8 @@ function loadFor(call) {
   if (first?.type === 'CallExpression') return loadFor(first);
   const [scheme, chunk, module] = String(first?.value).split(':');
   if (scheme !== 'chunk') return undefined;
-  const plainly = (name) => `require("./forkoff-${name}.cjs")`;
-  const cached = `${plainly(LOADER)}["load/chunks"].loadChunk("${chunk}", () => ${plainly(chunk)})`;
-  return `${chunk === LOADER ? plainly(chunk) : cached}["${module}"]`;
+  const cached = `${HELD}["load/chunks"].loadChunk("${chunk}", () => ${plainly(chunk)})`;
+  return `${chunk === LOADER ? HELD : cached}["${module}"]`;
 }
 
 /** Each import's variable stays empty until its first use. esbuild has given it a name that nothing shadows. */
@@ -26,6 +29,8 @@ export function lazily(code, chunk) {
   const imports = program.body.flatMap((statement) => statement.declarations ?? []).filter(({ init }) => loadFor(init));
   const loads = new Map(imports.map(({ id, init }) => [id.name, loadFor(init)]));
   const edits = imports.map(({ id, end }) => ({ start: id.end, end, text: '' }));
+  const { end: top } = program.body.find((statement) => statement.directive);
+  if (loads.size > 0) edits.push({ start: top, end: top, text: ` const ${HELD} = ${plainly(LOADER)};` });
   for (const { node, parent } of nodesIn(program)) {
     if (node.type === 'ImportExpression' && chunk !== LOADER) throw new Error('Use importModule, not import().');
     if (node.type !== 'Identifier' || !loads.has(node.name) || parent.id === node) continue;

@@ -46,7 +46,7 @@ function read({ path, key, source }: Entry): Buffer | undefined {
 }
 
 /** A test runner's sandbox has globals of its own, which only its `require` gives to a file. */
-const isSandboxed = vm.runInThisContext('Object') !== Object;
+export const isSandboxed = vm.runInThisContext('Object') !== Object;
 
 /** Runs the file, with `module` as its own. Gives false, having done nothing, where there is no cache. */
 export function runCompiled(file: string, module: { exports: unknown }, require: NodeJS.Require): boolean {

@@ -1,13 +1,16 @@
 // Indexes the globals and the built-in modules.
 import { builtin, once } from '../../common/lazy';
 import { type Bag, isBound, isNative, isObject, ownValue } from '../../common/values';
+import { loadChunk } from '../../load/chunks';
 import { type External, externals, isBuiltin, remember, rememberRoot } from './externals';
 import { isGenuine } from './genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
 import { hidden } from './hidden';
 
 /** forkoff's own exports and helpers, which every side has a copy of. */
-export const ownExports = once((): Bag => require(builtin('path').join(__dirname, 'forkoff-exports.cjs')));
+export const ownExports = once(
+  () => loadChunk('exports', () => require(builtin('path').join(__dirname, 'forkoff-exports.cjs'))) as Bag,
+);
 
 export const indexOwnExports = once(() => indexTable('forkoff', ownExports()));
 
