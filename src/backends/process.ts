@@ -7,6 +7,7 @@ import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
 import { codeOf, noop } from '../common/values';
+import { IS_BUN } from '../load/runtime';
 import { type Frame, PRINT, PROGRAM, toChunks } from '../wire/frame';
 import { readFrames } from '../wire/pipe';
 import { keepIdle, takeIdle } from './idle';
@@ -25,6 +26,9 @@ export interface ProcessOptions extends Launch {
 /** A worker that was told to end has a second for leftover work, and is killed after this long. */
 const END_MS = 3000;
 
+/** When Bun 1.3 collects a child, it closes our ends of the two pipes again, whoever has their numbers by then. */
+const neverCollected: ChildProcess[] = [];
+
 function spawn({
   env,
   cwd,
@@ -38,7 +42,9 @@ function spawn({
   const pipes = [...stdio, process.platform === 'win32' ? 'overlapped' : 'pipe', 'pipe'] as StdioOptions;
   const args = [...execArgv, childFile(), role, ...(start === cwd ? [] : [cwd])];
   const options = { env, cwd: start, stdio: pipes, windowsHide: true };
-  return builtin('child_process').spawn(process.execPath, args, options);
+  const child = builtin('child_process').spawn(process.execPath, args, options);
+  if (IS_BUN) neverCollected.push(child);
+  return child;
 }
 
 export class ProcessTransport implements Transport {

@@ -4,13 +4,14 @@ import { builtin } from './lazy';
 
 /**
  * Defines `end PID` for `sh`. Each process is stopped first, so that it starts nothing while its children are listed.
- * One that leads a session of its own was started `detached`, and is spared.
+ * One that leads a session of its own was started `detached`, and is spared. So is the shell, which is in the tree
+ * when a process ends itself.
  */
 export const END_TREE = `is_detached() {
   if read -r stat <"/proc/$1/stat"; then set -- "$1" \${stat##*) }; [ "$5" = "$1" ]
   else [ "$(ps -o pgid= -p "$1")" -eq "$1" ]; fi
 }
-end_each() { for kid; do is_detached "$kid" || end "$kid"; done; }
+end_each() { for kid; do [ "$kid" = $$ ] || is_detached "$kid" || end "$kid"; done; }
 end() {
   kill -STOP "$1" || return
   if [ -e "/proc/$1/task/$1/children" ]; then
@@ -28,7 +29,7 @@ export const shellEnv = (): NodeJS.ProcessEnv => ({ PATH: `${process.env.PATH}:/
 export function endTrees(pids: number[], sparesDetached = false): void {
   if (pids.length === 0) return;
   const script = `${END_TREE}\n${sparesDetached ? 'end_each "$@"' : 'for pid; do end "$pid"; done'}`;
-  // Detached, the shell is no part of the tree when a process ends itself.
+  // Detached, the shell is safe from a Ctrl-C that would leave the tree stopped. Bun ignores the option.
   const options = { stdio: 'ignore', env: shellEnv(), cwd: '/', detached: true } as const;
   const { status } = MAY_HAVE_SHELL
     ? builtin('child_process').spawnSync('/bin/sh', ['-c', script, 'forkoff', ...pids.map(String)], options)

@@ -28,10 +28,11 @@ const permission = (cwd) => [
   ...known('--allow-child-process', '--allow-net'),
 ];
 const bun = process.env.FORKOFF_BUN ?? 'bun';
+const hasBun = available(works(bun, '--version'), 'Bun');
 
 describe.for([
   ['the permission model, with only the project to read', true, process.execPath, permission],
-  ['Bun', available(works(bun, '--version'), 'Bun'), bun, () => []],
+  ['Bun', hasBun, bun, () => []],
 ])('under %s', ([, isThere, command, flagsFor]) => {
   function begin(code) {
     const cwd = project({ 'main.mjs': HEAD + code, 'work.mjs': WORK });
@@ -83,5 +84,24 @@ describe.for([
     expect(folders()).toHaveLength(1);
     child.kill('SIGKILL');
     await waitFor(() => !logged(cwd).map(Number).some(isAlive) && folders().length === 0);
+  });
+});
+
+describe.runIf(hasBun)('under Bun alone', () => {
+  const run = (code) =>
+    start(['main.mjs'], { cwd: project({ 'main.mjs': HEAD + code, 'work.mjs': WORK }), command: bun }).ended;
+
+  test("collecting ended workers closes none of the caller's files", async () => {
+    const code = `import fs from 'node:fs';
+      for (let n = 0; n < 8; n++) await forkoff([{ n }, { n }], named('twice'));
+      const files = Array.from({ length: 32 }, () => fs.openSync('work.mjs'));
+      for (let n = 0; n < 3; n++) { Bun.gc(true); await forkoff([{ n }], named('twice')); }
+      print(files.filter((file) => fs.fstatSync(file).isFile()).length);`;
+    expect(await printed(run(code))).toBe(32);
+  });
+
+  test('a process that ends its own tree is killed, not left stopped', async () => {
+    const file = JSON.stringify(`${root}src/common/process-tree.ts`);
+    expect((await run(`(await import(${file})).endTrees([process.pid]);`)).signal).toBe('SIGKILL');
   });
 });
