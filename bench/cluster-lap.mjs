@@ -17,7 +17,9 @@ async function withBullmq() {
   if (role === 'bullmq-worker')
     return once(new Worker('plain', async ({ data }) => data.n * 2, { connection, concurrency: 100 }), 'closed');
   const queue = new Queue('plain', { connection, streams: { events: { maxLen: items.length * 5 } } });
-  const events = new QueueEvents('plain', { connection });
+  // By default it hears only what follows its first read, which may come after the first results.
+  const [latest] = await connection.xrevrange(queue.toKey('events'), '+', '-', 'COUNT', 1);
+  const events = new QueueEvents('plain', { connection, lastEventId: latest?.[0] ?? '0' });
   await events.waitUntilReady();
   const results = [];
   let left = items.length;

@@ -185,11 +185,11 @@ const sections = {
     yamlSizes();
   },
   caller() {
-    // The difference between two runs leaves start-up out.
+    // The difference between two runs leaves start-up out. It takes many items to outweigh the noise in that.
     for (const [count, ms] of [
       [100_000, 0.01],
       [1000, 1],
-      [20, 100],
+      [500, 10],
     ]) {
       const { few, many } = race({ few: ours(['block', count, ms]), many: ours(['block', count * 3, ms]) }, 3);
       const cpuMs = (many.cpuMs - few.cpuMs) / (count * 2);
