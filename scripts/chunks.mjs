@@ -9,49 +9,33 @@ import path from 'node:path';
 import { build } from 'esbuild';
 import { LOADER, lazily } from './lazy-imports.mjs';
 
-const anyOf = (...patterns) => new RegExp(`^(${patterns.join('|')})$`);
-
-/** A module belongs to the first chunk that matches it. */
+/** The folders under src/ that each chunk is made of. A folder that is not listed goes with the one above it. */
 const CHUNKS = {
-  [LOADER]: anyOf('load/.*'),
-  base: anyOf(
-    'common/(lazy|dependency|debug|values|context|clock|spare-timer|process-settings|node-modules|urls|descriptors|process-tree)',
-    'wire/(frame|pipe|file)',
-    'writes/notes',
-    'capture/(plan|segment|patches|transfer|inspect/session|modules/externals)',
-    'capture/codec/(writer|reader|table|loan|encoding|encoder|decoding|decoder|shapes|by-reference|extra-keys|detours)',
-  ),
-  changes: anyOf('capture/changes/(?!plan-packages|own-code).*', 'child/reference'),
-  child: anyOf('child/(?!descriptors|pace|leash).*'),
-  call: anyOf(
-    'common/(errors|text|per-process|print|cores)',
-    'options/.*',
-    'schedule/(?!stop-rules).*',
-    'iterable/(?!stream|extend).*',
-    'backends/(?!thread|inline).*',
-    'pool/(pool|later|fork)',
-    'writes/caller',
-    'capture/(inspect/(internals|scripts)|syntax/mode|closure/self-contained|modules/(stubs|genuine|global-names|ownership))',
-  ),
-  rebuild: anyOf(
-    'capture/(refusal|compile/build|closure/closure-reader|codec/object-reader|modules/(address|steps|load))',
-  ),
-  capture: anyOf('capture/.*', 'writes/(hooks|syntax/(?!rewrite|printer|tallies|starts|patterns).*)'),
-  merge: anyOf('writes/(merge|syntax)/.*'),
-  writes: anyOf('writes/.*'),
-  pool: anyOf('pool/.*'),
-  cluster: anyOf('cluster/.*'),
-  jobs: anyOf('(jobs|cli|checkpoint)/.*', 'common/files'),
-  rest: anyOf('.*'),
+  [LOADER]: ['load'],
+  base: ['common', 'wire', 'objects', 'capture', 'writes'],
+  call: ['options', 'schedule', 'iterable', 'backends', 'display', 'pool'],
+  child: ['child'],
+  closures: ['capture/closure', 'capture/classes', 'capture/compile'],
+  syntax: ['syntax', 'capture/source', 'writes/syntax'],
+  packages: ['capture/package-state'],
+  'local-writes': ['writes/local'],
+  merge: ['writes/merge'],
+  cluster: ['cluster'],
+  jobs: ['jobs', 'cli', 'checkpoint'],
 };
 /** Constants only: each chunk gets its own copy, so that they are inlined. */
-const COPIED = /^(capture\/codec\/tags|capture\/syntax\/names|common\/limits|load\/runtime|writes\/merge\/ops)$/;
+const COPIED = ['capture/codec/tags', 'capture/source/names', 'common/limits', 'load/runtime', 'writes/merge/ops'];
 
 const modules = readdirSync('src', { recursive: true })
   .filter((file) => file.endsWith('.ts') && path.dirname(file) !== '.')
   .map((file) => file.slice(0, -3).replaceAll(path.sep, '/'))
-  .filter((name) => !COPIED.test(name));
-const chunkOf = (name) => Object.keys(CHUNKS).find((chunk) => CHUNKS[chunk].test(name));
+  .filter((name) => !COPIED.includes(name));
+
+function chunkOf(name) {
+  const folder = path.posix.dirname(name);
+  if (folder === '.') throw new Error(`No chunk has the folder src/${name}. Add it to CHUNKS.`);
+  return Object.keys(CHUNKS).find((chunk) => CHUNKS[chunk].includes(folder)) ?? chunkOf(folder);
+}
 
 function linker(chunk) {
   const onResolve = ({ path: specifier, resolveDir }) => {

@@ -5,12 +5,9 @@ import { context, type Recipe, recipeOf } from '../common/context';
 import { warnOnce } from '../common/debug';
 import { once } from '../common/lazy';
 import { sourceOf } from '../common/values';
-import type { Reference } from './changes/image';
-import { PlanPackages } from './changes/plan-packages';
 import { ClosureWriter } from './closure/closure-writer';
 import type { CodeHooks } from './closure/hooks';
 import type { FunctionRecord } from './closure/record';
-import { selfContained } from './closure/self-contained';
 import type { Sharing } from './closure/sharing';
 import { Encoder } from './codec/encoder';
 import type { PackageView, Policy } from './codec/encoding';
@@ -18,8 +15,11 @@ import { Table } from './codec/table';
 import type { Packet } from './codec/writer';
 import { holdingInspector } from './inspect/session';
 import { isReplacedBuiltin } from './modules/externals';
+import type { Reference } from './package-state/image';
+import { PlanPackages } from './package-state/plan-packages';
 import { Refusal, type Spot } from './refusal';
 import { loadSegment, type SegmentKind } from './segment';
+import { selfContained } from './self-contained';
 
 export interface PlanOptions extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots'> {
   hooks?: CodeHooks;

@@ -2,13 +2,13 @@
 
 import { builtin } from '../common/lazy';
 import { isObject } from '../common/values';
-import type { Script } from './closure/self-contained';
 import type { Setting } from './codec/decoding';
 import { Table } from './codec/table';
 import { findPlaces } from './codec/unmade';
 import type { Packet } from './codec/writer';
 import type { ModuleFile } from './modules/externals';
 import { loadAll } from './modules/load';
+import type { Script } from './self-contained';
 import { decoderFor, encoderFor } from './transfer';
 
 /**

@@ -9,10 +9,10 @@ import { externals, isBuiltin, stepsTo } from '../capture/modules/externals';
 import { locate } from '../capture/modules/locate';
 import { installedRoot } from '../capture/modules/ownership';
 import { indexInternals, indexPackage } from '../capture/modules/packages';
-import { makerOf } from '../capture/prototypes';
 import { Refusal } from '../capture/refusal';
 import { builtin, once } from '../common/lazy';
 import { isObject, ownValue, sourceOf } from '../common/values';
+import { makerOf } from '../objects/prototypes';
 
 export class ClassNames {
   private readonly names = new Map<unknown, string>();

@@ -17,7 +17,7 @@ import type { Checkpoint } from '../options/types';
 import type { Outcome } from '../schedule/job';
 import { asTransferError } from '../wire/thrown';
 import { ClassNames } from './class-names';
-import { Origin } from './origin';
+import { Origin } from './marker';
 import { DIGEST_BYTES, ResultLog, type StoredResult } from './result-log';
 
 const LOG = 'results.log';

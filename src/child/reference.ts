@@ -1,9 +1,9 @@
 // A process that imports some packages, says what they hold, and ends.
 
-import { describe } from '../capture/changes/describe';
-import { noiseIn } from '../capture/changes/survey';
 import { holdingInspector } from '../capture/inspect/session';
 import { loadAll } from '../capture/modules/load';
+import { describe } from '../capture/package-state/describe';
+import { noiseIn } from '../capture/package-state/survey';
 import { timers } from '../common/clock';
 import { builtin } from '../common/lazy';
 import { saveCompiled } from '../load/compiled';

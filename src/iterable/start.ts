@@ -1,7 +1,7 @@
 // Sets a call up: checks its input, starts its workers, and captures its function meanwhile.
 
 import type { Program } from '../backends/types';
-import { takesThird } from '../capture/closure/self-contained';
+import { takesThird } from '../capture/self-contained';
 import { everyCore } from '../common/cores';
 import { optionError } from '../common/errors';
 import { type AnyFunction, codeOf } from '../common/values';

@@ -3,8 +3,8 @@
 import { askReference } from '../backends/reference';
 import type { Assignment, Backend, Program } from '../backends/types';
 import { watchFolder } from '../backends/watchdog';
-import type { Image, ImageRequest } from '../capture/changes/image';
 import { nameModule } from '../capture/modules/externals';
+import type { Image, ImageRequest } from '../capture/package-state/image';
 import { Plan } from '../capture/plan';
 import { context } from '../common/context';
 import { type Bag, noop } from '../common/values';

@@ -1,5 +1,5 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
-import type { Image, ImageRequest } from '../capture/changes/image';
+import type { Image, ImageRequest } from '../capture/package-state/image';
 import type { WriteSettings } from '../writes/notes';
 
 export interface ModuleFunction {

@@ -1,13 +1,13 @@
 // Studies the user's functions as they are captured. With 'merge', it also rewrites them to record what they do.
 
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../capture/builtins/global-names';
 import type { CodeHooks } from '../capture/closure/hooks';
 import type { FunctionRecord } from '../capture/closure/record';
 import { linksOf, spotOf } from '../capture/codec/trail';
 import { externals, isBuiltin } from '../capture/modules/externals';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../capture/modules/global-names';
-import { makerOf } from '../capture/prototypes';
 import { builtin, cached } from '../common/lazy';
 import { isNative, isObject } from '../common/values';
+import { makerOf } from '../objects/prototypes';
 import { assignmentError } from './messages';
 import type { Notes, Site } from './notes';
 import { limiterAmong } from './syntax/limiters';

@@ -1,11 +1,11 @@
 // One place in an object, whatever its kind.
 
+import { isGenuine } from '../capture/builtins/genuine';
 import { type Access, accessTo, hasInstancePrivates, privateFacts, privateFieldNames } from '../capture/classes/access';
 import { learnAccess } from '../capture/classes/original';
-import { isGenuine } from '../capture/modules/genuine';
-import { chainFrom, makerOf } from '../capture/prototypes';
 import { builtin, upsert } from '../common/lazy';
 import { type Bag, ownValue } from '../common/values';
+import { chainFrom, makerOf } from '../objects/prototypes';
 
 export const [PROPERTY, ENTRY, PRIVATE] = [0, 1, 2];
 /** What a place holds that is not there. */

@@ -1,6 +1,6 @@
 import { parse } from 'acorn';
 import { expect, test } from 'vitest';
-import { ImportUses } from '../../src/capture/syntax/import-uses';
+import { ImportUses } from '../../src/capture/source/import-uses';
 
 test.each([
   ["import 'kit';", 'bare'],

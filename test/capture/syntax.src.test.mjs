@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { applyEdits } from '../../src/capture/syntax/edits';
-import { factsOf } from '../../src/capture/syntax/facts';
+import { applyEdits } from '../../src/capture/source/edits';
+import { factsOf } from '../../src/capture/source/facts';
 
 describe('the variables of a function', () => {
   test.each([

@@ -2,8 +2,8 @@
 
 import { builtin } from '../../common/lazy';
 import { sourceOf } from '../../common/values';
-import type { ClassFacts } from '../syntax/class-facts';
-import { factsOf } from '../syntax/facts';
+import type { ClassFacts } from '../source/class-facts';
+import { factsOf } from '../source/facts';
 
 export interface Accessor {
   get(object: object): unknown;

@@ -3,12 +3,12 @@
 
 import { upsert } from '../../common/lazy';
 import { ownValue, sourceOf } from '../../common/values';
+import type { Class } from '../../objects/prototypes';
 import { ANY_ARGUMENTS, evaluateIn } from '../inspect/enter';
 import { findScope, internalsOf } from '../inspect/internals';
 import { type Handle, variableOf } from '../inspect/variable';
-import type { Class } from '../prototypes';
-import type { ClassFacts, Range } from '../syntax/class-facts';
-import { factsOf } from '../syntax/facts';
+import type { ClassFacts, Range } from '../source/class-facts';
+import { factsOf } from '../source/facts';
 import { type Access, accessTo, privateFacts, privateFieldNames } from './access';
 import { arePartsHarmless } from './harmless';
 import { learnAccess } from './original';

@@ -2,14 +2,14 @@
 
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, sourceOf } from '../../common/values';
+import type { Class } from '../../objects/prototypes';
+import { indexBuiltins } from '../builtins/catalog';
+import { LANGUAGE_GLOBALS } from '../builtins/global-names';
 import { findScope, internalsOf, readVariable } from '../inspect/internals';
-import { indexBuiltins } from '../modules/builtins';
 import { externals } from '../modules/externals';
-import { LANGUAGE_GLOBALS } from '../modules/global-names';
 import { locate } from '../modules/locate';
-import type { Class } from '../prototypes';
-import type { ClassFacts, Range } from '../syntax/class-facts';
-import { factsOf } from '../syntax/facts';
+import type { ClassFacts, Range } from '../source/class-facts';
+import { factsOf } from '../source/facts';
 
 const harmless = new WeakMap<object, boolean>();
 const READS = /^(has|get|includes|test|indexOf|at|slice)$/;

@@ -1,9 +1,9 @@
 // Makes a true instance of a class that forkoff did not rebuild. Only its constructor can add its private
 // members, so this is done only when running the constructor once more changes nothing else.
 
+import { type Class, chainFrom } from '../../objects/prototypes';
 import { ANY_ARGUMENTS, doorsOf, evaluateIn } from '../inspect/enter';
-import { type Class, chainFrom } from '../prototypes';
-import { accessSource } from '../syntax/class-facts';
+import { accessSource } from '../source/class-facts';
 import { type Access, accessTo, hasInstancePrivates, privateFacts } from './access';
 import { arePartsHarmless, isHarmless } from './harmless';
 

@@ -2,13 +2,13 @@
 
 import { upsert } from '../../common/lazy';
 import { type AnyFunction, isObject, ownValue } from '../../common/values';
+import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
 import { buildUnit } from '../compile/build';
 import { unitOf } from '../compile/units';
 import { findScope, internalsOf, privateFieldsOf, readVariable } from '../inspect/internals';
 import { listedScript } from '../inspect/scripts';
-import { type Class, chainFrom, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
-import { factsOf } from '../syntax/facts';
+import { factsOf } from '../source/facts';
 import { type Accessor, accessTo, overlaid, privateFacts, restoring, standIns } from './access';
 
 const privateMethods = new WeakMap<object, Map<string, PropertyDescriptor>>();

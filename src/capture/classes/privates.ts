@@ -1,7 +1,7 @@
 // Copies the `#private` state of instances.
 
+import type { Class } from '../../objects/prototypes';
 import { privateFieldsOf } from '../inspect/internals';
-import type { Class } from '../prototypes';
 import { Refusal } from '../refusal';
 import { accessTo, privateFacts, privateFieldNames, restoring, standIns } from './access';
 import { constructBare, onTopOf } from './bare';

@@ -2,8 +2,8 @@
 // its own, hidden copies of the methods that use them.
 import { upsert } from '../../common/lazy';
 import { sourceOf } from '../../common/values';
-import { type Class, chainFrom, makerOf } from '../prototypes';
-import { factsOf } from '../syntax/facts';
+import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
+import { factsOf } from '../source/facts';
 import { overlaid, privateFacts, standIns } from './access';
 import { outsideCopy, standInRefusal } from './outside';
 

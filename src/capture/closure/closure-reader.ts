@@ -2,8 +2,9 @@
 
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
-import { readChange } from '../changes/change-codec';
-import { readUnset } from '../changes/unset';
+import type { Class } from '../../objects/prototypes';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
+import { STUB_LEFT } from '../builtins/stubs';
 import { restoring } from '../classes/access';
 import { privateView } from '../classes/outside';
 import { writePrivate } from '../classes/privates';
@@ -11,12 +12,11 @@ import { type CodeReader, type Decoding, unknownTag } from '../codec/decoding';
 import { readProperties, readProperty } from '../codec/object-reader';
 import * as Tag from '../codec/tags';
 import { type Built, buildUnit, Cell, type Runtime } from '../compile/build';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../modules/global-names';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
-import { STUB_LEFT } from '../modules/stubs';
+import { readChange } from '../package-state/change-codec';
+import { readUnset } from '../package-state/unset';
 import { propertySwap } from '../patches';
-import type { Class } from '../prototypes';
-import { THIS } from '../syntax/names';
+import { THIS } from '../source/names';
 import type { Code } from './code';
 
 const RUNTIME: Runtime = { restoring: () => restoring, privateView: () => privateView };

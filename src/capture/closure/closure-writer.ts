@@ -4,6 +4,7 @@
 import { recipeOf } from '../../common/context';
 import { debug } from '../../common/debug';
 import { type AnyFunction, isObject, ownValue, sourceOf } from '../../common/values';
+import { type Class, makerOf } from '../../objects/prototypes';
 import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
 import { writeExternal, writePromoted } from '../codec/by-reference';
@@ -16,9 +17,8 @@ import { type Unit, unitOf } from '../compile/units';
 import { findScope, readVariable, UNINITIALIZED } from '../inspect/internals';
 import { isBuiltin } from '../modules/externals';
 import { locate, type Whereabouts } from '../modules/locate';
-import { type Class, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
-import { isStrict } from '../syntax/surroundings';
+import { isStrict } from '../source/surroundings';
 import { checkBudget } from './budget';
 import type { Code, Making } from './code';
 import type { CodeHooks } from './hooks';

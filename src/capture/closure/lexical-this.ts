@@ -1,10 +1,10 @@
 // Works out the `this` of an arrow function, which its scopes do not show.
 
 import { isNative, sourceOf } from '../../common/values';
+import { chainFrom, makerOf } from '../../objects/prototypes';
 import { evaluateIn } from '../inspect/enter';
-import { chainFrom, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
-import { factsOf } from '../syntax/facts';
+import { factsOf } from '../source/facts';
 import type { FunctionRecord } from './record';
 
 /** Whether the arrow stands in the constructor or a field of the holder's class. This spares turning the debugger on. */

@@ -13,8 +13,8 @@ import { proxyParts } from '../inspect/internals';
 import { isExportGetter } from '../modules/externals';
 import { Loader, ownModule } from '../modules/importers';
 import { Refusal } from '../refusal';
-import { exportsAs } from '../syntax/module-facts';
-import type { Usage } from '../syntax/usage';
+import { exportsAs } from '../source/module-facts';
+import type { Usage } from '../source/usage';
 import type { Code } from './code';
 import type { LiveBinding } from './sharing';
 

@@ -7,10 +7,10 @@ import { type FunctionInternals, internalsOf, type Scope } from '../inspect/inte
 import type { Script } from '../inspect/scripts';
 import type { Whereabouts } from '../modules/locate';
 import { packageName } from '../modules/ownership';
-import type { ClassFacts } from '../syntax/class-facts';
-import { type Facts, factsOf } from '../syntax/facts';
-import { ARGUMENTS, IMPORT, THIS } from '../syntax/names';
-import type { Usage } from '../syntax/usage';
+import type { ClassFacts } from '../source/class-facts';
+import { type Facts, factsOf } from '../source/facts';
+import { ARGUMENTS, IMPORT, THIS } from '../source/names';
+import type { Usage } from '../source/usage';
 
 export interface Variable {
   name: string;

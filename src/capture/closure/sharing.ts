@@ -6,7 +6,7 @@ import { isNative, ownValue } from '../../common/values';
 import { internalsOf, readVariable, type Scope, UNINITIALIZED } from '../inspect/internals';
 import { type Handle, variableOf } from '../inspect/variable';
 import { Refusal } from '../refusal';
-import { type Binding, isSameBinding } from '../syntax/module-facts';
+import { type Binding, isSameBinding } from '../source/module-facts';
 import type { FunctionRecord, Variable } from './record';
 
 interface Use {

@@ -2,16 +2,16 @@
 
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, isObject, ownValue, wordsIn } from '../../common/values';
+import { indexBuiltins, indexByLooks, indexLazyBuiltins } from '../builtins/catalog';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
+import { allStubs, globalStub, globalStubs, moduleStubs, STUB_LEFT, type Stub } from '../builtins/stubs';
 import type { Encoding } from '../codec/encoding';
 import { writeProperty } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
 import { internalsOf } from '../inspect/internals';
 import { listedScript } from '../inspect/scripts';
-import { indexBuiltins, indexByLooks, indexLazyBuiltins } from '../modules/builtins';
 import { isBuiltin } from '../modules/externals';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../modules/global-names';
 import { packageRoot } from '../modules/ownership';
-import { allStubs, globalStub, globalStubs, moduleStubs, STUB_LEFT, type Stub } from '../modules/stubs';
 
 /** A fake clock moves only when the caller moves it, so in a worker what waits for it would wait for ever. */
 const SCHEDULES = /^((set|clear)(Timeout|Interval|Immediate)|nextTick|queueMicrotask)$/;

@@ -3,11 +3,11 @@
 
 import { builtin, upsert } from '../../common/lazy';
 import { isObject, sourceOf, wordsIn } from '../../common/values';
+import { chainFrom, makerOf } from '../../objects/prototypes';
 import { privateFacts } from '../classes/access';
 import type { Detours } from '../codec/detours';
 import { keyOf, linksOf, type Trail } from '../codec/trail';
 import { isBuiltin } from '../modules/externals';
-import { chainFrom, makerOf } from '../prototypes';
 
 /** Past this many, the value is refused: each costs another try. */
 const MOST_LEFT_OUT = 64;

@@ -2,13 +2,13 @@
 
 import { builtin } from '../../common/lazy';
 import { ownValue } from '../../common/values';
+import { isUserGlobal } from '../builtins/stubs';
 import { findScope, readVariable } from '../inspect/internals';
 import { asLoader, Loader, metaLoader } from '../modules/importers';
-import { isUserGlobal } from '../modules/stubs';
 import { Refusal } from '../refusal';
-import { ARGUMENTS, IMPORT, META, THIS } from '../syntax/names';
-import { nodesAround } from '../syntax/surroundings';
-import type { Usage } from '../syntax/usage';
+import { ARGUMENTS, IMPORT, META, THIS } from '../source/names';
+import { nodesAround } from '../source/surroundings';
+import type { Usage } from '../source/usage';
 import { lexicalThis, type ThisClues } from './lexical-this';
 import type { FunctionRecord } from './record';
 

@@ -2,13 +2,13 @@
 
 import { once, upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
+import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
+import { indexBuiltins, indexCore, indexLazyBuiltins } from '../builtins/catalog';
+import { hidden } from '../builtins/hidden';
 import { hasInstancePrivates } from '../classes/access';
-import { indexBuiltins, indexCore, indexLazyBuiltins } from '../modules/builtins';
 import { externals, isBuiltin } from '../modules/externals';
-import { hidden } from '../modules/hidden';
 import { locate } from '../modules/locate';
 import { indexInternals } from '../modules/packages';
-import { type Class, chainFrom, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
 import { BARE_KINDS, type Kind, LANGUAGE_KINDS, OBJECT_KIND } from './kinds';
 import { nodeKinds } from './node-kinds';

@@ -1,10 +1,10 @@
 // Reads what `object-writer.ts` wrote.
 
 import { type Bag, ownValue } from '../../common/values';
+import { type Class, makerOf } from '../../objects/prototypes';
 import { privateFieldNames } from '../classes/access';
 import { withPrivates, writePrivate } from '../classes/privates';
 import { isOverlay } from '../classes/stand-in';
-import { type Class, makerOf } from '../prototypes';
 import type { Decoding } from './decoding';
 import { ERROR_KIND } from './kinds';
 import { kindNamed } from './layout';

@@ -1,13 +1,13 @@
 // Writes any object: its kind, prototype, private state and properties.
 import { builtin } from '../../common/lazy';
 import { type Bag, isBound, isNative, messageOf } from '../../common/values';
+import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
+import { hasMethods, indexByLooks, indexCore } from '../builtins/catalog';
+import { searchIfIntrinsic } from '../builtins/search';
 import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
-import { searchIfIntrinsic } from '../modules/builtin-search';
-import { hasMethods, indexByLooks, indexCore } from '../modules/builtins';
 import { externals, isBuiltin } from '../modules/externals';
 import { locate } from '../modules/locate';
-import { type Class, chainFrom, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
 import { refuseCode, writeByReference, writePromise } from './by-reference';
 import { RESTART } from './detours';

@@ -1,8 +1,8 @@
 // Writes what is no ordinary object, and the steps that follow a value.
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, isObject } from '../../common/values';
+import { indexCore } from '../builtins/catalog';
 import { proxyParts } from '../inspect/internals';
-import { indexCore } from '../modules/builtins';
 import { lateMembers } from '../modules/late-members';
 import { packageWeaks } from '../modules/packages';
 import { Refusal } from '../refusal';

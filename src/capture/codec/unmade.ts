@@ -2,8 +2,8 @@
 // value, as `this` holds `this.db`. Until it is made those places are empty, as they were in the caller.
 import { builtin } from '../../common/lazy';
 import { ownValue } from '../../common/values';
+import { chainFrom, makerOf } from '../../objects/prototypes';
 import { accessTo, privateFieldNames } from '../classes/access';
-import { chainFrom, makerOf } from '../prototypes';
 
 export class Unmade {
   private readonly places: ((value: unknown) => void)[] = [];

@@ -3,7 +3,7 @@ import type { SourceMap } from 'node:module';
 import { builtin, cached } from '../../common/lazy';
 import { fileOf } from '../../common/urls';
 import { listedScript, listScripts, UNNAMED_SCRIPT } from '../inspect/scripts';
-import type { Shift } from '../syntax/edits';
+import type { Shift } from '../source/edits';
 
 export interface Place {
   url: string;

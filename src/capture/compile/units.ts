@@ -1,9 +1,9 @@
 // A unit is one function's source, ready to be compiled on the other side.
 
-import type { Member } from '../syntax/class-facts';
-import { applyEdits, type Edit, insert } from '../syntax/edits';
-import type { Facts } from '../syntax/facts';
-import { RUNTIME_NAMES } from '../syntax/names';
+import type { Member } from '../source/class-facts';
+import { applyEdits, type Edit, insert } from '../source/edits';
+import type { Facts } from '../source/facts';
+import { RUNTIME_NAMES } from '../source/names';
 import { noteShifts, type Place } from './stacks';
 
 export interface Unit extends Place {

@@ -7,7 +7,7 @@
 import type { Debugger } from 'node:inspector';
 import { builtin, once } from '../../common/lazy';
 import { type AnyFunction, isNative, noop, ownValue, sourceOf } from '../../common/values';
-import { chainFrom } from '../prototypes';
+import { chainFrom } from '../../objects/prototypes';
 import { internalsOf } from './internals';
 import { inspector } from './session';
 

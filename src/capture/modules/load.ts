@@ -3,9 +3,9 @@ import { builtin } from '../../common/lazy';
 import { codeOf } from '../../common/values';
 import { importModule } from '../../load/chunks';
 import { withCompileCache } from '../../load/packages';
-import { ownExports } from './builtins';
+import { ownExports } from '../builtins/catalog';
+import { hidden, rarelyHeld } from '../builtins/hidden';
 import type { ModuleFile, Origin } from './externals';
-import { hidden, rarelyHeld } from './hidden';
 
 /**
  * A module's exports, synchronously. An ES module comes from the cache that `import` uses: a plain `require`

@@ -2,12 +2,12 @@
 
 import { builtin } from '../../common/lazy';
 import { isBound, isNative } from '../../common/values';
+import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins, indexOwnExports } from '../builtins/catalog';
+import { isGenuine, runtimeScripts } from '../builtins/genuine';
+import { searchBuiltins, searchDisplaced } from '../builtins/search';
 import { type FunctionInternals, internalsOf } from '../inspect/internals';
 import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
-import { searchBuiltins, searchDisplaced } from './builtin-search';
-import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins, indexOwnExports } from './builtins';
 import { type External, externals, isBuiltin, namedModules } from './externals';
-import { isGenuine, runtimeScripts } from './genuine';
 import { loadedModule } from './loaded';
 import { entryFile, packageRoot } from './ownership';
 import { indexInternals, indexModule, indexPackage } from './packages';

@@ -1,6 +1,6 @@
 // Finds out whether items have changed the globals, the built-in classes or the built-in modules.
 
-import { isGenuine } from '../../capture/modules/genuine';
+import { isGenuine } from '../../capture/builtins/genuine';
 import { builtin } from '../../common/lazy';
 import { loadedPublicModules, loadList } from '../../common/node-modules';
 import { type Bag, isNative, isObject, ownValue } from '../../common/values';

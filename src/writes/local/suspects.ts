@@ -1,10 +1,10 @@
 // Puts the notes on a job's functions together: which objects may be written, and which changes are worth a word.
 
 import type { Closure } from '../../capture/codec/table';
-import { makerOf } from '../../capture/prototypes';
-import { THIS } from '../../capture/syntax/names';
+import { THIS } from '../../capture/source/names';
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, isObject } from '../../common/values';
+import { makerOf } from '../../objects/prototypes';
 import { CALLED, FIRST, notesOf, type Site, UNKNOWN } from '../notes';
 import { ABSENT, PRIVATE, PROPERTY } from '../slots';
 import { type Difference, stateOf } from '../state';

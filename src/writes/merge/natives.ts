@@ -6,7 +6,7 @@ import { ABSENT, ENTRY, PROPERTY, peek } from '../slots';
 import { stateOf } from '../state';
 import type { Journal } from './journal';
 import * as Op from './ops';
-import { keyIn, Place, readProperty, removeProperty } from './place';
+import { keyIn, Place, readProperty, removeProperty } from './tracked-place';
 
 export interface Invocation {
   journal: Journal;

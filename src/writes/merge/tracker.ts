@@ -8,7 +8,7 @@ import type { Reading } from '../syntax/patterns';
 import { give, handOver, invoke } from './calls';
 import type { Journal } from './journal';
 import * as Op from './ops';
-import { Place, readProperty, removeProperty } from './place';
+import { Place, readProperty, removeProperty } from './tracked-place';
 
 const { isProxy } = builtin('util').types;
 

@@ -3,9 +3,9 @@
 import type { FunctionRecord } from '../../capture/closure/record';
 import { linksOf } from '../../capture/codec/trail';
 import { isBuiltin } from '../../capture/modules/externals';
-import { chainFrom, makerOf } from '../../capture/prototypes';
 import { builtin } from '../../common/lazy';
 import { isObject, sourceOf } from '../../common/values';
+import { chainFrom, makerOf } from '../../objects/prototypes';
 
 const LONGEST = 50_000;
 const COUNT = '#?[\\w$]+';

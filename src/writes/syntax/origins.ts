@@ -1,7 +1,7 @@
 // Where the object that an expression gives may come from.
 
 import type { AnyNode } from 'acorn';
-import { THIS } from '../../capture/syntax/names';
+import { THIS } from '../../capture/source/names';
 import { CALLED, FIRST, UNKNOWN } from '../notes';
 import { ANY, type Definition, isFunction, keyName, methodCall, type Tree } from './tree';
 

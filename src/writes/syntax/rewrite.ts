@@ -9,7 +9,7 @@ import type {
   MemberExpression,
   Pattern,
 } from 'acorn';
-import { RUNTIME_NAMES } from '../../capture/syntax/names';
+import { RUNTIME_NAMES } from '../../capture/source/names';
 import * as Op from '../merge/ops';
 import type { Fill } from './fills';
 import type { Guard } from './guards';

@@ -1,10 +1,10 @@
 // One function's syntax, with what each local name may hold and what becomes of each value.
 
 import type { AnyNode, Function as FunctionNode, Identifier, Pattern, VariableDeclaration } from 'acorn';
-import { forEachChild, parseFunction } from '../../capture/syntax/parse';
-import { namesIn, References } from '../../capture/syntax/references';
-import { isAssigned } from '../../capture/syntax/usage';
+import { isAssigned } from '../../capture/source/usage';
 import { upsert } from '../../common/lazy';
+import { forEachChild, parseFunction } from '../../syntax/parse';
+import { namesIn, References } from '../../syntax/scopes';
 
 export interface Definition {
   at: AnyNode;

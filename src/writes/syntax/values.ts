@@ -1,7 +1,7 @@
 // What a stored value is made from. A cache's value is worked out from its key; anything else comes from the item.
 
 import type { AnyNode, Identifier } from 'acorn';
-import { forEachChild } from '../../capture/syntax/parse';
+import { forEachChild } from '../../syntax/parse';
 import { placeOf } from './places';
 import { contains, type Definition, isFunction, keyName, nodesIn, type Tree } from './tree';
 

@@ -3,10 +3,10 @@
 import type { AnyNode, Program } from 'acorn';
 import { builtin, cached } from '../../common/lazy';
 import { isNative, ownValue, sourceOf } from '../../common/values';
+import { nodesAt, parseScript } from '../../syntax/parse';
 import { type FunctionInternals, internalsOf, readVariable } from '../inspect/internals';
 import { listedScript, scriptSource } from '../inspect/scripts';
-import { MAY_DEPEND_ON_MODE } from './mode';
-import { nodesAt, parseScript } from './parse';
+import { MAY_DEPEND_ON_MODE } from '../strict-mode';
 
 const programs = new Map<string, { program: Program | undefined }>();
 

@@ -2,12 +2,12 @@
 
 import { builtin } from '../../common/lazy';
 import { isBound, isNative, isObject, ownValue } from '../../common/values';
-import { builtinRoots } from './builtins';
-import { type External, externals, isBuiltin, remember, type Step } from './externals';
+import { type External, externals, isBuiltin, remember, type Step } from '../modules/externals';
+import { keyStep } from '../modules/steps';
+import { builtinRoots } from './catalog';
 import { isGenuine } from './genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
 import { hidden, rarelyHeld } from './hidden';
-import { keyStep } from './steps';
 import { allStubs, type Stub } from './stubs';
 
 const MAX_STEPS = 6;

@@ -1,8 +1,8 @@
 // Some packages keep their registry on the global object, so that all their copies share it.
 
 import { ownValue } from '../../common/values';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
 import type { ModuleFile } from '../modules/externals';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../modules/global-names';
 import { textOf } from '../modules/loaded';
 import { installedRoot } from '../modules/ownership';
 import { keyStep } from '../modules/steps';

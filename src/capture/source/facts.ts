@@ -1,12 +1,12 @@
 // All that capture needs to know about a function's source, worked out once for each distinct text.
 import type { AnyNode, Function as FunctionNode, Identifier } from 'acorn';
 import { cached, upsert } from '../../common/lazy';
+import { parseFunction } from '../../syntax/parse';
+import { type Reference, References } from '../../syntax/scopes';
 import { Refusal } from '../refusal';
 import { type ClassFacts, classFacts } from './class-facts';
 import { type Edit, insert } from './edits';
 import { ARGUMENTS, IMPORT, META, RUNTIME_NAMES, THIS } from './names';
-import { parseFunction } from './parse';
-import { type Reference, References } from './references';
 import { isCalled, literalText, Usage } from './usage';
 
 export interface Facts {

@@ -1,6 +1,6 @@
 // How a function uses one outside variable.
 import type { AnyNode } from 'acorn';
-import type { Parents, Reference } from './references';
+import type { Parents, Reference } from '../../syntax/scopes';
 
 export interface Site {
   start: number;

@@ -1,14 +1,14 @@
 // An arrow that mentions nothing from outside needs neither a parser nor a graph, only its source. Finding that
 // out costs a fraction of a full capture, which matters most at a cold start.
 
-import { builtin } from '../../common/lazy';
-import { type AnyFunction, isNative, ownValue, sourceOf, wordsIn } from '../../common/values';
-import { type FunctionInternals, findScope, internalsOf } from '../inspect/internals';
-import { nearbyScript, UNNAMED_SCRIPT } from '../inspect/scripts';
-import { releaseInspector } from '../inspect/session';
-import { globalStubs, isUserGlobal } from '../modules/stubs';
-import { factsOf } from '../syntax/facts';
-import { MAY_DEPEND_ON_MODE } from '../syntax/mode';
+import { builtin } from '../common/lazy';
+import { type AnyFunction, isNative, ownValue, sourceOf, wordsIn } from '../common/values';
+import { globalStubs, isUserGlobal } from './builtins/stubs';
+import { type FunctionInternals, findScope, internalsOf } from './inspect/internals';
+import { nearbyScript, UNNAMED_SCRIPT } from './inspect/scripts';
+import { releaseInspector } from './inspect/session';
+import { factsOf } from './source/facts';
+import { MAY_DEPEND_ON_MODE } from './strict-mode';
 
 const SIMPLE_ARROW = /^(async\s*)?(\([\w\s,$]*\)|[\w$]+)\s*=>/;
 const NEEDS_PARSING = /\b(this|super|import|arguments|eval|target|globalThis|global|fetch)\b|[#\\\u0080-\uffff]/;

@@ -2,6 +2,7 @@
 
 import { builtin } from '../../common/lazy';
 import { noop, ownValue } from '../../common/values';
+import { chainFrom, makerOf } from '../../objects/prototypes';
 import { accessTo, privateFieldNames } from '../classes/access';
 import { learnAccess } from '../classes/original';
 import type { Decoding } from '../codec/decoding';
@@ -16,7 +17,6 @@ import type { Address, Key, ModuleFile } from '../modules/externals';
 import { packageName } from '../modules/ownership';
 import { entriesOf, keyIn } from '../modules/steps';
 import { propertySwap, type Swap, swapOf } from '../patches';
-import { chainFrom, makerOf } from '../prototypes';
 import { Refusal } from '../refusal';
 import { bytesOf, elementsOf, weakEntry } from './contents';
 import { type Change, holderName, nameOfChange } from './differences';

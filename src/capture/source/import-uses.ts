@@ -2,8 +2,8 @@
 
 import type { AnyNode, Pattern, Program } from 'acorn';
 import { upsert } from '../../common/lazy';
-import { forEachChild } from './parse';
-import { namesIn, type Parents } from './references';
+import { forEachChild } from '../../syntax/parse';
+import { namesIn, type Parents } from '../../syntax/scopes';
 import { isAssigned, isCalled, literalText, nameOf } from './usage';
 
 /** `bare`: imported for its effects alone. `read`: nothing that could change it. `touched`: anything else. */

@@ -1,7 +1,7 @@
 import type { AnyNode, Options, Parser, Program } from 'acorn';
-import { cachedDependency, dependency } from '../../common/dependency';
-import { once } from '../../common/lazy';
-import { Refusal } from '../refusal';
+import { Refusal } from '../capture/refusal';
+import { cachedDependency, dependency } from '../common/dependency';
+import { once } from '../common/lazy';
 
 const acorn = once(() => cachedDependency<typeof import('acorn')>('acorn'));
 

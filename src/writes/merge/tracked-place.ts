@@ -1,8 +1,8 @@
 // A property, an entry or a private field, as rewritten code reads and writes it.
 
-import { chainFrom } from '../../capture/prototypes';
 import { builtin } from '../../common/lazy';
 import type { Bag } from '../../common/values';
+import { chainFrom } from '../../objects/prototypes';
 import { ABSENT, collectionOf, ENTRY, PROPERTY } from '../slots';
 import type { Journal } from './journal';
 import type { MemoryLog } from './memory';

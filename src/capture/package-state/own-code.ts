@@ -2,14 +2,14 @@
 // changed it, and most packages are never touched outside `fn`: those need no comparing.
 import { builtin, cached, once, upsert } from '../../common/lazy';
 import { type Bag, isObject, wordsIn } from '../../common/values';
+import { parseScript } from '../../syntax/parse';
 import { listScripts, scriptSource } from '../inspect/scripts';
 import { isExportGetter } from '../modules/externals';
 import { loadedCommonJs, loadFile } from '../modules/load';
 import { loadedPackages, type PackageGraph } from '../modules/loaded';
 import { isOfRunner, packageName, packageNamedBy, packageRoot } from '../modules/ownership';
-import { type GlobalUse, setsGlobal } from '../syntax/global-uses';
-import { type ImportUse, ImportUses, type Question } from '../syntax/import-uses';
-import { parseScript } from '../syntax/parse';
+import { type GlobalUse, setsGlobal } from '../source/global-uses';
+import { type ImportUse, ImportUses, type Question } from '../source/import-uses';
 
 /** A larger file is most likely a bundle, and is not worth parsing. */
 const MOST_PARSED = 300_000;

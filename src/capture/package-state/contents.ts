@@ -1,16 +1,16 @@
 // What one object of a package holds. The caller and a fresh process read it alike, so that the two can be compared.
 import { builtin, upsert } from '../../common/lazy';
 import { type Bag, isBound, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { chainFrom, makerOf } from '../../objects/prototypes';
+import { indexBuiltins, indexByLooks, indexCore } from '../builtins/catalog';
+import { isGenuine, isNamedInNode } from '../builtins/genuine';
 import { mayHaveExtraKeys } from '../codec/extra-keys';
 import { findKind } from '../codec/layout';
 import { isWasmMemory, privateFieldsOf, UNINITIALIZED } from '../inspect/internals';
 import { addressOf } from '../modules/address';
-import { indexBuiltins, indexByLooks, indexCore } from '../modules/builtins';
 import { externals, isBuiltin, isExportGetter, type Key, type Step } from '../modules/externals';
-import { isGenuine, isNamedInNode } from '../modules/genuine';
 import { asLoader } from '../modules/importers';
 import { entriesOf, keyStep, partsOf } from '../modules/steps';
-import { chainFrom, makerOf } from '../prototypes';
 
 export interface Contents {
   /** An object can stand for one of a fresh import only if their shapes are equal. */

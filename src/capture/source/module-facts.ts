@@ -1,9 +1,9 @@
 // Follows an ES module's import to the variable behind it, so that a live binding stays live.
 
 import type { Program } from 'acorn';
+import { namesIn } from '../../syntax/scopes';
 import { listedScript, listScripts } from '../inspect/scripts';
 import { Refusal } from '../refusal';
-import { namesIn } from './references';
 import { programOf } from './surroundings';
 import { nameOf } from './usage';
 

@@ -2,13 +2,13 @@
 
 import { upsert } from '../../common/lazy';
 import { sourceOf } from '../../common/values';
+import { isGenuine } from '../builtins/genuine';
+import { allStubs } from '../builtins/stubs';
 import { internalsOf, readVariable, type Scope } from '../inspect/internals';
 import { type Address, externals, type Step, stepsTo } from '../modules/externals';
-import { isGenuine } from '../modules/genuine';
 import { loadFile } from '../modules/load';
 import { installedRoot } from '../modules/ownership';
 import { keyStep } from '../modules/steps';
-import { allStubs } from '../modules/stubs';
 import { ContentsReader, FENCED, isWeak, tokenOf, weakEntry } from './contents';
 import { fenceOf, type Image, type ImageNode, type ImageRequest, type Token } from './image';
 

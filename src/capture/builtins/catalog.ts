@@ -2,7 +2,7 @@
 import { builtin, once } from '../../common/lazy';
 import { type Bag, isBound, isNative, isObject, ownValue } from '../../common/values';
 import { loadChunk } from '../../load/chunks';
-import { type External, externals, isBuiltin, remember, rememberRoot } from './externals';
+import { type External, externals, isBuiltin, remember, rememberRoot } from '../modules/externals';
 import { isGenuine } from './genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
 import { hidden } from './hidden';
