@@ -10,16 +10,16 @@ export class Patches {
     return this.swaps.length === 0;
   }
 
-  /** Only while they are lifted. */
+  /** Only while they are reverted. */
   add(swap: Swap): void {
     this.swaps.push(swap);
   }
 
-  lay(): void {
+  apply(): void {
     for (const swap of this.swaps) swap();
   }
 
-  lift(): void {
+  revert(): void {
     for (let at = this.swaps.length - 1; at >= 0; at--) this.swaps[at]();
   }
 }

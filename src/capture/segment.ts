@@ -8,7 +8,7 @@ import { findPlaces } from './codec/unmade';
 import type { Packet } from './codec/writer';
 import type { ModuleFile } from './modules/externals';
 import { loadAll } from './modules/load';
-import type { Script } from './self-contained';
+import type { ArrowScript } from './self-contained';
 import { decoderFor, encoderFor } from './transfer';
 
 /**
@@ -46,7 +46,7 @@ export function readSegment(packet: Packet, table: Table, { relocate, tracker }:
   const values = decoder.next() as unknown[];
   table.extend(decoder.seen, decoder.met);
   if (kind === 'script') {
-    const { text, url: filename, line: lineOffset, column: columnOffset } = values[0] as Script;
+    const { text, url: filename, line: lineOffset, column: columnOffset } = values[0] as ArrowScript;
     const fn = builtin('vm').runInThisContext(text, { filename, lineOffset, columnOffset });
     return { kind: 'parts', values: values.with(0, fn) };
   }

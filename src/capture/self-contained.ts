@@ -13,7 +13,7 @@ import { MAY_DEPEND_ON_MODE } from './strict-mode';
 const SIMPLE_ARROW = /^(async\s*)?(\([\w\s,$]*\)|[\w$]+)\s*=>/;
 const NEEDS_PARSING = /\b(this|super|import|arguments|eval|target|globalThis|global|fetch)\b|[#\\\u0080-\uffff]/;
 
-export interface Script {
+export interface ArrowScript {
   text: string;
   url: string;
   line: number;
@@ -37,7 +37,7 @@ function scriptFor(
   fn: AnyFunction,
   source: string,
   { scopes, scriptId, line, column }: FunctionInternals,
-): Script | undefined {
+): ArrowScript | undefined {
   const isStrict = scopes.some(({ description }) => description === 'Module');
   if (!isStrict && MAY_DEPEND_ON_MODE.test(source)) return undefined;
   const words = new Set(wordsIn(source));
@@ -51,7 +51,7 @@ function scriptFor(
 }
 
 /** A script that gives `fn` again, if nothing else is needed for that. */
-export function selfContained(fn: unknown): Script | undefined {
+export function selfContained(fn: unknown): ArrowScript | undefined {
   if (typeof fn !== 'function' || builtin('util').types.isProxy(fn) || Reflect.ownKeys(fn).length !== 2)
     return undefined;
   const source = sourceOf(fn);

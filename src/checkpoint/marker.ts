@@ -22,7 +22,7 @@ const MOST_NAMED = 5;
 
 type Hashes = [label: string, hash: string][];
 
-interface Marker {
+interface MarkerFile {
   fn: string;
   returns: string;
   /** These are absent from what the first release stored, and are learnt when it is resumed. */
@@ -37,10 +37,10 @@ export interface Keeping extends Pick<Checkpoint, 'onChange'> {
   reset(): void;
 }
 
-export class Origin {
+export class Marker {
   private readonly file: string;
   private readonly root: string;
-  private readonly head: Pick<Marker, 'fn' | 'returns'>;
+  private readonly head: Pick<MarkerFile, 'fn' | 'returns'>;
   private readonly classes: Map<string, string>;
   private readonly files: Map<string, string>;
   private readonly values: Map<string, string>;
@@ -68,7 +68,7 @@ export class Origin {
     this.root = projectRootOf(start ? dirname(start) : process.cwd());
     this.head = { fn: hashOfFn(program, plan), returns };
     this.hasWarned = !warns;
-    const found = readMarker<Marker>(this.file, FORMAT);
+    const found = readMarker<MarkerFile>(this.file, FORMAT);
     if (!found && hasLog)
       throw optionError(`The results.log in ${keeping.dir} is not part of a checkpoint. Use another folder.`);
     [this.classes, this.files, this.values] = [new Map(found?.classes), new Map(found?.files), new Map(found?.values)];
@@ -172,7 +172,7 @@ export class Origin {
   }
 
   private write(): void {
-    const marker: Marker = {
+    const marker: MarkerFile = {
       ...this.head,
       classes: [...this.classes],
       files: [...this.files],

@@ -17,7 +17,7 @@ import type { Checkpoint } from '../options/types';
 import type { Outcome } from '../schedule/job';
 import { asTransferError } from '../wire/thrown';
 import { ClassNames } from './class-names';
-import { Origin } from './marker';
+import { Marker } from './marker';
 import { DIGEST_BYTES, ResultLog, type StoredResult } from './result-log';
 
 const LOG = 'results.log';
@@ -43,7 +43,7 @@ export class CheckpointStore {
   /** When `fn` sees the whole array, a result depends on all of it. */
   private readonly arrayDigest: Buffer[];
   private readonly log: ResultLog;
-  private readonly origin: Origin;
+  private readonly marker: Marker;
   private isClosed = false;
 
   constructor(
@@ -56,19 +56,19 @@ export class CheckpointStore {
     const logFile = builtin('path').join(dir, LOG);
     const reset = (): void => (this.log ? this.log.clear() : builtin('fs').rmSync(logFile, { force: true }));
     try {
-      this.origin = new Origin({ dir, onChange, reset }, program, plan, builtin('fs').existsSync(logFile));
+      this.marker = new Marker({ dir, onChange, reset }, program, plan, builtin('fs').existsSync(logFile));
       this.log = new ResultLog(logFile);
     } catch (error) {
       throw unusable(error, dir);
     }
-    program.onFiles = (files) => this.origin.meetFiles(files);
+    program.onFiles = (files) => this.marker.meetFiles(files);
     const file = settings.module && fileOf(settings.module.url);
     const exported = file ? (): unknown[] => Object.values(require(file)) : undefined;
     this.names = new ClassNames(
       plan.table,
       () => plan.packageRoots,
       exported,
-      (name, maker) => this.origin.meetClass(name, maker),
+      (name, maker) => this.marker.meetClass(name, maker),
     );
     const table = new Table();
     table.weak.push(...plan.table.weak);
@@ -101,7 +101,7 @@ export class CheckpointStore {
     const packet = this.log.find(index, digest);
     try {
       const found = packet && { value: decoderFor(packet, this.policy).next() };
-      if (found) this.origin.reuse();
+      if (found) this.marker.reuse();
       if (found) return found;
     } catch {
       // A result that cannot be rebuilt, as when its class is gone, is made again.
@@ -131,9 +131,9 @@ export class CheckpointStore {
 
   private append(results: StoredResult[]): void {
     const { plan, settings } = this.program;
-    if (!plan && settings.module && !this.log.hasGrown) this.origin.meetFiles(filesOfCaller());
+    if (!plan && settings.module && !this.log.hasGrown) this.marker.meetFiles(filesOfCaller());
     try {
-      this.origin.save(this.log.hasOld);
+      this.marker.save(this.log.hasOld);
       this.log.append(results);
     } catch (error) {
       throw unusable(error, this.dir);

@@ -2,31 +2,31 @@
 import type { Patches } from '../capture/patches';
 
 export class Layers {
-  private laid: Patches[] = [];
+  private applied: Patches[] = [];
 
   /** Leaves just `wanted` in force, the last on top. */
   arrange(wanted: Patches[]): void {
-    const { laid } = this;
+    const { applied } = this;
     const next = wanted.filter((patches) => !patches.isEmpty);
     let same = 0;
-    while (same < laid.length && laid[same] === next[same]) same++;
-    for (const patches of laid.slice(same).reverse()) patches.lift();
-    for (const patches of next.slice(same)) patches.lay();
-    this.laid = next;
+    while (same < applied.length && applied[same] === next[same]) same++;
+    for (const patches of applied.slice(same).reverse()) patches.revert();
+    for (const patches of next.slice(same)) patches.apply();
+    this.applied = next;
   }
 
   remove(patches: Patches): void {
-    this.arrange(this.laid.filter((each) => each !== patches));
+    this.arrange(this.applied.filter((each) => each !== patches));
   }
 
   /** Runs `act` with none in force: an address leads through packages and built-ins as they were imported. */
   beneath<T>(act: () => T): T {
-    const { laid } = this;
+    const { applied } = this;
     this.arrange([]);
     try {
       return act();
     } finally {
-      this.arrange(laid);
+      this.arrange(applied);
     }
   }
 }

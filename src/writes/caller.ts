@@ -47,7 +47,7 @@ export class ProgramWrites {
     private readonly isCall: boolean,
   ) {
     this.hooks = {
-      needsWhole: merges,
+      isMerging: merges,
       notesOn: (...given) => {
         this.isStudied = true;
         return this.study().notesOn(...given);

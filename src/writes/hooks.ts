@@ -50,7 +50,7 @@ export class WriteHooks implements CodeHooks {
 
   constructor(
     private readonly parts: Parts,
-    readonly needsWhole: boolean,
+    readonly isMerging: boolean,
   ) {}
 
   notesOn(record: FunctionRecord, all: Map<unknown, FunctionRecord>): Notes | undefined {
@@ -72,7 +72,7 @@ export class WriteHooks implements CodeHooks {
     const part = linksOf(record.trail)[1]?.value;
     const usedBy = spotOf(record.trail).variable;
     const isOfItems = part === undefined || (part !== setup && part !== teardown);
-    if (this.needsWhole && isOfItems && assigned.length > 0)
+    if (this.isMerging && isOfItems && assigned.length > 0)
       throw assignmentError({ kind: 'variable', path: assigned[0], usedBy });
     if (isOfItems && gates.length > 0) this.limiter ??= limiterAmong(gates, record, all);
     return { ...notes, sites, usedBy };
@@ -80,6 +80,6 @@ export class WriteHooks implements CodeHooks {
 
   rewrite(text: string, record: FunctionRecord): string {
     const isRoot = record.fn === this.parts.fn;
-    return this.needsWhole ? cached(rewritten, `${isRoot} ${text}`, () => rewrite(new Study(text, isRoot))) : text;
+    return this.isMerging ? cached(rewritten, `${isRoot} ${text}`, () => rewrite(new Study(text, isRoot))) : text;
   }
 }

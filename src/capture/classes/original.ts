@@ -2,7 +2,7 @@
 // members, so this is done only when running the constructor once more changes nothing else.
 
 import { type Class, chainFrom } from '../../objects/prototypes';
-import { ANY_ARGUMENTS, doorsOf, evaluateIn } from '../inspect/enter';
+import { ANY_ARGUMENTS, enterableFunctionsOf, evaluateIn } from '../inspect/enter';
 import { accessSource } from '../source/class-facts';
 import { type Access, accessTo, hasInstancePrivates, privateFacts } from './access';
 import { arePartsHarmless, isHarmless } from './harmless';
@@ -11,10 +11,12 @@ import { arePartsHarmless, isHarmless } from './harmless';
 export function learnAccess(maker: object): boolean {
   if (accessTo.has(maker)) return true;
   const source = accessSource(privateFacts(maker)?.privates ?? []);
-  const [door] = doorsOf(maker);
+  const [entered] = enterableFunctionsOf(maker);
   const construction = { call: () => new (maker as Class)(...ANY_ARGUMENTS) };
-  const mayConstruct = !door && arePartsHarmless(maker, privateFacts(maker)?.initializers ?? []);
-  const found = door ? evaluateIn(door, `(${source})`) : mayConstruct && evaluateIn(maker, `(${source})`, construction);
+  const mayConstruct = !entered && arePartsHarmless(maker, privateFacts(maker)?.initializers ?? []);
+  const found = entered
+    ? evaluateIn(entered, `(${source})`)
+    : mayConstruct && evaluateIn(maker, `(${source})`, construction);
   if (found) accessTo.set(maker, { accessors: found.value as Access['accessors'], rebuilt: false });
   return accessTo.has(maker);
 }

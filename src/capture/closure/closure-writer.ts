@@ -52,7 +52,7 @@ export class ClosureWriter implements CodeWriter {
     private readonly sharing?: Sharing,
     private readonly hooks?: CodeHooks,
   ) {
-    this.modules = new ModuleWriter(encoder, hooks?.needsWhole === true);
+    this.modules = new ModuleWriter(encoder, hooks?.isMerging === true);
     this.stubs = new StubWriter(encoder);
   }
 

@@ -6,5 +6,5 @@ export interface CodeHooks {
   notesOn(record: FunctionRecord, all: Map<unknown, FunctionRecord>): unknown;
   rewrite?(text: string, record: FunctionRecord): string;
   /** Whether an object that a function assigns to must cross whole. */
-  readonly needsWhole?: boolean;
+  readonly isMerging?: boolean;
 }

@@ -52,7 +52,7 @@ export class ModuleWriter {
 
   constructor(
     private readonly encoder: Encoding,
-    private readonly needsWhole: boolean,
+    private readonly isMerging: boolean,
   ) {}
 
   get narrowed(): object[] {
@@ -80,7 +80,7 @@ export class ModuleWriter {
     const { detours } = encoder;
     const isWhole =
       !keys ||
-      (this.needsWhole && usage.touches.some(({ method }) => method === undefined)) ||
+      (this.isMerging && usage.touches.some(({ method }) => method === undefined)) ||
       encoder.has(value) ||
       recipeOf(value) ||
       detours.leftOut.has(value) ||

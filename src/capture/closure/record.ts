@@ -2,7 +2,7 @@
 
 import { type AnyFunction, sourceOf } from '../../common/values';
 import { type Crossing, linksOf, type Trail } from '../codec/trail';
-import type { Place } from '../compile/stacks';
+import type { SourcePosition } from '../compile/stacks';
 import { type FunctionInternals, internalsOf, type Scope } from '../inspect/internals';
 import type { Script } from '../inspect/scripts';
 import type { Whereabouts } from '../modules/locate';
@@ -78,7 +78,7 @@ export class FunctionRecord {
   }
 
   /** Where the function's source starts. */
-  get place(): Place {
+  get place(): SourcePosition {
     const before = this.facts.source.slice(0, this.facts.anchor);
     const breaks = before.split('\n').length - 1;
     const { line, column } = this.internals;

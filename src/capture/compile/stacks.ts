@@ -5,7 +5,7 @@ import { fileOf } from '../../common/urls';
 import { listedScript, listScripts, UNNAMED_SCRIPT } from '../inspect/scripts';
 import type { Shift } from '../source/edits';
 
-export interface Place {
+export interface SourcePosition {
   url: string;
   line: number;
   column: number;
@@ -15,7 +15,7 @@ export interface Place {
 const edited = new Map<string, Map<number, { end: number; shifts: Shift[] }>>();
 const maps = new Map<string, { map: SourceMap | undefined }>();
 
-export function noteShifts({ url, line, column }: Place, text: string, shifts: Shift[]): void {
+export function noteShifts({ url, line, column }: SourcePosition, text: string, shifts: Shift[]): void {
   const lines = text.split('\n');
   for (const at of new Set([0, ...shifts.map(([row]) => row)])) {
     const start = at === 0 ? column : 0;

@@ -4,9 +4,9 @@ import type { Member } from '../source/class-facts';
 import { applyEdits, type Edit, insert } from '../source/edits';
 import type { Facts } from '../source/facts';
 import { RUNTIME_NAMES } from '../source/names';
-import { noteShifts, type Place } from './stacks';
+import { noteShifts, type SourcePosition } from './stacks';
 
-export interface Unit extends Place {
+export interface Unit extends SourcePosition {
   /** A script that gives a generator: it yields the function, then takes the values of its variables, and gives a reader of those that it assigns. */
   text: string;
   kind: Facts['kind'];
@@ -16,7 +16,7 @@ export interface Unit extends Place {
 }
 
 export interface UnitParts {
-  place: Place;
+  place: SourcePosition;
   strict: boolean;
   names: string[];
   cells: Set<string>;

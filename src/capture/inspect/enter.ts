@@ -115,7 +115,7 @@ export function evaluateIn(fn: object, expression: string, given?: Entry): { val
 }
 
 /** The functions to enter for what `fn` sees: itself or, for a class, the methods in its text. */
-export function doorsOf(fn: object): object[] {
+export function enterableFunctionsOf(fn: object): object[] {
   const source = sourceOf(fn);
   if (!/^class\b/.test(source)) return [fn];
   return [ownValue(fn, 'prototype') as object, fn]

@@ -2,7 +2,7 @@
 
 import { builtin } from '../../common/lazy';
 import { isNative } from '../../common/values';
-import { doorsOf, evaluateIn } from './enter';
+import { enterableFunctionsOf, evaluateIn } from './enter';
 import { internalsOf, readVariable, type Scope, UNINITIALIZED } from './internals';
 
 export interface Handle {
@@ -10,16 +10,16 @@ export interface Handle {
   set(value: unknown): void;
 }
 
-const MOST_DOORS = 12;
+const MOST_TRIED = 12;
 
-function* doorsTo(fn: object, scope: Scope): Iterable<object> {
-  yield* doorsOf(fn);
+function* functionsInScopeOf(fn: object, scope: Scope): Iterable<object> {
+  yield* enterableFunctionsOf(fn);
   // A parameter of `fn` may hide the variable. The scope's other functions were most likely made in it too.
   const { scriptId } = internalsOf(fn);
   for (const name of Object.getOwnPropertyNames(scope.object)) {
     const other = readVariable(scope, name);
     if (typeof other !== 'function' || builtin('util').types.isProxy(other) || isNative(other)) continue;
-    if (internalsOf(other).scriptId === scriptId) yield* doorsOf(other);
+    if (internalsOf(other).scriptId === scriptId) yield* enterableFunctionsOf(other);
   }
 }
 
@@ -30,9 +30,9 @@ export function variableOf(fn: object, depth: number, name: string): Handle | 'c
   const value = readVariable(scope, name);
   if (value === UNINITIALIZED || !/^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u.test(name)) return undefined;
   let tried = 0;
-  for (const door of doorsTo(fn, scope)) {
-    if (++tried > MOST_DOORS) break;
-    const handle = evaluateIn(door, `({get:()=>${name},set:($$v)=>{${name}=$$v}})`)?.value as Handle | undefined;
+  for (const entered of functionsInScopeOf(fn, scope)) {
+    if (++tried > MOST_TRIED) break;
+    const handle = evaluateIn(entered, `({get:()=>${name},set:($$v)=>{${name}=$$v}})`)?.value as Handle | undefined;
     const mark = {};
     try {
       if (!handle || !Object.is(handle.get(), value)) continue;

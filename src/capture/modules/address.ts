@@ -3,7 +3,7 @@
 import { builtin, upsert } from '../../common/lazy';
 import { messageOf } from '../../common/values';
 import { Refusal } from '../refusal';
-import { type Address, type External, type Origin, type Step, signatureOf, stepsTo } from './externals';
+import { type Address, type AddressStart, type External, type Step, signatureOf, stepsTo } from './externals';
 import { loadOrigin } from './load';
 import { installedRoot, manifestOf } from './ownership';
 import { Follower } from './steps';
@@ -23,7 +23,7 @@ export function addressOf(external: External): string {
   });
 }
 
-export function labelOf(origin: Origin, steps: Step[]): string {
+export function labelOf(origin: AddressStart, steps: Step[]): string {
   const file = typeof origin === 'string' ? origin : origin.file;
   const root = installedRoot(file);
   const name = root ? (manifestOf(root).name ?? builtin('path').basename(root)) : file;

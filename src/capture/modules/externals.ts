@@ -12,7 +12,7 @@ export interface ModuleFile {
 }
 
 /** `global`, `forkoff`, a built-in module's name, or a file. */
-export type Origin = string | ModuleFile;
+export type AddressStart = string | ModuleFile;
 
 /** A symbol goes by its description, which is enough among the keys of one object. */
 export type Key = string | { registered: string } | { symbol: string };
@@ -29,10 +29,10 @@ export type Step =
   | { part: number }
   | { weakKey: Address };
 
-export type Address = [origin: Origin, steps: Step[], signature?: string, version?: string];
+export type Address = [origin: AddressStart, steps: Step[], signature?: string, version?: string];
 
 export interface External {
-  origin: Origin;
+  origin: AddressStart;
   value: unknown;
   parent?: External;
   step?: Step;
@@ -81,7 +81,7 @@ export function remember(value: unknown, parent: External, step: Step): External
   return external;
 }
 
-export function rememberRoot(origin: Origin, value: unknown): External {
+export function rememberRoot(origin: AddressStart, value: unknown): External {
   const external = { origin, value, depth: 0 };
   if (isObject(value)) enter(external);
   return external;

@@ -5,7 +5,7 @@ import { importModule } from '../../load/chunks';
 import { withCompileCache } from '../../load/packages';
 import { ownExports } from '../builtins/catalog';
 import { hidden, rarelyHeld } from '../builtins/hidden';
-import type { ModuleFile, Origin } from './externals';
+import type { AddressStart, ModuleFile } from './externals';
 
 /**
  * A module's exports, synchronously. An ES module comes from the cache that `import` uses: a plain `require`
@@ -15,7 +15,7 @@ export function loadFile({ file, esm }: ModuleFile): unknown {
   return esm ? compileAs(file, builtin('fs').readFileSync(file, 'utf8'), 'module') : require(file);
 }
 
-export function loadOrigin(origin: Origin): unknown {
+export function loadOrigin(origin: AddressStart): unknown {
   if (typeof origin !== 'string') return origin.via ? loadOrigin(origin.via) : loadFile(origin);
   if (origin === 'global') return globalThis;
   if (origin === 'hidden') return hidden();

@@ -3,7 +3,7 @@
 import { builtin, upsert } from '../../common/lazy';
 import { type Bag, isObject } from '../../common/values';
 import { boundParts, internalsOf, privateFieldsOf, proxyParts, readVariable, type Scope } from '../inspect/internals';
-import type { Address, Key, Origin, Step } from './externals';
+import type { Address, AddressStart, Key, Step } from './externals';
 
 export function keyStep(key: string | symbol): Key {
   if (typeof key === 'string') return key;
@@ -32,7 +32,7 @@ export function partsOf(value: object): unknown[] {
 export class Follower {
   private readonly scopes = new Map<object, Scope[]>();
 
-  constructor(private readonly load: (origin: Origin) => unknown) {}
+  constructor(private readonly load: (origin: AddressStart) => unknown) {}
 
   resolve([origin, steps]: Address): unknown {
     return steps.reduce((value, step) => (isObject(value) ? this.follow(value, step) : undefined), this.load(origin));

@@ -6,14 +6,14 @@ import { BYTES, EXPORT, keyOfSlot, PART, PRIVATE, PROTOTYPE, weakEntry } from '.
 import type { Token } from './image';
 import { type Pair, type PairedScope, type Pairing, positionsIn } from './pairing';
 
-export type Place =
+export type ChangedPlace =
   | { kind: 'property'; key: Key }
   | { kind: 'private'; name: string }
   | { kind: 'variable'; name: string; scope: PairedScope }
   | { kind: 'weak'; key: Pair }
   | { kind: 'prototype' | 'list' | 'bytes' };
 
-export type Change = Place & {
+export type Change = ChangedPlace & {
   /** Names the place alike in every process that is compared with one image. */
   id: string;
   /** The object; for a variable, a function that sees it. */
@@ -23,7 +23,7 @@ export type Change = Place & {
   was: Token[];
 };
 
-function placeOf(slot: string): Place | undefined {
+function placeOf(slot: string): ChangedPlace | undefined {
   if (slot[0] === PROTOTYPE) return { kind: 'prototype' };
   if (slot[0] === BYTES) return { kind: 'bytes' };
   if (slot[0] === PRIVATE) return { kind: 'private', name: slot };
@@ -34,7 +34,7 @@ function placeOf(slot: string): Place | undefined {
 function changesOf(pairing: Pairing, holder: Pair, changes: Map<string, Change>): void {
   const { slots = [], tokens = [], list, weak } = pairing.image.nodes[holder.id];
   const { contents } = holder;
-  const add = (name: string, place: Place | undefined, value: unknown, was: Token[]): void => {
+  const add = (name: string, place: ChangedPlace | undefined, value: unknown, was: Token[]): void => {
     const id = `${holder.id} ${name}`;
     if (place && !changes.has(id)) changes.set(id, { ...place, id, holder, value, was });
   };

@@ -6,7 +6,7 @@ import { builtin, once, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { hasVariable, internalsOf, readVariable } from '../inspect/internals';
 import { follower } from '../modules/address';
-import { type External, type Origin, type Step, stepsTo } from '../modules/externals';
+import { type AddressStart, type External, type Step, stepsTo } from '../modules/externals';
 import { type Contents, ContentsReader, DATA, FENCED, PART, slotKey, stepOfSlot, tokenOf, weakEntry } from './contents';
 import type { Image, ImageNode, Token } from './image';
 
@@ -105,7 +105,13 @@ export class Pairing {
     return !isKept ? 2 : Number(slots.length < contents.slots.length || list.length < given.length);
   }
 
-  private offer(id: Token, value: unknown, origin: Origin, parent: External | undefined, step: Step | undefined): void {
+  private offer(
+    id: Token,
+    value: unknown,
+    origin: AddressStart,
+    parent: External | undefined,
+    step: Step | undefined,
+  ): void {
     const contents = this.candidate(id, value);
     if (!contents) return;
     const node = this.image.nodes[id as number];

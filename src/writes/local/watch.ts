@@ -82,7 +82,7 @@ export class Watch {
     this.queue.length = 0;
   }
 
-  private isLoud({ object, key: name, up, isOwn, isHanded, isInMemo }: Watched, change: Difference): boolean {
+  private shouldWarn({ object, key: name, up, isOwn, isHanded, isInMemo }: Watched, change: Difference): boolean {
     const { suspects } = this;
     if (!isOwn) return suspects.names.has(change.key) && change.was !== ABSENT && suspects.explains(object, change);
     if (isInMemo) return suspects.memos.has(name) && !up?.isInMemo && suspects.gathers(change);
@@ -94,7 +94,7 @@ export class Watch {
     for (const watched of this.all.values()) {
       const { object, state, kept, isOwn } = watched;
       const found = isOwn ? differences(state, object) : namedDifferences(state, object);
-      const change = found.length > 0 && found.find((each) => this.isLoud(watched, each));
+      const change = found.length > 0 && found.find((each) => this.shouldWarn(watched, each));
       const isOfContents = change && (change.kind === WHOLE || change.kind === ENTRY || Array.isArray(object));
       if (change) yield { watched, path: pathOf(watched) + (isOfContents ? '' : spellStep(change.kind, change.key)) };
       for (let at = 0; at < kept.length; at++) {

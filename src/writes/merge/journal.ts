@@ -210,17 +210,17 @@ export class Journal {
   }
 
   /** Takes the item's writes back, so that another item can run. */
-  lift(): void {
+  revert(): void {
     this.strays = this.exposed && this.takeInExposed(this.exposed);
-    this.strays?.lift();
-    this.undo.lift();
-    if (this.memories) for (const memory of this.memories.values()) memory.lift();
+    this.strays?.revert();
+    this.undo.revert();
+    if (this.memories) for (const memory of this.memories.values()) memory.revert();
   }
 
-  lay(): void {
-    for (const memory of this.memories?.values() ?? []) memory.lay();
-    this.undo.lay();
-    this.strays?.lay();
+  apply(): void {
+    for (const memory of this.memories?.values() ?? []) memory.apply();
+    this.undo.apply();
+    this.strays?.apply();
   }
 
   /** A new group that is kept elsewhere too, or returned, cannot be swapped for the caller's. */
@@ -248,7 +248,7 @@ export class Journal {
       if (!isMemo) memory.writeReads(log);
       memory.writeWrites(bytes);
     }
-    this.lift();
+    this.revert();
     this.isClosed = true;
     if (this.groups?.size) this.readLeakedGroups(log);
     if (given !== undefined) ops[given] = (ops[given] as number) + Op.GIVES;

@@ -37,14 +37,14 @@ export class MemoryLog {
     return !this.written.hasAny(from, to);
   }
 
-  lift(): void {
+  revert(): void {
     const bytes = bytesOf(this.anchor);
     this.aside = this.touched.runs().map(([from, to]) => [from, bytes.slice(from, to)]);
     for (const [from, { length }] of this.aside)
       bytes.set(this.shared.pristineOf(this.anchor).subarray(from, from + length), from);
   }
 
-  lay(): void {
+  apply(): void {
     for (const [from, bytes] of this.aside) bytesOf(this.anchor).set(bytes, from);
   }
 

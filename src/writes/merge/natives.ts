@@ -6,7 +6,7 @@ import { ABSENT, ENTRY, PROPERTY, peek } from '../slots';
 import { stateOf } from '../state';
 import type { Journal } from './journal';
 import * as Op from './ops';
-import { keyIn, Place, readProperty, removeProperty } from './tracked-place';
+import { keyIn, readProperty, removeProperty, TrackedPlace } from './tracked-place';
 
 export interface Invocation {
   journal: Journal;
@@ -37,7 +37,7 @@ function ofShared(handle: (call: Invocation, object: object) => unknown): Handle
 }
 
 function assign(journal: Journal, target: unknown, key: unknown, value: unknown): void {
-  new Place(() => journal, target as object, PROPERTY, key).v = value;
+  new TrackedPlace(() => journal, target as object, PROPERTY, key).v = value;
 }
 
 const readsSelf = (op: number): Handler => noting(({ journal, self }) => journal.readWhole(self, op));

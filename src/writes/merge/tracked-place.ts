@@ -54,9 +54,9 @@ function isAccessor(object: object, key: PropertyKey): boolean {
   return !holder || !('value' in (Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor));
 }
 
-export class Place {
+export class TrackedPlace {
   /** The last one whose value was read. */
-  static last: Place | undefined;
+  static last: TrackedPlace | undefined;
 
   /** `journal` gives the running item's, each time: the code may await between two steps. */
   constructor(
@@ -101,7 +101,7 @@ export class Place {
   get v(): unknown {
     this.noteRead(this.journal());
     const value = this.held;
-    Place.last = this;
+    TrackedPlace.last = this;
     return value;
   }
 

@@ -8,7 +8,7 @@ import type { Reading } from '../syntax/patterns';
 import { give, handOver, invoke } from './calls';
 import type { Journal } from './journal';
 import * as Op from './ops';
-import { Place, readProperty, removeProperty } from './tracked-place';
+import { readProperty, removeProperty, TrackedPlace } from './tracked-place';
 
 const { isProxy } = builtin('util').types;
 
@@ -20,9 +20,9 @@ let laid: Journal | undefined;
 
 function focus(journal: Journal | undefined): void {
   if (laid === journal) return;
-  if (laid && !laid.isClosed) laid.lift();
+  if (laid && !laid.isClosed) laid.revert();
   laid = journal;
-  journal?.lay();
+  journal?.apply();
 }
 
 function current(): Journal | undefined {
@@ -78,8 +78,8 @@ class Tracker {
   k: unknown;
   t: unknown;
 
-  get last(): Place | undefined {
-    return Place.last;
+  get last(): TrackedPlace | undefined {
+    return TrackedPlace.last;
   }
 
   same<T>(value: T): T {
@@ -107,16 +107,20 @@ class Tracker {
     return isLogged ? this.property(object, key) : object;
   }
 
-  property(object: object, key: unknown): Place {
-    return new Place(current, object, PROPERTY, key);
+  property(object: object, key: unknown): TrackedPlace {
+    return new TrackedPlace(current, object, PROPERTY, key);
   }
 
-  entry(object: object, key: unknown): Place {
-    return new Place(current, object, ENTRY, key);
+  entry(object: object, key: unknown): TrackedPlace {
+    return new TrackedPlace(current, object, ENTRY, key);
   }
 
-  field(object: object, name: string, ...access: NonNullable<ConstructorParameters<typeof Place>[4]>): Place {
-    return new Place(current, object, PRIVATE, name, access);
+  field(
+    object: object,
+    name: string,
+    ...access: NonNullable<ConstructorParameters<typeof TrackedPlace>[4]>
+  ): TrackedPlace {
+    return new TrackedPlace(current, object, PRIVATE, name, access);
   }
 
   remove(object: object, key: unknown): boolean {
@@ -149,7 +153,7 @@ class Tracker {
     for (const value of this.all(values)) yield this.parts(value, reading);
   }
 
-  add(use: number, place: Place, form: number, amount: unknown, start: unknown, wasRead: number): unknown {
+  add(use: number, place: TrackedPlace, form: number, amount: unknown, start: unknown, wasRead: number): unknown {
     const { object, kind, key } = place;
     if (kind === ENTRY && !isPlainMap(object))
       return this.call(
@@ -163,7 +167,7 @@ class Tracker {
     return kind === ENTRY ? object : value;
   }
 
-  fill(place: Place, form: number, value: unknown, ...more: unknown[]): unknown {
+  fill(place: TrackedPlace, form: number, value: unknown, ...more: unknown[]): unknown {
     const { object, kind, key } = place;
     if (kind === ENTRY && !isPlainMap(object))
       return this[form & Op.IS_MEMO ? 'quietly' : 'call'](Op.USED, object, 'set', key, value, ...more);
@@ -171,13 +175,13 @@ class Tracker {
     return kind === ENTRY ? object : value;
   }
 
-  start<T>(place: Place, empty: number, group: T): T {
+  start<T>(place: TrackedPlace, empty: number, group: T): T {
     this.fill(place, empty, group);
     return group;
   }
 
   /** The place has been found empty, and `amount` is the first that is added. */
-  startSum(use: number, place: Place, empty: number, amount: unknown): unknown {
+  startSum(use: number, place: TrackedPlace, empty: number, amount: unknown): unknown {
     const zero = zeroOf(amount);
     return zero === undefined
       ? this.fill(place, empty | Op.KEEPS_VALUE, amount)
@@ -185,7 +189,7 @@ class Tracker {
   }
 
   /** The place has been found started, by this item or before the call. */
-  addOn(use: number, place: Place, form: number, amount: unknown): unknown {
+  addOn(use: number, place: TrackedPlace, form: number, amount: unknown): unknown {
     const zero = zeroOf(amount);
     return this.add(use, place, form, amount, zero, Number(zero !== undefined));
   }
