@@ -5,11 +5,9 @@ import { type Access, accessTo, hasInstancePrivates, privateFacts, privateFieldN
 import { learnAccess } from '../capture/classes/original';
 import { builtin, upsert } from '../common/lazy';
 import { type Bag, ownValue } from '../common/values';
+import { ABSENT } from '../objects/compare';
+import { ENTRY, PRIVATE, PROPERTY } from '../objects/contents';
 import { chainFrom, makerOf } from '../objects/prototypes';
-
-export const [PROPERTY, ENTRY, PRIVATE] = [0, 1, 2];
-/** What a place holds that is not there. */
-export const ABSENT = Symbol('absent');
 
 type Accessors = Map<string, Access['accessors'][string]>;
 

@@ -3,6 +3,7 @@
 import { LimitError } from '../../common/errors';
 import { builtin } from '../../common/lazy';
 import { MAX_DEPTH } from '../../common/limits';
+import { isSparse } from '../../objects/contents';
 import { releaseInspector } from '../inspect/session';
 import { externals } from '../modules/externals';
 import { Refusal } from '../refusal';
@@ -184,8 +185,7 @@ export class Encoder extends Encoding {
 
   private array(array: unknown[]): boolean {
     const { length } = array;
-    const isSparse = length > 2 ** 20 && !(length >>> 1 in array);
-    if (!Array.isArray(array) || isSparse) return false;
+    if (!Array.isArray(array) || isSparse(array)) return false;
     if (array !== this.bareList && (!isExtensible(array) || mayHaveExtraKeys(array))) return false;
     if (this.policy.role === 'plan') {
       for (let at = 0; at < length; at++) if (lookupGetter.call(array, at)) return false;

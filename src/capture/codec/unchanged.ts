@@ -1,56 +1,39 @@
 // An object of the plan or of an item that comes back as it went is the caller's own again. One that changed stays a copy.
-import { upsert } from '../../common/lazy';
-import { type Bag, isObject } from '../../common/values';
+import { builtin, upsert } from '../../common/lazy';
+import { isObject } from '../../common/values';
+import { isSameContents } from '../../objects/compare';
+import { type Contents, INTERNAL, isSparse, PROTOTYPE, readContents } from '../../objects/contents';
 import { readPrivates } from '../classes/privates';
 import { mayHaveExtraKeys } from './extra-keys';
 import { keysOf } from './keys';
 import { Bytes } from './kinds';
 import { kindOf, layoutOf, NO_PROTOTYPE } from './layout';
 
-const lookupGetter = (Object.prototype as { __lookupGetter__(key: PropertyKey): unknown }).__lookupGetter__;
+const ALL_KEYS = { keys: Reflect.ownKeys };
 
-function same(a: unknown, b: unknown): boolean {
-  return a instanceof Bytes && b instanceof Bytes ? Buffer.compare(a.bytes, b.bytes) === 0 : Object.is(a, b);
-}
-
-function contentsOf(value: object): unknown[] {
+/** All that a copy of `value` would be made from, other than an error's stack. */
+function contentsOf(value: object): Contents {
   const prototype = Object.getPrototypeOf(value);
+  if (prototype === Object.prototype && !builtin('util').types.isArgumentsObject(value))
+    return readContents(value, ALL_KEYS);
   const layout = prototype ? layoutOf(prototype) : NO_PROTOTYPE;
   const kind = kindOf(value, layout);
   // A part of Node's pool comes back with a buffer of its own.
-  const head = kind.name === 'Buffer' ? [new Bytes(value as Buffer)] : (kind.head?.(value) ?? []);
-  const contents: unknown[] = [prototype, ...head];
-  for (const part of kind.body?.(value) ?? []) contents.push(part);
-  if (layout.privateClasses.length > 0) contents.push(...readPrivates(value, layout.privateClasses).flat());
-  for (const key of keysOf(value, kind, head)) {
-    const property = Object.getOwnPropertyDescriptor(value, key);
-    if (key !== 'stack') contents.push(key, property?.value, property?.get);
-  }
-  return contents;
+  const head = kind.name === 'Buffer' ? [] : (kind.head?.(value) ?? []);
+  const isBareList = Array.isArray(value) && !isSparse(value) && !mayHaveExtraKeys(value);
+  return readContents(value, {
+    sharesMemory: true,
+    keys: () => (isBareList ? [] : keysOf(value, kind, head).filter((key) => key !== 'stack')),
+    addHidden(_, slots) {
+      slots.push(PROTOTYPE, undefined, prototype);
+      const privates = layout.privateClasses.length > 0 ? readPrivates(value, layout.privateClasses).flat() : [];
+      for (const [at, part] of [...head, ...privates].entries()) slots.push(INTERNAL, at, part);
+    },
+  });
 }
 
-/** Whether the copy has just the original's values, found without the cost of `contentsOf`. */
-function isPlainlySame(original: object, copy: object): boolean {
-  const prototype = Object.getPrototypeOf(copy);
-  if (prototype !== Object.getPrototypeOf(original)) return false;
-  if (Array.isArray(copy) && Array.isArray(original) && prototype === Array.prototype) {
-    const hasSame = (element: unknown, at: number): boolean =>
-      element !== undefined && Object.is(element, original[at]);
-    return (
-      copy.length === original.length &&
-      !mayHaveExtraKeys(copy) &&
-      !mayHaveExtraKeys(original) &&
-      copy.findIndex((each, at) => !hasSame(each, at)) < 0
-    );
-  }
-  if (prototype !== Object.prototype) return false;
-  const [keys, before] = [Reflect.ownKeys(copy), Reflect.ownKeys(original)];
-  const hasSame = (key: PropertyKey, at: number): boolean =>
-    key === before[at] &&
-    !lookupGetter.call(original, key) &&
-    !lookupGetter.call(copy, key) &&
-    Object.is((copy as Bag)[key], (original as Bag)[key]);
-  return keys.length === before.length && keys.every(hasSame);
+function areSameBytes(was: unknown, value: unknown): boolean {
+  return was instanceof Bytes && value instanceof Bytes && Buffer.compare(was.bytes, value.bytes) === 0;
 }
 
 interface Doubt {
@@ -68,12 +51,12 @@ export class Homecoming {
 
   /** One level is enough: the parts of `copy` that were unchanged have been swapped for their originals already. */
   isUnchanged(original: object, copy: object): boolean {
-    if (this.known?.has(original) || isPlainlySame(original, copy)) return true;
-    const [before, after] = [contentsOf(original), contentsOf(copy)];
-    if (before.length !== after.length) return false;
-    const parts = before.flatMap((was, at): Doubt['parts'] => (same(was, after[at]) ? [] : [[was, after[at]]]));
-    if (parts.length > 0 && parts.every(([was, is]) => isObject(was) && isObject(is)))
-      this.doubts.set(copy, { original, parts });
+    if (this.known?.has(original)) return true;
+    const parts: Doubt['parts'] = [];
+    const mayBeSame = (was: unknown, is: unknown): boolean =>
+      areSameBytes(was, is) || (isObject(was) && isObject(is) && parts.push([was, is]) > 0);
+    if (!isSameContents(contentsOf(original), contentsOf(copy), mayBeSame)) return false;
+    if (parts.length > 0) this.doubts.set(copy, { original, parts });
     return parts.length === 0;
   }
 

@@ -2,6 +2,7 @@
 
 import { builtin, upsert } from '../../common/lazy';
 import { type Bag, isObject } from '../../common/values';
+import { entriesOf } from '../../objects/contents';
 import { boundParts, internalsOf, privateFieldsOf, proxyParts, readVariable, type Scope } from '../inspect/internals';
 import type { Address, AddressStart, Key, Step } from './externals';
 
@@ -15,11 +16,6 @@ export function keyIn(object: object, key: Key): string | symbol | undefined {
   if (typeof key === 'string') return key;
   if ('registered' in key) return Symbol.for(key.registered);
   return Object.getOwnPropertySymbols(object).find(({ description = '' }) => description === key.symbol);
-}
-
-export function entriesOf(collection: object): unknown[] {
-  if (!builtin('util').types.isMap(collection)) return [...Set.prototype.values.call(collection)];
-  return [...Map.prototype.entries.call(collection)].flat();
 }
 
 export function partsOf(value: object): unknown[] {

@@ -2,6 +2,7 @@
 
 import { builtin } from '../../common/lazy';
 import { noop, ownValue } from '../../common/values';
+import { entriesOf } from '../../objects/contents';
 import { chainFrom, makerOf } from '../../objects/prototypes';
 import { accessTo, privateFieldNames } from '../classes/access';
 import { learnAccess } from '../classes/original';
@@ -15,7 +16,7 @@ import { type Handle, variableOf } from '../inspect/variable';
 import { addressOf, labelOf } from '../modules/address';
 import type { Address, Key, ModuleFile } from '../modules/externals';
 import { packageName } from '../modules/ownership';
-import { entriesOf, keyIn } from '../modules/steps';
+import { keyIn } from '../modules/steps';
 import { propertySwap, type Swap, swapOf } from '../patches';
 import { Refusal } from '../refusal';
 import { bytesOf, elementsOf, weakEntry } from './contents';

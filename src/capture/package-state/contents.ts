@@ -1,6 +1,7 @@
 // What one object of a package holds. The caller and a fresh process read it alike, so that the two can be compared.
 import { builtin, upsert } from '../../common/lazy';
 import { type Bag, isBound, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { entriesOf } from '../../objects/contents';
 import { chainFrom, makerOf } from '../../objects/prototypes';
 import { indexBuiltins, indexByLooks, indexCore } from '../builtins/catalog';
 import { isGenuine, isNamedInNode } from '../builtins/genuine';
@@ -10,7 +11,7 @@ import { isWasmMemory, privateFieldsOf, UNINITIALIZED } from '../inspect/interna
 import { addressOf } from '../modules/address';
 import { externals, isBuiltin, isExportGetter, type Key, type Step } from '../modules/externals';
 import { asLoader } from '../modules/importers';
-import { entriesOf, keyStep, partsOf } from '../modules/steps';
+import { keyStep, partsOf } from '../modules/steps';
 
 export interface Contents {
   /** An object can stand for one of a fresh import only if their shapes are equal. */

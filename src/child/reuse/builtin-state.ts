@@ -4,27 +4,21 @@ import { isGenuine } from '../../capture/builtins/genuine';
 import { builtin } from '../../common/lazy';
 import { loadedPublicModules, loadList } from '../../common/node-modules';
 import { type Bag, isNative, isObject, ownValue } from '../../common/values';
+import { ABSENT, type Difference, differences } from '../../objects/compare';
+import { type Contents, GETTER, PROPERTY, readContents } from '../../objects/contents';
 
-const { getOwnPropertyDescriptor, getPrototypeOf, isExtensible } = Object;
-const { ownKeys } = Reflect;
+const { getPrototypeOf, isExtensible } = Object;
+const ALL_KEYS = { keys: Reflect.ownKeys };
 /** Node and forkoff write these as they run. Listeners are compared apart. */
 const RESTLESS = new Set<PropertyKey>(['argv', 'exitCode', '_eventsCount', '_exiting', 'constants']);
 
 interface Held {
-  keys: PropertyKey[];
-  /** For an accessor, its getter. */
-  values: unknown[];
+  contents: Contents;
   isExtensible: boolean;
 }
 
 function heldBy(holder: object): Held {
-  const keys = ownKeys(holder);
-  const values = new Array(keys.length);
-  for (let at = 0; at < keys.length; at++) {
-    const property = getOwnPropertyDescriptor(holder, keys[at]);
-    values[at] = property?.get ?? property?.value;
-  }
-  return { keys, values, isExtensible: isExtensible(holder) };
+  return { contents: readContents(holder, ALL_KEYS), isExtensible: isExtensible(holder) };
 }
 
 /** `roots`, the classes and namespaces that they hold, and the prototypes of those. */
@@ -88,27 +82,27 @@ export class BuiltinState {
     // A module that the items were the first to load was never seen unchanged, so only its functions can be judged.
     const fresh = this.newModules();
     this.add(fresh);
-    for (const { keys, values } of fresh.map((holder) => this.held.get(holder) as Held)) {
-      const at = values.findIndex((value) => typeof value === 'function' && !isGenuine(value));
-      if (at >= 0) return keys[at];
-    }
-    return undefined;
+    const isStub = ({ value }: Difference): boolean => typeof value === 'function' && !isGenuine(value);
+    const members = (holder: object): Difference[] => differences({ slots: [] }, heldBy(holder).contents);
+    return fresh.flatMap(members).find(isStub)?.key as PropertyKey | undefined;
   }
 
   private changeIn(holder: object, before: Held): PropertyKey | undefined {
     const after = heldBy(holder);
     if (after.isExtensible !== before.isExtensible) return 'isExtensible';
-    const isSame = (key: PropertyKey, at: number): boolean =>
-      key === before.keys[at] && (Object.is(after.values[at], before.values[at]) || RESTLESS.has(key));
-    if (after.keys.length === before.keys.length && after.keys.every(isSame)) return undefined;
+    const found = differences(before.contents, after.contents);
+    if (found.length === 0) return undefined;
     this.held.set(holder, after);
-    return [...before.keys, ...after.keys].find((key) => {
-      const [was, is] = [before, after].map(({ keys, values }) => values[keys.indexOf(key)]);
-      const wasLazy =
-        typeof was === 'function' && /^get\b/.test(was.name) && !getOwnPropertyDescriptor(holder, key)?.get;
+    const isByNode = ({ kind, key, value }: Difference): boolean => {
+      const now = kind === PROPERTY ? value : ownValue(holder, key as PropertyKey);
+      const wasLazy = found.some((each) => each.key === key && each.kind === GETTER && each.value === ABSENT);
       // Node wraps some of its own functions when another part of it is loaded.
-      const isWrapped = typeof is === 'function' && !isNative(is) && !before.values.includes(is);
-      return !Object.is(was, is) && !RESTLESS.has(key) && !((wasLazy || isWrapped) && looksGenuine(is));
-    });
+      const isWrapped = typeof value === 'function' && !isNative(value) && !before.contents.slots.includes(value);
+      return (wasLazy && looksGenuine(now)) || (isWrapped && looksGenuine(value));
+    };
+    const isMissingHalf = ({ kind, was, value }: Difference): boolean =>
+      kind !== PROPERTY && was === ABSENT && value === undefined;
+    const change = found.find((each) => !RESTLESS.has(each.key as string) && !isMissingHalf(each) && !isByNode(each));
+    return change?.key as PropertyKey | undefined;
   }
 }

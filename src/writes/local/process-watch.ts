@@ -3,8 +3,9 @@
 import type { Closure } from '../../capture/codec/table';
 import { builtin } from '../../common/lazy';
 import { isObject, ownValue } from '../../common/values';
+import { PROPERTY } from '../../objects/contents';
 import { type LostWrite, notesOf, type Site } from '../notes';
-import { PROPERTY, spellStep } from '../slots';
+import { spellStep } from '../slots';
 
 /** Taken at the start: a plan may bring a stub for it. */
 const { cwd } = process;

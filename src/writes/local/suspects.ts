@@ -4,10 +4,11 @@ import type { Closure } from '../../capture/codec/table';
 import { THIS } from '../../capture/source/names';
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, isObject } from '../../common/values';
+import { ABSENT, type Difference } from '../../objects/compare';
+import { PRIVATE, PROPERTY } from '../../objects/contents';
 import { makerOf } from '../../objects/prototypes';
 import { CALLED, FIRST, notesOf, type Site, UNKNOWN } from '../notes';
-import { ABSENT, PRIVATE, PROPERTY } from '../slots';
-import { type Difference, stateOf } from '../state';
+import { stateOf } from '../state';
 
 const { types } = builtin('util');
 

@@ -2,8 +2,10 @@
 
 import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
-import { ABSENT, ENTRY, PROPERTY, peek, spellStep } from '../slots';
-import { type Difference, differences, forEachPart, type State, stateOf, WHOLE } from '../state';
+import { ABSENT, type Difference, differences } from '../../objects/compare';
+import { type Contents, ENTRY, forEachPart, PROPERTY, WHOLE } from '../../objects/contents';
+import { peek, spellStep } from '../slots';
+import { changesSince, stateOf } from '../state';
 import type { Suspects } from './suspects';
 
 export interface Watched {
@@ -15,7 +17,7 @@ export interface Watched {
   isOwn: boolean;
   isHanded: boolean;
   isInMemo: boolean;
-  state: State;
+  state: Contents;
   /** What each of the user's weak collections holds for it. */
   kept: unknown[];
 }
@@ -66,7 +68,7 @@ export class Watch {
   }
 
   /** Of a package's object, only the members that the user's code names are the user's doing. */
-  private stateOf(object: object, isOwn: boolean): State {
+  private stateOf(object: object, isOwn: boolean): Contents {
     if (isOwn) return stateOf(object);
     const named = Object.keys(object).filter((key) => this.suspects.names.has(key));
     return { slots: named.flatMap((key) => [PROPERTY, key, peek(object, PROPERTY, key)]) };
@@ -93,7 +95,7 @@ export class Watch {
   *changes(): Iterable<Found> {
     for (const watched of this.all.values()) {
       const { object, state, kept, isOwn } = watched;
-      const found = isOwn ? differences(state, object) : namedDifferences(state, object);
+      const found = isOwn ? changesSince(state, object) : namedDifferences(state, object);
       const change = found.length > 0 && found.find((each) => this.shouldWarn(watched, each));
       const isOfContents = change && (change.kind === WHOLE || change.kind === ENTRY || Array.isArray(object));
       if (change) yield { watched, path: pathOf(watched) + (isOfContents ? '' : spellStep(change.kind, change.key)) };
@@ -105,16 +107,7 @@ export class Watch {
   }
 }
 
-function namedDifferences({ slots }: State, object: object): Difference[] {
-  const found: Difference[] = [];
-  for (let at = 0; at < slots.length; at += 3) {
-    const change = {
-      kind: PROPERTY,
-      key: slots[at + 1],
-      was: slots[at + 2],
-      value: peek(object, PROPERTY, slots[at + 1]),
-    };
-    if (!Object.is(change.was, change.value)) found.push(change);
-  }
-  return found;
+function namedDifferences(before: Contents, object: object): Difference[] {
+  const slots = before.slots.map((each, at) => (at % 3 === 2 ? peek(object, PROPERTY, before.slots[at - 1]) : each));
+  return differences(before, { slots });
 }

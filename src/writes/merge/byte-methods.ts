@@ -1,6 +1,6 @@
 // What the methods of typed arrays, buffers and data views read and write.
 
-import { isBytes } from '../state';
+import { isBytes } from '../../objects/contents';
 import { type Handler, type Invocation, noting, plainly, register, spanOf } from './natives';
 import * as Op from './ops';
 import type { Memory } from './shared';

@@ -2,7 +2,7 @@
 
 import { builtin, once, upsert } from '../../common/lazy';
 import { type AnyFunction, isBound, isNative, isObject, sourceOf } from '../../common/values';
-import { isBytes } from '../state';
+import { isBytes } from '../../objects/contents';
 import { addByteHandlers } from './byte-methods';
 import type { Journal } from './journal';
 import { type Invocation, languageHandlers, plainly } from './natives';

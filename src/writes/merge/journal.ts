@@ -5,8 +5,10 @@ import type { Loan } from '../../capture/codec/loan';
 import { Patches, type Swap, swapOf } from '../../capture/patches';
 import { upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
-import { ABSENT, peek, poke } from '../slots';
-import { differences, isBytes, putWhole, type State, stateOf, WHOLE } from '../state';
+import { ABSENT } from '../../objects/compare';
+import { type Contents, isBytes, putWhole, WHOLE } from '../../objects/contents';
+import { peek, poke } from '../slots';
+import { changesSince, stateOf } from '../state';
 import { MemoryLog } from './memory';
 import * as Op from './ops';
 import { Pending } from './pending';
@@ -31,7 +33,7 @@ export class Journal {
   private groups: Map<object, Filled> | undefined;
   private memories: Map<Memory, MemoryLog> | undefined;
   /** The objects that code without a tracker may have changed, as they were before. */
-  private exposed: Map<object, State> | undefined;
+  private exposed: Map<object, Contents> | undefined;
   private lastView: [view: Memory, found: [MemoryLog, number] | undefined] | undefined;
 
   constructor(
@@ -177,10 +179,10 @@ export class Journal {
   }
 
   /** Logs what has become of the exposed objects. */
-  private takeInExposed(exposed: Map<object, State>): Patches {
+  private takeInExposed(exposed: Map<object, Contents>): Patches {
     const strays = new Patches();
     for (const [object, state] of exposed) {
-      const found = differences(state, object);
+      const found = changesSince(state, object);
       if (found.length > 0) this.touch(object);
       for (const { kind, key, was, value } of found) {
         if (kind === WHOLE) {

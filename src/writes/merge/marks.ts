@@ -1,8 +1,8 @@
 // Which of the caller's places the items so far have written, and which item did.
 
 import { builtin, upsert } from '../../common/lazy';
-import { PROPERTY } from '../slots';
-import { bytesOf, forEachPart, isBytes, stateOf } from '../state';
+import { bytesOf, forEachPart, isBytes, PROPERTY } from '../../objects/contents';
+import { stateOf } from '../state';
 import { Bits } from './bits';
 import type { Memory } from './shared';
 

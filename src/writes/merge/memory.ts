@@ -1,6 +1,6 @@
 // What one item has done to a typed array or a buffer that it shares. Views overlap, so all is counted in bytes.
 
-import { bytesOf } from '../state';
+import { bytesOf } from '../../objects/contents';
 import { Bits } from './bits';
 import * as Op from './ops';
 import type { Memory, Shared } from './shared';

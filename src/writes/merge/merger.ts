@@ -3,9 +3,11 @@
 import type { Variables } from '../../capture/plan';
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject } from '../../common/values';
+import { ABSENT } from '../../objects/compare';
+import { bytesOf, forEachPart, isBytes, PROPERTY, putWhole } from '../../objects/contents';
 import { conflictError } from '../messages';
-import { ABSENT, collectionOf, PROPERTY, peek, poke, spellStep } from '../slots';
-import { bytesOf, forEachPart, isBytes, putWhole, stateOf } from '../state';
+import { collectionOf, peek, poke, spellStep } from '../slots';
+import { stateOf } from '../state';
 import { type Mark, Marks } from './marks';
 import * as Op from './ops';
 import type { Memory } from './shared';

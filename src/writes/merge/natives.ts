@@ -2,7 +2,9 @@
 
 import { propertySwap, swapOf } from '../../capture/patches';
 import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
-import { ABSENT, ENTRY, PROPERTY, peek } from '../slots';
+import { ABSENT } from '../../objects/compare';
+import { ENTRY, PROPERTY } from '../../objects/contents';
+import { peek } from '../slots';
 import { stateOf } from '../state';
 import type { Journal } from './journal';
 import * as Op from './ops';

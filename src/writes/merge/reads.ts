@@ -1,6 +1,6 @@
 // What one item has read of one object, other than what it had written there itself.
 
-import { PROPERTY } from '../slots';
+import { PROPERTY } from '../../objects/contents';
 import { Bits } from './bits';
 import * as Op from './ops';
 

@@ -3,8 +3,9 @@
 import type { Loan } from '../../capture/codec/loan';
 import type { Table } from '../../capture/codec/table';
 import { builtin, once, upsert } from '../../common/lazy';
+import { bytesOf, forEachPart, isBytes } from '../../objects/contents';
 import { collectionOf } from '../slots';
-import { bytesOf, forEachPart, isBytes, stateOf } from '../state';
+import { stateOf } from '../state';
 
 export type Memory = ArrayBufferView | ArrayBuffer;
 

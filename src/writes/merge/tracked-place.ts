@@ -2,8 +2,10 @@
 
 import { builtin } from '../../common/lazy';
 import type { Bag } from '../../common/values';
+import { ABSENT } from '../../objects/compare';
+import { ENTRY, PROPERTY } from '../../objects/contents';
 import { chainFrom } from '../../objects/prototypes';
-import { ABSENT, collectionOf, ENTRY, PROPERTY } from '../slots';
+import { collectionOf } from '../slots';
 import type { Journal } from './journal';
 import type { MemoryLog } from './memory';
 import * as Op from './ops';

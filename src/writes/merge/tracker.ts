@@ -3,7 +3,8 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject } from '../../common/values';
-import { collectionOf, ENTRY, PRIVATE, PROPERTY, peek } from '../slots';
+import { ENTRY, PRIVATE, PROPERTY } from '../../objects/contents';
+import { collectionOf, peek } from '../slots';
 import type { Reading } from '../syntax/patterns';
 import { give, handOver, invoke } from './calls';
 import type { Journal } from './journal';
