@@ -1,7 +1,8 @@
+// Turns the source of a function or a script into a syntax tree.
 import type { AnyNode, Options, Parser, Program } from 'acorn';
-import { Refusal } from '../capture/refusal';
 import { cachedDependency, dependency } from '../common/dependency';
 import { once } from '../common/lazy';
+import { nodesAt } from './nodes';
 
 const acorn = once(() => cachedDependency<typeof import('acorn')>('acorn'));
 
@@ -22,28 +23,7 @@ const WRAPPERS = [
 
 const ROOTS = /^(ArrowFunctionExpression|FunctionExpression|ClassExpression|Property|MethodDefinition)$/;
 
-export function forEachChild(node: AnyNode, visit: (child: AnyNode) => void): void {
-  for (const value of Object.values(node)) {
-    if (Array.isArray(value)) {
-      for (const child of value) if (child?.type) visit(child);
-    } else if (typeof value?.type === 'string') {
-      visit(value);
-    }
-  }
-}
-
-/** The nodes that contain `position`, outermost first. */
-export function nodesAt(root: AnyNode, position: number): AnyNode[] {
-  const path = [root];
-  for (let depth = 0; depth < path.length; depth++) {
-    forEachChild(path[depth], (child) => {
-      if (path.length === depth + 1 && child.start <= position && position < child.end) path.push(child);
-    });
-  }
-  return path;
-}
-
-/** Parses a function's source. Positions in the tree are `offset` past those in the source. */
+/** Positions in the tree are `offset` past those in the source. Throws a `SyntaxError` if there is no tree. */
 export function parseFunction(source: string): { node: AnyNode; offset: number } {
   let failure: unknown;
   for (const [before, after] of WRAPPERS) {
@@ -56,7 +36,7 @@ export function parseFunction(source: string): { node: AnyNode; offset: number }
       failure ??= error;
     }
   }
-  throw new Refusal('a function whose syntax forkoff cannot read', 'Name it as { module, export } instead.', failure);
+  throw failure ?? new SyntaxError('Not a function');
 }
 
 /** Knows `import source` and `import defer` too. */

@@ -1,7 +1,7 @@
 // What a class is made of, and the edits that let it be defined again without running any of its code.
 
 import type { AnyNode, Class, MethodDefinition, PropertyDefinition } from 'acorn';
-import { forEachChild } from '../../syntax/parse';
+import { forEachChild } from '../../syntax/nodes';
 import { Refusal } from '../refusal';
 import { type Edit, insert } from './edits';
 

@@ -1,13 +1,14 @@
 // All that capture needs to know about a function's source, worked out once for each distinct text.
 import type { AnyNode, Function as FunctionNode, Identifier } from 'acorn';
 import { cached, upsert } from '../../common/lazy';
+import { isCalled, literalText } from '../../syntax/nodes';
 import { parseFunction } from '../../syntax/parse';
-import { type Reference, References } from '../../syntax/scopes';
+import { type Reference, Scopes } from '../../syntax/scopes';
 import { Refusal } from '../refusal';
 import { type ClassFacts, classFacts } from './class-facts';
 import { type Edit, insert } from './edits';
 import { ARGUMENTS, IMPORT, META, RUNTIME_NAMES, THIS } from './names';
-import { isCalled, literalText, Usage } from './usage';
+import { Usage } from './usage';
 
 export interface Facts {
   source: string;
@@ -40,10 +41,19 @@ export function factsOf(source: string): Facts {
   return cached(known, source, () => analyze(source));
 }
 
+function parsed(source: string): ReturnType<typeof parseFunction> {
+  try {
+    return parseFunction(source);
+  } catch (error) {
+    if ((error as Error).name !== 'SyntaxError') throw error;
+    throw new Refusal('a function whose syntax forkoff cannot read', 'Name it as { module, export } instead.', error);
+  }
+}
+
 function analyze(source: string): Facts {
-  const { node, offset } = parseFunction(source);
+  const { node, offset } = parsed(source);
   const facts = shapeOf(node, source, offset);
-  const { free, special } = new References(node);
+  const { free, special } = new Scopes(node);
   const use = (name: string, reference: Reference): Usage => {
     const usage = upsert(facts.variables, name, () => new Usage());
     usage.add(reference, offset);
@@ -58,7 +68,7 @@ function analyze(source: string): Facts {
 
   for (const reference of free) {
     const { name } = reference.node as Identifier;
-    if (name === 'eval' && isCalled(reference.node, reference.parents.node)) {
+    if (name === 'eval' && isCalled(reference.node, reference.up.node)) {
       throw new Refusal('a function that calls eval (its variables cannot be known)', 'Use new Function instead.');
     }
     if (name === 'arguments') rename(ARGUMENTS, reference, name.length);
@@ -67,7 +77,7 @@ function analyze(source: string): Facts {
 
   const own = node.type === 'Property' || node.type === 'MethodDefinition' ? node.value : node;
   for (const reference of special) {
-    const { node: found, binder } = reference;
+    const { node: found, thisOwner } = reference;
     if (found.type === 'ImportExpression') {
       const usage = rename(IMPORT, reference, 'import'.length);
       const specifier = literalText(found.source);
@@ -78,18 +88,18 @@ function analyze(source: string): Facts {
       facts.usesPrivates = true;
       facts.edits.push(...privateEdits(reference, source, offset));
     } else if (found.type === 'ArrowFunctionExpression') {
-      if (binder && buildsInstance(binder, node)) {
+      if (thisOwner && buildsInstance(thisOwner, node)) {
         facts.instanceArrows.add(source.slice(found.start - offset, found.end - offset));
       }
     } else if (found.type === 'ThisExpression') {
-      if (binder) continue;
+      if (thisOwner) continue;
       if (isIdleThis(reference, special))
         facts.edits.push({ start: found.start - offset, end: found.end - offset, text: 'null' });
       else rename(THIS, reference, 'this'.length);
-    } else if (!binder) {
+    } else if (!thisOwner) {
       const what = found.type === 'Super' ? 'super' : 'new.target';
       throw new Refusal(`an arrow function that uses the outer \`${what}\``, 'Read it into a variable first.');
-    } else if (found.type === 'Super' && binder === own) {
+    } else if (found.type === 'Super' && thisOwner === own) {
       facts.usesSuper = true;
     }
   }
@@ -123,26 +133,26 @@ function shapeOf(node: AnyNode, source: string, offset: number): Facts {
   return facts;
 }
 
-function buildsInstance(binder: AnyNode, root: AnyNode): boolean {
-  if (root.type !== 'ClassExpression') return binder === root;
+function buildsInstance(thisOwner: AnyNode, root: AnyNode): boolean {
+  if (root.type !== 'ClassExpression') return thisOwner === root;
   return root.body.body.some(
     (member) =>
-      member === binder ||
-      (member.type === 'MethodDefinition' && member.kind === 'constructor' && member.value === binder),
+      member === thisOwner ||
+      (member.type === 'MethodDefinition' && member.kind === 'constructor' && member.value === thisOwner),
   );
 }
 
 /** Compilers turn `async () => …` into `helper(this, …, function* () { … })` whether or not the body uses `this`. */
-function isIdleThis({ node, parents }: Reference, special: Reference[]): boolean {
-  const call = parents.node;
+function isIdleThis({ node, up }: Reference, special: Reference[]): boolean {
+  const call = up.node;
   if (call.type !== 'CallExpression' || call.arguments[0] !== node || call.arguments.length < 3) return false;
   const body = call.arguments.at(-1);
   if (body?.type !== 'FunctionExpression' || !body.generator) return false;
-  return !special.some((other) => other.node.type === 'ThisExpression' && other.binder === body);
+  return !special.some((other) => other.node.type === 'ThisExpression' && other.thisOwner === body);
 }
 
 /** Outside its class, `a.#x` becomes `$$pv(a)["#x"]`, and `#x in a` becomes `"#x" in $$pv(a)`. */
-function privateEdits({ node, parents }: Reference, source: string, offset: number): Edit[] {
+function privateEdits({ node, up: parents }: Reference, source: string, offset: number): Edit[] {
   const parent = parents.node;
   const name = source.slice(node.start - offset, node.end - offset);
   const [start, end] = [node.start - offset, node.end - offset];

@@ -2,9 +2,18 @@
 
 import type { AnyNode, Pattern, Program } from 'acorn';
 import { upsert } from '../../common/lazy';
-import { forEachChild } from '../../syntax/parse';
-import { namesIn, type Parents } from '../../syntax/scopes';
-import { isAssigned, isCalled, literalText, nameOf } from './usage';
+import {
+  forEachChild,
+  identifiersIn,
+  isAssigned,
+  isCalled,
+  keyName,
+  literalText,
+  type Path as Parents,
+} from '../../syntax/nodes';
+
+const nameOf = (node: AnyNode): string => String(keyName(node, false));
+const namesIn = (pattern: Pattern): string[] => identifiersIn(pattern).map(({ name }) => name);
 
 /** `bare`: imported for its effects alone. `read`: nothing that could change it. `touched`: anything else. */
 export type ImportUse = 'bare' | 'read' | 'touched';

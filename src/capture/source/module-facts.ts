@@ -1,11 +1,13 @@
 // Follows an ES module's import to the variable behind it, so that a live binding stays live.
 
-import type { Program } from 'acorn';
-import { namesIn } from '../../syntax/scopes';
+import type { AnyNode, Pattern, Program } from 'acorn';
+import { identifiersIn, keyName } from '../../syntax/nodes';
 import { listedScript, listScripts } from '../inspect/scripts';
 import { Refusal } from '../refusal';
 import { programOf } from './surroundings';
-import { nameOf } from './usage';
+
+const nameOf = (node: AnyNode): string => String(keyName(node, false));
+const namesIn = (pattern: Pattern): string[] => identifiersIn(pattern).map(({ name }) => name);
 
 export interface Binding {
   scriptId: string;

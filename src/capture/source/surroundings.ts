@@ -3,7 +3,8 @@
 import type { AnyNode, Program } from 'acorn';
 import { builtin, cached } from '../../common/lazy';
 import { isNative, ownValue, sourceOf } from '../../common/values';
-import { nodesAt, parseScript } from '../../syntax/parse';
+import { nodesAt } from '../../syntax/nodes';
+import { parseScript } from '../../syntax/parse';
 import { type FunctionInternals, internalsOf, readVariable } from '../inspect/internals';
 import { listedScript, scriptSource } from '../inspect/scripts';
 import { MAY_DEPEND_ON_MODE } from '../strict-mode';

@@ -1,6 +1,7 @@
 // How a function uses one outside variable.
 import type { AnyNode } from 'acorn';
-import type { Parents, Reference } from '../../syntax/scopes';
+import { isAssigned, isCalled, literalText, type Path } from '../../syntax/nodes';
+import type { Reference } from '../../syntax/scopes';
 
 export interface Site {
   start: number;
@@ -24,7 +25,7 @@ export class Usage {
   /** The variable is called with these literal strings, as `require` is. */
   readonly specifiers = new Set<string>();
 
-  add({ node, parents }: Reference, offset: number): void {
+  add({ node, up: parents }: Reference, offset: number): void {
     const parent = parents.node;
     const holder = parent.type === 'AssignmentPattern' && parent.left === node ? parents.up?.node : parent;
     const shorthand = holder?.type === 'Property' && holder.shorthand;
@@ -36,10 +37,10 @@ export class Usage {
     this.followMembers(node, parents);
   }
 
-  private followMembers(start: AnyNode, around: Parents): void {
+  private followMembers(start: AnyNode, around: Path): void {
     const path: Touch['path'] = [];
     let node = start;
-    let parents: Parents | undefined = around;
+    let parents: Path | undefined = around;
     while (parents?.node.type === 'MemberExpression' && parents.node.object === node) {
       const { computed, property } = parents.node;
       path.push(!computed && property.type === 'Identifier' ? property.name : literalText(property));
@@ -59,21 +60,6 @@ export class Usage {
   }
 }
 
-export function nameOf(node: AnyNode): string {
-  return node.type === 'Identifier' ? node.name : String((node as { value?: unknown }).value);
-}
-
-export function literalText(node: AnyNode | undefined): string | undefined {
-  if (node?.type === 'Literal' && typeof node.value === 'string') return node.value;
-  const isPlainTemplate = node?.type === 'TemplateLiteral' && node.expressions.length === 0;
-  return isPlainTemplate ? (node.quasis[0].value.cooked ?? undefined) : undefined;
-}
-
-export function isCalled(node: AnyNode, parent: AnyNode): boolean {
-  if (parent.type === 'TaggedTemplateExpression') return parent.tag === node;
-  return parent.type === 'CallExpression' && parent.callee === node;
-}
-
 function isChangedByObject(node: AnyNode, call: AnyNode): boolean {
   if (call.type !== 'CallExpression' || call.arguments[0] !== node) return false;
   const { callee } = call;
@@ -89,24 +75,4 @@ function destructuredKeys(node: AnyNode, parent: AnyNode): (string | undefined)[
   return parent.id.properties.map((part) =>
     part.type === 'Property' && !part.computed && part.key.type === 'Identifier' ? part.key.name : undefined,
   );
-}
-
-export function isAssigned(node: AnyNode, { node: parent, up }: Parents): boolean {
-  switch (parent.type) {
-    case 'AssignmentExpression':
-    case 'AssignmentPattern':
-    case 'ForInStatement':
-    case 'ForOfStatement':
-      return parent.left === node;
-    case 'UpdateExpression':
-    case 'ArrayPattern':
-    case 'RestElement':
-      return true;
-    case 'UnaryExpression':
-      return parent.operator === 'delete';
-    case 'Property':
-      return parent.value === node && up?.node.type === 'ObjectPattern';
-    default:
-      return false;
-  }
 }

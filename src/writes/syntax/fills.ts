@@ -2,12 +2,13 @@
 // work, and a `group` if the place is there for later writes, or for the caller.
 
 import type { AnyNode } from 'acorn';
+import { contains, keyName, nodesIn } from '../../syntax/nodes';
 import { FIRST, UNKNOWN } from '../notes';
 import { type Guard, guardOf, usesValue } from './guards';
 import type { Mutation } from './mutations';
 import type { Origins } from './origins';
 import { lookupOf, type Place, storeOf, testOf } from './places';
-import { ANY, contains, keyName, methodCall, nodesIn, type Tree } from './tree';
+import { ANY, methodCall, type Tree } from './tree';
 import { inputsOf, isUnrepeatable, isWithin, isWorkedOut, nodesBehind } from './values';
 
 export interface Fill {

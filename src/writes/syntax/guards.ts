@@ -1,8 +1,9 @@
 // Finds the test that lets a store run only while its place is empty.
 
 import type { AnyNode } from 'acorn';
+import { isFunction, nodesIn } from '../../syntax/nodes';
 import { lookupOf, type Store, type Test, testOf } from './places';
-import { isFunction, nodesIn, type Tree } from './tree';
+import type { Tree } from './tree';
 
 export interface Guard extends Test {
   /** The test itself. */

@@ -1,7 +1,8 @@
 // The expressions of a function that may change an object or a captured variable.
 
 import type { AnyNode } from 'acorn';
-import { keyName, methodCall, type Tree } from './tree';
+import { keyName } from '../../syntax/nodes';
+import { methodCall, type Tree } from './tree';
 
 export interface Mutation {
   /** The assignment or the call. */

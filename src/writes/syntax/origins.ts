@@ -2,8 +2,9 @@
 
 import type { AnyNode } from 'acorn';
 import { THIS } from '../../capture/source/names';
+import { isFunction, keyName } from '../../syntax/nodes';
 import { CALLED, FIRST, UNKNOWN } from '../notes';
-import { ANY, type Definition, isFunction, keyName, methodCall, type Tree } from './tree';
+import { ANY, type Definition, methodCall, type Tree } from './tree';
 
 /** The root of what the function has made itself. */
 const FRESH = '+';

@@ -1,5 +1,5 @@
 import type { Pattern } from 'acorn';
-import { keyName } from './tree';
+import { keyName } from '../../syntax/nodes';
 
 /** What destructuring reads: each member, or `null` for all of them, with what is read of that in turn. */
 export type Reading = [key: string | null, inner?: Reading][];

@@ -1,7 +1,8 @@
 // The places that code reads, tests for being empty, and stores to: variables, properties and a map's entries.
 
 import type { AnyNode } from 'acorn';
-import { keyName, methodCall, type Tree } from './tree';
+import { keyName } from '../../syntax/nodes';
+import { methodCall, type Tree } from './tree';
 
 export interface Place {
   /** Absent for a captured variable. */

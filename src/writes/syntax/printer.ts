@@ -1,7 +1,7 @@
 // Prints a function again, with some nodes replaced, and every line where it was.
 
 import type { AnyNode } from 'acorn';
-import { forEachChild } from '../../syntax/parse';
+import { forEachChild } from '../../syntax/nodes';
 import type { Tree } from './tree';
 
 function breaksIn(text: string): number {

@@ -10,6 +10,7 @@ import type {
   Pattern,
 } from 'acorn';
 import { RUNTIME_NAMES } from '../../capture/source/names';
+import { isFunction, keyName, nodesIn } from '../../syntax/nodes';
 import * as Op from '../merge/ops';
 import type { Fill } from './fills';
 import type { Guard } from './guards';
@@ -20,7 +21,7 @@ import { Printer } from './printer';
 import { type Start, startOf } from './starts';
 import type { Study } from './study';
 import { type Tally, tallyOf } from './tallies';
-import { isFunction, keyName, methodCall, nodesIn } from './tree';
+import { methodCall } from './tree';
 
 const USES = { unused: Op.UNUSED, tail: Op.TAIL, used: Op.USED };
 const EMPTIES = { nullish: Op.NULLISH, falsy: Op.FALSY, absent: Op.MISSING, marked: 0 };

@@ -1,11 +1,12 @@
 // All that the source of one of the user's functions shows of its writes.
 
 import type { AnyNode } from 'acorn';
+import { isFunction } from '../../syntax/nodes';
 import { CALLED, FIRST, FOLDER_SITE, type Notes, type Site, UNKNOWN } from '../notes';
 import { Fills } from './fills';
 import { type Mutation, mutationsIn } from './mutations';
 import { Origins } from './origins';
-import { isFunction, Tree } from './tree';
+import { Tree } from './tree';
 
 const GLOBAL = /^global(This)?$/;
 const CHDIR = /\bchdir$/;

@@ -1,9 +1,10 @@
 // The ways in which code adds to what a place holds.
 
 import type { AnyNode } from 'acorn';
+import { nodesIn } from '../../syntax/nodes';
 import * as Op from '../merge/ops';
 import { type Place, placeOf, storeOf, testOf } from './places';
-import { nodesIn, type Tree } from './tree';
+import type { Tree } from './tree';
 
 export interface Tally {
   place: Place;

@@ -1,10 +1,10 @@
 // One function's syntax, with what each local name may hold and what becomes of each value.
 
-import type { AnyNode, Function as FunctionNode, Identifier, Pattern, VariableDeclaration } from 'acorn';
-import { isAssigned } from '../../capture/source/usage';
+import type { AnyNode, Function as FunctionNode, Identifier, Pattern } from 'acorn';
 import { upsert } from '../../common/lazy';
-import { forEachChild, parseFunction } from '../../syntax/parse';
-import { namesIn, References } from '../../syntax/scopes';
+import { contains, forEachChild, identifiersIn, isAssigned, isFunction, keyName } from '../../syntax/nodes';
+import { parseFunction } from '../../syntax/parse';
+import { type Binding, Scopes } from '../../syntax/scopes';
 
 export interface Definition {
   at: AnyNode;
@@ -20,27 +20,6 @@ export type Use = 'unused' | 'tail' | 'used';
 
 export const ANY = '*';
 
-export function isFunction(node: AnyNode): boolean {
-  return /^(Arrow)?Function(Expression|Declaration)$/.test(node.type);
-}
-
-export function contains(outer: AnyNode, inner: AnyNode): boolean {
-  return outer.start <= inner.start && inner.end <= outer.end;
-}
-
-export function nodesIn(root: AnyNode): AnyNode[] {
-  const nodes = [root];
-  for (const node of nodes) forEachChild(node, (child) => nodes.push(child));
-  return nodes;
-}
-
-/** The name of a member or a property, if the source fixes it. */
-export function keyName(key: AnyNode, isComputed: boolean): string | undefined {
-  if (key.type === 'Literal') return String(key.value);
-  if (isComputed) return undefined;
-  return key.type === 'PrivateIdentifier' ? `#${key.name}` : (key as Identifier).name;
-}
-
 /** For `a.b(…)`, the receiver and the method's name. */
 export function methodCall(node: AnyNode): { receiver: AnyNode; name: string; args: AnyNode[] } | undefined {
   if (node.type !== 'CallExpression' || node.callee.type !== 'MemberExpression') return undefined;
@@ -48,14 +27,14 @@ export function methodCall(node: AnyNode): { receiver: AnyNode; name: string; ar
   return { receiver: object, name: keyName(property, computed) ?? ANY, args: node.arguments };
 }
 
-function partsOf(pattern: Pattern, name: string): string[] | undefined {
+function partsOf(pattern: Pattern, variable: Identifier): string[] | undefined {
   if (pattern.type === 'Identifier') return undefined;
-  if (pattern.type === 'AssignmentPattern') return partsOf(pattern.left, name);
+  if (pattern.type === 'AssignmentPattern') return partsOf(pattern.left, variable);
   const part =
     pattern.type === 'ObjectPattern' &&
-    pattern.properties.find((each) => each.type === 'Property' && namesIn(each.value).includes(name));
+    pattern.properties.find((each) => each.type === 'Property' && contains(each.value, variable));
   return part && part.type === 'Property'
-    ? [keyName(part.key, part.computed) ?? ANY, ...(partsOf(part.value, name) ?? [])]
+    ? [keyName(part.key, part.computed) ?? ANY, ...(partsOf(part.value, variable) ?? [])]
     : [ANY];
 }
 
@@ -65,12 +44,13 @@ export class Tree {
   private readonly offset: number;
   private readonly parents = new Map<AnyNode, AnyNode>();
   private readonly free: Set<AnyNode>;
-  /** By the function or block that declares them. */
-  private readonly locals = new Map<AnyNode | undefined, Map<string, Definition[]>>();
+  private readonly scopes: Scopes;
+  private readonly definitions = new Map<Binding, Definition[]>();
 
   constructor(readonly source: string) {
     ({ node: this.root, offset: this.offset } = parseFunction(source));
-    this.free = new Set(new References(this.root).free.map(({ node }) => node));
+    this.scopes = new Scopes(this.root);
+    this.free = new Set(this.scopes.free.map(({ node }) => node));
     const visit = (node: AnyNode): void => {
       if (this.runsOnce(node)) return;
       this.nodes.push(node);
@@ -84,39 +64,24 @@ export class Tree {
     for (const node of this.nodes) if (node.type === 'Identifier') this.noteAssignment(node);
   }
 
-  private define(pattern: Pattern | null, owner: AnyNode | undefined, definition: Definition): void {
-    const names = upsert(this.locals, owner, () => new Map());
-    for (const name of namesIn(pattern)) {
-      const parts = [...(definition.parts ?? []), ...(partsOf(pattern as Pattern, name) ?? [])];
-      upsert(names, name, () => []).push({ ...definition, parts: parts.length > 0 ? parts : undefined });
+  private define(pattern: Pattern | null, definition: Definition): void {
+    for (const variable of identifiersIn(pattern)) {
+      const parts = [...(definition.parts ?? []), ...(partsOf(pattern as Pattern, variable) ?? [])];
+      this.definitionsOf(variable).push({ ...definition, parts: parts.length > 0 ? parts : undefined });
     }
   }
 
   private declare(node: AnyNode): void {
     if (isFunction(node))
       for (const [index, param] of (node as FunctionNode).params.entries())
-        this.define(param, node, { at: param, param: { fn: node, index } });
+        this.define(param, { at: param, param: { fn: node, index } });
     if (node.type === 'FunctionDeclaration' || node.type === 'ClassDeclaration')
-      this.define(node.id, this.functionOf(node), { at: node, value: node });
+      this.define(node.id, { at: node, value: node });
     if (node.type !== 'VariableDeclarator') return;
     const loop = this.parentOf(this.parentOf(node) as AnyNode);
     const isStepped = (loop?.type === 'ForOfStatement' || loop?.type === 'ForInStatement') && contains(loop.left, node);
-    const owner = this.scopeOf(this.parentOf(node) as VariableDeclaration);
-    if (isStepped) this.define(node.id, owner, { at: node, value: loop.right, parts: [ANY] });
-    else if (node.init) this.define(node.id, owner, { at: node, value: node.init });
-    else
-      for (const name of namesIn(node.id))
-        upsert(
-          upsert(this.locals, owner, () => new Map()),
-          name,
-          () => [],
-        );
-  }
-
-  private scopeOf(declaration: VariableDeclaration): AnyNode | undefined {
-    if (declaration.kind === 'var') return this.functionOf(declaration);
-    const parent = this.parentOf(declaration) as AnyNode;
-    return parent.type === 'SwitchCase' ? this.parentOf(parent) : parent;
+    if (isStepped) this.define(node.id, { at: node, value: loop.right, parts: [ANY] });
+    else if (node.init) this.define(node.id, { at: node, value: node.init });
   }
 
   private noteAssignment(node: Identifier): void {
@@ -160,23 +125,12 @@ export class Tree {
 
   /** Whether the identifier stands for a variable, and not for a member or a label. */
   isVariable(node: AnyNode): node is Identifier {
-    const parent = this.parentOf(node);
-    if (node.type !== 'Identifier' || !parent) return false;
-    if (parent.type === 'MemberExpression') return parent.object === node || parent.computed;
-    return !(
-      'key' in parent &&
-      parent.key === node &&
-      !('computed' in parent && parent.computed) &&
-      parent.value !== node
-    );
+    return this.isFree(node) || this.scopes.bindingOf(node) !== undefined;
   }
 
   definitionsOf(node: Identifier): Definition[] {
-    for (let scope = this.isFree(node) ? undefined : this.parentOf(node); scope; scope = this.parentOf(scope)) {
-      const found = this.locals.get(scope)?.get(node.name);
-      if (found) return found;
-    }
-    return [];
+    const binding = this.scopes.bindingOf(node);
+    return binding ? upsert(this.definitions, binding, () => []) : [];
   }
 
   slice(start: number, end: number): string {

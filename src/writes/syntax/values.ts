@@ -1,9 +1,9 @@
 // What a stored value is made from. A cache's value is worked out from its key; anything else comes from the item.
 
 import type { AnyNode, Identifier } from 'acorn';
-import { forEachChild } from '../../syntax/parse';
+import { contains, forEachChild, isFunction, keyName, nodesIn } from '../../syntax/nodes';
 import { placeOf } from './places';
-import { contains, type Definition, isFunction, keyName, nodesIn, type Tree } from './tree';
+import type { Definition, Tree } from './tree';
 
 /** A parameter and the members read from it, each with a dot after it. */
 export interface Input {
