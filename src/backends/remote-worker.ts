@@ -96,10 +96,20 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     this.transport.send(frames);
   }
 
-  run({ id: batch, job, start: index, items, flags, budgetMs: ms }: Order): number {
+  run(order: Order): number {
+    const { job, start, items } = order;
+    const { snapshots } = job;
+    const changed = snapshots?.size ? items.findIndex((_, at) => snapshots.get(start + at)?.hasChanged) : -1;
+    const first = changed === 0 && snapshots?.get(start);
+    if (first) return first.within(() => this.sendBatch(order, items.slice(0, 1)));
+    return this.sendBatch(order, changed < 0 ? items : items.slice(0, changed));
+  }
+
+  private sendBatch({ id: batch, job, start: index, flags, budgetMs: ms }: Order, items: unknown[]): number {
     // Halving finds an item that cannot be sent, and lets those before it go.
     for (let some = items; ; some = some.slice(0, some.length >> 1)) {
-      const encoder = (job.program.plan as Plan).encoder(job.program.trustsPlan);
+      // A lazy source may change its bytes while they wait for the pipe.
+      const encoder = (job.program.plan as Plan).encoder(job.program.trustsPlan, Boolean(job.snapshots?.size));
       let count: number;
       try {
         count = encoder.addSome(some, BATCH_BYTES);

@@ -1,5 +1,6 @@
 // The one interface between the scheduler and whatever runs items.
 import type { Plan } from '../capture/plan';
+import type { Snapshot } from '../objects/snapshot';
 import type { LastWords, PlanParts, Settings } from '../wire/settings';
 import type { ProgramWrites } from '../writes/caller';
 
@@ -18,6 +19,8 @@ export interface Program {
 export interface Assignment {
   id: number;
   program: Program;
+  /** By index, what the items of a lazy source held when they were yielded. */
+  snapshots?: Map<number, Snapshot>;
 }
 
 export interface Order {

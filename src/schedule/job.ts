@@ -129,6 +129,10 @@ export class Job implements Assignment {
 
   readonly wake = (): void => this.scheduler.wake(this);
 
+  get snapshots(): Source['snapshots'] {
+    return this.source?.snapshots;
+  }
+
   get isComplete(): boolean {
     return this.isSealed && this.open === 0;
   }
@@ -216,13 +220,19 @@ export class Job implements Assignment {
     else if (isThenable(item)) this.admitLater(outcome, item);
     else {
       try {
-        const stored = this.sink.stored?.(item, index);
+        const stored = this.sink.stored && this.asYielded(index, () => this.sink.stored?.(item, index));
+        const { key } = this.options;
         if (stored) this.settle({ ...outcome, values: [stored.value] });
-        else this.enqueue(index, item, this.options.key && keyText(this.options.key(item)));
+        else this.enqueue(index, item, key && keyText(this.asYielded(index, () => key(item))));
       } catch (error) {
         this.settle({ ...outcome, failure: { error } });
       }
     }
+  }
+
+  private asYielded<T>(index: number, look: () => T): T {
+    const snapshot = this.snapshots?.get(index);
+    return snapshot ? snapshot.within(look) : look();
   }
 
   private admitLater(outcome: Outcome, promise: PromiseLike<unknown>): void {
@@ -327,6 +337,7 @@ export class Job implements Assignment {
   }
 
   private release({ start, items }: Pick<Chunk, 'start' | 'items'>): void {
+    for (let index = start; this.snapshots?.size && index < start + items.length; index++) this.snapshots.delete(index);
     for (let index = start; this.weights.size > 0 && index < start + items.length; index++) {
       this.heldBytes -= this.weights.get(index) ?? 0;
       this.weights.delete(index);

@@ -4,6 +4,7 @@ import { nextTurn, now, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { type Bag, isThenable, noop } from '../common/values';
+import { Snapshot } from '../objects/snapshot';
 import { HEAVY_BYTES, weigh } from './weigh';
 
 /** Stands for a hole in a sparse array, which `map` does not visit. */
@@ -23,6 +24,8 @@ export interface Source {
   readonly needsLook: boolean;
   /** Set when reading threw. The items before that are still given. */
   readonly failure: { error: unknown } | undefined;
+  /** By index, what each object held when it was yielded: a source may fill one object again and again. */
+  readonly snapshots?: Map<number, Snapshot>;
   /** Up to `most` items; none if there are none yet, and `onReady` is then called once there are. */
   read(most: number, onReady: () => void): unknown[];
   close(): unknown;
@@ -67,8 +70,19 @@ class ArraySource implements Source {
   }
 }
 
-class IteratorSource implements Source {
+class LazySource {
   readonly isArray = false;
+  readonly snapshots = new Map<number, Snapshot>();
+  private count = 0;
+
+  protected note(item: unknown): void {
+    if (typeof item === 'object' && item !== null && !isThenable(item))
+      this.snapshots.set(this.count, new Snapshot(item));
+    this.count++;
+  }
+}
+
+class IteratorSource extends LazySource implements Source {
   isDone = false;
   needsLook = false;
   failure: Source['failure'];
@@ -76,7 +90,9 @@ class IteratorSource implements Source {
   constructor(
     private readonly iterator: Iterator<unknown>,
     readonly total: number | undefined,
-  ) {}
+  ) {
+    super();
+  }
 
   read(most: number): unknown[] {
     const items: unknown[] = [];
@@ -92,6 +108,8 @@ class IteratorSource implements Source {
         const { value } = step;
         const weight = typeof value === 'number' ? 0 : weigh(value);
         items.push(value);
+        // A collection runs no code between its items.
+        if (this.total === undefined) this.note(value);
         bytes += weight;
         this.needsLook ||= weight > HEAVY_BYTES;
         if (isThenable(value)) {
@@ -118,8 +136,7 @@ class IteratorSource implements Source {
   }
 }
 
-class AsyncSource implements Source {
-  readonly isArray = false;
+class AsyncSource extends LazySource implements Source {
   readonly total = undefined;
   readonly needsLook = true;
   failure: Source['failure'];
@@ -130,7 +147,9 @@ class AsyncSource implements Source {
   private hasEnded = false;
   private wakeup: unknown;
 
-  constructor(private readonly iterator: AsyncIterator<unknown>) {}
+  constructor(private readonly iterator: AsyncIterator<unknown>) {
+    super();
+  }
 
   get isDone(): boolean {
     return this.hasEnded && this.buffer.length === 0;
@@ -151,7 +170,10 @@ class AsyncSource implements Source {
       while (this.buffer.length < this.wanted && this.bytes < READ_BYTES && !this.hasEnded) {
         const step = await this.iterator.next();
         if (step.done) this.hasEnded = true;
-        else if (!this.hasEnded) this.buffer.push(step.value);
+        else if (!this.hasEnded) {
+          this.buffer.push(step.value);
+          this.note(step.value);
+        }
         this.bytes += weigh(step.value);
         this.wake(onReady);
         if (now() < until) continue;
