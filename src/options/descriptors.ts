@@ -27,21 +27,19 @@ function openNumbers(): number[] {
   }
 }
 
-/** The first path from a variable to each of `numbers`, among the nearest few members. */
-function pathsTo(numbers: Set<unknown>, variables: Variables): Map<unknown, [string, ...PropertyKey[]]> {
-  const paths = new Map<unknown, [string, ...PropertyKey[]]>();
-  const queue = variables.map(([name, value]): [[string, ...PropertyKey[]], unknown] => [[name], value]);
+type Path = [string, ...PropertyKey[]];
+
+/** A path from a variable to each of `numbers`, among the nearest few members. One that ends in `fd` is preferred. */
+function pathsTo(numbers: Set<unknown>, variables: Variables): Map<unknown, Path> {
+  const paths = new Map<unknown, Path>();
+  const queue = variables.map(([name, value]): [Path, unknown] => [[name], value]);
   const { isProxy, isModuleNamespaceObject } = builtin('util').types;
   for (const [path, value] of queue) {
-    if (numbers.has(value) && !paths.has(value)) paths.set(value, path);
-    const isOpen =
-      typeof value === 'object' &&
-      value &&
-      !isProxy(value) &&
-      !isModuleNamespaceObject(value) &&
-      !ArrayBuffer.isView(value);
-    if (!isOpen || path.length > 2 || queue.length > MOST_SEARCHED) continue;
-    const keys = Array.isArray(value) ? Array(Math.min(value.length, 20)).keys() : Object.keys(value).slice(0, 100);
+    const isNamedSo = path.at(-1) === 'fd' && paths.get(value)?.at(-1) !== 'fd';
+    if (numbers.has(value) && (!paths.has(value) || isNamedSo)) paths.set(value, path);
+    if (typeof value !== 'object' || !value || path.length > 3 || queue.length > MOST_SEARCHED) continue;
+    if (isProxy(value) || isModuleNamespaceObject(value) || ArrayBuffer.isView(value)) continue;
+    const keys = Array.isArray(value) ? Array(Math.min(value.length, 20)).keys() : Reflect.ownKeys(value).slice(0, 100);
     for (const key of keys) queue.push([[...path, key], ownValue(value, key)]);
   }
   return paths;
@@ -55,11 +53,15 @@ export function openDescriptors(variables: Variables): Descriptor[] | undefined 
     const [variable, ...steps] = paths.get(number) ?? [];
     const kind = kindOfDescriptor(number);
     if (!kind || (kind === 'other' && variable === undefined)) return [];
+    // What a package keeps under a symbol means nothing to the user.
+    const isInside = variable === undefined || steps.some((step) => typeof step === 'symbol');
     const refusal = new Refusal(
-      `a file descriptor of the caller's (${number})`,
-      'Have each process open its own: const file = perProcess(() => ({ fd: openSync(…) })). Or pass the path.',
+      `${isInside ? 'something that holds ' : ''}a file descriptor of the caller's (${number})`,
+      isInside
+        ? undefined
+        : 'Have each process open its own: const file = perProcess(() => ({ fd: openSync(…) })). Or pass the path.',
     );
-    refusal.spot = { variable: variable ?? String(number), steps };
+    refusal.spot = { variable, steps: isInside ? [] : steps };
     const { message, path } = refusal.toCaptureError('fn');
     return [{ number, message, path }];
   });
