@@ -2,6 +2,7 @@
 import type { AnyNode, Options, Parser, Program } from 'acorn';
 import { cachedDependency, dependency } from '../common/dependency';
 import { once } from '../common/lazy';
+import type { Bag } from '../common/values';
 import { nodesAt } from './nodes';
 
 const acorn = once(() => cachedDependency<typeof import('acorn')>('acorn'));
@@ -39,15 +40,34 @@ export function parseFunction(source: string): { node: AnyNode; offset: number }
   throw failure ?? new SyntaxError('Not a function');
 }
 
-/** Knows `import source` and `import defer` too. */
-const withPhases = once(() =>
-  acorn().Parser.extend(dependency<() => (parser: typeof Parser) => typeof Parser>('acorn-import-phases')()),
+interface ClauseParser {
+  type: unknown;
+  isContextual(word: string): boolean;
+  canInsertSemicolon(): boolean;
+  parseWithClause(): unknown;
+}
+
+/** Node 20 takes `assert` in the place of an import's `with`. */
+function assertions(Base: typeof Parser): typeof Parser {
+  return class extends (Base as unknown as new () => ClauseParser) {
+    override parseWithClause(): unknown {
+      if (this.isContextual('assert') && !this.canInsertSemicolon())
+        this.type = (acorn().tokTypes as unknown as Bag)._with;
+      return super.parseWithClause();
+    }
+  } as unknown as typeof Parser;
+}
+
+/** Knows `import source`, `import defer` and import assertions too. */
+const extended = once(() =>
+  acorn().Parser.extend(dependency<() => typeof assertions>('acorn-import-phases')(), assertions),
 );
 
+/** A script that is no module is read as CommonJS, whose top level is the body of a function. */
 export function parseScript(source: string, isModule: boolean): Program | undefined {
   try {
-    const parser = /\bimport(\s+|\s*\.\s*)(source|defer)\b/.test(source) ? withPhases() : acorn();
-    const sourceType = isModule ? 'module' : 'script';
+    const parser = /\bimport(\s+|\s*\.\s*)(source|defer)\b|['"]\s*assert\s*\{/.test(source) ? extended() : acorn();
+    const sourceType = isModule ? 'module' : 'commonjs';
     return parser.parse(source, { ...LENIENT, sourceType, allowAwaitOutsideFunction: isModule });
   } catch {
     return undefined;

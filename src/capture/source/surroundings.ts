@@ -7,6 +7,7 @@ import { nodesAt } from '../../syntax/nodes';
 import { parseScript } from '../../syntax/parse';
 import { type FunctionInternals, internalsOf, readVariable } from '../inspect/internals';
 import { listedScript, scriptSource } from '../inspect/scripts';
+import { Refusal } from '../refusal';
 import { MAY_DEPEND_ON_MODE } from '../strict-mode';
 
 const programs = new Map<string, { program: Program | undefined }>();
@@ -17,10 +18,14 @@ export function programOf(scriptId: string): Program | undefined {
   return cached(programs, scriptId, () => ({ program: parse() })).program;
 }
 
-/** The nodes around a function, outermost first, the function last. Empty if the script cannot be parsed. */
+/** The nodes around a function, outermost first, the function last. */
 export function nodesAround({ scriptId, line, column }: FunctionInternals): AnyNode[] {
   const program = programOf(scriptId);
-  if (!program) return [];
+  if (!program)
+    throw new Refusal(
+      `a function in ${listedScript(scriptId).url || 'evaluated code'}, whose syntax forkoff cannot read`,
+      'Move the function to another file, or name it as { module, export }.',
+    );
   const { startLine = 0, startColumn = 0 } = listedScript(scriptId);
   const source = scriptSource(scriptId);
   const breaks = /\r\n|[\n\r\u2028\u2029]/g;
