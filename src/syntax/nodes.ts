@@ -23,6 +23,13 @@ export function nodesIn(root: AnyNode): AnyNode[] {
   return nodes;
 }
 
+/** Each node comes after those around it. */
+export function pathsIn(root: AnyNode): Path[] {
+  const paths: Path[] = [{ node: root, up: undefined }];
+  for (const up of paths) forEachChild(up.node, (node) => paths.push({ node, up }));
+  return paths;
+}
+
 /** The nodes that contain `position`, outermost first. */
 export function nodesAt(root: AnyNode, position: number): AnyNode[] {
   const nodes = [root];
@@ -65,6 +72,12 @@ export function keyName(key: AnyNode, isComputed: boolean): string | undefined {
   if (key.type === 'Literal') return String(key.value);
   if (isComputed) return undefined;
   return key.type === 'PrivateIdentifier' ? `#${key.name}` : (key as Identifier).name;
+}
+
+/** The last name in `a` or `a.b`. */
+export function lastName(node: AnyNode): string | undefined {
+  if (node.type === 'MemberExpression') return keyName(node.property, node.computed);
+  return node.type === 'Identifier' ? node.name : undefined;
 }
 
 export function literalText(node: AnyNode | null | undefined): string | undefined {
