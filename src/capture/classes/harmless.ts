@@ -1,79 +1,181 @@
-// Judges from its source whether a constructor can run once more, and change nothing but the new object.
+// Proves from its syntax that a constructor, or a part of it, can run once more and change nothing but the new object.
+// Whatever is not listed here counts as having an effect.
 
-import { builtin, upsert } from '../../common/lazy';
-import { isNative, sourceOf } from '../../common/values';
-import type { Class } from '../../objects/prototypes';
-import { indexBuiltins } from '../builtins/catalog';
-import { LANGUAGE_GLOBALS } from '../builtins/global-names';
-import { findScope, internalsOf, readVariable } from '../inspect/internals';
-import { externals } from '../modules/externals';
-import { locate } from '../modules/locate';
+import type { AnyNode, Identifier } from 'acorn';
+import { builtin, once, upsert } from '../../common/lazy';
+import { isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { chainFrom } from '../../objects/prototypes';
+import { contains, isAssigned, isFunction, lastName, type Path, pathsIn } from '../../syntax/nodes';
+import { parseFunction } from '../../syntax/parse';
+import { Scopes } from '../../syntax/scopes';
+import { findScope, internalsOf, readVariable, type Scope } from '../inspect/internals';
 import type { ClassFacts, Range } from '../source/class-facts';
 import { factsOf } from '../source/facts';
 
-const harmless = new WeakMap<object, boolean>();
-const READS = /^(has|get|includes|test|indexOf|at|slice)$/;
-const ACTS = /^(setInterval|setTimeout|setImmediate|fetch|require|WebSocket)$/;
+const HAS_EFFECT = /^(While|DoWhile|For\w*)Statement$|^(TaggedTemplate|Await|Yield|Import)Expression$|^WithStatement$/;
+const UNKNOWN = Symbol('unknown');
 
-function isSystemModule(value: unknown): boolean {
-  indexBuiltins();
-  const origin = externals.get(value)?.origin;
-  return (
-    builtin('util').types.isModuleNamespaceObject(value) ||
-    (typeof origin === 'string' && /^node:(?!path|util|url|buffer|events)/.test(origin))
-  );
+/** The built-in functions that only make a value. */
+const inert = once(() => {
+  const membersOf = (holder: object): unknown[] =>
+    Object.getOwnPropertyNames(holder).map((key) => ownValue(holder, key));
+  const makers =
+    /^(Object|Array|Map|Set|Weak\w+|Date|RegExp|Number|String|Boolean|BigInt|Symbol|\w+Array|ArrayBuffer|\w*Error)$/;
+  const globals = Object.getOwnPropertyNames(globalThis).filter((name) => makers.test(name));
+  const natives = [
+    ...globals.map((name) => ownValue(globalThis, name)),
+    ...[Math, Number, Date, String].flatMap(membersOf),
+    ...[Array.isArray, Array.from, Object.create, Object.keys, Object.entries, Error.captureStackTrace],
+  ].filter((value) => typeof value === 'function' && isNative(value));
+  return new Set([...natives, builtin('events'), builtin('crypto').randomUUID]);
+});
+
+/** Runs no getter, and gives `UNKNOWN` where one would. */
+function memberOf(holder: unknown, key: string | undefined): unknown {
+  if (!isObject(holder)) return holder;
+  if (key === undefined || key[0] === '#' || builtin('util').types.isProxy(holder)) return UNKNOWN;
+  const property = chainFrom(holder)
+    .map((each) => Object.getOwnPropertyDescriptor(each, key))
+    .find(Boolean);
+  return !property || 'value' in property ? property?.value : UNKNOWN;
 }
 
-/** Whether the parts of `fn` within `ranges` use nothing outside but the language, constants and other such functions. */
-function onlyReads(fn: object, ranges: Range[], mayAssign = false): boolean {
-  const facts = factsOf(sourceOf(fn));
-  const { scopes } = internalsOf(fn);
-  // A package's counters and caches are its own affair, and no result depends on how often they were touched.
-  const mayKeepBooks = locate(fn).home === 'package';
-  return [...facts.variables].every(([name, usage]) => {
-    const sites = usage.sites.filter(({ start }) => ranges.some(([from, to]) => from <= start && start < to));
-    if (sites.length === 0) return true;
-    const scope = findScope(scopes, name);
-    if (usage.assigned) return mayKeepBooks || (mayAssign && scope !== undefined);
-    if (!scope) return LANGUAGE_GLOBALS.has(name) || /^(Buffer|URL)$/.test(name) || (mayKeepBooks && !ACTS.test(name));
-    const value = readVariable(scope, name);
-    if (typeof value === 'function' && !isHarmless(value)) return false;
-    if (mayKeepBooks) return !isSystemModule(value);
-    return usage.touches.every(({ method }) => method !== undefined && READS.test(method));
-  });
-}
+class Proof {
+  private readonly root: AnyNode;
+  private readonly offset: number;
+  private readonly names: Scopes;
+  private readonly scopes: Scope[];
+  private readonly facts: ClassFacts | undefined;
+  /** An outer object may be stored, and a local value's methods may be called, but with both the two might meet. */
+  private readonly uses = { outerObject: false, localMethod: false };
 
-/** Whether running `parts` of a class, and the members that they name, changes nothing else. */
-export function arePartsHarmless(maker: object, parts: Range[], mayCount = false): boolean {
-  const source = sourceOf(maker);
-  const facts = factsOf(source).class as ClassFacts;
-  const isOwn = locate(maker).home === 'own';
-  const ranges = [...parts];
-  const pending = new Set(facts.members);
-  for (const range of ranges) {
-    const text = source.slice(...range);
-    // Through its own name or `constructor`, a class reaches its static state.
-    if (isOwn && /new\.target\.(?!name)|\.constructor\.(?!name)/.test(text)) return false;
-    const calls = mayCount ? '[#\\w$]+\\s*[.[(]' : '';
-    if (isOwn && facts.name && new RegExp(`\\b${facts.name.replaceAll('$', '\\$')}\\.(?!prototype)${calls}`).test(text))
-      return false;
-    for (const member of pending) {
-      if (!text.includes(`.${member.key}`)) continue;
-      pending.delete(member);
-      ranges.push([member.start, member.start + member.source.length]);
-    }
+  /** With `mayCount`, outer variables and the class's static fields may be assigned: the caller puts those back. */
+  constructor(
+    private readonly fn: object,
+    private readonly mayCount: boolean,
+  ) {
+    ({ node: this.root, offset: this.offset } = parseFunction(sourceOf(fn)));
+    this.names = new Scopes(this.root);
+    this.scopes = internalsOf(fn).scopes;
+    this.facts = factsOf(sourceOf(fn)).class;
   }
-  return onlyReads(maker, ranges, mayCount);
+
+  holdsFor(ranges: Range[]): boolean {
+    const parts = ranges.map(([start, end]) => ({ start: start + this.offset, end: end + this.offset }) as AnyNode);
+    const runs = (path: Path): boolean => {
+      const part = parts.find((each) => contains(each, path.node));
+      // A function that is only stored does not run.
+      for (let at = path.up; part && at && at.node.start > part.start; at = at.up)
+        if (isFunction(at.node) && /^(Assignment|Property)/.test(at.up?.node.type ?? '')) return false;
+      return part !== undefined;
+    };
+    const isInert = pathsIn(this.root)
+      .filter(runs)
+      .every((path) => this.isInert(path));
+    return isInert && !(this.uses.outerObject && this.uses.localMethod);
+  }
+
+  private isOuter(node: AnyNode): boolean {
+    const id = (this.root as { id?: Identifier }).id;
+    const binding = this.names.bindingOf(node);
+    return (
+      this.names.free.some((each) => each.node === node) || (!!id && !!binding && binding === this.names.bindingOf(id))
+    );
+  }
+
+  /** What a chain of members from an outer variable holds now. */
+  private valueOf(node: AnyNode): unknown {
+    if (node.type === 'MemberExpression') {
+      const holder = this.valueOf(node.object);
+      return holder === UNKNOWN ? UNKNOWN : memberOf(holder, lastName(node));
+    }
+    if (node.type !== 'Identifier' || !this.isOuter(node)) return UNKNOWN;
+    if (this.names.bindingOf(node)) return this.fn;
+    const scope = findScope(this.scopes, node.name);
+    return scope ? readVariable(scope, node.name) : memberOf(globalThis, node.name);
+  }
+
+  private isInert(path: Path): boolean {
+    const { node, up } = path;
+    if (HAS_EFFECT.test(node.type)) return false;
+    if (node.type === 'CallExpression' || node.type === 'NewExpression') return this.mayCall(node.callee, node.type);
+    if (!up || !/^(Identifier|MemberExpression)$/.test(node.type)) return true;
+    if (isAssigned(node, up)) return this.mayAssign(node);
+    const parent = up.node;
+    const isInner =
+      (parent.type === 'MemberExpression' && parent.object === node) ||
+      (parent as { callee?: AnyNode }).callee === node;
+    if (isInner || parent.type === 'BinaryExpression') return true;
+    const start = startOf(node);
+    if (start.type === 'ThisExpression') return this.isField(node) || this.valueOfMethod(node) !== UNKNOWN;
+    if (!this.isOuter(start)) return true;
+    const value = this.valueOf(node);
+    this.uses.outerObject ||= isObject(value);
+    // A function that is passed on may be called.
+    return (
+      value !== UNKNOWN && (typeof value !== 'function' || parent.type === 'AssignmentExpression' || isHarmless(value))
+    );
+  }
+
+  /** Whether it is `this.name`, and no accessor has that name. */
+  private isField(node: AnyNode): boolean {
+    const key = node.type === 'MemberExpression' && node.object.type === 'ThisExpression' && lastName(node);
+    if (!key) return false;
+    if (key[0] === '#') return this.facts?.privates.some(({ name, isField }) => name === key && isField) === true;
+    return memberOf(ownValue(this.fn, 'prototype'), key) !== UNKNOWN;
+  }
+
+  /** For `this.constructor.name` and the like. */
+  private valueOfMethod(node: AnyNode): unknown {
+    if (node.type !== 'MemberExpression') return ownValue(this.fn, 'prototype');
+    const holder = this.valueOfMethod(node.object);
+    return holder === UNKNOWN ? UNKNOWN : memberOf(holder, lastName(node));
+  }
+
+  private mayAssign(node: AnyNode): boolean {
+    if (node.type !== 'MemberExpression')
+      return !this.isOuter(node) || (this.mayCount && findScope(this.scopes, lastName(node) as string) !== undefined);
+    if (this.mayCount && this.facts && this.valueOf(node.object) === this.fn) return true;
+    return this.isField(node);
+  }
+
+  private mayCall(callee: AnyNode, kind: string): boolean {
+    if (callee.type === 'Super') return true;
+    const start = startOf(callee);
+    if (this.isOuter(start)) {
+      const value = this.valueOf(callee);
+      // Called as a method, a function's `this` is an outer object.
+      const isMethod = kind === 'CallExpression' && callee !== start;
+      return typeof value === 'function' && (inert().has(value) || (!isMethod && isHarmless(value)));
+    }
+    if (callee.type !== 'MemberExpression') return false;
+    if (start.type === 'ThisExpression')
+      return lastName(callee) === 'bind' && callee.object.type === 'MemberExpression';
+    this.uses.localMethod = true;
+    return start.type !== 'MetaProperty';
+  }
 }
+
+function startOf(node: AnyNode): AnyNode {
+  return node.type === 'MemberExpression' ? startOf(node.object) : node;
+}
+
+/** Whether running `parts` of a class changes nothing else. */
+export function arePartsHarmless(maker: object, parts: Range[], mayCount = false): boolean {
+  return parts.length === 0 || new Proof(maker, mayCount).holdsFor(parts);
+}
+
+const harmless = new WeakMap<object, boolean>();
 
 export function isHarmless(fn: object): boolean {
   return upsert(harmless, fn, () => {
-    harmless.set(fn, true);
-    if (isNative(fn)) return LANGUAGE_GLOBALS.has((fn as Class).name) || fn === Function.prototype;
-    if (locate(fn).home === 'builtin') return !isSystemModule(fn) || fn === builtin('crypto').randomUUID;
+    if (inert().has(fn) || fn === Function.prototype) return true;
+    if (builtin('util').types.isProxy(fn) || isNative(fn)) return false;
+    // One that calls itself is not followed.
+    harmless.set(fn, false);
     const source = sourceOf(fn);
     const facts = factsOf(source).class;
-    if (!facts) return onlyReads(fn, [[0, source.length]]);
+    if (!facts) return arePartsHarmless(fn, [[0, source.length]]);
     const parts = [...facts.initializers, ...(facts.maker ? [facts.maker.range] : [])];
     return arePartsHarmless(fn, parts) && isHarmless(Object.getPrototypeOf(fn));
   });
