@@ -1,9 +1,11 @@
 // Finds the value of each variable that a function takes from outside.
 
 import { builtin } from '../../common/lazy';
-import { ownValue } from '../../common/values';
+import { ownValue, sourceOf } from '../../common/values';
 import { isUserGlobal } from '../builtins/stubs';
-import { findScope, readVariable } from '../inspect/internals';
+import { enterableFunctionsOf, evaluateIn } from '../inspect/enter';
+import { findScope, readVariable, type Scope } from '../inspect/internals';
+import { scriptSource } from '../inspect/scripts';
 import { asLoader, Loader, metaLoader } from '../modules/importers';
 import { Refusal } from '../refusal';
 import { ARGUMENTS, IMPORT, META, THIS } from '../source/names';
@@ -23,6 +25,25 @@ function meansItself(record: FunctionRecord, value: unknown, usage: Usage): bool
   return nodesAround(record.internals).at(-1)?.type !== 'FunctionDeclaration';
 }
 
+/**
+ * The named function expression around `record`, if `name` is its name. V8 leaves that name out of the scopes that it
+ * shows. `scope` is the nearest one that has a variable of the name.
+ */
+function enclosingFunction({ fn, facts, internals }: FunctionRecord, name: string, scope: Scope | undefined): unknown {
+  const { scopes, scriptId } = internals;
+  const isAround = (value: unknown): boolean => typeof value === 'function' && sourceOf(value).includes(facts.source);
+  if (name.startsWith('$$') || name === facts.id?.name || (scope && isAround(readVariable(scope, name))))
+    return undefined;
+  const inner = scope ? scopes.slice(0, scopes.indexOf(scope)) : scopes;
+  const isInCall = inner.some(({ description }) => description === `Closure (${name})`);
+  // A call that has no other variable is not shown at all.
+  const header = new RegExp(`\\bfunction[\\s*]+${name.replaceAll('$', '\\$')}\\s*\\(`);
+  if (!isInCall && (scope || name in globalThis || !header.test(scriptSource(scriptId)))) return undefined;
+  const [entered] = enterableFunctionsOf(fn);
+  const value = entered && evaluateIn(entered, name)?.value;
+  return isAround(value) ? value : undefined;
+}
+
 /** Fills in `record.variables`. Gives the names of the caller's own globals that the function uses. */
 export function collectVariables(record: FunctionRecord, clues: ThisClues): string[] {
   const { facts, internals, variables } = record;
@@ -34,7 +55,9 @@ export function collectVariables(record: FunctionRecord, clues: ThisClues): stri
   for (const [name, usage] of facts.variables) {
     const scope =
       findScope(internals.scopes, name) ?? (name === ARGUMENTS ? findScope(internals.scopes, 'arguments') : undefined);
-    if (scope) {
+    const enclosing = enclosingFunction(record, name, scope);
+    if (enclosing) variables.push({ name, value: enclosing });
+    else if (scope) {
       const value = readVariable(scope, name === ARGUMENTS && !findScope([scope], name) ? 'arguments' : name);
       if (name === facts.id?.name && meansItself(record, value, usage)) continue;
       // Module runners, such as vitest's, turn `import()` and `import.meta` into variables that lead to the runner.

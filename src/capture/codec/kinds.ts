@@ -1,6 +1,6 @@
 // The language's objects that hold more than properties, and how each is made again.
 import { builtin, once } from '../../common/lazy';
-import type { Bag } from '../../common/values';
+import { type Bag, isNative, ownValue } from '../../common/values';
 
 const { types } = builtin('util');
 
@@ -114,7 +114,20 @@ const RAW_JSON_KIND: Kind = {
 export const ERROR_KIND: Kind = { name: 'Error', is: types.isNativeError, make: () => new Error() };
 
 /** Those that no prototype tells from an ordinary object. */
-export const BARE_KINDS: Kind[] = [ARGUMENTS_KIND, RAW_JSON_KIND];
+const newTask = (): Bag => (console as { createTask?(name: string): Bag }).createTask?.('task') ?? {};
+
+/** What `console.createTask` gives. It only labels stack traces for a debugger. */
+const TASK_KIND: Kind = {
+  name: 'Task',
+  is(value) {
+    const run = ownValue(value, 'run');
+    return typeof run === 'function' && isNative(run) && run.name === 'run' && run === newTask().run;
+  },
+  make: newTask,
+  isShared: true,
+};
+
+export const BARE_KINDS: Kind[] = [ARGUMENTS_KIND, RAW_JSON_KIND, TASK_KIND];
 
 export const LANGUAGE_KINDS: Kind[] = [
   ARRAY_KIND,
