@@ -2,7 +2,7 @@
 
 import { importFunction } from '../child/job';
 import { nextTurn, now, soon } from '../common/clock';
-import { runInContext } from '../common/context';
+import { context, runInContext } from '../common/context';
 import { upsert } from '../common/lazy';
 import { outlastReaders } from '../common/print';
 import { type AnyFunction, noop } from '../common/values';
@@ -40,6 +40,7 @@ class InlineWorker implements Worker {
   private async start(job: Assignment, base: Promise<Started | undefined> | undefined): Promise<Started | undefined> {
     const [given, , , setup] = job.program.parts;
     const { module } = job.program.settings;
+    context.hasRunItems = true;
     const outer = await base;
     if (base && !outer) return undefined;
     const worker = { id: this.id, state: outer?.worker.state };

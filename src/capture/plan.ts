@@ -15,10 +15,10 @@ import { Table } from './codec/table';
 import type { Packet } from './codec/writer';
 import { holdingInspector } from './inspect/session';
 import { isReplacedBuiltin } from './modules/externals';
-import type { Reference } from './package-state/image';
-import { PlanPackages } from './package-state/plan-packages';
+import { PACKAGE_CHANGED } from './package-state/change-codec';
+import { type PackageOptions, PlanPackages } from './package-state/plan-packages';
 import { Refusal, type Spot } from './refusal';
-import { loadSegment, type SegmentKind } from './segment';
+import { loadSegment, type SegmentKind, settingsSegment } from './segment';
 import { selfContained } from './self-contained';
 
 export interface PlanOptions extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots'> {
@@ -26,8 +26,7 @@ export interface PlanOptions extends Pick<Policy, 'importOwn' | 'sharesMemory' |
   /** Whether even a function that is only its source must go through the hooks. */
   needsHooks?: boolean;
   warns?: boolean;
-  /** Gives a fresh import to compare packages with. Without one they are left as imported. */
-  reference?: Reference;
+  importAfresh?: PackageOptions['importAfresh'];
   setup?: unknown;
   /** The plan of a pool's own `setup`. */
   base?: Plan;
@@ -58,6 +57,8 @@ export class Plan {
     private readonly options: PlanOptions,
   ) {
     const values = parts.map(([, value]) => value);
+    const settings = settingsSegment();
+    if (settings) this.segments.push(settings);
     const isAlone = !options.needsHooks && values.slice(1).every((value) => value === undefined);
     const script = isAlone ? selfContained(values[0]) : undefined;
     if (script) {
@@ -78,10 +79,10 @@ export class Plan {
   }
 
   private openPackages(): PlanPackages {
-    const { reference, importOwn, roots = [] } = this.options;
+    const { importAfresh, importOwn, roots = [] } = this.options;
     const functions = roots.filter((root) => typeof root === 'function');
     return new PlanPackages({
-      reference: importOwn ? undefined : reference,
+      importAfresh: importOwn ? undefined : importAfresh,
       exempt: [...functions.map(sourceOf), ...(context.recipes?.sources ?? [])],
       usedBySetup: () => this.usedBySetup(),
     });
@@ -122,7 +123,7 @@ export class Plan {
     const { pass } = encoder;
     const { files = [], warnings = [] } = policy.packages ? this.packages().commit(encoder) : {};
     if (files.length > 0) this.segments.push(loadSegment(files, [...pass.fixed].filter(isReplacedBuiltin)));
-    for (const message of warnings) pass.warnings.push([message, 'FORKOFF_PACKAGE_CHANGED']);
+    for (const message of warnings) pass.warnings.push([message, PACKAGE_CHANGED]);
     const { body, blobs } = encoder.out.finish();
     this.segments.push({ body: new Uint8Array(body), blobs });
     if (policy.packages) this.view = policy.packages;

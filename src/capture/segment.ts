@@ -2,22 +2,27 @@
 
 import { builtin } from '../common/lazy';
 import { isObject } from '../common/values';
+import { agentWatch, changedSettings, replacedAgents, settingSwap } from './builtins/settings';
+import { STUB_LEFT } from './builtins/stubs';
+import type { Decoder } from './codec/decoder';
 import type { Setting } from './codec/decoding';
 import { Table } from './codec/table';
 import { findPlaces } from './codec/unmade';
 import type { Packet } from './codec/writer';
 import type { ModuleFile } from './modules/externals';
 import { loadAll } from './modules/load';
+import { Refusal } from './refusal';
 import type { ArrowScript } from './self-contained';
 import { decoderFor, encoderFor } from './transfer';
 
 /**
  * - `load`: the files of packages that the next segment needs.
+ * - `settings`: those of Node's that the caller has changed, and the default agents that it has replaced.
  * - `parts`: the function and what goes with it. `script`: the same, for a function that is only its source.
  * - `shared`: a class, symbol or package that items refer to. `settled`: a promise, whether it was fulfilled, and with what.
  * - `made`: a `make`, what stands for its value, and its number. `dispose`: a `dispose`, and that number.
  */
-export type SegmentKind = 'load' | 'parts' | 'script' | 'shared' | 'settled' | 'made' | 'dispose';
+export type SegmentKind = 'load' | 'settings' | 'parts' | 'script' | 'shared' | 'settled' | 'made' | 'dispose';
 
 export interface Segment {
   kind: Exclude<SegmentKind, 'script'>;
@@ -35,6 +40,38 @@ export function loadSegment(files: ModuleFile[], originals: unknown[]): Packet {
   return encoder.out.finish();
 }
 
+/** Nothing if all is as usual. */
+export function settingsSegment(): Packet | undefined {
+  const [settings, agents] = [changedSettings(), replacedAgents()];
+  if (settings.length === 0 && agents.length === 0) return undefined;
+  const encoder = encoderFor({ table: new Table(), role: 'item', copiesBytes: true });
+  encoder.add('settings');
+  for (const setting of settings) {
+    try {
+      encoder.add(setting);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      agents.push(setting[0].split('.')[0]);
+    }
+  }
+  encoder.add(undefined);
+  encoder.add(agents);
+  return encoder.out.finish();
+}
+
+function readSettings(decoder: Decoder, table: Table): void {
+  for (let setting = decoder.next(); setting; setting = decoder.next()) {
+    const swap = settingSwap(...(setting as [string, unknown]));
+    if (swap) table.patches.add(swap);
+  }
+  for (const name of decoder.next() as string[]) {
+    const message =
+      `The caller has set \`${name}.globalAgent\`, but it cannot be copied, so workers have it as Node does.\n` +
+      'Set it there too: forkoff(items, fn, { setup: () => … }).';
+    table.patches.add(agentWatch(name, () => table.onWarning?.(message, STUB_LEFT)));
+  }
+}
+
 /** Reads the next segment into `table`. */
 export function readSegment(packet: Packet, table: Table, { relocate, tracker }: Omit<Setting, 'table'> = {}): Segment {
   const decoder = decoderFor(packet, { table, relocate, tracker });
@@ -42,6 +79,10 @@ export function readSegment(packet: Packet, table: Table, { relocate, tracker }:
   if (kind === 'load') {
     decoder.next();
     return { kind, values: [], loading: loadAll(JSON.parse(decoder.next() as string), relocate) };
+  }
+  if (kind === 'settings') {
+    readSettings(decoder, table);
+    return { kind, values: [] };
   }
   const values = decoder.next() as unknown[];
   table.extend(decoder.seen, decoder.met);

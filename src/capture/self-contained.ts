@@ -42,7 +42,9 @@ function scriptFor(
   if (!isStrict && MAY_DEPEND_ON_MODE.test(source)) return undefined;
   const words = new Set(wordsIn(source));
   for (const word of words) if (findScope(scopes, word) || isUserGlobal(word)) return undefined;
-  if (globalStubs((word) => words.has(word)).length > 0) return undefined;
+  // A computed name may lead to any member.
+  if (globalStubs((word) => words.has(word), /[\w$)\].]\s*\[/.test(source)).some(({ fn, key }) => fn || words.has(key)))
+    return undefined;
   const name = JSON.stringify(String(ownValue(fn, 'name')));
   const before = `${isStrict ? '"use strict";' : ''}({[${name}]:`;
   // Where the URL would cost the debugger, it is looked up only if a stack trace comes back.

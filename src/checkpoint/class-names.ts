@@ -8,7 +8,7 @@ import { labelOf } from '../capture/modules/address';
 import { externals, isBuiltin, stepsTo } from '../capture/modules/externals';
 import { locate } from '../capture/modules/locate';
 import { installedRoot } from '../capture/modules/ownership';
-import { indexInternals, indexPackage } from '../capture/modules/packages';
+import { indexHomeOf, indexPackage, indexScopesOf } from '../capture/modules/packages';
 import { Refusal } from '../capture/refusal';
 import { builtin, once } from '../common/lazy';
 import { isObject, ownValue, sourceOf } from '../common/values';
@@ -61,7 +61,9 @@ export class ClassNames {
   private isUnnamedPrototype(value: unknown): boolean {
     if (typeof value !== 'object' || this.names.has(value) || builtin('util').types.isProxy(value)) return false;
     const maker = makerOf(value as object);
-    return maker !== undefined && locate(maker).home !== 'builtin';
+    const where = maker && locate(maker);
+    if (where?.home === 'package') indexHomeOf(maker as object, where.script);
+    return where !== undefined && where.home !== 'builtin';
   }
 
   private add(value: unknown, ...candidates: string[]): void {
@@ -103,7 +105,8 @@ export class ClassNames {
     holdingInspector(() => {
       const roots = new Set(this.packages());
       for (const root of roots) indexPackage(root);
-      for (const script of listScripts()) if (roots.has(installedRoot(script.file ?? '') ?? '')) indexInternals(script);
+      for (const script of listScripts())
+        if (roots.has(installedRoot(script.file ?? '') ?? '')) indexScopesOf(undefined, script);
     });
     const found = new Map<string, unknown>();
     for (const external of externals.values()) {

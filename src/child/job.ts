@@ -33,8 +33,6 @@ import type { Link } from './link';
 import { loadedFiles } from './loaded-files';
 import { MadeValues } from './made-values';
 
-const ownArgv = process.argv.slice(0, 2);
-
 export async function importFunction({ url, export: name }: ModuleFunction): Promise<AnyFunction> {
   const exports: Bag = await importModule(url);
   nameModule(url);
@@ -194,9 +192,8 @@ export class ChildJob {
   }
 
   async start(base: WorkerInfo | undefined): Promise<void> {
-    const { module, concurrency, argv, depth } = this.settings;
+    const { module, concurrency, depth } = this.settings;
     context.depth = depth;
-    if (!this.settings.isBase) process.argv = argv ?? [...ownArgv];
     if (!this.parts) await this.hasParts.promise;
     if (this.failure)
       throw this.failure.error instanceof Refusal ? this.failure.error.toCaptureError('fn') : this.failure.error;

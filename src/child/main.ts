@@ -13,6 +13,7 @@ import { asTransferError, encodeThrown } from '../wire/thrown';
 import { Batch, type Host } from './batch';
 import { guardDescriptors } from './descriptors';
 import { HOLDS_FOLDER, stepIn, stepOut } from './folder';
+import { runFreshImport } from './fresh-import/main';
 import { watchInput } from './input';
 import { ChildJob, type JobHost } from './job';
 import { type Activity, reportDeaths } from './last-words';
@@ -25,7 +26,6 @@ import { drainOutput, openStreamCount, watchOutput } from './output';
 import { Pace } from './pace';
 import { PipeOutput } from './pipe-output';
 import { watchPrograms } from './programs';
-import { runReference } from './reference';
 import { countTimers, hasLeftovers } from './reuse/leftovers';
 import { Surroundings } from './reuse/surroundings';
 import { optimiseLater } from './tuning';
@@ -35,6 +35,8 @@ const GRACE_MS = 1000;
 
 /** Taken at the start: an item may replace it. */
 const { exit } = process;
+
+const ownArgv = process.argv.slice(0, 2);
 
 const LEADS_TO_WORK = [Wire.JOB, Wire.SEGMENT, Wire.RUN];
 
@@ -225,6 +227,8 @@ class Child implements Host, JobHost, Activity {
     const settings = Wire.jsonOf<Settings>(frame);
     if (settings.reusable) this.surroundings ??= new Surroundings(this.connect === processLink);
     this.endIfStale(this.surroundings?.enter());
+    // Packages read these as they load.
+    if (!settings.isBase) process.argv = settings.argv ?? [...ownArgv];
     const relocate = settings.projectRoot === undefined ? undefined : relocator(settings.projectRoot, process.cwd());
     const job = new ChildJob(frame.job, frame.index, settings, this, relocate);
     job.table.onWait = () => {
@@ -320,13 +324,13 @@ function opened(job: ChildJob, frame: Wire.Frame): () => unknown {
   };
 }
 
-/** The arguments are the kind of worker, `pool`, `fork`, `thread` or `reference`, and the folder to work in. */
+/** The arguments are the kind of worker, `pool`, `fork`, `thread` or `fresh`, and the folder to work in. */
 export function runChild(): void {
   const [role, cwd] = process.argv.splice(2);
   const isProcess = role !== 'thread';
   if (cwd) process.chdir(cwd);
-  if (role === 'reference') {
-    void runReference();
+  if (role === 'fresh') {
+    void runFreshImport();
     return;
   }
   publishContext();

@@ -29,6 +29,8 @@ interface Context {
   worker: WorkerInfo | undefined;
   /** How many calls this process is inside. */
   depth: number;
+  /** Whether this process has run items of its own calls, as the inline back end does. */
+  hasRunItems?: boolean;
   /** Tells apart items that run side by side. It slows every promise, so it exists only once that is needed. */
   storage: AsyncLocalStorage<ItemContext> | undefined;
 }

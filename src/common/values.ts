@@ -56,3 +56,10 @@ export function deferred<T = void>(): Deferred<T> {
 export function wordsIn(source: string): string[] {
   return source.match(/#?[\w$]+/g) ?? [];
 }
+
+/** Tells texts apart. It is quick, and no defence against one that was made to collide. */
+export function hashOfText(text: string): string {
+  let hash = 0x811c9dc5;
+  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193);
+  return `${text.length} ${hash >>> 0}`;
+}

@@ -111,3 +111,14 @@ export function putWhole(object: object, whole: unknown): void {
     for (const [key, value] of new URLSearchParams(whole as string)) object.append(key, value);
   }
 }
+
+export function isWeak(value: unknown): value is object {
+  return types.isWeakMap(value) || types.isWeakSet(value);
+}
+
+export function weakEntry(weak: object, key: unknown): { value: unknown } | undefined {
+  if (types.isWeakSet(weak)) return WeakSet.prototype.has.call(weak, key as object) ? { value: undefined } : undefined;
+  return WeakMap.prototype.has.call(weak, key as object)
+    ? { value: WeakMap.prototype.get.call(weak, key as object) }
+    : undefined;
+}

@@ -1,10 +1,9 @@
 // From a function and options to a program: this is where the snapshot is taken.
 
-import { askReference } from '../backends/reference';
+import { importAfresh } from '../backends/fresh-import';
 import type { Assignment, Backend, Program } from '../backends/types';
 import { watchFolder } from '../backends/watchdog';
 import { nameModule } from '../capture/modules/externals';
-import type { Image, ImageRequest } from '../capture/package-state/image';
 import { Plan } from '../capture/plan';
 import { context } from '../common/context';
 import { type Bag, noop } from '../common/values';
@@ -69,10 +68,7 @@ export function programFor(
     warns,
     setup,
     base: base?.program.plan,
-    reference: {
-      describe: (request: ImageRequest) => askReference<Image>({ request }),
-      differences: (request: ImageRequest, image: Image) => askReference<string[]>({ request, image }),
-    },
+    importAfresh,
     importOwn: module !== undefined,
     sharesMemory: settings.sharesMemory,
     thisArg: 'thisArg' in (options as Bag) ? { value: thisArg } : undefined,

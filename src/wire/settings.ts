@@ -1,5 +1,5 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
-import type { Image, ImageRequest } from '../capture/package-state/image';
+import type { Description, ImportRequest } from '../capture/package-state/description';
 import type { WriteSettings } from '../writes/notes';
 
 export interface ModuleFunction {
@@ -75,8 +75,18 @@ export interface LastWords {
   error?: unknown;
 }
 
-/** Without an image, the answer is one. With one, it is the places that differ from it. */
-export interface ReferenceQuestion {
-  request: ImageRequest;
-  image?: Image;
+/** Without a description, the answer is one. With one, it is the places that differ from it. */
+export interface FreshQuestion {
+  request: ImportRequest;
+  argv: string[];
+  description?: Description;
+}
+
+/** What a fresh import has depended on, besides its own files and the environment. */
+export interface ImportInputs {
+  opened: string[];
+  lookedFor: string[];
+  readsArguments: boolean;
+  /** There is no telling what a program depends on. */
+  startsPrograms: boolean;
 }

@@ -23,7 +23,7 @@ async function filled() {
 describe('the code cache', () => {
   test('is private, and is not written again once it is whole', async () => {
     const { dir, files, call } = await filled();
-    const ofCaller = () => files().filter((file) => /(call\.cjs|closures\.cjs|acorn\.js)-/.test(file));
+    const ofCaller = () => files().filter((file) => /(call\.cjs|syntax\.cjs|acorn\.js)-/.test(file));
     const before = ofCaller().map((file) => fs.statSync(file).ino);
     await call();
     expect(before).toHaveLength(3);

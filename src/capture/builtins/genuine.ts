@@ -1,7 +1,7 @@
 // Tells the runtime's own functions from those that a program has put in their place.
 import { builtin, once, upsert } from '../../common/lazy';
 import { loadedNodeModules, loadList } from '../../common/node-modules';
-import { isBound, isNative, sourceOf } from '../../common/values';
+import { isBound, isNative, ownValue, sourceOf } from '../../common/values';
 import { boundParts, internalsOf } from '../inspect/internals';
 import { listedScript } from '../inspect/scripts';
 
@@ -33,14 +33,24 @@ function nodeFiles(): string[] {
 
 let classNames = { names: new Set<string>(), files: 0 };
 
-/** Whether Node has a class or a constructor function of this name. Far quicker than `standsInNode`. */
-export function isNamedInNode(name: string): boolean {
+function isNamedInNode(name: string): boolean {
   const { length } = loadList();
   if (length !== classNames.files) {
     const names = nodeFiles().flatMap((text) => text.match(/(?<=^(?:class|function) )_?[A-Z]\w*/gm) ?? []);
     classNames = { names: new Set(names), files: length };
   }
   return classNames.names.has(name);
+}
+
+/** By its script's URL, since a package may hold a copy of Node's source. The name spares most classes the look. */
+export function isNodeClass(maker: object): boolean {
+  return isNamedInNode(String(ownValue(maker, 'name'))) && hasNodeUrl(maker);
+}
+
+/** A Node that was built without a start-up snapshot does not list the scripts that ran before its inspector. */
+function hasNodeUrl(fn: object): boolean {
+  const { url, startLine } = listedScript(internalsOf(fn).scriptId);
+  return url.startsWith('node:') || (startLine === undefined && !url && standsInNode(fn));
 }
 
 /** Whether the text of `fn` stands in Node's source. The module named `home` is searched early. */
@@ -76,9 +86,7 @@ function judge(fn: object, home?: string): boolean {
     if (isBound(fn)) return isGenuine(boundParts(fn)?.[0] ?? Object);
     if (isNative(fn)) return true;
     if (runtimeScripts().length > 0 && runtimeScripts().includes(internalsOf(fn).scriptId)) return true;
-    return bootstrapFiles().length > 0
-      ? standsInNode(fn, home)
-      : listedScript(internalsOf(fn).scriptId).url.startsWith('node:');
+    return bootstrapFiles().length > 0 ? standsInNode(fn, home) : hasNodeUrl(fn);
   } catch {
     // Without an inspector there is no telling.
     return true;

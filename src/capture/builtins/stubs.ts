@@ -27,7 +27,7 @@ const HOLDING_GLOBALS = ['console', 'process', 'performance', 'crypto', 'Buffer'
 const HOOKS =
   /^(_.*|prepareStackTrace|emit|emitWarning|on|off|once|\w+Listeners?|exit|reallyExit|abort|kill|send|disconnect|binding|dlopen|getBuiltinModule)$/;
 /** Plain values that tests and scripts set. No look at one tells whether it was, so each is sent if it is mentioned. */
-const SETTINGS: Record<string, RegExp> = { process: /^(platform|arch)$/, os: /^EOL$/, Error: /^stackTraceLimit$/ };
+const SETTINGS: Record<string, RegExp> = { process: /^(platform|arch)$/, os: /^EOL$/ };
 
 /** Whether the global is the caller's own, or a function that stands in for the runtime's. */
 export function isUserGlobal(name: string): boolean {
@@ -76,17 +76,21 @@ function stubsOn(holders: Holder[], mentions: Mentions): Stub[] {
 }
 
 /** The stubs that code can meet which imports nothing, and whose words are those that `mentions` takes. */
-export function globalStubs(mentions: Mentions): Stub[] {
-  return stubsOn(globalHolders(mentions), mentions);
+export function globalStubs(mentions: Mentions, takesEveryKey = false): Stub[] {
+  return stubsOn(globalHolders(mentions), takesEveryKey ? () => true : mentions);
 }
 
 /** The same for the built-in modules that the code names, or that `isHeld`. */
-export function moduleStubs(mentions: Mentions, isHeld: (module: object) => boolean = () => false): Stub[] {
+export function moduleStubs(
+  mentions: Mentions,
+  isHeld: (module: object) => boolean = () => false,
+  takesEveryKey = false,
+): Stub[] {
   const holders = loadedPublicModules()
     .filter((name) => name !== 'module')
     .map((name): Holder => [name, process.getBuiltinModule(`node:${name}`) as object])
     .filter(([name, module]) => name.split('/').some(mentions) || isHeld(module));
-  return stubsOn(holders, mentions);
+  return stubsOn(holders, takesEveryKey ? () => true : mentions);
 }
 
 export function globalStub(key: string): Stub {

@@ -3,14 +3,13 @@
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
 import type { Class } from '../../objects/prototypes';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
-import { STUB_LEFT } from '../builtins/stubs';
 import { restoring } from '../classes/access';
 import { privateView } from '../classes/outside';
 import { writePrivate } from '../classes/privates';
 import { type CodeReader, type Decoding, unknownTag } from '../codec/decoding';
 import { readProperties, readProperty } from '../codec/object-reader';
 import * as Tag from '../codec/tags';
+import { readWatch } from '../codec/watch';
 import { type Built, buildUnit, Cell, type Runtime } from '../compile/build';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
 import { readChange } from '../package-state/change-codec';
@@ -61,7 +60,7 @@ export class ClosureReader implements CodeReader {
     else if (step === Tag.PATCH) this.readPatch();
     else if (step === Tag.CHANGE) this.decoder.setting.table.patches.add(readChange(this.decoder));
     else if (step === Tag.UNSET) this.decoder.setting.table.causes.push(readUnset(this.decoder));
-    else if (step === Tag.WATCH) this.readWatch();
+    else if (step === Tag.WATCH) readWatch(this.decoder);
     else throw unknownTag(step);
   }
 
@@ -124,24 +123,6 @@ export class ClosureReader implements CodeReader {
     // Another machine's platform is its own.
     if (decoder.setting.relocate && holder !== globalThis && 'value' in property && !isObject(property.value)) return;
     patches.add(propertySwap(holder, key, property));
-  }
-
-  private readWatch(): void {
-    const { table } = this.decoder.setting;
-    const [holder, key, message] = [
-      this.decoder.read() as Bag,
-      this.decoder.read() as string,
-      this.decoder.read() as string,
-    ];
-    // A package has set this global here, as it did in the caller.
-    if (holder === globalThis && !NODE_GLOBALS.has(key) && !LANGUAGE_GLOBALS.has(key) && key in holder) return;
-    const real = holder[key];
-    const get = (): unknown => {
-      table.onWarning?.(message, STUB_LEFT);
-      return real;
-    };
-    const set = (value: unknown): unknown => Object.defineProperty(holder, key, { value, writable: true });
-    table.patches.add(propertySwap(holder, key, { get, set }));
   }
 
   private readPartial(): object {

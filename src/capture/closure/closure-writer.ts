@@ -7,7 +7,7 @@ import { type AnyFunction, isObject, ownValue, sourceOf } from '../../common/val
 import { type Class, makerOf } from '../../objects/prototypes';
 import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
-import { writeExternal, writePromoted } from '../codec/by-reference';
+import { locateFor, writeExternal, writePromoted } from '../codec/by-reference';
 import type { Escape } from '../codec/detours';
 import type { CodeWriter, Encoding } from '../codec/encoding';
 import { writeProperties } from '../codec/object-writer';
@@ -16,7 +16,7 @@ import type { Trail } from '../codec/trail';
 import { type Unit, unitOf } from '../compile/units';
 import { findScope, readVariable, UNINITIALIZED } from '../inspect/internals';
 import { isBuiltin } from '../modules/externals';
-import { locate, type Whereabouts } from '../modules/locate';
+import type { Whereabouts } from '../modules/locate';
 import { Refusal } from '../refusal';
 import { isStrict } from '../source/surroundings';
 import { checkBudget } from './budget';
@@ -80,16 +80,9 @@ export class ClosureWriter implements CodeWriter {
       writeExternal(encoder, paired, fn);
       return;
     }
-    const where = locate(fn, {
-      importOwn: encoder.policy.importOwn,
-      isPaired(file) {
-        encoder.reach(file);
-        return encoder.policy.packages?.isCompared(file) === true;
-      },
-      onExports: () => encoder.checkIndex(),
-    });
-    encoder.checkIndex();
-    const external = where.external && encoder.externalOf(fn);
+    const where = locateFor(encoder, fn);
+    if (where.home === 'package' && encoder.isDiscovering) return;
+    const external = where.home === 'own' && !encoder.policy.importOwn ? undefined : encoder.externalOf(fn);
     if (external) writeExternal(encoder, external, fn);
     else if (where.home === 'builtin') writeWrapped(encoder, fn, where);
     else if (!(/^class\b/.test(sourceOf(fn)) && writePromoted(encoder, fn))) this.write(fn, where);
@@ -257,6 +250,7 @@ export class ClosureWriter implements CodeWriter {
 
   finish(): void {
     const { out } = this.encoder;
+    this.stubs.watchTheRest();
     if (this.entries.length === 0) return;
     for (const entry of this.entries) {
       entry.member ??= this.findClass(entry);

@@ -2,7 +2,7 @@
 
 import { recipeOf } from '../../common/context';
 import { builtin } from '../../common/lazy';
-import { type Bag, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { type Bag, isBound, isNative, isObject, ownValue, sourceOf } from '../../common/values';
 import { refuseCode } from '../codec/by-reference';
 import { RESTART } from '../codec/detours';
 import type { Encoding } from '../codec/encoding';
@@ -11,9 +11,12 @@ import * as Tag from '../codec/tags';
 import type { Crossing } from '../codec/trail';
 import { proxyParts } from '../inspect/internals';
 import { isExportGetter } from '../modules/externals';
-import { Loader, ownModule } from '../modules/importers';
+import { carriedModule, Loader } from '../modules/importers';
+import { loadedModule } from '../modules/loaded';
+import { resolveSpecifier } from '../modules/resolve';
 import { Refusal } from '../refusal';
-import { exportsAs } from '../source/module-facts';
+import { factsOf } from '../source/facts';
+import { exportsAs } from '../source/live-bindings';
 import type { Usage } from '../source/usage';
 import type { Code } from './code';
 import type { LiveBinding } from './sharing';
@@ -41,10 +44,14 @@ function isNarrowable(object: object, usage: Usage, asModule: boolean): boolean 
     if (!('value' in property) && !(asModule && isExportGetter(property.get))) return false;
     const value = (object as Bag)[key];
     const isCalled = usage.touches.some(({ path, method }) => path.length === 0 && method === key);
-    return (
-      !isCalled || typeof value !== 'function' || isNative(value) || !/\bthis\b/.test(sourceOf(value)) || !!property.get
-    );
+    return !isCalled || typeof value !== 'function' || !mayUseThis(value, asModule);
   });
+}
+
+/** A module's native functions are the runtime's, which does not look for its own members on `this`. */
+function mayUseThis(fn: object, isOfModule: boolean): boolean {
+  if (isNative(fn)) return !isOfModule && !isBound(fn);
+  return /\b(this|super|eval)\b/.test(sourceOf(fn)) && factsOf(sourceOf(fn)).usesThis;
 }
 
 export class ModuleWriter {
@@ -134,11 +141,10 @@ export class ModuleWriter {
     const { out, detours } = encoder;
     const modules = new Map<string, unknown>(Object.entries(loader.modules));
     for (const specifier of encoder.policy.role === 'result' ? [] : (usage?.specifiers ?? [])) {
-      const isPackage =
-        encoder.policy.role === 'plan' && !specifier.startsWith('.') && !builtin('module').isBuiltin(specifier);
-      for (const root of (isPackage && encoder.policy.packages?.rootsNamed(specifier, loader.file)) || [])
-        encoder.reach(`${root}/`);
-      const found = detours.fresh.has(`${loader.file} ${specifier}`) ? undefined : ownModule(loader, specifier);
+      const file = resolveSpecifier(loader.kind === 'import' ? 'import' : 'require', specifier, loader.file);
+      if (!file || file.startsWith('node:') || detours.fresh.has(`${loader.file} ${specifier}`)) continue;
+      const found = carriedModule(loader.kind, file);
+      if (!found && loadedModule(file)) encoder.reach(file);
       if (found === 'entry') {
         throw new Refusal(
           `the entry script ('${specifier}'), which must not run again`,

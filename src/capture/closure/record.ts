@@ -3,7 +3,7 @@
 import { type AnyFunction, sourceOf } from '../../common/values';
 import { type Crossing, linksOf, type Trail } from '../codec/trail';
 import type { SourcePosition } from '../compile/stacks';
-import { type FunctionInternals, internalsOf, type Scope } from '../inspect/internals';
+import { type FunctionInternals, rememberedInternalsOf, type Scope } from '../inspect/internals';
 import type { Script } from '../inspect/scripts';
 import type { Whereabouts } from '../modules/locate';
 import { packageName } from '../modules/ownership';
@@ -41,7 +41,7 @@ export class FunctionRecord {
     { home, script, internals }: Whereabouts,
     readonly trail: Trail | undefined,
   ) {
-    this.internals = internals ?? internalsOf(fn);
+    this.internals = internals ?? rememberedInternalsOf(fn);
     this.script = script as Script;
     this.isOwn = home === 'own';
     this.facts = factsOf(sourceOf(fn));

@@ -3,10 +3,10 @@
 
 import { upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
-import { internalsOf, readVariable, type Scope, UNINITIALIZED } from '../inspect/internals';
+import { internalsOf, readVariable, rememberedInternalsOf, type Scope, UNINITIALIZED } from '../inspect/internals';
 import { type Handle, variableOf } from '../inspect/variable';
 import { Refusal } from '../refusal';
-import { type Binding, isSameBinding } from '../source/module-facts';
+import { isSameVariable, type ModuleVariable } from '../source/live-bindings';
 import type { FunctionRecord, Variable } from './record';
 
 interface Use {
@@ -16,20 +16,13 @@ interface Use {
 }
 
 /** A module's variable that some carried function assigns. */
-export interface LiveBinding extends Binding {
+export interface LiveBinding extends ModuleVariable {
   value: unknown;
   /** Makes it a cell, if it is none yet, and gives the cell's number. */
   cell(): number;
 }
 
-function lookAlike(a: Scope, b: Scope): boolean {
-  const names = namesOf(a);
-  return (
-    a.description === b.description && names.every((name) => Object.is(readVariable(a, name), readVariable(b, name)))
-  );
-}
-
-/** Of a scope with thousands of variables, the first few hundred tell enough. */
+/** Scopes that differ in these are surely two. Those that do not are told apart afterwards. */
 const MOST_COMPARED = 200;
 
 function lookAlikes(uses: Use[]): Use[][] {
@@ -54,26 +47,17 @@ function assigns({ record, variable }: Use): boolean {
   return record.facts.variables.get(variable.name)?.assigned === true || record.open.has(variable.name);
 }
 
-/** A function that was declared in the scope is new with each call, so look-alikes that hold the same one are one. */
-function holdsOwnFunction(scope: Scope): boolean {
+/** A function that was declared in a scope is new with each call, so scopes that hold the same one are one. */
+function isSurelyOne(uses: Use[]): boolean {
+  const [{ scope }] = uses;
+  if (scope.description === 'Module' || scope.description === 'Script') return true;
   return Object.getOwnPropertyNames(scope.object).some((name) => {
     const value = readVariable(scope, name);
     if (typeof value !== 'function' || isNative(value) || ownValue(value, 'name') !== name) return false;
-    const [home] = internalsOf(value).scopes;
-    return home !== undefined && lookAlike(home, scope);
+    const [home] = rememberedInternalsOf(value).scopes;
+    const holdsIt = (other: Scope): boolean => readVariable(other, name) === value;
+    return home?.description === scope.description && holdsIt(home) && uses.every((use) => holdsIt(use.scope));
   });
-}
-
-function isSurelyOne(uses: Use[]): boolean {
-  const [{ scope, record }] = uses;
-  if (scope.description === 'Module' || scope.description === 'Script') return true;
-  const places = new Set(uses.map(({ record: { internals } }) => `${internals.line}:${internals.column}`));
-  const outermost = record.internals.scopes.findLast(({ description }) => description !== 'Script');
-  // A CommonJS file's top level is a nameless function that runs once.
-  const isFileScope = scope === outermost && scope.description === 'Closure' && places.size === uses.length;
-  // A package's functions that were made together are found together, each once.
-  const isOneSet = !record.isOwn && places.size === uses.length;
-  return isFileScope || isOneSet || holdsOwnFunction(scope);
 }
 
 /** Writes a mark into each variable in turn, to see which of the others hold it, and then puts the values back. */
@@ -160,7 +144,7 @@ export function shareVariables(records: FunctionRecord[], earlier: Sharing): Liv
     const imported = { scriptId: record.internals.scriptId, name: variable.name };
     const source = live.find(
       (each) =>
-        each.scriptId !== imported.scriptId && Object.is(each.value, variable.value) && isSameBinding(imported, each),
+        each.scriptId !== imported.scriptId && Object.is(each.value, variable.value) && isSameVariable(imported, each),
     );
     if (source) toCell(uses, source.cell());
   }

@@ -1,4 +1,5 @@
-// Writes the globals and the stubs of built-ins that the carried code, or a package that it calls, may meet.
+// Writes the globals and the stubs of built-ins that the carried code, or a package that it calls, can get at. Each is
+// either carried or watched, so that a worker warns when it is read. Which words the code has decides only between those.
 
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, isObject, ownValue, wordsIn } from '../../common/values';
@@ -8,13 +9,27 @@ import { allStubs, globalStub, globalStubs, moduleStubs, STUB_LEFT, type Stub } 
 import type { Encoding } from '../codec/encoding';
 import { writeProperty } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
-import { internalsOf } from '../inspect/internals';
+import { writeWatch } from '../codec/watch';
+import { rememberedInternalsOf } from '../inspect/internals';
 import { listedScript } from '../inspect/scripts';
 import { isBuiltin } from '../modules/externals';
-import { packageRoot } from '../modules/ownership';
+import { isOfRunner, packageRoot } from '../modules/ownership';
 
 /** A fake clock moves only when the caller moves it, so in a worker what waits for it would wait for ever. */
 const SCHEDULES = /^((set|clear)(Timeout|Interval|Immediate)|nextTick|queueMicrotask)$/;
+
+function indexHolder(holder: object): void {
+  indexByLooks(holder);
+  if (!isBuiltin(holder)) indexBuiltins();
+  if (!isBuiltin(holder)) indexLazyBuiltins();
+}
+
+function addedGlobals(): Stub[] {
+  const isAdded = (key: string): boolean => !NODE_GLOBALS.has(key) && !LANGUAGE_GLOBALS.has(key);
+  return Object.keys(globalThis)
+    .filter((key) => isAdded(key) && ownValue(globalThis, key) !== undefined)
+    .map(globalStub);
+}
 
 export class StubWriter {
   private readonly done = new Map<object, Set<string>>();
@@ -43,31 +58,44 @@ export class StubWriter {
   /** For the packages that have been reached since the last call. */
   writeForPackages(): void {
     const { policy, pass } = this.encoder;
-    if (pass.reached.size === this.packageCount || policy.importOwn) return;
+    if (pass.reached.size === this.packageCount || policy.importOwn || this.encoder.isDiscovering) return;
     this.packageCount = pass.reached.size;
     const isMet = ({ label, key }: Stub): boolean => {
       const words = [key, ...(label === 'globalThis' || label.includes('.') ? [] : [label.split('/')[0]])];
       return words.every((word) => policy.packages?.mention(pass.reached, word));
     };
-    const added = Object.keys(globalThis).filter(
-      (key) => !NODE_GLOBALS.has(key) && !LANGUAGE_GLOBALS.has(key) && ownValue(globalThis, key) !== undefined,
-    );
-    // Node's own streams call `nextTick`, and must be left the real one.
-    const stubs = allStubs().filter((stub) => stub.key !== 'nextTick' && !this.isOfTool(stub) && isMet(stub));
-    for (const stub of stubs) this.writeStub(stub, false);
-    for (const stub of added.map(globalStub)) {
+    for (const stub of this.stubsForPackages()) if (isMet(stub)) this.writeStub(stub, false);
+    for (const stub of addedGlobals()) {
       const use = policy.packages?.useOfGlobal(stub.key);
-      if (!use || !isMet(stub)) continue;
       // A runner's own global, such as `test`, leads to all of that runner, and many packages have the word by chance.
-      if (use === 'set' || !isObject(ownValue(globalThis, stub.key))) this.writeStub(stub, false);
-      else this.watchGlobal(stub);
+      const isWanted = use === 'set' || (use && !isObject(ownValue(globalThis, stub.key)));
+      if (isWanted && isMet(stub)) this.writeStub(stub, false);
     }
   }
 
-  /** It is not marked as done, since a function that is met later may name it. */
-  private watchGlobal(stub: Stub): void {
-    if (this.encoder.policy.role === 'result' || this.done.get(globalThis)?.has(stub.key)) return;
-    this.tell(stub, 'no line of your own code sets it by name', false);
+  /** Node's own streams call `nextTick`, and must be left the real one. */
+  private stubsForPackages(): Stub[] {
+    return allStubs().filter((stub) => stub.key !== 'nextTick' && !this.isOfTool(stub));
+  }
+
+  /** Call it last. Watches what has not been carried, on every holder that the code can get at. */
+  watchTheRest(): void {
+    const { encoder, words } = this;
+    const { policy, pass } = encoder;
+    if (policy.role !== 'plan' || policy.importOwn || encoder.isDiscovering) return;
+    const named = (word: string): boolean => words.has(word);
+    const stubs =
+      pass.reached.size > 0
+        ? [...this.stubsForPackages(), ...addedGlobals()]
+        : [...globalStubs(named, true), ...moduleStubs(named, (module) => encoder.has(module), true)];
+    for (const stub of stubs) {
+      const isSetting = stub.holder !== globalThis && !stub.fn;
+      if (isSetting || this.done.get(stub.holder)?.has(stub.key) || this.isOfTool(stub)) continue;
+      // A runner, and forkoff in a worker, wrap built-ins for their own ends.
+      const file = this.fileOf(stub) ?? '';
+      if (stub.holder !== globalThis && (isOfRunner(file) || file.startsWith(__dirname))) continue;
+      this.tell(stub, 'no code names it where forkoff can see', false);
+    }
   }
 
   private isNew({ holder, key }: Stub): boolean {
@@ -75,9 +103,13 @@ export class StubWriter {
     return this.encoder.policy.role !== 'result' && !keys.has(key) && keys.add(key).has(key);
   }
 
-  private packageOf({ fn }: Stub): string | undefined {
+  private fileOf({ fn }: Stub): string | undefined {
     const isLookable = typeof fn === 'function' && !builtin('util').types.isProxy(fn) && !isNative(fn);
-    return isLookable ? packageRoot(listedScript(internalsOf(fn).scriptId).file ?? '') : undefined;
+    return isLookable ? listedScript(rememberedInternalsOf(fn).scriptId).file : undefined;
+  }
+
+  private packageOf(stub: Stub): string | undefined {
+    return packageRoot(this.fileOf(stub) ?? '');
   }
 
   /** What a package has put there by itself, and not at the user's call, is for that package to put in a worker. */
@@ -90,9 +122,7 @@ export class StubWriter {
     const { encoder } = this;
     const root = encoder.policy.role === 'plan' ? this.packageOf(stub) : undefined;
     if (!root) return false;
-    const isSo = encoder.reaching(
-      (packages) => packages?.makesAtImport(root, stub.fn as object, encoder.trail) === true,
-    );
+    const isSo = encoder.policy.packages?.makesAtImport(root, stub.fn as object, encoder.trail) === true;
     if (isSo) encoder.reach(`${root}/`);
     return isSo;
   }
@@ -112,17 +142,11 @@ export class StubWriter {
       );
   }
 
-  private writeHolder(step: number, holder: object): void {
-    indexByLooks(holder);
-    if (!isBuiltin(holder)) indexBuiltins();
-    if (!isBuiltin(holder)) indexLazyBuiltins();
-    this.encoder.out.byte(step);
-    this.encoder.write(holder);
-  }
-
   private write({ label, holder, key }: Stub): void {
     const { encoder } = this;
-    this.writeHolder(Tag.PATCH, holder);
+    indexHolder(holder);
+    encoder.out.byte(Tag.PATCH);
+    encoder.write(holder);
     encoder.within({ variable: label, isPassedOn: true }, holder, () => writeProperty(encoder, holder, key));
   }
 
@@ -137,8 +161,7 @@ export class StubWriter {
       encoder.pass.warnings.push([message, STUB_LEFT]);
       return;
     }
-    this.writeHolder(Tag.WATCH, holder);
-    encoder.write(key);
-    encoder.write(message);
+    indexHolder(holder);
+    writeWatch(encoder, holder, key, [message, STUB_LEFT]);
   }
 }

@@ -1,7 +1,14 @@
 import { type Recipe, recipeOf } from '../../common/context';
+import { builtin } from '../../common/lazy';
+import { isWeak } from '../../objects/contents';
+import { makerOf } from '../../objects/prototypes';
 import { outcomeOf } from '../inspect/internals';
 import { addressOf, labelOf } from '../modules/address';
-import { type External, stepsTo } from '../modules/externals';
+import { type External, externals, stepsTo } from '../modules/externals';
+import { loadedModule } from '../modules/loaded';
+import { locate, type Whereabouts } from '../modules/locate';
+import { entryFile } from '../modules/ownership';
+import { indexFunctionsIn, indexHomeOf, indexModule } from '../modules/packages';
 import { Refusal } from '../refusal';
 import { RESTART } from './detours';
 import type { Encoding } from './encoding';
@@ -19,8 +26,11 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
     encoder.pass.fixed.add(value);
     return true;
   }
+  if (encoder.copying === value) return false;
   const id = policy.names || policy.table.values.length === 0 ? undefined : policy.table.idOf(value);
   if (id !== undefined) {
+    const address = policy.table.addresses.get(value);
+    if (address && policy.role === 'result' && writeAddressAndCopy(encoder, value, address)) return true;
     const isFixed = policy.trustsTable || typeof value !== 'object' || policy.table.fixed.has(value);
     return writeNumber(encoder, value, id, isFixed ? Tag.SHARED : Tag.MAYBE_SHARED);
   }
@@ -34,14 +44,42 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
   }
   // A function may be the caller's own, put into a package's export: `writeFunction` looks first.
   const external = typeof value === 'function' ? undefined : encoder.externalOf(value);
-  if (external) writeExternal(encoder, external, value);
-  return external !== undefined;
+  if (!external) return false;
+  const isSure = typeof external.origin === 'string' || policy.packages?.pairOf(value) || !isData(value);
+  if (!isSure && policy.dataOnly) return false;
+  // What a package exports is left as imported in a worker. Any other object of a package may have changed.
+  const isAsImported = policy.role !== 'result' && external.depth <= 1 && typeof external.step !== 'object';
+  if (isSure || isAsImported || !writeAddressAndCopy(encoder, value, addressOf(external)))
+    writeExternal(encoder, external, value);
+  return true;
+}
+
+function isData(value: unknown): value is object {
+  if (typeof value !== 'object' || value === null) return false;
+  const { isProxy, isModuleNamespaceObject, isPromise } = builtin('util').types;
+  return !(isProxy(value) || isModuleNamespaceObject(value) || isPromise(value) || isWeak(value) || makerOf(value));
+}
+
+/**
+ * For an object of a package that nothing has compared: the other side keeps its own only if that equals the copy.
+ * Gives false if the object cannot be copied.
+ */
+function writeAddressAndCopy(encoder: Encoding, value: unknown, address: string): boolean {
+  if (!isData(value) || encoder.detours.addressed.has(value)) return false;
+  indexFunctionsIn(value, JSON.parse(address));
+  encoder.out.byte(Tag.MAYBE_EXTERNAL);
+  encoder.write(address);
+  encoder.copying = value;
+  encoder.withEscape(
+    () => encoder.detours.addressed.add(value),
+    () => encoder.copy(value),
+  );
+  return true;
 }
 
 /** If the object may have changed, a copy must follow, for the other side to compare with its own. */
 function writeNumber(encoder: Encoding, value: unknown, id: number, tag: number): boolean {
   const isSure = tag === Tag.SHARED || tag === Tag.LENT;
-  if (!isSure && encoder.copying === value) return false;
   encoder.out.byte(tag);
   encoder.out.count(id);
   if (isSure) return true;
@@ -70,11 +108,28 @@ export function refuseCode(encoder: Encoding, what: string): void {
 
 export function writePromoted(encoder: Encoding, value: unknown): boolean {
   if (!encoder.policy.promote) return false;
-  const { promote } = encoder.policy;
-  encoder.reaching(() => promote(value));
-  // What a class reaches may have been written as a copy already.
-  if (typeof value === 'function') throw RESTART;
+  const { promote, packages } = encoder.policy;
+  const version = packages?.version;
+  promote(value);
+  // What a class reaches, or a package holds, may have been written as a copy already.
+  if (typeof value === 'function' || packages?.version !== version) throw RESTART;
   return writeByReference(encoder, value);
+}
+
+/** Finds where `fn` comes from, and gets it an address if it can have one. */
+export function locateFor(encoder: Encoding, fn: object): Whereabouts {
+  const where = locate(fn);
+  const file = where.script?.file;
+  if (where.home === 'package' && file) {
+    encoder.reach(file);
+    if (!encoder.isDiscovering && !encoder.policy.packages?.isCompared(file))
+      indexHomeOf(fn, where.script, () => encoder.checkIndex());
+  } else if (where.home === 'own' && encoder.policy.importOwn && file && file !== entryFile() && !externals.has(fn)) {
+    const module = loadedModule(file);
+    if (module) indexModule({ ...module, own: true });
+  }
+  encoder.checkIndex();
+  return where;
 }
 
 export function writeExternal(encoder: Encoding, external: External, value: unknown): void {

@@ -10,7 +10,7 @@ import { readObject, readProperty } from './object-reader';
 import { type Builder, builderFor } from './shapes';
 import * as Tag from './tags';
 import { trapFor } from './trap';
-import { Homecoming } from './unchanged';
+import { Homecoming, isSameThroughout } from './unchanged';
 import { Unmade } from './unmade';
 import type { Packet } from './writer';
 
@@ -100,6 +100,8 @@ export class Decoder extends Decoding {
       case Tag.MAYBE_SHARED:
       case Tag.MAYBE_LENT:
         return this.originalOrCopy(tag);
+      case Tag.MAYBE_EXTERNAL:
+        return this.ownOrCopy();
       default:
         return tag < Tag.SHARED ? this.rareData(tag) : this.code(tag);
     }
@@ -167,6 +169,7 @@ export class Decoder extends Decoding {
     if (this.setting.dataOnly && !/^\["[^"]+",\[("[\w$]+",)*"[\w$]+"\]\]$/.test(address)) throw notData();
     const value = resolvedBuiltins.get(address) ?? this.resolve(address);
     if (isOfRuntime) resolvedBuiltins.set(address, value);
+    else if (typeof value === 'object') this.met.addresses.set(value, address);
     if (this.setting.dataOnly && typeof value === 'function') throw notData();
     return value;
   }
@@ -215,7 +218,26 @@ export class Decoder extends Decoding {
     const first = this.seen.length;
     const copy = this.read() as object;
     this.homecoming ??= new Homecoming();
-    if (!this.homecoming.isUnchanged(original, copy)) return copy;
+    return this.homecoming.isUnchanged(original, copy) ? this.swap(copy, original, first) : copy;
+  }
+
+  private ownOrCopy(): object {
+    if (this.setting.dataOnly) throw notData();
+    const address = this.read() as string;
+    const first = this.seen.length;
+    const copy = this.read() as object;
+    try {
+      const own = this.resolve(address) as object;
+      return isSameThroughout(own, copy) ? this.swap(copy, own, first) : copy;
+    } catch (error) {
+      // This side has no such object, or one that holds what no copy can.
+      if (error instanceof Refusal) return copy;
+      throw error;
+    }
+  }
+
+  /** From now on, what refers to the copy gets the original. */
+  private swap(copy: object, original: object, first: number): object {
     const at = this.seen.indexOf(copy, first);
     if (at >= 0) this.seen[at] = original;
     return original;

@@ -23,6 +23,8 @@ export class Detours {
   readonly skipped = new Map<object, Set<unknown>>();
   /** Own modules that `fn` imports and whose state cannot be copied: the worker loads them afresh. */
   readonly fresh = new Set<string>();
+  /** Objects of packages that go by address alone, since they cannot be copied. */
+  readonly addressed = new Set<unknown>();
   tries = 0;
   /** When all the tries together must be over, and whether that has come. */
   deadline: number | undefined;

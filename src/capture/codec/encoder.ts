@@ -77,8 +77,9 @@ export class Encoder extends Encoding {
         return count;
       } catch (error) {
         // A package that was indexed on the way may turn out to own what failed.
-        if (error !== RESTART && (externals.size === indexed || this.detours.isOver) && !this.findWayRound(error))
-          failure = { error };
+        const isDecided = error !== RESTART && (externals.size === indexed || this.detours.isOver);
+        if (this.isDiscovering) this.policy.packages?.settle();
+        else if (isDecided && !this.findWayRound(error)) failure = { error };
         this.keys.length = 0;
         this.detours.tries++;
       } finally {
@@ -141,11 +142,24 @@ export class Encoder extends Encoding {
     if (++this.depth > MAX_DEPTH) throw tooDeep();
     this.stack[this.depth] = value;
     if (this.currentDetours?.leftOut.has(value)) writeTrap(this, value);
+    else if (this.currentPass && this.isDiscovering) this.discover(value);
     else if (!writeByReference(this, value)) this.copy(value);
     this.depth--;
   }
 
-  private copy(value: unknown): void {
+  /** What cannot be copied may turn out to be a package's, and must not hide the packages that come after it. */
+  private discover(value: unknown): void {
+    const { depth, origin, stackBase } = this;
+    try {
+      if (!writeByReference(this, value)) this.copy(value);
+    } catch (error) {
+      if (!(error instanceof Refusal) || this.detours.isOver) throw error;
+      Object.assign(this, { depth, origin, stackBase });
+      this.note(value);
+    }
+  }
+
+  copy(value: unknown): void {
     if (typeof value === 'string') {
       this.out.byte(Tag.LONG_STRING);
       this.out.longString(value);

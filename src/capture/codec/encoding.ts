@@ -22,11 +22,17 @@ export interface PackageView {
   /** Changes whenever a value may have gained or lost its address. */
   readonly version: number;
   readonly weaks: object[];
-  /** Gets to know a package, by its folder. That may have it compared with a fresh import. */
+  /** Whether packages have been met that `settle` has yet to look at. */
+  readonly isPending: boolean;
+  /** Notes a package, by its folder. */
   reach(root: string, trail: Trail | undefined): void;
-  rootsNamed(specifier: string, from: string): string[];
+  /** Decides how the packages that have been met cross, which may take a fresh import. */
+  settle(): void;
+  /** Whether the user's code calls the package, or one that depends on it, or imports it for its effects. */
   isCalledByUser(root: string): boolean;
+  /** Whether the package made the stub as it was imported, and so will make it in a worker too. */
   makesAtImport(root: string, stub: object, trail: Trail | undefined): boolean;
+  /** Whether the files that workers load for `roots` have the word. */
   mention(roots: Set<string>, word: string): boolean;
   /** What the user's own files do with the global. */
   useOfGlobal(key: string): 'set' | 'named' | undefined;
@@ -128,6 +134,9 @@ export abstract class Encoding {
 
   abstract write(value: unknown): void;
 
+  /** Writes a copy of the object that is being written, though the other side may have it. */
+  abstract copy(value: unknown): void;
+
   get pass(): Pass {
     this.currentPass ??= new Pass();
     return this.currentPass;
@@ -151,28 +160,25 @@ export abstract class Encoding {
     return packages.pairOf(value) ?? (external && !packages.isCompared(external.origin.file) ? external : undefined);
   }
 
-  /** Runs `act`, which may have a package compared. What has been written may then be wrong, so it starts again. */
-  reaching<T>(act: (packages: PackageView | undefined) => T): T {
-    const { packages } = this.policy;
-    const version = packages?.version;
-    const outcome = act(packages);
-    if (packages?.version !== version) throw RESTART;
-    return outcome;
+  /** While this holds, the encoding only finds packages, and will start again. */
+  get isDiscovering(): boolean {
+    return this.policy.role === 'plan' && this.policy.packages?.isPending === true;
   }
 
   /** Notes that the plan holds something of the package that `file` is in. */
   reach(file: string): void {
     const root = this.policy.role === 'plan' && packageRoot(file);
     if (!root || this.pass.reached.has(root)) return;
-    this.reaching((packages) => packages?.reach(root, this.trail));
+    this.policy.packages?.reach(root, this.trail);
     this.pass.reached.add(root);
   }
 
   /** Starts again if something written as a copy has since turned out to be a package's. */
   checkIndex(): void {
-    if (externals.size === this.checkedAt) return;
+    if (externals.size === this.checkedAt || this.isDiscovering) return;
     this.checkedAt = externals.size;
-    for (const value of [...this.seen.keys(), ...(this.currentPass?.code?.narrowed ?? [])]) {
+    const begun = this.stack.slice(this.stackBase + 1, this.depth + 1);
+    for (const value of [...this.seen.keys(), ...begun, ...(this.currentPass?.code?.narrowed ?? [])]) {
       if (typeof value === 'function' || this.currentPass?.fixed.has(value)) continue;
       if (this.externalOf(value)) throw RESTART;
     }

@@ -1,5 +1,6 @@
 // What an object's prototype says about how to copy it.
 
+import { context } from '../../common/context';
 import { once, upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
 import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
@@ -8,7 +9,7 @@ import { hidden } from '../builtins/hidden';
 import { hasInstancePrivates } from '../classes/access';
 import { externals, isBuiltin } from '../modules/externals';
 import { locate } from '../modules/locate';
-import { indexInternals } from '../modules/packages';
+import { indexScopesOf, seesWeakCollection } from '../modules/packages';
 import { Refusal } from '../refusal';
 import { BARE_KINDS, type Kind, LANGUAGE_KINDS, OBJECT_KIND } from './kinds';
 import { nodeKinds } from './node-kinds';
@@ -38,8 +39,8 @@ function isBuiltinPrototype(prototype: object): boolean {
   const maker = makerOf(prototype) ?? declared?.get ?? iterates;
   if (!maker) return false;
   const { home, script } = locate(maker);
-  // A compiled package may keep its instances' private state in weak maps.
-  if (home === 'package' && script) indexInternals(script);
+  // A result may be one of the package's constants. And a compiled class may keep its private state in weak maps.
+  if (home === 'package' && script && (context.depth > 0 || seesWeakCollection(maker))) indexScopesOf(maker, script);
   if (home === 'builtin' && !externals.has(prototype)) indexBuiltins();
   return home === 'builtin';
 }

@@ -9,7 +9,7 @@ import { readPrivates } from '../classes/privates';
 import { externals, isBuiltin } from '../modules/externals';
 import { locate } from '../modules/locate';
 import { Refusal } from '../refusal';
-import { refuseCode, writeByReference, writePromise } from './by-reference';
+import { locateFor, refuseCode, writeByReference, writePromise } from './by-reference';
 import { RESTART } from './detours';
 import type { Encoding } from './encoding';
 import { keysOf } from './keys';
@@ -69,7 +69,7 @@ export function writeObject(encoder: Encoding, object: object, prototype: object
 }
 
 function writePrototypeOf(encoder: Encoding, prototype: object, maker: Class): void {
-  locate(maker, { importOwn: encoder.policy.importOwn });
+  locateFor(encoder, maker);
   if (writeByReference(encoder, prototype)) return;
   refuseCode(encoder, `an instance of ${maker.name || 'a class'} that fn does not reach`);
   encoder.out.byte(Tag.PROTOTYPE_OF);
@@ -167,8 +167,7 @@ function writeBody(encoder: Encoding, object: object, kind: Kind): void {
 /** Whether a getter is the runtime's way to keep a plain value, as with an error's `stack` or a lazy global. */
 function isRuntimeGetter(getter: object | undefined): boolean {
   if (!getter || isBound(getter) || externals.has(getter)) return false;
-  // Only its home is asked for, so its package need not be indexed.
-  return isNative(getter) || locate(getter, { isPaired: () => true }).home === 'builtin';
+  return isNative(getter) || locate(getter).home === 'builtin';
 }
 
 export function writeProperty(encoder: Encoding, object: object, key: PropertyKey, given?: PropertyDescriptor): void {

@@ -7,6 +7,7 @@ import { lateMembers } from '../modules/late-members';
 import { packageWeaks } from '../modules/packages';
 import { Refusal } from '../refusal';
 import { refuseCode, writeByReference, writeExternal, writePromoted } from './by-reference';
+import { RESTART } from './detours';
 import type { Encoding } from './encoding';
 import { isAlreadyWritten, writeProperty } from './object-writer';
 import * as Tag from './tags';
@@ -116,6 +117,7 @@ export function writeTail(encoder: Encoding): void {
   do {
     while (pass.postponed.length > 0) pass.postponed.shift()?.();
     pass.code?.drain();
+    if (encoder.isDiscovering && pass.postponed.length === 0) throw RESTART;
   } while (
     pass.postponed.length > 0 ||
     writeLateMembers(encoder, supplied) ||

@@ -15,6 +15,8 @@ export class Met {
   /** Objects that always cross by number, never as a copy: prototypes, package exports, promises, weak collections. */
   readonly fixed = new Set<unknown>();
   readonly weak: object[] = [];
+  /** On the side that decodes: the addresses by which a package's objects came. */
+  readonly addresses = new Map<unknown, string>();
   /** Only on the side that decodes. */
   readonly closures: Closure[] = [];
 }
@@ -42,6 +44,7 @@ export class Table extends Met {
     const adopts = ids !== undefined && this.values.length === 0;
     for (const value of values) this.values.push(value);
     for (const value of met?.fixed ?? []) this.fixed.add(value);
+    for (const [value, address] of met?.addresses ?? []) this.addresses.set(value, address);
     for (const weak of met?.weak ?? []) this.weak.push(weak);
     for (const closure of met?.closures ?? []) this.closures.push(closure);
     if (!adopts) return;

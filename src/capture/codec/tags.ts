@@ -38,6 +38,7 @@ export const UNMADE = 43;
 export const SETTLED = 44;
 export const LENT = 45;
 export const MAYBE_LENT = 46;
+export const MAYBE_EXTERNAL = 47;
 
 /** After a value that is no primitive come any number of these steps, then `END`. */
 export const END = 0;

@@ -36,6 +36,18 @@ function areSameBytes(was: unknown, value: unknown): boolean {
   return was instanceof Bytes && value instanceof Bytes && Buffer.compare(was.bytes, value.bytes) === 0;
 }
 
+/** Whether the copy holds all that the original does, however deep, and nothing else. */
+export function isSameThroughout(original: object, copy: object): boolean {
+  const pairs = new Map<unknown, unknown>([[original, copy]]);
+  const isData = (value: unknown): boolean =>
+    typeof value === 'object' && value !== null && !builtin('util').types.isProxy(value);
+  const mayBeSame = (was: unknown, is: unknown): boolean =>
+    was instanceof Bytes ? areSameBytes(was, is) : isData(was) && isData(is) && upsert(pairs, was, () => is) === is;
+  for (const [was, is] of pairs)
+    if (!isSameContents(contentsOf(was as object), contentsOf(is as object), mayBeSame)) return false;
+  return true;
+}
+
 interface Doubt {
   original: object;
   /** The parts in which the copy holds another object than the original does. */

@@ -1,5 +1,6 @@
 // Everything that reads V8's internal properties is here: they are not a stable interface.
 import type { Debugger, Runtime } from 'node:inspector';
+import { upsert } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
 import { inspector, noInspector } from './session';
 
@@ -23,8 +24,7 @@ interface Properties {
   privateProperties?: { name: string; value?: Runtime.RemoteObject }[];
 }
 
-function propertiesOf(value: object): Properties {
-  const objectId = inspector().idOf(value);
+function propertiesOf(value: object, objectId = inspector().idOf(value)): Properties {
   return inspector().post('Runtime.getProperties', { objectId, ownProperties: true, nonIndexedPropertiesOnly: true });
 }
 
@@ -38,18 +38,46 @@ function slotValues(value: object, names: string[]): unknown[] | undefined {
   return slots.every((remote) => remote !== undefined) ? inspector().valuesOf(slots) : undefined;
 }
 
+/** Costs a third less for each function than `internalsOf` does. */
+export function internalsOfAll(functions: object[]): FunctionInternals[] {
+  const ids = inspector().idsOf(functions);
+  const all = functions.map((fn, at) => propertiesOf(fn, ids[at]));
+  const lists = all.map((properties) => slot(properties, '[[Scopes]]') ?? { type: 'undefined' });
+  return inspector()
+    .valuesOf(lists)
+    .map((list, at) => {
+      const location: Debugger.Location | undefined = slot(all[at], '[[FunctionLocation]]')?.value;
+      if (!location || !list) throw noInspector();
+      return {
+        scopes: Array.from(list as ArrayLike<Scope>).filter((scope) => scope.description !== 'Global'),
+        scriptId: location.scriptId,
+        line: location.lineNumber,
+        column: location.columnNumber ?? 0,
+      };
+    });
+}
+
 export function internalsOf(fn: object): FunctionInternals {
-  const properties = propertiesOf(fn);
-  const location: Debugger.Location | undefined = slot(properties, '[[FunctionLocation]]')?.value;
-  const list = slot(properties, '[[Scopes]]');
-  if (!location || !list) throw noInspector();
-  const scopes = Array.from(inspector().valuesOf([list])[0] as ArrayLike<Scope>);
-  return {
-    scopes: scopes.filter((scope) => scope.description !== 'Global'),
-    scriptId: location.scriptId,
-    line: location.lineNumber,
-    column: location.columnNumber ?? 0,
-  };
+  return internalsOfAll([fn])[0];
+}
+
+let remembered: Map<object, FunctionInternals> | undefined;
+
+/** As `internalsOf`, but a function is read once until the inspector is released. No variable may change meanwhile. */
+export function rememberedInternalsOf(fn: object): FunctionInternals {
+  if (!remembered)
+    inspector().onRelease(() => {
+      remembered = undefined;
+    });
+  remembered ??= new Map();
+  return upsert(remembered, fn, () => internalsOf(fn));
+}
+
+/** Every function that is still alive. It takes a full collection of garbage. */
+export function liveFunctions(): object[] {
+  const prototypeObjectId = inspector().idOf(Function.prototype);
+  const { objects } = inspector().post<Runtime.QueryObjectsReturnType>('Runtime.queryObjects', { prototypeObjectId });
+  return (inspector().valuesOf([objects])[0] as unknown[]).filter((each) => typeof each === 'function');
 }
 
 export function boundParts(fn: object): [target: AnyFunction, self: unknown, args: unknown[]] | undefined {

@@ -79,16 +79,20 @@ class Inspector {
     this.debugging = true;
   }
 
-  /** Compiles nothing, which the debugger would report, and so takes half the time of a call. */
   idOf(value: object): string {
-    this.shelf.value = value;
+    return this.idsOf([value])[0];
+  }
+
+  /** Compiles nothing, which the debugger would report, and so takes half the time of a call. */
+  idsOf(values: object[]): string[] {
+    Object.assign(this.shelf, values);
     this.shelfId ??= this.shelve();
     const { result } = this.post<Runtime.GetPropertiesReturnType>('Runtime.getProperties', {
       objectId: this.shelfId,
       ownProperties: true,
     });
-    this.shelf.value = null;
-    return result[0].value?.objectId as string;
+    for (const at of values.keys()) delete this.shelf[at];
+    return result.map(({ value }) => value?.objectId as string);
   }
 
   /** What is read from an object joins that object's group, and is released with it. */

@@ -1,6 +1,6 @@
 // Values that cross by reference: the other side finds its own copy by following the same steps from the same module.
 import { fileOf } from '../../common/urls';
-import { isObject, sourceOf } from '../../common/values';
+import { hashOfText, isObject, sourceOf } from '../../common/values';
 
 export interface ModuleFile {
   file: string;
@@ -39,8 +39,6 @@ export interface External {
   depth: number;
   /** Set for a built-in whose place was inferred: the other side checks that it has found the same function. */
   isGuess?: boolean;
-  /** Set when it takes time to tell whether the address leads to the same thing in a fresh copy. */
-  holds?(): boolean;
 }
 
 export const externals = new Map<unknown, External>();
@@ -56,7 +54,6 @@ export function nameModule(url: string): void {
 /** Of an own module only symbols, functions and prototypes cross by reference, and only with `importOwn`. */
 export function externalOf(value: unknown, importOwn: boolean | undefined): External | undefined {
   const external = externals.get(value);
-  if (external?.holds?.() === false) return undefined;
   if (!external || typeof external.origin === 'string' || !external.origin.own) return external;
   return importOwn && (typeof value !== 'object' || external.step === 'prototype') ? external : undefined;
 }
@@ -87,13 +84,23 @@ export function rememberRoot(origin: AddressStart, value: unknown): External {
   return external;
 }
 
+/** Stands for whatever is at the end of the steps. */
+export function externalAt(origin: AddressStart, steps: Step[]): External {
+  const root: External = { origin, value: undefined, depth: 0 };
+  return steps.reduce((parent, step) => ({ origin, value: undefined, parent, step, depth: parent.depth + 1 }), root);
+}
+
 export function stepsTo({ parent, step }: External): Step[] {
   return parent ? [...stepsTo(parent), step as Step] : [];
 }
 
 /** Enough to notice that the steps led to something else in a fresh copy of a package. */
 export function signatureOf(value: unknown): string {
-  return typeof value === 'function' ? `function ${sourceOf(value).length}` : value === null ? 'null' : typeof value;
+  return typeof value === 'function'
+    ? `function ${hashOfText(sourceOf(value))}`
+    : value === null
+      ? 'null'
+      : typeof value;
 }
 
 const RE_EXPORT =

@@ -1,12 +1,13 @@
 // `import()`, `import.meta` and `require` for a rebuilt function, resolving as they do in the file it came from.
 
 import { compileAs } from '../../common/dependency';
-import { builtin, cached } from '../../common/lazy';
-import { fileOf } from '../../common/urls';
+import { builtin } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
+import { isSandboxed } from '../../load/compiled';
 import { loadFile } from './load';
 import { loadedModule } from './loaded';
 import { entryFile, packageRoot } from './ownership';
+import { metaBeside } from './resolve';
 
 export type LoaderKind = 'import' | 'require' | 'meta' | 'module';
 
@@ -22,7 +23,6 @@ export class Loader {
   ) {}
 }
 
-const META_SUFFIX = '.meta.mjs';
 const made = new WeakMap<object, Loader>();
 
 /** The loader that `value` is, if it is one. `file` is that of the function that holds it. */
@@ -42,19 +42,25 @@ export function asLoader(value: unknown, file: string): Loader | undefined {
   return isModule ? new Loader('module', String(ownValue(value, 'filename') ?? file)) : undefined;
 }
 
-/** The exports of the user's own module that `specifier` names, if the caller has loaded it: its state is carried. */
-export function ownModule({ kind, file }: Loader, specifier: string): { exports: unknown } | 'entry' | undefined {
-  if (!/^(\.|\/|#|file:)/.test(specifier)) return undefined;
+/** Node makes every entry of `require.cache`, unless a program has put a stub there. */
+function isStub(file: string): boolean {
+  const entry = require.cache[file];
+  // A test runner's sandbox has a cache of its own making.
+  return entry !== undefined && !isSandboxed && !(entry instanceof builtin('module').Module && entry.paths);
+}
+
+/**
+ * The exports of the module in `file`, if the caller's are to be carried: those of its own module, which may have
+ * state, and those that it has put in the place of a package's.
+ */
+export function carriedModule(kind: LoaderKind, file: string): { exports: unknown } | 'entry' | undefined {
   try {
-    const target = builtin('module')
-      .createRequire(file)
-      .resolve(fileOf(specifier) ?? specifier);
-    const module = packageRoot(target) ? undefined : loadedModule(target);
-    if (target === entryFile() && (!module || module.esm)) return 'entry';
+    const module = isStub(file) ? { file, esm: false } : packageRoot(file) ? undefined : loadedModule(file);
+    if (file === entryFile() && (!module || module.esm)) return 'entry';
     if (!module) return undefined;
     const exports = loadFile(module);
     if (kind === 'require' || module.esm) return { exports };
-    return { exports: target.endsWith('.json') ? { default: exports } : { ...(exports as Bag), default: exports } };
+    return { exports: file.endsWith('.json') ? { default: exports } : { ...(exports as Bag), default: exports } };
   } catch {
     return undefined;
   }
@@ -74,16 +80,6 @@ function build({ kind, file, modules }: Loader): object {
   const resolve = (specifier: string): string => metaBeside(file).resolve(specifier);
   const url = builtin('url').pathToFileURL(file).href;
   return Object.assign(Object.create(null), { dirname, filename: file, ...modules, resolve, url });
-}
-
-const metas = new Map<string, ImportMeta>();
-
-/** The `import.meta` of an empty module in the file's folder. It resolves as the file's does, hooks and all. */
-function metaBeside(file: string): ImportMeta {
-  return cached(metas, file, () => {
-    const exports = compileAs(`${file}${META_SUFFIX}`, 'export const meta = import.meta', 'module');
-    return (exports as { meta: ImportMeta }).meta;
-  });
 }
 
 /** For a function that may read `import.meta.main`, which only the caller can tell, and only a newer Node has. */

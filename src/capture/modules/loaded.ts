@@ -5,7 +5,7 @@ import { listScripts } from '../inspect/scripts';
 import { inspector } from '../inspect/session';
 import type { ModuleFile } from './externals';
 import { loadedCommonJs } from './load';
-import { installedRoot, manifestOf, packageName, packageRoot } from './ownership';
+import { installedRoot, isOfRunner, manifestOf, packageName, packageRoot } from './ownership';
 
 let known: { modules: ModuleFile[]; packages: Map<string, ModuleFile[]> } | undefined;
 
@@ -48,6 +48,8 @@ export function loadedPackages(): Map<string, ModuleFile[]> {
 /** The loaded packages, by the names that code imports them under. */
 export class PackageGraph {
   private readonly roots = new Map<string, string[]>();
+  /** With the tool that runs the user's script. */
+  readonly all = [...loadedPackages().keys()].filter((root) => packageRoot(`${root}/`) || isOfRunner(`${root}/`));
   private readonly closures = new Map<string, Set<string>>();
 
   constructor() {
@@ -58,7 +60,7 @@ export class PackageGraph {
   }
 
   /** The copies of the package that code in `folder` may mean by `name`. */
-  named(name: string, folder: string): string[] {
+  private named(name: string, folder: string): string[] {
     const all = this.roots.get(name) ?? [];
     const visible = all.filter((root) => folder.startsWith(root.slice(0, root.lastIndexOf('node_modules'))));
     // Where packages are linked, as pnpm has them, the folders do not tell.
@@ -69,6 +71,18 @@ export class PackageGraph {
     const { dependencies, peerDependencies, optionalDependencies } = manifestOf(root);
     const names = Object.keys({ ...dependencies, ...peerDependencies, ...optionalDependencies });
     return names.flatMap((name) => this.named(name, root + builtin('path').sep));
+  }
+
+  /** Whether one package may have imported the other, declared or not. */
+  mayImport(importer: string, root: string): boolean {
+    const name = packageName(root);
+    const { dependencies, peerDependencies, optionalDependencies } = manifestOf(importer);
+    if (dependencies?.[name] ?? peerDependencies?.[name] ?? optionalDependencies?.[name]) return true;
+    return (loadedPackages().get(importer) ?? []).some(({ file, esm }) =>
+      esm
+        ? [`'${name}'`, `"${name}"`, `'${name}/`, `"${name}/`].some((quoted) => textOf(file).includes(quoted))
+        : require.cache[file]?.children?.some(({ filename }) => installedRoot(filename) === root),
+    );
   }
 
   /** The package, and all that it depends on. */

@@ -1,21 +1,18 @@
-// Decides where a function comes from, indexing its source on the way.
+// Decides where a function comes from. A built-in is indexed on the way.
 
 import { builtin } from '../../common/lazy';
 import { isBound, isNative } from '../../common/values';
 import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins, indexOwnExports } from '../builtins/catalog';
 import { isGenuine, runtimeScripts } from '../builtins/genuine';
 import { searchBuiltins, searchDisplaced } from '../builtins/search';
-import { type FunctionInternals, internalsOf } from '../inspect/internals';
+import { type FunctionInternals, rememberedInternalsOf } from '../inspect/internals';
 import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
-import { type External, externals, isBuiltin, namedModules } from './externals';
-import { loadedModule } from './loaded';
-import { entryFile, packageRoot } from './ownership';
-import { indexInternals, indexModule, indexPackage } from './packages';
+import { externals, isBuiltin, namedModules } from './externals';
+import { packageRoot } from './ownership';
+import { indexModule, indexPackage } from './packages';
 
 export interface Whereabouts {
   home: 'builtin' | 'package' | 'own';
-  /** Set when the other side can find its own copy. */
-  external?: External;
   script?: Script;
   internals?: FunctionInternals;
 }
@@ -30,28 +27,19 @@ function findBuiltin(fn: object, url = ''): Whereabouts {
   if (!(isNative(fn) ? externals.has(fn) : isBuiltin(fn)) && !isBound(fn)) searchBuiltins(fn);
   if (!externals.has(fn) && !isBound(fn)) searchDisplaced(fn, url);
   if (!externals.has(fn) && isNative(fn) && !isBound(fn)) indexPackage();
-  return knownBuiltin(fn) ?? { home: 'builtin', external: externals.get(fn) };
+  return knownBuiltin(fn) ?? { home: 'builtin' };
 }
 
 function knownBuiltin(fn: object): Whereabouts | undefined {
   const external = externals.get(fn);
   if (typeof external?.origin !== 'string') return undefined;
-  if (external.origin === 'forkoff' || isGenuine(fn)) return { home: 'builtin', external };
+  if (external.origin === 'forkoff' || isGenuine(fn)) return { home: 'builtin' };
   // The index took a stub for the member that it stands in for.
   externals.delete(fn);
   return undefined;
 }
 
-export interface Search {
-  /** Sends what the user's own modules export by reference too, for a side that has imported them. */
-  importOwn?: boolean;
-  /** Told of a package's file. Says whether that package's addresses are known without an index. */
-  isPaired?(file: string): boolean;
-  /** Called once a package's exports are indexed, before the dearer look at its variables. It may throw to spare that. */
-  onExports?(): void;
-}
-
-export function locate(fn: object, { importOwn, isPaired, onExports }: Search = {}): Whereabouts {
+export function locate(fn: object): Whereabouts {
   indexCore();
   const known = knownBuiltin(fn);
   if (known) return known;
@@ -62,7 +50,7 @@ export function locate(fn: object, { importOwn, isPaired, onExports }: Search = 
   let script = scriptsOf.get(fn);
   if (!script) {
     try {
-      internals = internalsOf(fn);
+      internals = rememberedInternalsOf(fn);
     } catch (error) {
       return locateBlind(fn, error);
     }
@@ -80,18 +68,7 @@ export function locate(fn: object, { importOwn, isPaired, onExports }: Search = 
   const isOfNode = script.url.startsWith('node:') || (script.startLine === undefined && !script.url && isGenuine(fn));
   if (isOfNode || isForkoff || runtimeScripts().includes(script.id))
     return { ...findBuiltin(fn, script.url), script, internals };
-  const root = script.file && packageRoot(script.file);
-  if (root) {
-    if (isPaired?.(script.file as string)) return { home: 'package', script, internals };
-    if (!externals.has(fn)) indexPackage(root);
-    onExports?.();
-    if (!externals.has(fn)) indexInternals(script);
-    return { home: 'package', external: externals.get(fn), script, internals };
-  }
-  if (!importOwn || !script.file || script.file === entryFile()) return { home: 'own', script, internals };
-  const module = externals.has(fn) ? undefined : loadedModule(script.file);
-  if (module) indexModule({ ...module, own: true });
-  return { home: 'own', external: externals.get(fn), script, internals };
+  return { home: script.file && packageRoot(script.file) ? 'package' : 'own', script, internals };
 }
 
 /** Without an inspector, built-ins can still be found, and the exports of CommonJS packages and of named modules. */
@@ -103,5 +80,5 @@ function locateBlind(fn: object, refusal: unknown): Whereabouts {
   const external = externals.get(fn);
   if (!external) throw refusal;
   const { origin } = external;
-  return { home: typeof origin === 'string' ? 'builtin' : origin.own ? 'own' : 'package', external };
+  return { home: typeof origin === 'string' ? 'builtin' : origin.own ? 'own' : 'package' };
 }

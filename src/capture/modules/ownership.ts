@@ -58,9 +58,3 @@ export function packageRoot(file: string): string | undefined {
   if (root === undefined || root === installedRoot(entryFile() ?? '')) return undefined;
   return usesForkoff(root) ? undefined : root;
 }
-
-/** The name of the package that an import means. Module runners turn the name into a path. */
-export function packageNamedBy(specifier: string): string | undefined {
-  if (specifier.includes('node_modules')) return packageName(`/${specifier}`) || undefined;
-  return /^(@[\w.-]+\/)?\w[\w.-]*(?=\/|$)/.exec(specifier)?.[0];
-}

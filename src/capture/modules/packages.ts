@@ -1,33 +1,44 @@
 // Indexes what a package exports, and what its modules keep to themselves.
 
-import { builtin, once, upsert } from '../../common/lazy';
+import { builtin, upsert } from '../../common/lazy';
 import { type Bag, isNative, isObject, ownValue } from '../../common/values';
-import { internalsOf, readVariable, type Scope, UNINITIALIZED } from '../inspect/internals';
-import { type Script, scriptSource } from '../inspect/scripts';
-import { type External, externals, isExportGetter, type ModuleFile, remember, rememberRoot } from './externals';
+import { isWeak } from '../../objects/contents';
+import {
+  type FunctionInternals,
+  internalsOf,
+  readVariable,
+  rememberedInternalsOf,
+  type Scope,
+  UNINITIALIZED,
+} from '../inspect/internals';
+import type { Script } from '../inspect/scripts';
+import {
+  type Address,
+  type External,
+  externalAt,
+  externals,
+  isExportGetter,
+  type ModuleFile,
+  remember,
+  rememberRoot,
+} from './externals';
 import { loadFile } from './load';
 import { loadedModules, loadedPackages } from './loaded';
 import { installedRoot } from './ownership';
 
 /** For each indexed file, the functions that it exports. They lead to its scopes. */
 const exported = new Map<string, External[]>();
-const searched = new Set<string>();
 
 /** The weak collections of packages, which may hold the private state of their instances. */
 export const packageWeaks: External[] = [];
 
 const { types } = builtin('util');
 
-/** Any other object inside an export may have been put there since the package loaded, so it is copied. */
+/** Objects inside exports, such as a class's constants. They are indexed last, so that nothing is addressed through them. */
+const innerObjects: Parameters<typeof remember>[] = [];
+
 function isFrozen(value: object): boolean {
   return !types.isProxy(value) && Object.isFrozen(value);
-}
-
-function isFixture(value: object): boolean {
-  if (types.isProxy(value) || Array.isArray(value)) return false;
-  const names = Object.getOwnPropertyNames(value);
-  const isPlain = Object.getPrototypeOf(value) === Object.prototype;
-  return Object.isFrozen(value) || (isPlain && names.some((key) => typeof ownValue(value, key) === 'function'));
 }
 
 function indexMembers(holder: External, levels: number, functions: External[]): void {
@@ -44,7 +55,10 @@ function indexMembers(holder: External, levels: number, functions: External[]): 
       continue;
     }
     if (!isObject(value) && typeof value !== 'symbol') continue;
-    if (typeof value === 'object' && holder.depth > 0 && key !== 'prototype' && !isFrozen(value)) continue;
+    if (typeof value === 'object' && holder.depth > 0 && key !== 'prototype' && !isFrozen(value)) {
+      innerObjects.push([value, holder, key]);
+      continue;
+    }
     const known = externals.get(value);
     const member = known ?? remember(value, holder, key);
     if (typeof value === 'function' && typeof member.origin !== 'string') functions.push(member);
@@ -80,56 +94,92 @@ export function indexPackage(root?: string): void {
     ? (loadedPackages().get(root) ?? [])
     : loadedModules(false).filter(({ file }) => file.endsWith('.node') || installedRoot(file));
   for (const module of modules) indexModule(module);
+  for (const inner of innerObjects.splice(0))
+    if (typeof inner[1].origin !== 'string' && !inner[1].origin.own) remember(...inner);
 }
 
-/** A variable that is set once, where it is declared, has the matching value in a fresh copy of the package. */
-function isSetOnce(name: string, source: string): boolean {
-  const sites = [...source.matchAll(new RegExp(`${name.replaceAll('$', '\\$')}\\s*(\\?\\?|\\|\\|)?=(?![=>])`, 'g'))];
-  const before = sites
-    .map(({ index }) => source.slice(Math.max(0, index - 40), index))
-    .filter((text) => !/[\w$.]$/.test(text));
-  return before.length === 1 && /(\b(var|let|const)\s|,)\s*$/.test(before[0]);
-}
-
-function indexScope(anchor: External, scope: Scope, depth: number, script: Script, functions: External[]): void {
+function indexScope(anchor: External, scope: Scope, depth: number, { anchors, declared }: Search): void {
   for (const name of Object.getOwnPropertyNames(scope.object)) {
     const value = readVariable(scope, name);
-    if (externals.has(value) || !(isObject(value) || typeof value === 'symbol')) continue;
-    const isWeak = types.isWeakMap(value) || types.isWeakSet(value);
-    if (typeof value === 'object' && !isWeak) {
-      const hasIdentity = Object.getPrototypeOf(value) !== Object.prototype || Reflect.ownKeys(value).length === 0;
-      const isCollection = Array.isArray(value) || types.isMap(value) || types.isSet(value) || types.isRegExp(value);
-      if (isCollection || !(hasIdentity || isFixture(value))) continue;
-    }
-    if (value === UNINITIALIZED) continue;
+    const isFunction = typeof value === 'function' && !types.isProxy(value);
+    if (isFunction && ownValue(value, 'name') === name) declared.add(value);
+    if (externals.has(value) || !(isObject(value) || typeof value === 'symbol') || value === UNINITIALIZED) continue;
     const member = remember(value, anchor, { scope: depth, name });
-    if (typeof value === 'object' && !isWeak) member.holds = once(() => isSetOnce(name, scriptSource(script.id)));
-    if (isWeak) packageWeaks.push(member);
-    if (typeof value !== 'function') continue;
-    functions.push(member);
-    indexMembers(member, 1, functions);
+    if (isWeak(value)) packageWeaks.push(member);
+    if (!isFunction) continue;
+    anchors.push(member);
+    indexMembers(member, 1, anchors);
   }
 }
 
-const PATIENCE = 12;
+/** How far the functions that a script exports have been read for their scopes. */
+interface Search {
+  anchors: External[];
+  read: number;
+  scopes: Set<string>;
+  /** The functions that an indexed scope declares. They lead to no other scope. */
+  declared: Set<unknown>;
+}
 
-/** Indexes the variables that a package's script does not export, as its exported functions see them. */
-export function indexInternals(script: Script): void {
-  if (script.file === undefined || searched.has(script.id)) return;
-  searched.add(script.id);
-  const anchors = [...new Set(upsert(exported, script.file, () => []))];
-  const seen = new Set<string>();
-  for (let at = 0, misses = 0; at < anchors.length && misses < PATIENCE; at++, misses++) {
-    const fn = anchors[at].value as object;
-    if (types.isProxy(fn) || isNative(fn)) continue;
-    const { scopes, scriptId } = internalsOf(fn);
-    if (scriptId !== script.id) continue;
-    for (const [depth, scope] of scopes.toReversed().entries()) {
-      const looks = `${depth} ${Object.getOwnPropertyNames(scope.object)}`;
-      if (seen.has(looks) || scope.description === 'Script') continue;
-      seen.add(looks);
-      misses = 0;
-      indexScope(anchors[at], scope, depth, script, anchors);
+const searches = new Map<string, Search>();
+
+function keysOf({ scopes }: FunctionInternals): string[] {
+  return scopes.toReversed().map(({ object }, depth) => `${depth} ${Object.getOwnPropertyNames(object)}`);
+}
+
+/** Indexes the variables of a package's script, as its exports lead to them: those that `fn` sees, or else all. */
+export function indexScopesOf(fn: object | undefined, script: Script): void {
+  indexPackage(installedRoot(script.file as string));
+  const search = upsert(searches, script.id, () => {
+    const anchors = [...new Set(exported.get(script.file as string))];
+    return { anchors, read: 0, scopes: new Set<string>(), declared: new Set() };
+  });
+  const wanted = fn && search.read < search.anchors.length ? keysOf(rememberedInternalsOf(fn)) : undefined;
+  while (search.read < search.anchors.length && !wanted?.every((key) => search.scopes.has(key))) {
+    const anchor = search.anchors[search.read++];
+    const value = anchor.value as object;
+    if (types.isProxy(value) || isNative(value) || search.declared.has(value)) continue;
+    const internals = internalsOf(value);
+    if (internals.scriptId !== script.id) continue;
+    for (const [depth, key] of keysOf(internals).entries()) {
+      const scope = internals.scopes.at(-1 - depth) as Scope;
+      if (!search.scopes.has(key) && scope.description !== 'Script') indexScope(anchor, scope, depth, search);
+      search.scopes.add(key);
+    }
+  }
+}
+
+/** Indexes as much of its package as it takes to find `fn`, or what `fn` sees. `onExports` may throw to spare the rest. */
+export function indexHomeOf(fn: object, script: Script | undefined, onExports?: () => void): void {
+  if (!script?.file || externals.has(fn)) return;
+  indexPackage(installedRoot(script.file));
+  onExports?.();
+  if (!externals.has(fn)) indexScopesOf(fn, script);
+}
+
+export function seesWeakCollection(fn: object): boolean {
+  return rememberedInternalsOf(fn).scopes.some((scope) =>
+    Object.getOwnPropertyNames(scope.object).some((name) => isWeak(readVariable(scope, name))),
+  );
+}
+
+const withFunctions = new WeakSet<object>();
+
+/** Gives an address to the functions in a package's data, so that a copy of the data can refer to them. */
+export function indexFunctionsIn(data: object, [origin, steps]: Address): void {
+  if (withFunctions.has(data)) return;
+  withFunctions.add(data);
+  const holders = [{ ...externalAt(origin, steps), value: data as unknown }];
+  const seen = new Set<unknown>([data]);
+  for (const holder of holders) {
+    const object = holder.value as object;
+    if (types.isProxy(object) || ArrayBuffer.isView(object) || types.isModuleNamespaceObject(object)) continue;
+    for (const key of Object.getOwnPropertyNames(object)) {
+      const value = ownValue(object, key);
+      if (!isObject(value) || seen.has(value) || externals.has(value)) continue;
+      seen.add(value);
+      if (typeof value === 'function') remember(value, holder, key);
+      else holders.push({ origin: holder.origin, value, parent: holder, step: key, depth: holder.depth + 1 });
     }
   }
 }

@@ -1,8 +1,8 @@
 // Writes a change to a package, and reads it as a patch.
 
 import { builtin } from '../../common/lazy';
-import { noop, ownValue } from '../../common/values';
-import { entriesOf } from '../../objects/contents';
+import { isObject, noop, ownValue } from '../../common/values';
+import { bytesOf, weakEntry } from '../../objects/contents';
 import { chainFrom, makerOf } from '../../objects/prototypes';
 import { accessTo, privateFieldNames } from '../classes/access';
 import { learnAccess } from '../classes/original';
@@ -12,6 +12,7 @@ import { kindNamed } from '../codec/layout';
 import { readProperty } from '../codec/object-reader';
 import { writeProperty } from '../codec/object-writer';
 import * as Tag from '../codec/tags';
+import { writeWatch } from '../codec/watch';
 import { type Handle, variableOf } from '../inspect/variable';
 import { addressOf, labelOf } from '../modules/address';
 import type { Address, Key, ModuleFile } from '../modules/externals';
@@ -19,8 +20,10 @@ import { packageName } from '../modules/ownership';
 import { keyIn } from '../modules/steps';
 import { propertySwap, type Swap, swapOf } from '../patches';
 import { Refusal } from '../refusal';
-import { bytesOf, elementsOf, weakEntry } from './contents';
 import { type Change, holderName, nameOfChange } from './differences';
+import { listOf } from './outline';
+
+export const PACKAGE_CHANGED = 'FORKOFF_PACKAGE_CHANGED';
 
 type Head = [kind: Change['kind'], holder: string, key?: Key, scope?: number];
 
@@ -34,6 +37,25 @@ function labelOfChange(change: Change): string {
 
 export function describeChange(change: Change): string {
   return `\`${labelOfChange(change)}\` in ${packageName((change.holder.origin as ModuleFile).file)}`;
+}
+
+export function lossMessage(change: Change, why: string): string {
+  return (
+    `The caller changed ${describeChange(change)}, but ${why}, so workers have it as imported.\n` +
+    'Make the value with perProcess(() => …), or make the same change in `setup`.'
+  );
+}
+
+/** Has a worker warn when the place is read. Gives false if it is no property that can be watched. */
+export function writeLossWatch(encoder: Encoding, change: Change, message: string): boolean {
+  const { value, parent, step } = change.holder;
+  const [holder, key] = change.kind === 'property' ? [value, change.key] : [parent?.value, step];
+  const isWhole = change.kind === 'property' || change.kind === 'list';
+  if (!isWhole || typeof key !== 'string' || !isObject(holder)) return false;
+  const property = Object.getOwnPropertyDescriptor(holder, key);
+  if (!property?.configurable || !property.writable || !Object.isExtensible(holder)) return false;
+  writeWatch(encoder, holder, key, [message, PACKAGE_CHANGED]);
+  return true;
 }
 
 export function writeChange(encoder: Encoding, change: Change): void {
@@ -62,7 +84,7 @@ export function writeChange(encoder: Encoding, change: Change): void {
       encoder.write(change.key.value);
       encoder.write(weakEntry(holder, change.key.value));
     } else if (change.kind === 'prototype') encoder.write(Object.getPrototypeOf(holder));
-    else encoder.write(change.kind === 'bytes' ? new Uint8Array(bytesOf(holder)) : change.value);
+    else encoder.write(change.kind === 'bytes' ? new Uint8Array(bytesOf(holder as ArrayBuffer)) : change.value);
   });
 }
 
@@ -71,13 +93,13 @@ function listSwap(holder: object, list: unknown[]): Swap {
     const kind = kindNamed(builtin('util').types.isMap(holder) ? 'Map' : 'Set');
     return swapOf(
       list,
-      () => entriesOf(holder),
+      () => listOf(holder),
       (entries) => kind.fill?.(holder, entries),
     );
   }
   return swapOf(
     list,
-    () => elementsOf(holder),
+    () => listOf(holder),
     (elements) => {
       Reflect.set(holder, 'length', elements.length);
       for (const [at, element] of elements.entries())
@@ -133,8 +155,8 @@ export function readChange(decoder: Decoding): Swap {
     case 'bytes':
       return swapOf(
         value as Uint8Array,
-        () => new Uint8Array(bytesOf(holder)),
-        (bytes) => bytesOf(holder).set(bytes),
+        () => new Uint8Array(bytesOf(holder as ArrayBuffer)),
+        (bytes) => bytesOf(holder as ArrayBuffer).set(bytes),
       );
     default: {
       const handle =

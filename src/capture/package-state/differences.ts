@@ -1,9 +1,11 @@
-// Lists the places in which paired objects and scopes differ from the image.
+// Lists the places in which paired objects and scopes differ from the description.
 
+import { weakEntry } from '../../objects/contents';
 import { UNINITIALIZED } from '../inspect/internals';
-import type { Key, Step } from '../modules/externals';
-import { BYTES, EXPORT, keyOfSlot, PART, PRIVATE, PROTOTYPE, weakEntry } from './contents';
-import type { Token } from './image';
+import type { Key, ModuleFile, Step } from '../modules/externals';
+import { installedRoot } from '../modules/ownership';
+import type { Token } from './description';
+import { BYTES, EXPORT, keyOfSlot, PART, PRIVATE, PROTOTYPE } from './outline';
 import { type Pair, type PairedScope, type Pairing, positionsIn } from './pairing';
 
 export type ChangedPlace =
@@ -14,7 +16,7 @@ export type ChangedPlace =
   | { kind: 'prototype' | 'list' | 'bytes' };
 
 export type Change = ChangedPlace & {
-  /** Names the place alike in every process that is compared with one image. */
+  /** Names the place alike in every process that is compared with one description. */
   id: string;
   /** The object; for a variable, a function that sees it. */
   holder: Pair;
@@ -32,8 +34,8 @@ function placeOf(slot: string): ChangedPlace | undefined {
 }
 
 function changesOf(pairing: Pairing, holder: Pair, changes: Map<string, Change>): void {
-  const { slots = [], tokens = [], list, weak } = pairing.image.nodes[holder.id];
-  const { contents } = holder;
+  const { slots = [], tokens = [], list, weak } = pairing.description.nodes[holder.id];
+  const { outline } = holder;
   const add = (name: string, place: ChangedPlace | undefined, value: unknown, was: Token[]): void => {
     const id = `${holder.id} ${name}`;
     if (place && !changes.has(id)) changes.set(id, { ...place, id, holder, value, was });
@@ -42,16 +44,15 @@ function changesOf(pairing: Pairing, holder: Pair, changes: Map<string, Change>)
     add(slot.slice(1) || slot, placeOf(slot), value, was);
   const positionOf = positionsIn({ slots });
   let kept = 0;
-  for (let at = 0; at < contents.slots.length; at++) {
-    const token = tokens[positionOf(contents.slots[at], at)];
+  for (let at = 0; at < outline.slots.length; at++) {
+    const token = tokens[positionOf(outline.slots[at], at)];
     if (token !== undefined) kept++;
-    if (!pairing.isSame(token, contents.values[at]))
-      addSlot(contents.slots[at], contents.values[at], token === undefined ? [] : [token]);
+    if (!pairing.isSame(token, outline.values[at]))
+      addSlot(outline.slots[at], outline.values[at], token === undefined ? [] : [token]);
   }
-  const present = kept < slots.length ? new Set(contents.slots) : undefined;
-  for (const [at, slot] of present ? slots.entries() : [])
-    if (!present?.has(slot)) addSlot(slot, undefined, [tokens[at]]);
-  const given = contents.list;
+  const present = kept < slots.length ? new Set(outline.slots) : undefined;
+  if (present) for (const [at, slot] of slots.entries()) if (!present.has(slot)) addSlot(slot, undefined, [tokens[at]]);
+  const given = outline.list;
   if (list && given && (list.length !== given.length || list.some((token, at) => !pairing.isSame(token, given[at]))))
     add('list', { kind: 'list' }, given, list);
   if (!weak) return;
@@ -66,15 +67,20 @@ function changesOf(pairing: Pairing, holder: Pair, changes: Map<string, Change>)
 export function differencesOf(pairing: Pairing): Change[] {
   const changes = new Map<string, Change>();
   for (const pair of pairing.byValue.values()) changesOf(pairing, pair, changes);
-  for (const scope of pairing.scopes.values()) {
-    const { names, tokens } = pairing.image.scopes[scope.id];
+  for (const scope of pairing.scopes) {
+    const { names, tokens } = pairing.description.scopes[scope.id];
     for (const [at, value] of scope.values.entries()) {
       if (value === UNINITIALIZED || pairing.isSame(tokens[at], value)) continue;
-      const id = `scope ${scope.id} ${names[at]}`;
+      const id = `scope ${scope.id} ${scope.isShared ? '' : scope.anchor.id} ${names[at]}`;
       changes.set(id, { kind: 'variable', name: names[at], scope, id, holder: scope.anchor, value, was: [tokens[at]] });
     }
   }
   return [...changes.values()];
+}
+
+/** The folder of the package that has the place. */
+export function rootOf({ holder }: Change): string {
+  return installedRoot((holder.origin as ModuleFile).file) as string;
 }
 
 function nameOfStep(step: Step | undefined): string | undefined {

@@ -6,17 +6,20 @@ import type { ModuleFile } from '../modules/externals';
 import { textOf } from '../modules/loaded';
 import { installedRoot } from '../modules/ownership';
 import { keyStep } from '../modules/steps';
-import { FENCED, slotKey } from './contents';
+import type { ImportRequest } from './description';
 import type { Change } from './differences';
-import type { ImageRequest } from './image';
+import { FENCED, slotKey } from './outline';
 import type { Pairing } from './pairing';
-import { literally } from './working-state';
 
 /** What a fresh import puts on the global object and on built-ins, as far as this process has the like. */
-export function installedAtImport({ image, byId }: Pairing): Set<unknown> {
+export function installedAtImport({ description, byId }: Pairing): Set<unknown> {
   return new Set(
-    image.roots.flatMap(([[origin], id]) => ((origin as ModuleFile).via && byId[id] ? [byId[id].value] : [])),
+    description.roots.flatMap(([[origin], id]) => ((origin as ModuleFile).via && byId[id] ? [byId[id].value] : [])),
   );
+}
+
+function literally(name: string): string {
+  return name.replace(/[^\w]/g, '\\$&');
 }
 
 /** After a quote: the string is not what is being imported. */
@@ -33,8 +36,8 @@ function settingOf(key: string | symbol): RegExp | undefined {
 }
 
 /** The globals that the compared files set, and that a fresh import lacks or has otherwise. */
-export function changedGlobals(installed: Set<unknown>, { load, compared, fenced }: ImageRequest): Change[] {
-  // The image has no globals then, since a package that is left as imported may have added them.
+export function changedGlobals(installed: Set<unknown>, { load, compared, fenced }: ImportRequest): Change[] {
+  // The description has no globals then, since a package that is left as imported may have added them.
   if (fenced.length > 0) return [];
   const modules = load.filter(({ file }) => compared.includes(installedRoot(file) as string));
   return Reflect.ownKeys(globalThis).flatMap((key): Change[] => {
@@ -43,7 +46,7 @@ export function changedGlobals(installed: Set<unknown>, { load, compared, fenced
     const setting = typeof value === 'object' && !installed.has(value) ? settingOf(key) : undefined;
     const setter = setting && modules.find(({ file }) => setting.test(textOf(file)));
     if (!setter) return [];
-    const holder = { id: -1, value: globalThis, contents: FENCED, origin: { ...setter, via: 'global' }, depth: 0 };
+    const holder = { id: -1, value: globalThis, outline: FENCED, origin: { ...setter, via: 'global' }, depth: 0 };
     return [{ kind: 'property', key: keyStep(key), id: `global ${slotKey(key)}`, holder, value, was: [] }];
   });
 }

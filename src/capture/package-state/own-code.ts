@@ -1,127 +1,128 @@
 // What the user's own files do with the packages that they import. Code that only reads a package cannot have
-// changed it, and most packages are never touched outside `fn`: those need no comparing.
+// changed it, and most packages are never touched outside `fn`: those need no comparing. Where that cannot be proved,
+// a package counts as touched.
 import { builtin, cached, once, upsert } from '../../common/lazy';
 import { type Bag, isObject, wordsIn } from '../../common/values';
+import { Imports, type ImportUse, type Load } from '../../syntax/imports';
 import { parseScript } from '../../syntax/parse';
 import { listScripts, scriptSource } from '../inspect/scripts';
 import { isExportGetter } from '../modules/externals';
 import { loadedCommonJs, loadFile } from '../modules/load';
-import { loadedPackages, type PackageGraph } from '../modules/loaded';
-import { isOfRunner, packageName, packageNamedBy, packageRoot } from '../modules/ownership';
-import { type GlobalUse, setsGlobal } from '../source/global-uses';
-import { type ImportUse, ImportUses, type Question } from '../source/import-uses';
+import { loadedModule } from '../modules/loaded';
+import { installedRoot, isOfRunner, packageName, packageRoot } from '../modules/ownership';
+import { resolveSpecifier } from '../modules/resolve';
 
-/** A larger file is most likely a bundle, and is not worth parsing. */
-const MOST_PARSED = 300_000;
+/** Comparing takes less time than parsing more than this. */
+const MOST_PARSED = 200_000;
+/** What a package holds may depend on these, and a worker imports it after they have changed. */
+const MAY_CHANGE_SURROUNDINGS = /\bchdir\b|\bdelete\s+process\.env\b|\bprocess\.env\b[\w.'"[\]]*\s*[?|]*=[^=]/;
 
 class OwnFile {
-  /** The names of the packages that its strings may stand for. */
-  readonly names: Set<string>;
-  readonly words = once(() => new Set(wordsIn(this.source)));
-  readonly uses = once(() => {
-    const program =
-      this.source.length > MOST_PARSED
-        ? undefined
-        : (parseScript(this.source, true) ?? parseScript(this.source, false));
-    return program && new ImportUses(program);
+  readonly source: () => string;
+  readonly words = once(() => new Set(wordsIn(this.source())));
+  readonly imports = once(() => {
+    const program = parseScript(this.source(), true) ?? parseScript(this.source(), false);
+    return program && new Imports(program);
   });
 
   constructor(
     readonly file: string,
-    readonly source: string,
+    readonly length: number,
+    read: () => string,
   ) {
-    const specifiers = [...source.matchAll(/(?:\bfrom|\bimport|\()\s*['"`]([^'"`\s]+)['"`]/g)];
-    this.names = new Set(specifiers.flatMap(([, specifier]) => packageNamedBy(specifier) ?? []));
+    this.source = once(read);
   }
 }
 
-const files = new Map<string, OwnFile>();
+const known = new Map<string, OwnFile>();
 
 function isOwn(file: string | undefined): file is string {
-  return file !== undefined && !packageRoot(file) && builtin('path').dirname(file) !== __dirname;
+  return file !== undefined && !packageRoot(file) && !isOfRunner(file) && builtin('path').dirname(file) !== __dirname;
 }
 
 function ownFiles(): OwnFile[] {
   const scripts = listScripts().filter(({ file }) => isOwn(file));
   const listed = new Set(scripts.map(({ file }) => file));
   // V8 forgets a script that has left no function behind, as one that only sets a package up may.
-  const forgotten = loadedCommonJs().filter((file) => isOwn(file) && !listed.has(file) && !/\.(json|node)$/.test(file));
-  const fromDisk = (file: string): string =>
-    builtin('fs').existsSync(file) ? builtin('fs').readFileSync(file, 'utf8') : '';
+  const forgotten = loadedCommonJs().filter((file) => !listed.has(file) && isOwn(file) && !/\.(json|node)$/.test(file));
+  const fromDisk = (file: string): OwnFile => {
+    const text = builtin('fs').existsSync(file) ? builtin('fs').readFileSync(file, 'utf8') : '';
+    return new OwnFile(file, text.length, () => text);
+  };
   return [
-    ...scripts.map(({ id, file }) => cached(files, id, () => new OwnFile(file as string, scriptSource(id)))),
-    ...forgotten.map((file) => cached(files, file, () => new OwnFile(file, fromDisk(file)))),
+    ...scripts.map(({ id, file, length = 0 }) =>
+      cached(known, id, () => new OwnFile(file as string, length, () => scriptSource(id))),
+    ),
+    ...forgotten.map((file) => cached(known, file, () => fromDisk(file))),
   ];
 }
 
-function isPrimitiveIn(root: string, path: string[]): boolean {
+function isPrimitiveIn(file: string, members: string[]): boolean {
   const member = (holder: unknown, key: string): unknown => {
     if (!isObject(holder) || builtin('util').types.isProxy(holder)) return undefined;
     const { value, get } = Object.getOwnPropertyDescriptor(holder, key) ?? {};
     return isExportGetter(get) ? (holder as Bag)[key] : value;
   };
-  const found = (loadedPackages().get(root) ?? []).slice(0, 3).flatMap((module) => {
-    try {
-      const exports = loadFile(module);
-      return [path, ['default', ...path], path.slice(Number(path[0] === 'default'))].map((each) =>
-        each.reduce(member, exports),
-      );
-    } catch {
-      return [];
-    }
-  });
-  return found.some((value) => value !== undefined) && !found.some(isObject);
+  try {
+    const module = loadedModule(file);
+    const exports = module && loadFile(module);
+    // A default import stands for the module, or for its `default`.
+    const paths = [members, ['default', ...members], members.slice(Number(members[0] === 'default'))];
+    const found = paths.map((path) => path.reduce(member, exports));
+    return found.some((value) => value !== undefined) && !found.some(isObject);
+  } catch {
+    return false;
+  }
+}
+
+function worst(a: ImportUse | undefined, b: ImportUse): ImportUse {
+  return a === 'touched' || b === 'touched' ? 'touched' : a === 'bare' ? a : b;
 }
 
 export class OwnCode {
-  /** By the folder of each package, the files that import it. */
-  readonly importers = new Map<string, OwnFile[]>();
+  /** By its folder, what is done with each package that the files import. */
+  readonly uses = new Map<string, ImportUse>();
+  /** Whether the files may have changed any package, in a way that cannot be followed. */
+  isUnclear = false;
   private readonly files = ownFiles();
-  private readonly uses = new Map<string, ImportUse>();
+  private readonly importers = new Map<string, Set<OwnFile>>();
 
   /** `exempt` are the sources of the functions that workers run for themselves. */
-  constructor(
-    graph: PackageGraph,
-    private readonly exempt: string[],
-  ) {
-    for (const own of this.files)
-      for (const name of own.names)
-        for (const root of graph.named(name, own.file)) upsert(this.importers, root, () => []).push(own);
+  constructor(private readonly exempt: Set<string>) {
+    this.isUnclear = this.files.reduce((sum, { length }) => sum + length, 0) > MOST_PARSED;
+    if (this.isUnclear) return;
+    for (const own of this.files) {
+      const imports = own.imports();
+      this.isUnclear ||= !imports || MAY_CHANGE_SURROUNDINGS.test(own.source());
+      for (const load of imports?.loads ?? []) this.add(own, imports as Imports, load);
+    }
   }
 
-  useOf(root: string): ImportUse {
-    return upsert(this.uses, root, () => {
-      const uses = (this.importers.get(root) ?? []).flatMap((own) => this.usesIn(own, root));
-      return uses.includes('touched') ? 'touched' : uses.includes('bare') ? 'bare' : 'read';
+  private add(own: OwnFile, imports: Imports, load: Load): void {
+    const file = load.specifier && resolveSpecifier(load.kind, load.specifier, own.file);
+    const root = file && packageRoot(file);
+    if (file && !root) return;
+    const use = imports.useOf(load, {
+      isForWorkers: ({ start, end }) => this.exempt.has(own.source().slice(start, end)),
+      isPrimitive: (members) => Boolean(file) && isPrimitiveIn(file as string, members),
     });
+    if (!root) this.isUnclear ||= use !== 'read';
+    else {
+      this.uses.set(root, worst(this.uses.get(root), use));
+      upsert(this.importers, root, () => new Set()).add(own);
+    }
   }
 
-  useOfGlobal(key: string): GlobalUse {
-    const files = this.files.filter(
-      ({ file, source, words }) => !isOfRunner(file) && source.includes(key) && words().has(key),
-    );
-    return files.some(({ source }) => setsGlobal(source, key)) ? 'set' : files.length > 0 ? 'named' : undefined;
+  /** A file that has the package's name and no import of it may get it in another way, as a test runner's files do. */
+  mayTouch(root: string): boolean {
+    if (this.isUnclear || this.uses.get(root) === 'touched') return true;
+    const names = [...`'"\`/`].map((before) => before + packageName(root));
+    const isOther = (own: OwnFile): boolean => !this.importers.get(root)?.has(own) && installedRoot(own.file) !== root;
+    return this.files.some((own) => isOther(own) && names.some((name) => own.source().includes(name)));
   }
 
-  /** The words of the files that import any of `roots`. */
-  wordsNear(roots: Iterable<string>): string[] {
-    const near = new Set([...roots].flatMap((root) => this.importers.get(root) ?? []));
-    return [...new Set([...near].flatMap((own) => [...own.words()]))];
-  }
-
-  private usesIn({ source, uses }: OwnFile, root: string): ImportUse[] {
-    const found = uses();
-    if (!found) return ['touched'];
-    const ranges = this.exempt.flatMap((text) => {
-      const start = source.indexOf(text);
-      return start >= 0 && start === source.lastIndexOf(text) ? { start, end: start + text.length } : [];
-    });
-    const question: Question = {
-      isExempt: (offset) => ranges.some(({ start, end }) => start <= offset && offset < end),
-      isPrimitive: (_, path) => isPrimitiveIn(root, path),
-    };
-    return found.specifiers
-      .filter((specifier) => packageNamedBy(specifier) === packageName(root))
-      .map((specifier) => found.useOf(specifier, question));
+  /** The sources that have the word. */
+  sourcesWith(word: string): string[] {
+    return this.files.flatMap((own) => (own.source().includes(word) && own.words().has(word) ? own.source() : []));
   }
 }

@@ -1,18 +1,19 @@
-// Walks this process's packages beside the image of a fresh import, and pairs each object with its counterpart.
+// Walks this process's packages beside the description of a fresh import, and pairs each object with its counterpart.
 // A paired object crosses as the address of that counterpart. A wrong pair does little harm: the counterpart is then
 // changed until it is like the object. So the likeliest pairs are made first, to keep the changes few.
 
 import { builtin, once, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
-import { hasVariable, internalsOf, readVariable } from '../inspect/internals';
+import { weakEntry } from '../../objects/contents';
+import { hasVariable, internalsOfAll, readVariable, type Scope } from '../inspect/internals';
 import { follower } from '../modules/address';
-import { type AddressStart, type External, type Step, stepsTo } from '../modules/externals';
-import { type Contents, ContentsReader, DATA, FENCED, PART, slotKey, stepOfSlot, tokenOf, weakEntry } from './contents';
-import type { Image, ImageNode, Token } from './image';
+import { type AddressStart, type External, externalAt, type Step, stepsTo } from '../modules/externals';
+import type { DescribedNode, Description, Token } from './description';
+import { DATA, FENCED, type Outline, OutlineReader, PART, slotKey, stepOfSlot, tokenOf } from './outline';
 
 export interface Pair extends External {
   id: number;
-  contents: Contents;
+  outline: Outline;
 }
 
 export interface PairedScope {
@@ -20,19 +21,22 @@ export interface PairedScope {
   /** A function that has the scope, and where among its scopes, from the outermost. */
   anchor: Pair;
   level: number;
-  isInnermost: boolean;
+  isShared: boolean;
   values: unknown[];
 }
 
 /** How far an element is looked for, in a list that has had others put before it. */
 const SHIFT = 16;
+const BATCH = 64;
 
 export class Pairing {
   readonly byValue = new Map<unknown, Pair>();
   readonly byId: (Pair | undefined)[] = [];
-  readonly scopes = new Map<number, PairedScope>();
-  private readonly reader = new ContentsReader();
-  private readonly read = new Map<unknown, Contents>();
+  readonly scopes: PairedScope[] = [];
+  /** The numbers of the shared scopes among them. */
+  private readonly shared = new Set<number>();
+  private readonly reader = new OutlineReader();
+  private readonly read = new Map<unknown, Outline>();
   private readonly fresh: Pair[] = [];
   private readonly anchors: Pair[] = [];
   /** Objects that have gained places, and those whose places differ. */
@@ -40,14 +44,13 @@ export class Pairing {
 
   /** `apart` holds what must not be paired. */
   constructor(
-    readonly image: Image,
+    readonly description: Description,
     private readonly apart: Set<unknown>,
   ) {
     const way = follower((file) => file);
-    for (const [address, id] of image.roots) {
+    for (const [address, id] of description.roots) {
       const [origin, steps] = address;
-      let parent: External = { origin, value: undefined, depth: 0 };
-      for (const step of steps.slice(0, -1)) parent = { origin, value: undefined, parent, step, depth: 0 };
+      const parent = externalAt(origin, steps.slice(0, -1));
       try {
         this.offer(id, way.resolve(address), origin, steps.length > 0 ? parent : undefined, steps.at(-1));
       } catch {
@@ -63,32 +66,30 @@ export class Pairing {
     const pair = this.byId[token];
     if (pair) return pair.value === value;
     // Of what was not described, only the kind is known.
-    return this.image.nodes[token].shape === FENCED.shape && isObject(value);
+    return this.description.nodes[token].shape === FENCED.shape && isObject(value);
   }
 
   private settle(): void {
     // Addresses that need no inspector come first.
-    for (let [anchor, grown, other] = [0, 0, 0]; ; ) {
+    for (let [grown, other] = [0, 0]; ; ) {
       for (const pair of this.fresh) this.expand(pair);
       this.fresh.length = 0;
       if (grown < this.doubtful[0].length) this.accept(this.doubtful[0][grown++]);
-      else if (anchor < this.anchors.length) this.look(this.anchors[anchor++]);
+      else if (this.anchors.length > 0) this.readScopes();
       else if (other < this.doubtful[1].length) this.accept(this.doubtful[1][other++]);
       else return;
     }
   }
 
-  private contentsOf(value: unknown, id: number): Contents {
-    return upsert(this.read, value, () =>
-      this.reader.read(value as object, this.image.nodes[id].slots?.[0][0] === PART),
-    );
+  private outlineOf(value: unknown): Outline {
+    return upsert(this.read, value, () => this.reader.read(value as object));
   }
 
-  private candidate(id: Token, value: unknown): Contents | undefined {
+  private candidate(id: Token, value: unknown): Outline | undefined {
     if (typeof id !== 'number' || this.byId[id] || tokenOf(value) !== undefined) return undefined;
     if (this.byValue.has(value) || this.apart.has(value)) return undefined;
-    const contents = this.contentsOf(value, id);
-    return contents.shape === this.image.nodes[id].shape ? contents : undefined;
+    const outline = this.outlineOf(value);
+    return outline.shape === this.description.nodes[id].shape ? outline : undefined;
   }
 
   private mayMatch(token: Token, value: unknown): boolean {
@@ -97,12 +98,12 @@ export class Pairing {
   }
 
   /** 0 if nothing shows a difference, 1 if places were only added, 2 otherwise. */
-  private distance({ slots = [], tokens = [], list = [] }: ImageNode, contents: Contents): number {
-    const given = contents.list ?? [];
+  private distance({ slots = [], tokens = [], list = [] }: DescribedNode, outline: Outline): number {
+    const given = outline.list ?? [];
     const isKept =
-      slots.every((slot, at) => slot === contents.slots[at] && this.mayMatch(tokens[at], contents.values[at])) &&
+      slots.every((slot, at) => slot === outline.slots[at] && this.mayMatch(tokens[at], outline.values[at])) &&
       list.every((token, at) => at < given.length && this.mayMatch(token, given[at]));
-    return !isKept ? 2 : Number(slots.length < contents.slots.length || list.length < given.length);
+    return !isKept ? 2 : Number(slots.length < outline.slots.length || list.length < given.length);
   }
 
   private offer(
@@ -112,17 +113,17 @@ export class Pairing {
     parent: External | undefined,
     step: Step | undefined,
   ): void {
-    const contents = this.candidate(id, value);
-    if (!contents) return;
-    const node = this.image.nodes[id as number];
-    const distance = this.distance(node, contents);
+    const outline = this.candidate(id, value);
+    if (!outline) return;
+    const node = this.description.nodes[id as number];
+    const distance = this.distance(node, outline);
     // What cannot be changed, and differs, is another object.
     const isOther = (slot: string, at: number): boolean =>
       slot[0] === PART &&
-      (!this.mayMatch(node.tokens?.[at] as Token, contents.values[at]) ||
-        this.differsInShape(node.tokens?.[at], contents.values[at]));
+      (!this.mayMatch(node.tokens?.[at] as Token, outline.values[at]) ||
+        this.differsInShape(node.tokens?.[at], outline.values[at]));
     if ((node.isFrozen && distance > 0) || node.slots?.some(isOther)) return;
-    const pair = { id: id as number, value, contents, origin, parent, step, depth: parent ? parent.depth + 1 : 0 };
+    const pair = { id: id as number, value, outline, origin, parent, step, depth: parent ? parent.depth + 1 : 0 };
     if (distance === 0) this.accept(pair);
     else this.doubtful[distance - 1].push(pair);
   }
@@ -131,7 +132,7 @@ export class Pairing {
     return (
       typeof token === 'number' &&
       !this.apart.has(value) &&
-      this.image.nodes[token].shape !== this.contentsOf(value, token).shape
+      this.description.nodes[token].shape !== this.outlineOf(value).shape
     );
   }
 
@@ -144,29 +145,29 @@ export class Pairing {
 
   private expand(pair: Pair): void {
     if (typeof pair.value === 'function') this.addBarePrototype(pair);
-    const { slots = [], tokens = [], list, scopes } = this.image.nodes[pair.id];
-    const positionOf = positionsIn(pair.contents);
+    const { slots = [], tokens = [], list, scopes } = this.description.nodes[pair.id];
+    const positionOf = positionsIn(pair.outline);
     for (let at = 0; at < slots.length; at++) {
       const token = tokens[at];
       if (typeof token === 'string' || this.byId[token]) continue;
-      this.offer(token, pair.contents.values[positionOf(slots[at], at)], pair.origin, pair, stepOfSlot(slots[at]));
+      this.offer(token, pair.outline.values[positionOf(slots[at], at)], pair.origin, pair, stepOfSlot(slots[at]));
     }
     if (list) this.expandList(pair, list);
     if (scopes) this.anchors.push(pair);
   }
 
-  /** The image leaves out a prototype that holds nothing. Here it has gained something. */
-  private addBarePrototype({ id, contents }: Pair): void {
-    const { nodes } = this.image;
+  /** The description leaves out a prototype that holds nothing. Here it has gained something. */
+  private addBarePrototype({ id, outline }: Pair): void {
+    const { nodes } = this.description;
     const slot = DATA + slotKey('prototype');
     const { slots = [], tokens = [] } = nodes[id];
-    if (!contents.slots.includes(slot) || slots.includes(slot)) return;
+    if (!outline.slots.includes(slot) || slots.includes(slot)) return;
     const bare = nodes.push({ shape: 'Object', slots: [DATA + slotKey('constructor')], tokens: [id] }) - 1;
     Object.assign(nodes[id], { slots: [...slots, slot], tokens: [...tokens, bare] });
   }
 
   private expandList(pair: Pair, list: Token[]): void {
-    const given = pair.contents.list as unknown[];
+    const given = pair.outline.list as unknown[];
     const isMap = builtin('util').types.isMap(pair.value);
     let shift = 0;
     for (const [at, token] of list.entries()) {
@@ -177,8 +178,8 @@ export class Pairing {
         continue;
       }
       const fits = (value: unknown): boolean => {
-        const contents = this.candidate(token, value);
-        return contents ? this.distance(this.image.nodes[token], contents) === 0 : this.isSame(token, value);
+        const outline = this.candidate(token, value);
+        return outline ? this.distance(this.description.nodes[token], outline) === 0 : this.isSame(token, value);
       };
       const room = Math.min(SHIFT, given.length - list.length - shift);
       if (room > 0) shift += Math.max(0, given.slice(at + shift, at + shift + room + 1).findIndex(fits));
@@ -186,17 +187,35 @@ export class Pairing {
     }
   }
 
-  private look(anchor: Pair): void {
-    const ids = this.image.nodes[anchor.id].scopes as number[];
-    if (ids.every((id) => this.scopes.has(id))) return;
-    const chain = internalsOf(anchor.value as object).scopes.toReversed();
+  /** Reads the scopes of some of the waiting functions. A shared scope is read through only one of them. */
+  private readScopes(): void {
+    const claimed = new Set<number>();
+    const batch: Pair[] = [];
+    const deferred: Pair[] = [];
+    for (const anchor of this.anchors.splice(0)) {
+      const ids = (this.description.nodes[anchor.id].scopes as number[]).filter((id) => !this.shared.has(id));
+      const isClaimed = (id: number): boolean => claimed.has(id) && this.description.scopes[id].isShared === true;
+      if (ids.length > 0) (ids.every(isClaimed) ? deferred : batch).push(anchor);
+      for (const id of ids) claimed.add(id);
+    }
+    for (let start = 0; start < batch.length; start += BATCH) {
+      const some = batch.slice(start, start + BATCH);
+      for (const [at, { scopes }] of internalsOfAll(some.map(({ value }) => value as object)).entries())
+        this.pairScopes(some[at], scopes.toReversed());
+    }
+    for (const anchor of deferred) this.anchors.push(anchor);
+  }
+
+  private pairScopes(anchor: Pair, chain: Scope[]): void {
+    const ids = this.description.nodes[anchor.id].scopes as number[];
     for (const [level, id] of ids.entries()) {
-      const { names, tokens } = this.image.scopes[id];
+      const { names, tokens, isShared = false } = this.description.scopes[id];
       // The user's own function may have the same text as the one that it replaced.
-      if (this.scopes.has(id) || chain.length !== ids.length || !names.every((name) => hasVariable(chain[level], name)))
+      if (this.shared.has(id) || chain.length !== ids.length || !names.every((name) => hasVariable(chain[level], name)))
         continue;
+      if (isShared) this.shared.add(id);
       const values = names.map((name) => readVariable(chain[level], name));
-      this.scopes.set(id, { id, anchor, level, isInnermost: level === ids.length - 1, values });
+      this.scopes.push({ id, anchor, level, isShared, values });
       for (const [at, name] of names.entries())
         this.offer(tokens[at], values[at], anchor.origin, anchor, { scope: level, name });
     }
@@ -205,7 +224,7 @@ export class Pairing {
   private offerWeakValues(): boolean {
     const { size } = this.byValue;
     for (const pair of [...this.byValue.values()]) {
-      for (const [id, token] of this.image.nodes[pair.id].weak ?? []) {
+      for (const [id, token] of this.description.nodes[pair.id].weak ?? []) {
         const key = this.byId[id];
         if (key && typeof token === 'number' && !this.byId[token])
           this.offer(token, weakEntry(pair.value as object, key.value)?.value, pair.origin, pair, {
@@ -218,7 +237,7 @@ export class Pairing {
   }
 }
 
-/** Gives where a slot is, mostly at the position that it has in the image. */
+/** Gives where a slot is, mostly at the position that it has in the description. */
 export function positionsIn({ slots }: { slots: string[] }): (slot: string, likely: number) => number {
   const positions = once(() => new Map(slots.map((slot, at) => [slot, at])));
   return (slot, likely) => (slots[likely] === slot ? likely : (positions().get(slot) ?? -1));

@@ -1,4 +1,7 @@
 // The packages that one plan reaches: which files a worker loads, and what it changes in them afterwards.
+//
+// A first try at encoding only finds out which packages those are. Then one fresh import serves for them all, and the
+// encoding starts again.
 
 import { context } from '../../common/context';
 import { debug } from '../../common/debug';
@@ -9,31 +12,31 @@ import type { Encoding, PackageView, Pass } from '../codec/encoding';
 import { linksOf, spotOf, type Trail } from '../codec/trail';
 import type { External, ModuleFile } from '../modules/externals';
 import { loadedModules, PackageGraph, textOf } from '../modules/loaded';
-import { installedRoot, manifestOf, packageName, packageNamedBy } from '../modules/ownership';
+import { installedRoot, packageName } from '../modules/ownership';
 import { Refusal, type Spot } from '../refusal';
-import type { GlobalUse } from '../source/global-uses';
-import { describeChange, writeChange } from './change-codec';
-import type { Reference } from './image';
+import { type GlobalUse, setsGlobal } from '../source/global-uses';
+import { describeChange, lossMessage, writeChange, writeLossWatch } from './change-codec';
+import { Comparison } from './comparison';
+import type { FreshImport, ImportRequest } from './description';
+import { rootOf } from './differences';
 import { OwnCode } from './own-code';
-import { Survey } from './survey';
 import { writeUnset } from './unset';
 
 export interface PackageOptions {
-  /** Without one, every package is left as imported. */
-  reference?: Reference;
+  /** Without it, every package is left as imported. */
+  importAfresh?(request: ImportRequest): FreshImport;
   /** The sources of the functions that workers run for themselves. */
   exempt: string[];
   /** The packages that `setup` uses. */
   usedBySetup(): Iterable<string>;
 }
 
-/** A package, those that it depends on, and those that only add to it. */
+/** Packages that were met together, with those that they depend on and those that only add to them. */
 interface Group {
   roots: Set<string>;
+  compared: Set<string>;
   files: ModuleFile[];
-  survey?: Survey;
-  /** The user's variable that led to it. */
-  spot: Spot;
+  comparison?: Comparison;
   /** Whether a segment of the plan holds it. */
   isSent: boolean;
 }
@@ -42,135 +45,151 @@ export class PlanPackages implements PackageView {
   /** The packages that the plan's values come from. */
   readonly reached = new Set<string>();
   private groups: Group[] = [];
+  /** The packages that are in no group yet, each with whether it must be compared. */
+  private readonly pending = new Map<string, boolean>();
+  /** For each package that has been met, the user's variable that led to it. */
+  private readonly spots = new Map<string, Spot>();
+  private readonly forced = new Set<string>();
   private readonly graph = once(() => new PackageGraph());
-  private readonly own = once(() => new OwnCode(this.graph(), this.options.exempt));
+  private readonly own = once(() => new OwnCode(new Set(this.options.exempt)));
   private readonly written = new WeakMap<Pass, Set<Group>>();
   private readonly warnings: string[] = [];
-  private readonly examined = new Set<string>();
-  /** Changes whenever a value may have gained or lost its address. */
+  /** By package, a loss that must be told of at once, since a worker would not notice its use. */
+  private readonly unwatched = new Map<string, string>();
   version = 0;
 
   constructor(private readonly options: PackageOptions) {}
 
-  private get surveys(): Survey[] {
-    return this.groups.flatMap(({ survey }) => survey ?? []);
+  get isPending(): boolean {
+    return this.pending.size > 0;
   }
 
   get weaks(): object[] {
-    return this.surveys.flatMap(({ weaks }) => weaks());
+    return this.groups.flatMap(({ comparison }) => comparison?.weaks() ?? []);
   }
 
   isCompared(file: string): boolean {
-    return this.surveys.some(({ request }) => request.compared.includes(installedRoot(file) as string));
+    const root = installedRoot(file) as string;
+    return this.groups.some(({ compared }) => compared.has(root));
   }
 
   pairOf(value: unknown): External | undefined {
-    for (const { survey } of this.groups) if (survey?.pairs.has(value)) return survey.pairs.get(value);
+    for (const { comparison } of this.groups) if (comparison?.pairs.has(value)) return comparison.pairs.get(value);
     return undefined;
   }
 
-  rootsNamed(specifier: string, from: string): string[] {
-    return this.graph().named(packageNamedBy(specifier) ?? '', from);
+  /** The packages that the user imports, and that lead to `root`. */
+  private importsOf(root: string): string[] {
+    return [...this.own().uses.keys()].filter((each) => this.graph().closureOf(each).has(root));
   }
 
-  /** Whether the user's code calls the package, or one that leans on it directly, or imports it for its effects. */
   isCalledByUser(root: string): boolean {
-    const near = [...this.own().importers.keys()].filter(
+    const near = this.importsOf(root).filter(
       (each) => each === root || this.graph().dependenciesOf(each).includes(root),
     );
-    return near.some((each) => this.own().useOf(each) !== 'read');
+    return near.some((each) => this.own().uses.get(each) !== 'read') || this.own().mayTouch(root);
   }
 
-  /** Whether the package made the stub as it was imported, and so will make it in a worker too. */
-  makesAtImport(root: string, fn: object, trail: Trail | undefined): boolean {
-    const importers = [...this.own().importers.keys()].filter((each) => this.graph().closureOf(each).has(root));
-    if (importers.length > 0 && importers.every((each) => this.own().useOf(each) === 'read')) return true;
+  makesAtImport(root: string, stub: object, trail: Trail | undefined): boolean {
+    const imports = this.importsOf(root);
+    if (imports.length > 0 && imports.every((each) => this.own().uses.get(each) === 'read')) return true;
     this.reach(root, trail, true);
-    return this.surveys.some(({ installed }) => installed.has(fn));
+    return this.isPending || this.groups.some(({ comparison }) => comparison?.installed.has(stub));
   }
 
-  /** Whether the files that workers load for `roots` have the word. */
   mention(roots: Set<string>, word: string): boolean {
     const groups = this.groups.filter((group) => [...roots].some((root) => group.roots.has(root)));
     return groups.some(({ files }) => files.some(({ file }) => textOf(file).includes(word)));
   }
 
   useOfGlobal(key: string): GlobalUse {
-    return this.own().useOfGlobal(key);
+    const sources = this.own().sourcesWith(key);
+    return sources.some((source) => setsGlobal(source, key)) ? 'set' : sources.length > 0 ? 'named' : undefined;
   }
 
-  reach(root: string, trail: Trail | undefined, isAlwaysCompared = false): void {
-    if (this.examined.has(root) && !isAlwaysCompared) return;
-    this.examined.add(root);
+  reach(root: string, trail: Trail | undefined, mustCompare = false): void {
+    if (mustCompare ? this.forced.has(root) : this.spots.has(root)) return;
+    upsert(this.spots, root, () => spotOf(trail));
+    if (mustCompare) this.forced.add(root);
+    const isKnown = this.groups.some((group) => (mustCompare ? group.compared : group.roots).has(root));
+    if (!isKnown) this.pending.set(root, mustCompare);
+  }
+
+  settle(): void {
+    const met = [...this.pending];
+    this.pending.clear();
+    this.version++;
     let roots: Set<string>;
     try {
-      roots = new Set([root, ...this.addOnsOf(root)].flatMap((each) => [...this.graph().closureOf(each)]));
+      roots = this.withAddOns(met.map(([root]) => root));
     } catch (error) {
       // Without an inspector, a package's address is all there is.
       if (error instanceof Refusal) return;
       throw error;
     }
-    const covers = (outer: Set<string>, inner: Set<string>): boolean => [...inner].every((each) => outer.has(each));
-    const isKnown = (group: Group): boolean =>
-      covers(group.roots, roots) && (!isAlwaysCompared || group.survey?.request.compared.includes(root) === true);
-    if (this.groups.some(isKnown)) return;
     const files = loadedModules(true).filter((module) => roots.has(installedRoot(module.file) as string));
-    const survey = this.survey(root, roots, files, isAlwaysCompared);
-    const kept = this.groups.filter(
-      (group) => group.isSent || !covers(roots, group.roots) || (group.survey && !survey),
+    const comparison = this.compare(
+      roots,
+      files,
+      met.flatMap(([root, must]) => (must ? root : [])),
     );
-    this.groups = [...kept, { roots, files, survey, spot: spotOf(trail), isSent: false }];
-    if (survey) this.version++;
+    const compared = new Set(comparison?.request.compared);
+    const isReplaced = (group: Group): boolean =>
+      !group.isSent &&
+      [...group.roots].every((root) => roots.has(root)) &&
+      [...group.compared].every((root) => compared.has(root));
+    this.groups = [
+      ...this.groups.filter((group) => !isReplaced(group)),
+      { roots, compared, files, comparison, isSent: false },
+    ];
   }
 
-  /** The packages that the user imports for what they add to `root`, or that `fn` may know it by. */
-  private addOnsOf(root: string): string[] {
-    const name = packageName(root);
-    return [...this.own().importers.keys()].filter((other) => {
-      const { dependencies, peerDependencies, devDependencies } = manifestOf(other);
-      if (dependencies?.[name] || peerDependencies?.[name])
-        return this.own().useOf(other) !== 'touched' && this.isLightAddOn(other, root);
-      return devDependencies?.[name] !== undefined && this.own().useOf(other) === 'bare';
-    });
+  /**
+   * The packages, what they depend on, and what the user imports only for its effects on one of them. Any other add-on
+   * shows in the comparison, and then costs a second one.
+   */
+  private withAddOns(met: string[]): Set<string> {
+    const graph = this.graph();
+    const roots = new Set(met.flatMap((root) => [...graph.closureOf(root)]));
+    for (const [other, use] of this.own().uses) {
+      if (use !== 'bare' || !met.some((root) => graph.mayImport(other, root))) continue;
+      for (const root of graph.closureOf(other)) roots.add(root);
+    }
+    return roots;
   }
 
-  /** One that the user's code reads without `fn` needing it would only slow the workers down. */
-  private isLightAddOn(other: string, root: string): boolean {
-    return (
-      this.own().useOf(other) === 'bare' ||
-      !this.own().importers.has(root) ||
-      this.graph().dependenciesOf(other).length === 1
-    );
-  }
-
-  private survey(root: string, roots: Set<string>, load: ModuleFile[], isAlwaysCompared: boolean): Survey | undefined {
-    const { reference } = this.options;
-    if (!reference) return undefined;
+  /** The packages among `roots` that may no longer be as a fresh import of them all would leave them. */
+  private touchedAmong(roots: Set<string>, forced: string[]): Set<string> {
     const [graph, own] = [this.graph(), this.own()];
-    const related = [...own.importers.keys()].filter((each) =>
-      [...graph.closureOf(each)].some((member) => roots.has(member)),
-    );
-    // A package that no file of the user's imports has come in some other way. And in a worker, the plan may have changed any.
-    const isUnknown = isAlwaysCompared || context.depth > 0 || !related.some((each) => graph.closureOf(each).has(root));
-    const touched = [...related.filter((each) => own.useOf(each) === 'touched'), ...(isUnknown ? [root] : [])];
-    if (touched.length === 0) return undefined;
+    // In a worker the plan may have changed any, and so may items that have run in this process.
+    if (own.isUnclear || context.depth > 0 || context.hasRunItems) return roots;
+    const others = graph.all.filter((each) => !roots.has(each));
+    const isTouched = (root: string): boolean =>
+      forced.includes(root) ||
+      own.mayTouch(root) ||
+      // One that no import of the user's leads to has come in some other way.
+      this.importsOf(root).length === 0 ||
+      others.some((other) => graph.mayImport(other, root));
+    return new Set([...roots].filter(isTouched).flatMap((root) => [...graph.closureOf(root)]));
+  }
+
+  private compare(roots: Set<string>, load: ModuleFile[], forced: string[]): Comparison | undefined {
+    const { importAfresh, usedBySetup } = this.options;
+    const touched = importAfresh ? this.touchedAmong(roots, forced) : new Set<string>();
+    if (!importAfresh || touched.size === 0) return undefined;
     // The user changes a package that they import by name. Any other goes with the one that depends on it.
-    const ofSetup = [...this.options.usedBySetup()].flatMap((used) =>
-      [...graph.closureOf(used)].filter((each) => each === used || !own.importers.has(each)),
+    const ofSetup = [...usedBySetup()].flatMap((used) =>
+      [...this.graph().closureOf(used)].filter((each) => each === used || !this.own().uses.has(each)),
     );
     const fenced = [...roots].filter((each) => ofSetup.includes(each));
-    const compared = [...roots].filter(
-      (each) => !fenced.includes(each) && touched.some((other) => graph.closureOf(other).has(each)),
-    );
+    const compared = [...roots].filter((each) => touched.has(each) && !fenced.includes(each));
     if (compared.length === 0) return undefined;
+    const request = { load, compared, fenced, withStubs: allStubs().length > 0 };
     try {
-      return new Survey(
-        { load, compared, fenced, words: own.wordsNear(related), withStubs: allStubs().length > 0 },
-        reference,
-      );
+      return new Comparison(request, importAfresh(request), (word) => this.own().sourcesWith(word).length > 0);
     } catch (error) {
       this.warnings.push(
-        `forkoff could not compare ${packageName(root)} with a fresh import (${error instanceof Refusal ? error.what : messageOf(error)}), so workers get it as imported.\n` +
+        `forkoff could not compare ${compared.slice(0, 3).map(packageName).join(', ')} with a fresh import (${error instanceof Refusal ? error.what : messageOf(error)}), so workers get it as imported.\n` +
           'If the caller has changed its settings, make the same change in `setup`.',
       );
       return undefined;
@@ -179,39 +198,42 @@ export class PlanPackages implements PackageView {
 
   writeChanges(encoder: Encoding): boolean {
     const written = upsert(this.written, encoder.pass, () => new Set());
-    const group = this.groups.find(
-      (each) => !each.isSent && !written.has(each) && [...encoder.pass.reached].some((root) => each.roots.has(root)),
-    );
+    const isReached = ({ roots }: Group): boolean => [...encoder.pass.reached].some((root) => roots.has(root));
+    const group = this.groups.find((each) => !each.isSent && !written.has(each) && isReached(each));
     if (!group) return false;
+    const earlier = this.groups.filter((each) => each.isSent || written.has(each));
     written.add(group);
-    const { survey } = group;
-    for (const change of survey?.changes ?? []) {
+    const { comparison } = group;
+    for (const change of comparison?.changes ?? []) {
+      if (earlier.some(({ compared }) => compared.has(rootOf(change)))) continue;
       const giveUp = (error: unknown, trail: Trail | undefined): void => {
         const isUsers = linksOf(trail).some(({ crossing }) => crossing && !crossing.inside);
         const what = error instanceof Refusal ? error.what : 'more than the limits allow';
-        survey?.giveUp(change, what, isUsers, this.options.exempt);
+        comparison?.giveUp(change, what, isUsers, this.options.exempt);
       };
       encoder.withEscape(giveUp, () => writeChange(encoder, change));
     }
-    for (const [change, what] of survey?.unset ?? []) writeUnset(encoder, change, what, group.spot);
+    for (const [change, what] of comparison?.unset ?? []) {
+      const [, spot] = [...this.spots].find(([root]) => this.graph().closureOf(root).has(rootOf(change))) ?? [];
+      writeUnset(encoder, change, what, spot ?? { steps: [] });
+    }
+    for (const [change, why] of comparison?.lost ?? [])
+      if (!writeLossWatch(encoder, change, lossMessage(change, why)))
+        this.unwatched.set(rootOf(change), lossMessage(change, why));
     return true;
   }
 
   /** Call it once a segment is complete. Gives the files to load before it, and what to warn of. */
   commit({ pass }: Encoding): { files: ModuleFile[]; warnings: string[] } {
     const groups = this.groups.filter((group) => this.written.get(pass)?.has(group));
-    const warnings = this.warnings.splice(0);
+    const warnings = [...this.warnings.splice(0), ...this.unwatched.values()];
+    this.unwatched.clear();
     for (const root of pass.reached) this.reached.add(root);
     for (const group of groups) {
       group.isSent = true;
-      for (const change of debug ? (group.survey?.changes ?? []) : [])
-        debug?.('carrying %s (%s)', describeChange(change), change.kind);
-      const [first] = group.survey?.lost ?? [];
-      if (!first) continue;
-      warnings.push(
-        `The caller changed ${describeChange(first[0])}, but ${first[1]}, so workers have it as imported.\n` +
-          'Make the value with perProcess(() => …), or make the same change in `setup`.',
-      );
+      if (debug)
+        for (const change of group.comparison?.changes ?? [])
+          debug('carrying %s (%s)', describeChange(change), change.kind);
     }
     return { files: groups.flatMap(({ files }) => files), warnings };
   }

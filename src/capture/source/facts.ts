@@ -25,6 +25,8 @@ export interface Facts {
   /** Whether `super` or a `#name` refers to something outside the source. */
   usesSuper: boolean;
   usesPrivates: boolean;
+  /** Whether it uses the `this` that it is called with. */
+  usesThis: boolean;
   /** The sources of the arrows whose `this` is the object that this constructor builds. */
   instanceArrows: Set<string>;
   class?: ClassFacts;
@@ -33,7 +35,7 @@ export interface Facts {
 const known = new Map<string, Facts>();
 
 function emptyFacts(source: string, kind: Facts['kind']): Facts {
-  const flags = { takesThird: false, usesSuper: false, usesPrivates: false };
+  const flags = { takesThird: false, usesSuper: false, usesPrivates: false, usesThis: false };
   return { source, kind, variables: new Map(), edits: [], anchor: 0, instanceArrows: new Set(), ...flags };
 }
 
@@ -78,6 +80,7 @@ function analyze(source: string): Facts {
   const own = node.type === 'Property' || node.type === 'MethodDefinition' ? node.value : node;
   for (const reference of special) {
     const { node: found, thisOwner } = reference;
+    facts.usesThis ||= thisOwner === own && (found.type === 'ThisExpression' || found.type === 'Super');
     if (found.type === 'ImportExpression') {
       const usage = rename(IMPORT, reference, 'import'.length);
       const specifier = literalText(found.source);

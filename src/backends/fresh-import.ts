@@ -1,0 +1,69 @@
+// Starts a process that only imports some packages, to compare the caller's with. The caller waits for it, since a
+// snapshot is taken at once, and so its answer is kept for later calls and later runs.
+
+import { packageName } from '../capture/modules/ownership';
+import type { Description, FreshImport, ImportRequest } from '../capture/package-state/description';
+import { debug } from '../common/debug';
+import { builtin, once } from '../common/lazy';
+import { MAX_CAPTURE_MS, MAX_VALUE_BYTES } from '../common/limits';
+import type { FreshQuestion, ImportInputs } from '../wire/settings';
+import { ImportCache } from './import-cache';
+import { childFile, type Launch, launchOf, startFolder } from './launch';
+
+/** Nearly all that the process makes stays alive, so collecting it early is wasted. */
+const ROOMY = '--min-semi-space-size=64';
+const MOST_KEPT = 16;
+
+/** The answer is two lines: what the import has read, and then the JSON that was asked for. */
+function ask(launch: Launch, question: FreshQuestion): { inputs: ImportInputs; json: Buffer } {
+  debug?.('importing %s afresh', question.request.compared.map(packageName).join(', '));
+  const { output, error, status, signal } = builtin('child_process').spawnSync(
+    process.execPath,
+    [ROOMY, ...launch.execArgv, childFile(), 'fresh', launch.cwd],
+    {
+      env: launch.env,
+      cwd: startFolder(launch),
+      input: JSON.stringify(question),
+      // A package may ask whether these are terminals. The process writes nothing to them.
+      stdio: ['pipe', 'inherit', 'inherit', 'pipe'],
+      maxBuffer: MAX_VALUE_BYTES / 4,
+      timeout: MAX_CAPTURE_MS,
+      killSignal: 'SIGKILL',
+      windowsHide: true,
+    },
+  );
+  const answer = output?.[3];
+  if (error || !answer?.length)
+    throw error ?? new Error(`the process that imports it ended with ${signal ?? `code ${status}`}`);
+  const end = answer.indexOf('\n');
+  return { inputs: JSON.parse(answer.toString('utf8', 0, end)), json: answer.subarray(end + 1) };
+}
+
+const kept = new Map<string, FreshImport>();
+
+export function importAfresh(request: ImportRequest): FreshImport {
+  const launch = launchOf({});
+  const argv = [...process.argv];
+  const key = JSON.stringify([request, launch]);
+  const answerTo = (name: string, description?: Description): Buffer => {
+    const cache = new ImportCache(name + key, request.load);
+    const known = cache.read();
+    if (known) return known;
+    const { inputs, json } = ask(launch, { request, argv, description });
+    cache.write(inputs, json);
+    return json;
+  };
+  const open = (): FreshImport => {
+    const json = answerTo('description');
+    const description: Description = JSON.parse(json.toString());
+    // The places are numbered as in this very description.
+    const name = (): string => `noise ${builtin('crypto').hash('sha1', json)}`;
+    const noise = once(() => new Set<string>(JSON.parse(answerTo(name(), JSON.parse(json.toString())).toString())));
+    return { description, noise };
+  };
+  const fresh = kept.get(key + argv) ?? open();
+  kept.delete(key + argv);
+  kept.set(key + argv, fresh);
+  if (kept.size > MOST_KEPT) kept.delete(kept.keys().next().value as string);
+  return fresh;
+}

@@ -1,0 +1,125 @@
+// One comparison of some packages with a fresh import: what has an address, and what must be carried.
+
+import { debug } from '../../common/debug';
+import { once, upsert } from '../../common/lazy';
+import { sourceOf } from '../../common/values';
+import { isWeak } from '../../objects/contents';
+import { variableOf } from '../inspect/variable';
+import type { ModuleFile } from '../modules/externals';
+import { installedRoot } from '../modules/ownership';
+import { describeChange } from './change-codec';
+import { type Description, type FreshImport, fenceOf, type ImportRequest } from './description';
+import { type Change, differencesOf, nameOfChange } from './differences';
+import { changedGlobals, installedAtImport } from './globals';
+import { tokenOf } from './outline';
+import { type Pair, Pairing } from './pairing';
+import { Rules } from './rules';
+
+const EMPTY = [tokenOf(undefined), tokenOf(null)];
+
+export class Comparison {
+  readonly pairs: Map<unknown, Pair>;
+  readonly installed: Set<unknown>;
+  readonly changes = new Set<Change>();
+  /** The changes that cannot be carried, each with the reason. */
+  readonly lost = new Map<Change, string>();
+  /** The variables that stay empty in a worker, each with what it holds here. */
+  readonly unset = new Map<Change, string>();
+  readonly weaks = once(() => [...this.pairs.keys()].filter(isWeak));
+  private readonly rules: Rules;
+
+  /** `isNamed` says whether the user's own code has a word, which decides only whether a loss is warned of. */
+  constructor(
+    readonly request: ImportRequest,
+    private readonly fresh: FreshImport,
+    private readonly isNamed: (word: string) => boolean,
+  ) {
+    const apart = fenceOf(request);
+    for (;;) {
+      const pairing = new Pairing(fresh.description, apart);
+      this.pairs = pairing.byValue;
+      this.installed = installedAtImport(pairing);
+      const found = [...differencesOf(pairing), ...changedGlobals(this.installed, request)];
+      const functions = once(() => functionsByPackage(pairing));
+      this.rules = new Rules(found, (root) => functions().get(root) ?? []);
+      const strangers = this.sort(found);
+      if (strangers.length === 0) return;
+      for (const fn of strangers) apart.add(fn);
+    }
+  }
+
+  /** Fills in `changes`. Gives the functions that have turned out not to be their counterparts. */
+  private sort(found: Change[]): unknown[] {
+    const { changes, lost, rules, fresh } = this;
+    changes.clear();
+    lost.clear();
+    for (const change of found) changes.add(change);
+    this.leave(rules.randomPools(), 'a pool of random values');
+    // Only what a fresh import has filled in can differ between two.
+    const mayBeNoise = ({ was }: Change): boolean => was.some((token) => !EMPTY.includes(token as string));
+    if (fresh.description.mayDiffer)
+      this.leave(
+        [...changes].filter((change) => mayBeNoise(change) && fresh.noise().has(change.id)),
+        'it differs between two fresh imports',
+      );
+    const besideWasm = rules.besideWasm().filter((change) => changes.has(change));
+    this.leave(besideWasm, 'part of its state is in WebAssembly');
+    for (const change of besideWasm)
+      if (change.kind === 'property' && this.isNamed(nameOfChange(change) ?? ''))
+        lost.set(change, 'part of its state is in WebAssembly');
+    return [...changes].flatMap((change) => this.checkVariable(change));
+  }
+
+  private leave(changes: Change[], why: string): void {
+    for (const change of changes)
+      if (this.changes.delete(change)) debug?.('leaving %s: %s', describeChange(change), why);
+  }
+
+  /** Drops a change to a variable that a worker could not assign. Gives its function, if that was wrongly paired. */
+  private checkVariable(change: Change): unknown[] {
+    if (change.kind !== 'variable') return [];
+    const { anchor, level, isShared } = change.scope;
+    const handle = variableOf(anchor.value as object, level, change.name);
+    if (typeof handle === 'object') return [];
+    this.changes.delete(change);
+    // A constant differs through no act of the caller's, unless this is another closure of the same text.
+    if (handle === 'constant') return isShared ? [] : [anchor.value];
+    this.lost.set(change, 'no function of the package leads to that variable');
+    return [];
+  }
+
+  /**
+   * Gives up a change whose value cannot be copied. `isUsers` says that the value holds the user's own code;
+   * `runInWorkers` is the code that workers repeat.
+   */
+  giveUp(change: Change, what: string, isUsers: boolean, runInWorkers: string[]): void {
+    const { sources, changes } = isUsers ? { sources: [], changes: [] } : this.rules.madeOnFirstUse(change);
+    this.leave([change], `it holds ${what}`);
+    this.leave(changes, 'it is set on first use, with what cannot be copied');
+    if (change.kind === 'variable' && EMPTY.includes(change.was[0] as string)) this.unset.set(change, what);
+    const isStartedByUser = ({ value, step }: Pair): boolean =>
+      typeof value === 'function' &&
+      typeof step === 'string' &&
+      sources.includes(sourceOf(value)) &&
+      this.isNamed(step) &&
+      !runInWorkers.some((source) => source.includes(step));
+    const isLost =
+      sources.length > 0
+        ? [...this.pairs.values()].some(isStartedByUser)
+        : isUsers || !this.fresh.noise().has(change.id);
+    if (isLost) this.lost.set(change, `it holds ${what}, which cannot be copied`);
+  }
+}
+
+function functionsByPackage({ byValue }: Pairing): Map<string | undefined, object[]> {
+  const functions = new Map<string | undefined, object[]>();
+  for (const { value, origin } of byValue.values())
+    if (typeof value === 'function')
+      upsert(functions, installedRoot((origin as ModuleFile).file), () => []).push(value);
+  return functions;
+}
+
+/** For a second fresh import: the places in which it differs from the first. */
+export function noiseIn(request: ImportRequest, description: Description): string[] {
+  return differencesOf(new Pairing(description, fenceOf(request))).map(({ id }) => id);
+}

@@ -1,0 +1,70 @@
+// A process that imports some packages, says what they hold, and ends.
+
+import { holdingInspector } from '../../capture/inspect/session';
+import { loadAll } from '../../capture/modules/load';
+import { noiseIn } from '../../capture/package-state/comparison';
+import { describe } from '../../capture/package-state/describe';
+import { FILE_MARK } from '../../capture/package-state/describe-scopes';
+import { timers } from '../../common/clock';
+import { builtin } from '../../common/lazy';
+import type { AnyFunction, Bag } from '../../common/values';
+import { saveCompiled } from '../../load/compiled';
+import type { FreshQuestion } from '../../wire/settings';
+import { watchOutput } from '../output';
+import { Chance } from './chance';
+import { Effects } from './effects';
+
+const TO_CALLER = 3;
+/** How long a package may take over what it starts at import, such as compiling its WebAssembly. */
+const START_UP_MS = 500;
+
+/** Adds a variable to the top level of each CommonJS file that is loaded until the returned function is called. */
+function markFiles(): () => void {
+  const holder = builtin('module').Module.prototype as unknown as Bag;
+  const compile = holder._compile as AnyFunction;
+  let isOn = true;
+  holder._compile = function (this: unknown, source: string, ...rest: unknown[]): unknown {
+    const isMarked = isOn && rest[1] !== 'module';
+    return compile.call(this, isMarked ? `${source}\n;var ${FILE_MARK}={};()=>${FILE_MARK}` : source, ...rest);
+  };
+  return () => {
+    isOn = false;
+  };
+}
+
+export async function runFreshImport(): Promise<void> {
+  // A package may replace these.
+  const [{ readFileSync, writeFileSync }, { kill, pid }, { stringify }] = [builtin('fs'), process, JSON];
+  const { request, argv, description } = JSON.parse(readFileSync(0, 'utf8')) as FreshQuestion;
+  process.argv = argv;
+  watchOutput(() => true);
+  const effects = new Effects(request.load);
+  const chance = description ? undefined : new Chance();
+  const stopMarking = description ? undefined : markFiles();
+  const before = new Set(Reflect.ownKeys(globalThis));
+  const loading = loadAll(request.load);
+  if (loading) await loading;
+  stopMarking?.();
+  chance?.stop();
+  const inputs = { ...effects.stop(), readsArguments: chance?.readsArguments ?? true };
+  const answer = (work: () => unknown): void => {
+    try {
+      writeFileSync(TO_CALLER, `${stringify(inputs)}\n${holdingInspector(work)}`);
+      saveCompiled();
+    } finally {
+      effects.cleanUp();
+      // The caller waits, and an orderly end would take the heap apart.
+      kill(pid, 'SIGKILL');
+    }
+  };
+  if (chance) {
+    answer(() => {
+      const described = describe(request, before, chance.originals);
+      return stringify({ ...described, mayDiffer: effects.hasMadeFolder || chance.showsIn(described) });
+    });
+  } else if (description) {
+    const compare = (): void => answer(() => stringify(noiseIn(request, description)));
+    process.once('beforeExit', compare);
+    timers.setTimeout(compare, START_UP_MS).unref();
+  }
+}
