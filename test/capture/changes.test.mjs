@@ -1,30 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { printed, runScript } from '../support/project.mjs';
-
-const packageOf = (name, source, manifest = {}) => ({
-  [`node_modules/${name}/package.json`]: JSON.stringify({
-    name,
-    version: '1.0.0',
-    type: 'module',
-    main: 'index.js',
-    ...manifest,
-  }),
-  [`node_modules/${name}/index.js`]: source,
-});
-
-const COMPARE = `
-  const warnings = [];
-  process.on('warning', ({ code, message }) => warnings.push(code + ' ' + message));
-  async function compare(fn, options) {
-    const actual = await forkoff([1, 2], fn, options).catch((error) => error.message);
-    await new Promise(setImmediate);
-    console.log(JSON.stringify({ actual, expected: await Promise.all([1, 2].map(fn)), warnings }));
-  }`;
-
-const outcomeOf = (source, script, files) =>
-  printed(
-    runScript(`import * as kit from 'kit'; ${COMPARE} ${script}`, { files: { ...packageOf('kit', source), ...files } }),
-  );
+import { outcomeOf, packageOf } from '../support/packages.mjs';
 
 describe('what the caller changed in a package is carried', () => {
   test.each([

@@ -39,39 +39,49 @@ const ALONE = [
   '--mount-proc',
 ];
 
-describe.runIf(available(works('unshare', ...ALONE, 'true'), 'pid namespaces'))(
-  'a job folder that containers share',
-  () => {
-    const JOB = `import fs from 'node:fs';
+const hasNamespaces = available(works('unshare', ...ALONE, 'true'), 'pid namespaces');
+
+test.runIf(hasNamespaces)("process 1 carries a package's setting of 1", async () => {
+  const code = `import { forkoff } from 'forkoff'; import BigNumber from 'bignumber.js';
+    BigNumber.config({ ROUNDING_MODE: BigNumber.ROUND_DOWN });
+    console.log(JSON.stringify([process.pid, await forkoff(['1.999'], (text) => new BigNumber(text).toFixed(2))]));`;
+  const cwd = project({ 'main.mjs': code }, ['bignumber.js']);
+  expect(await printed(run([...ALONE, process.execPath, 'main.mjs'], { command: 'unshare', cwd }))).toEqual([
+    1,
+    ['1.99'],
+  ]);
+});
+
+describe.runIf(hasNamespaces)('a job folder that containers share', () => {
+  const JOB = `import fs from 'node:fs';
     export const setup = (jobs) => jobs.add('one');
     export async function perform() {
       console.log('on');
       while (!fs.existsSync('go')) await new Promise((go) => setTimeout(go, 10));
     }`;
-    // Deeper than the path of a socket may be.
-    const dir = `${'deep/'.repeat(30)}jobs`;
-    const inContainer = (cwd) =>
-      start([...ALONE, process.execPath, cli, 'job.mjs', '--dir', dir], { command: 'unshare', cwd });
+  // Deeper than the path of a socket may be.
+  const dir = `${'deep/'.repeat(30)}jobs`;
+  const inContainer = (cwd) =>
+    start([...ALONE, process.execPath, cli, 'job.mjs', '--dir', dir], { command: 'unshare', cwd });
 
-    test('has one holder, even a paused one, and is free as soon as that is killed', async () => {
-      const cwd = project({ 'job.mjs': JOB });
-      const first = inContainer(cwd);
-      await first.until(/on/);
-      const [inner] = fs.readFileSync(`/proc/${first.child.pid}/task/${first.child.pid}/children`, 'latin1').split(' ');
-      process.kill(Number(inner), 'SIGSTOP');
-      const others = [await inContainer(cwd).ended, await run([cli, 'job.mjs', '--dir', dir], { cwd })];
-      expect(others).toMatchObject(Array(2).fill({ status: 2, stderr: expect.stringContaining('already running') }));
-      first.child.kill('SIGKILL');
-      await first.ended;
-      fs.writeFileSync(path.join(cwd, 'go'), '');
-      expect(await inContainer(cwd).ended).toMatchObject({ status: 0, stdout: 'on\n' });
-      expect(fs.readdirSync(path.join(cwd, dir)).filter((name) => name.includes('lock'))).toEqual([]);
-    });
+  test('has one holder, even a paused one, and is free as soon as that is killed', async () => {
+    const cwd = project({ 'job.mjs': JOB });
+    const first = inContainer(cwd);
+    await first.until(/on/);
+    const [inner] = fs.readFileSync(`/proc/${first.child.pid}/task/${first.child.pid}/children`, 'latin1').split(' ');
+    process.kill(Number(inner), 'SIGSTOP');
+    const others = [await inContainer(cwd).ended, await run([cli, 'job.mjs', '--dir', dir], { cwd })];
+    expect(others).toMatchObject(Array(2).fill({ status: 2, stderr: expect.stringContaining('already running') }));
+    first.child.kill('SIGKILL');
+    await first.ended;
+    fs.writeFileSync(path.join(cwd, 'go'), '');
+    expect(await inContainer(cwd).ended).toMatchObject({ status: 0, stdout: 'on\n' });
+    expect(fs.readdirSync(path.join(cwd, dir)).filter((name) => name.includes('lock'))).toEqual([]);
+  });
 
-    test('on a disk with no sockets, a lock from elsewhere is left for the user to remove', async () => {
-      const cwd = project({ 'job.mjs': JOB, '.forkoff/.forkoff-lock-1-5': 'pid:[1]' });
-      const { status, stderr } = await run([cli, 'job.mjs'], { cwd });
-      expect([status, stderr]).toEqual([2, expect.stringContaining('delete .forkoff-lock-1-5')]);
-    });
-  },
-);
+  test('on a disk with no sockets, a lock from elsewhere is left for the user to remove', async () => {
+    const cwd = project({ 'job.mjs': JOB, '.forkoff/.forkoff-lock-1-5': 'pid:[1]' });
+    const { status, stderr } = await run([cli, 'job.mjs'], { cwd });
+    expect([status, stderr]).toEqual([2, expect.stringContaining('delete .forkoff-lock-1-5')]);
+  });
+});
