@@ -1,5 +1,5 @@
 // Whole files, past the stubs that a program or a plan may put on `fs`. `readFileSync` would call some of those.
-const { closeSync, fstatSync, openSync, readSync, renameSync, writeSync } = process.getBuiltinModule('fs');
+const { closeSync, fstatSync, openSync, readSync, renameSync, unlinkSync, writeSync } = process.getBuiltinModule('fs');
 
 export function readBytes(path: string): Buffer {
   const descriptor = openSync(path, 'r');
@@ -21,9 +21,14 @@ export function replaceBytes(path: string, bytes: Buffer): void {
   const temporary = `${path}-${process.pid}`;
   const descriptor = openSync(temporary, 'w', 0o600);
   try {
-    for (let at = 0; at < bytes.length; ) at += writeSync(descriptor, bytes, at);
-  } finally {
-    closeSync(descriptor);
+    try {
+      for (let at = 0; at < bytes.length; ) at += writeSync(descriptor, bytes, at);
+    } finally {
+      closeSync(descriptor);
+    }
+    renameSync(temporary, path);
+  } catch (error) {
+    unlinkSync(temporary);
+    throw error;
   }
-  renameSync(temporary, path);
 }

@@ -6,6 +6,7 @@ import type { Script } from 'node:vm';
 import { readBytes, replaceBytes } from './bytes';
 import { cacheFolder, prune } from './cache-folder';
 import { IS_BUN } from './runtime';
+import { saveTexts } from './text-cache';
 
 const { basename, dirname, join } = process.getBuiltinModule('path');
 const vm = process.getBuiltinModule('vm');
@@ -64,6 +65,7 @@ export function runCompiled(file: string, module: { exports: unknown }, require:
 
 /** Stores what has been compiled of the files that the cache lacked. */
 export function saveCompiled(): void {
+  saveTexts();
   for (const [script, { path, key, source }] of unsaved) {
     unsaved.delete(script);
     try {

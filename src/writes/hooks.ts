@@ -7,6 +7,7 @@ import { linksOf, spotOf } from '../capture/codec/trail';
 import { externals, isBuiltin } from '../capture/modules/externals';
 import { builtin, cached } from '../common/lazy';
 import { isNative, isObject } from '../common/values';
+import { keptFor } from '../load/text-cache';
 import { makerOf } from '../objects/prototypes';
 import { assignmentError } from './messages';
 import type { Notes, Site } from './notes';
@@ -58,10 +59,12 @@ export class WriteHooks implements CodeHooks {
     const isRoot = record.fn === fn;
     if (!isUsers(record, all.get(fn))) return undefined;
     const { source } = record.facts;
-    const { notes, gates } = cached(studies, `${isRoot} ${source}`, () => {
-      const study = new Study(source, isRoot);
-      return { notes: study.notes, gates: study.gates };
-    });
+    const { notes, gates } = cached(studies, `${isRoot} ${source}`, () =>
+      keptFor(`writes ${isRoot}`, source, () => {
+        const study = new Study(source, isRoot);
+        return { notes: study.notes, gates: study.gates };
+      }),
+    );
     const variables = new Map(record.variables.map(({ name, value }) => [name, value]));
     const isReal = ({ callee }: Site): boolean => callee === undefined || isOfPackage(variables.get(callee), all);
     const sites = notes.sites.filter((site) => isWatched(site, variables) && isReal(site));
@@ -80,6 +83,9 @@ export class WriteHooks implements CodeHooks {
 
   rewrite(text: string, record: FunctionRecord): string {
     const isRoot = record.fn === this.parts.fn;
-    return this.isMerging ? cached(rewritten, `${isRoot} ${text}`, () => rewrite(new Study(text, isRoot))) : text;
+    if (!this.isMerging) return text;
+    return cached(rewritten, `${isRoot} ${text}`, () =>
+      keptFor(`merge ${isRoot}`, text, () => rewrite(new Study(text, isRoot))),
+    );
   }
 }

@@ -1,6 +1,7 @@
 // All that capture needs to know about a function's source, worked out once for each distinct text.
 import type { AnyNode, Function as FunctionNode, Identifier } from 'acorn';
 import { cached, upsert } from '../../common/lazy';
+import { keptFor } from '../../load/text-cache';
 import { isCalled, literalText } from '../../syntax/nodes';
 import { parseFunction } from '../../syntax/parse';
 import { type Reference, Scopes } from '../../syntax/scopes';
@@ -40,7 +41,16 @@ function emptyFacts(source: string, kind: Facts['kind']): Facts {
 }
 
 export function factsOf(source: string): Facts {
-  return cached(known, source, () => analyze(source));
+  return cached(known, source, () => {
+    const { variables, instanceArrows, ...rest } = keptFor('facts', source, () => asData(analyze(source)));
+    const usages = variables.map(([name, data]) => [name, Usage.from(data)] as const);
+    return { ...rest, source, variables: new Map(usages), instanceArrows: new Set(instanceArrows) };
+  });
+}
+
+function asData({ source: _, variables, instanceArrows, ...rest }: Facts) {
+  const usages = [...variables].map(([name, usage]) => [name, usage.asData()] as const);
+  return { ...rest, variables: usages, instanceArrows: [...instanceArrows] };
 }
 
 function parsed(source: string): ReturnType<typeof parseFunction> {

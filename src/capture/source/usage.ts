@@ -11,9 +11,14 @@ export interface Site {
 
 /** A chain of members from the variable that ends in an assignment, or in a call of `method`. */
 export interface Touch {
-  /** `undefined` stands for a computed key. */
-  path: (string | undefined)[];
+  /** `null` stands for a computed key. */
+  path: (string | null)[];
   method?: string;
+}
+
+interface UsageData extends Pick<Usage, 'sites' | 'touches' | 'assigned'> {
+  members?: string[];
+  specifiers: string[];
 }
 
 export class Usage {
@@ -24,6 +29,15 @@ export class Usage {
   assigned = false;
   /** The variable is called with these literal strings, as `require` is. */
   readonly specifiers = new Set<string>();
+
+  static from({ members, specifiers, ...rest }: UsageData): Usage {
+    return Object.assign(new Usage(), rest, { members: members && new Set(members), specifiers: new Set(specifiers) });
+  }
+
+  asData(): UsageData {
+    const { sites, touches, assigned, members, specifiers } = this;
+    return { sites, touches, assigned, members: members && [...members], specifiers: [...specifiers] };
+  }
 
   add({ node, up: parents }: Reference, offset: number): void {
     const parent = parents.node;
@@ -43,7 +57,7 @@ export class Usage {
     let parents: Path | undefined = around;
     while (parents?.node.type === 'MemberExpression' && parents.node.object === node) {
       const { computed, property } = parents.node;
-      path.push(!computed && property.type === 'Identifier' ? property.name : literalText(property));
+      path.push(!computed && property.type === 'Identifier' ? property.name : (literalText(property) ?? null));
       node = parents.node;
       parents = parents.up;
     }
@@ -51,8 +65,8 @@ export class Usage {
     if (assigned) this.touches.push({ path });
     else if (path.length > 0 && parents && isCalled(node, parents.node)) {
       this.touches.push({ path: path.slice(0, -1), method: path.at(-1) ?? '' });
-    } else if (parents && isChangedByObject(node, parents.node)) this.touches.push({ path: [...path, undefined] });
-    const read = path.length > 0 ? [path[0]] : destructuredKeys(start, around.node);
+    } else if (parents && isChangedByObject(node, parents.node)) this.touches.push({ path: [...path, null] });
+    const read = path.length > 0 ? [path[0] ?? undefined] : destructuredKeys(start, around.node);
     for (const key of read) {
       if (key === undefined) this.members = undefined;
       else this.members?.add(key);
