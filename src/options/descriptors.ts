@@ -11,17 +11,20 @@ import type { Descriptor } from '../wire/settings';
 const FIRST = 3;
 /** Where the system does not list them, the search ends after this many in a row that are closed. */
 const LONGEST_GAP = 16;
+/** A server has thousands. A higher number counts only if a variable holds it; a worker has none so high. */
+const MOST_LISTED = 256;
 const MOST_SEARCHED = 2000;
 
 function openNumbers(): number[] {
+  const open: number[] = [];
   try {
-    return builtin('fs')
-      .readdirSync('/dev/fd')
-      .map(Number)
-      .filter((number) => number >= FIRST);
+    const folder = builtin('fs').opendirSync('/dev/fd');
+    for (let entry = folder.readSync(); entry && open.length < MOST_LISTED; entry = folder.readSync())
+      if (Number(entry.name) >= FIRST) open.push(Number(entry.name));
+    folder.closeSync();
+    return open;
   } catch {
-    const open: number[] = [];
-    for (let number = FIRST; number < (open.at(-1) ?? FIRST) + LONGEST_GAP; number++)
+    for (let number = FIRST; number < Math.min(MOST_LISTED, (open.at(-1) ?? FIRST) + LONGEST_GAP); number++)
       if (kindOfDescriptor(number)) open.push(number);
     return open;
   }
@@ -29,14 +32,14 @@ function openNumbers(): number[] {
 
 type Path = [string, ...PropertyKey[]];
 
-/** A path from a variable to each of `numbers`, among the nearest few members. One that ends in `fd` is preferred. */
-function pathsTo(numbers: Set<unknown>, variables: Variables): Map<unknown, Path> {
+/** A path from a variable to each whole number, among the nearest few members. One that ends in `fd` is preferred. */
+function pathsToNumbers(variables: Variables): Map<unknown, Path> {
   const paths = new Map<unknown, Path>();
   const queue = variables.map(([name, value]): [Path, unknown] => [[name], value]);
   const { isProxy, isModuleNamespaceObject } = builtin('util').types;
   for (const [path, value] of queue) {
     const isNamedSo = path.at(-1) === 'fd' && paths.get(value)?.at(-1) !== 'fd';
-    if (numbers.has(value) && (!paths.has(value) || isNamedSo)) paths.set(value, path);
+    if (Number.isInteger(value) && (!paths.has(value) || isNamedSo)) paths.set(value, path);
     if (typeof value !== 'object' || !value || path.length > 3 || queue.length > MOST_SEARCHED) continue;
     if (isProxy(value) || isModuleNamespaceObject(value) || ArrayBuffer.isView(value)) continue;
     const keys = Array.isArray(value) ? Array(Math.min(value.length, 20)).keys() : Reflect.ownKeys(value).slice(0, 100);
@@ -48,7 +51,9 @@ function pathsTo(numbers: Set<unknown>, variables: Variables): Map<unknown, Path
 /** Node has pipes and devices open for itself, so those count only if a variable holds their number. */
 export function openDescriptors(variables: Variables): Descriptor[] | undefined {
   const numbers = openNumbers();
-  const paths = pathsTo(new Set(numbers), variables);
+  const paths = pathsToNumbers(variables);
+  const last = numbers.length < MOST_LISTED ? Number.POSITIVE_INFINITY : Math.max(...numbers);
+  for (const number of paths.keys() as Iterable<number>) if (number > last) numbers.push(number);
   const found = numbers.flatMap((number): Descriptor[] => {
     const [variable, ...steps] = paths.get(number) ?? [];
     const kind = kindOfDescriptor(number);
