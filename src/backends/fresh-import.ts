@@ -1,6 +1,7 @@
 // Starts a process that only imports some packages, to compare the caller's with. The caller waits for it, since a
 // snapshot is taken at once, and so its answer is kept for later calls and later runs.
 
+import type { ModuleFile } from '../capture/modules/externals';
 import { packageName } from '../capture/modules/ownership';
 import type { Description, FreshImport, ImportRequest } from '../capture/package-state/description';
 import { debug } from '../common/debug';
@@ -41,15 +42,29 @@ function ask(launch: Launch, question: FreshQuestion): { inputs: ImportInputs; j
 
 const kept = new Map<string, FreshImport>();
 
-export function importAfresh(request: ImportRequest): FreshImport {
+/** `onOrder` gets the order of the files as soon as it is known. */
+export function importAfresh(request: ImportRequest, onOrder: (files: ModuleFile[]) => void): FreshImport {
   const launch = launchOf({});
   const argv = [...process.argv];
-  const key = JSON.stringify([request, launch]);
+  // Node reads ES modules side by side, so their order differs from run to run. Workers keep to that of the description.
+  const files = request.load.map(({ file }) => file).sort();
+  const key = JSON.stringify([
+    files,
+    request.compared.toSorted(),
+    request.fenced.toSorted(),
+    request.withStubs,
+    launch,
+  ]);
   const answerTo = (name: string, description?: Description): Buffer => {
-    const cache = new ImportCache(name + key, request.load);
+    const cache = new ImportCache(name + key, files);
     const known = cache.read();
     if (known) return known;
-    const { inputs, json } = ask(launch, { request, argv, description });
+    if (!description) onOrder(request.load);
+    const { inputs, json } = ask(launch, {
+      request: { ...request, load: description?.load ?? request.load },
+      argv,
+      description,
+    });
     cache.write(inputs, json);
     return json;
   };
@@ -62,6 +77,7 @@ export function importAfresh(request: ImportRequest): FreshImport {
     return { description, noise };
   };
   const fresh = kept.get(key + argv) ?? open();
+  onOrder(fresh.description.load);
   kept.delete(key + argv);
   kept.set(key + argv, fresh);
   if (kept.size > MOST_KEPT) kept.delete(kept.keys().next().value as string);

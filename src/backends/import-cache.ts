@@ -4,7 +4,6 @@
 // secrets from them. So an entry is encrypted with a key that is made from all of those. If one has changed, or is not
 // known to the reader, the entry does not open.
 
-import type { ModuleFile } from '../capture/modules/externals';
 import { builtin } from '../common/lazy';
 import { readBytes, replaceBytes } from '../load/bytes';
 import { cacheFolder, prune } from '../load/cache-folder';
@@ -37,7 +36,7 @@ export class ImportCache {
   /** `subject` holds the question, and the environment, flags and folder that it is asked in. */
   constructor(
     private readonly subject: string,
-    private readonly modules: ModuleFile[],
+    private readonly modules: string[],
   ) {
     const folder = cacheFolder();
     this.path = folder && builtin('path').join(folder, `import-${builtin('crypto').hash('sha1', subject)}`);
@@ -49,7 +48,7 @@ export class ImportCache {
       (descriptor) => fstatSync(descriptor).isCharacterDevice() && fstatSync(descriptor).rdev,
     );
     hash.update(JSON.stringify([process.version, terminals, readsArguments && process.argv]));
-    hash.update([process.execPath, childFile(), ...this.modules.map(({ file }) => file)].map(stampOf).join(''));
+    hash.update([process.execPath, childFile(), ...this.modules].map(stampOf).join(''));
     for (const path of lookedFor) hash.update(`${statsOf(path)?.isDirectory()}`);
     for (const path of opened) {
       const stats = statsOf(path);

@@ -7,12 +7,13 @@ import { holdingInspector } from '../capture/inspect/session';
 import type { Relocate } from '../capture/modules/address';
 import type { Plan } from '../capture/plan';
 import { decoderFor } from '../capture/transfer';
+import { now } from '../common/clock';
 import { warnOnce } from '../common/debug';
 import { TransferError } from '../common/errors';
 import { type Deferred, deferred, messageOf } from '../common/values';
 import { unfileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
-import type { LastWords } from '../wire/settings';
+import type { LastWords, Preload } from '../wire/settings';
 import { asTransferError, decodeThrown } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
 import { takeExitCode } from './exit-code';
@@ -40,6 +41,7 @@ interface Loaded {
   segments: number;
   /** By batch. */
   loans: Map<number, Loan>;
+  keptCode: unknown[];
   isUnchecked?: boolean;
   dropping?: Deferred<void>;
 }
@@ -70,6 +72,10 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     this.listener = listener;
   }
 
+  preload(packages: Preload): void {
+    if (this.lastSent === 0) this.send([Wire.frameOf(Wire.PRELOAD, {}, Wire.jsonPacket(packages))]);
+  }
+
   load(job: Assignment): void {
     this.send(this.news(job));
   }
@@ -78,7 +84,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const frames: Wire.Frame[] = [];
     let loaded = this.loaded.get(job.id);
     if (!loaded) {
-      loaded = { job, segments: 0, loans: new Map() };
+      loaded = { job, segments: 0, loans: new Map(), keptCode: [] };
       this.loaded.set(job.id, loaded);
       frames.push(Wire.frameOf(Wire.JOB, { job: job.id, index: this.id }, Wire.jsonPacket(job.program.settings)));
     }
@@ -110,15 +116,17 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     for (let some = items; ; some = some.slice(0, some.length >> 1)) {
       // A lazy source may change its bytes while they wait for the pipe.
       const encoder = (job.program.plan as Plan).encoder(job.program.trustsPlan, Boolean(job.snapshots?.size));
+      const began = now();
       let count: number;
       try {
-        count = encoder.addSome(some, BATCH_BYTES);
+        count = encoder.addSome(job.program.itemParts?.of(some, encoder) ?? some, BATCH_BYTES);
       } catch (error) {
         if (some.length > 1) continue;
         throw asTransferError(error, 'item', index);
       }
       const run = Wire.frameOf(Wire.RUN, { job: job.id, batch, index, count, flags, ms }, encoder.out.finish());
       this.send([...this.news(job), run]);
+      job.program.costs?.add('items', now() - began, count, some[0]);
       if (encoder.seen.size > 1) this.loaded.get(job.id)?.loans.set(batch, new Loan(encoder.seen.keys()));
       return count;
     }
@@ -180,6 +188,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     return {
       table: (program.plan as Plan).table,
       loan,
+      keptCode: this.loaded.get(id)?.keptCode,
       relocate: this.transport.relocate,
       tracker: () => tracker,
       mapStack: (stack) => mapStack(stack),
@@ -204,7 +213,11 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         this.receiveValues(job, frame);
         break;
       case Wire.FAILURE:
+        if (job.program.costs) job.program.costs.ms.work += frame.ms;
         listener.report(batch, { count: 1, failure: thrown(), ms: frame.ms, flags: frame.flags });
+        break;
+      case Wire.COPYING:
+        if (job.program.costs) job.program.costs.ms.work -= frame.ms;
         break;
       case Wire.LOADING:
         listener.loading(job);
@@ -272,11 +285,14 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const setting = this.settingOf(job, frame);
     const listener = this.listener as Listener;
     const report: Report = { count, ms, flags, values: undefined, bytes: 0, durations: timed ? [] : undefined };
+    const { costs } = job.program;
+    if (costs) costs.ms.work += ms;
     if (count === 0 || (returns === 'nothing' && !timed && !writes?.merges)) {
       listener.report(batch, report);
       return;
     }
     const values: unknown[] = new Array(count);
+    const began = now();
     let read = 0;
     report.values = values;
     try {
@@ -301,6 +317,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       }
       return;
     }
+    costs?.add('results', now() - began, count, values[0]);
     listener.report(batch, report);
   }
 }

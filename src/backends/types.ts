@@ -1,8 +1,10 @@
 // The one interface between the scheduler and whatever runs items.
+import type { ItemParts } from '../capture/item-parts';
 import type { Plan } from '../capture/plan';
 import type { Snapshot } from '../objects/snapshot';
-import type { LastWords, PlanParts, Settings } from '../wire/settings';
+import type { LastWords, PlanParts, Preload, Settings } from '../wire/settings';
 import type { ProgramWrites } from '../writes/caller';
+import type { Costs } from './costs';
 
 /** What to run, and how. A back end that copies values gets a plan; the inline one uses the parts as they are. */
 export interface Program {
@@ -10,6 +12,8 @@ export interface Program {
   settings: Settings;
   plan: Plan | undefined;
   writes?: ProgramWrites;
+  itemParts?: ItemParts;
+  costs?: Costs;
   /** With `reportsFiles`, gets the files that workers have loaded, before the results that may depend on them. */
   onFiles?(files: string[]): void;
   /** Whether the objects of the plan are unchanged whenever items refer to them. */
@@ -94,6 +98,8 @@ export interface Worker {
   readonly isDirty?: boolean;
   /** `id` is the one that `currentWorker` gives. */
   attach(id: number, listener: Listener): void;
+  /** Has a new worker load packages before its first job. */
+  preload?(packages: Preload): void;
   /** Sends a job, or what has been added to its plan since. */
   load(job: Assignment): void;
   /** Starts a batch, and gives how many of its items it took. Throws if the first cannot be sent. */

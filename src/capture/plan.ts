@@ -10,7 +10,7 @@ import type { CodeHooks } from './closure/hooks';
 import type { FunctionRecord } from './closure/record';
 import type { Sharing } from './closure/sharing';
 import { Encoder } from './codec/encoder';
-import type { PackageView, Policy } from './codec/encoding';
+import type { Policy } from './codec/encoding';
 import { Table } from './codec/table';
 import type { Packet } from './codec/writer';
 import { holdingInspector } from './inspect/session';
@@ -21,12 +21,13 @@ import { Refusal, type Spot } from './refusal';
 import { loadSegment, type SegmentKind, settingsSegment } from './segment';
 import { selfContained } from './self-contained';
 
-export interface PlanOptions extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots'> {
+export interface PlanOptions
+  extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows'>,
+    Pick<PackageOptions, 'importAfresh' | 'preload'> {
   hooks?: CodeHooks;
   /** Whether even a function that is only its source must go through the hooks. */
   needsHooks?: boolean;
   warns?: boolean;
-  importAfresh?: PackageOptions['importAfresh'];
   setup?: unknown;
   /** The plan of a pool's own `setup`. */
   base?: Plan;
@@ -46,7 +47,7 @@ export class Plan {
   /** Whether workers have values to dispose of. */
   disposes = false;
   private readonly packages = once(() => this.openPackages());
-  private view: PackageView | undefined;
+  private view: PlanPackages | undefined;
   private readonly sharing: Sharing = { records: [], count: 0 };
   private readonly unmade = new Set<object>();
   private readonly preparing: number[] = [];
@@ -79,13 +80,23 @@ export class Plan {
   }
 
   private openPackages(): PlanPackages {
-    const { importAfresh, importOwn, roots = [] } = this.options;
+    const { importAfresh, preload, importOwn, roots = [] } = this.options;
     const functions = roots.filter((root) => typeof root === 'function');
     return new PlanPackages({
       importAfresh: importOwn ? undefined : importAfresh,
+      preload,
       exempt: [...functions.map(sourceOf), ...(context.recipes?.sources ?? [])],
       usedBySetup: () => this.usedBySetup(),
     });
+  }
+
+  /** The time that it took to find out how they cross. */
+  get packagesMs(): number {
+    return this.view?.ms ?? 0;
+  }
+
+  get reachesPackages(): boolean {
+    return (this.view?.reached.size ?? 0) > 0;
   }
 
   /** The folders of the packages that it reaches. */
@@ -119,14 +130,17 @@ export class Plan {
       (each) => new ClosureWriter(each, sharing, more.making === undefined ? options.hooks : undefined),
     );
     encoder.add(kind);
-    holdingInspector(() => encoder.add(values));
+    holdingInspector(() => {
+      if (kind === 'parts' && options.importAfresh) this.packages().expectAsBefore();
+      encoder.add(values);
+    });
     const { pass } = encoder;
     const { files = [], warnings = [] } = policy.packages ? this.packages().commit(encoder) : {};
     if (files.length > 0) this.segments.push(loadSegment(files, [...pass.fixed].filter(isReplacedBuiltin)));
     for (const message of warnings) pass.warnings.push([message, PACKAGE_CHANGED]);
     const { body, blobs } = encoder.out.finish();
     this.segments.push({ body: new Uint8Array(body), blobs });
-    if (policy.packages) this.view = policy.packages;
+    if (policy.packages) this.view = this.packages();
     table.extend(encoder.seen.keys(), pass, encoder.seen);
     const records = (pass.code as ClosureWriter | undefined)?.records ?? [];
     if (more.making !== undefined) sharing.records.push(...records);

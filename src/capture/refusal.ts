@@ -67,7 +67,7 @@ export class Refusal {
   }
 }
 
-function spell(step: PropertyKey): string {
+export function spell(step: PropertyKey): string {
   if (typeof step !== 'string') return `[${String(step)}]`;
   if (/^(\d+|…)$/.test(step)) return `[${step}]`;
   return /^#?[A-Za-z_$][\w$]*$/.test(step) ? `.${step}` : `[${JSON.stringify(step)}]`;

@@ -56,6 +56,7 @@ export class Batch {
   private since = 0;
   private clock = 0;
   private deadline = 0;
+  private copyingMs = 0;
   private flags = 0;
   private thrown: { error: unknown; log?: unknown[] } | undefined;
   private log: ItemLog | undefined;
@@ -71,7 +72,9 @@ export class Batch {
     private readonly host: Host,
   ) {
     this.end = order.count;
-    this.policy = job.policy;
+    // A cluster may lose a result on the way, and a file may fail to be written.
+    const isInOrder = job.settings.projectRoot === undefined && job.settings.folder === undefined;
+    this.policy = { ...job.policy, sentCode: isInOrder ? job.sentCode : undefined };
   }
 
   async run(): Promise<void> {
@@ -82,6 +85,7 @@ export class Batch {
     if (this.end > 0 && this.decodeItems() && !job.halted) {
       if (job.settings.timeout !== undefined) this.send(Wire.STARTED);
       this.clock = now();
+      this.copyingMs = this.clock - this.since;
       this.deadline = this.clock + order.ms;
     } else this.end = 0;
     while (this.at < this.end) {
@@ -236,6 +240,7 @@ export class Batch {
         throw log ? asLogError(error, index) : asTransferError(error, 'result', index);
       }
       if (timed) this.encoder.add(this.clock - before);
+      if (typeof value === 'object') this.copyingMs += now() - this.clock;
     }
     this.finished++;
   }
@@ -272,10 +277,13 @@ export class Batch {
     const index = this.order.index + this.reported;
     const fields = { job: job.id, batch: this.order.batch, count, index, flags, ms: now() - this.since };
     const packet = thrown ? encodeThrown(thrown.error, index, this.policy, thrown.log) : this.encoder?.out.finish();
+    if (this.encoder) job.sentCode.confirm(this.encoder.keptCode);
     this.thrown = undefined;
     this.encoder = undefined;
     this.finished = 0;
     this.reported += thrown ? 1 : count;
+    if (this.copyingMs > 1) this.host.link.send(Wire.frameOf(Wire.COPYING, { job: job.id, ms: this.copyingMs }));
+    this.copyingMs = 0;
     const frame = Wire.frameOf(thrown ? Wire.FAILURE : Wire.VALUES, fields, packet);
     if (thrown || !packet || job.settings.folder === undefined) this.host.link.send(frame);
     else this.sendByFile(job.settings.folder, frame);

@@ -5,6 +5,7 @@ import type { Decoder } from '../capture/codec/decoder';
 import type { Setting } from '../capture/codec/decoding';
 import type { Policy } from '../capture/codec/encoding';
 import type { Loan } from '../capture/codec/loan';
+import { SentCode } from '../capture/codec/sent-code';
 import { type Closure, Table } from '../capture/codec/table';
 import type { Unmade } from '../capture/codec/unmade';
 import type { Packet } from '../capture/codec/writer';
@@ -60,6 +61,7 @@ export interface JobHost {
 export class ChildJob {
   readonly table = new Table();
   readonly policy: Policy;
+  readonly sentCode = new SentCode();
   private readonly setting: Setting;
   private ownWrites: JobWrites | undefined;
   private inbox: Mailbox | undefined;

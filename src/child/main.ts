@@ -1,6 +1,7 @@
 // A worker: it holds jobs, and runs the batches that the caller sends.
 
 import type { ChildProcess } from 'node:child_process';
+import { loadWhileSynchronous } from '../capture/modules/load';
 import { relocator } from '../capture/modules/relocate';
 import { timers } from '../common/clock';
 import { context, publishContext } from '../common/context';
@@ -8,7 +9,7 @@ import { debug } from '../common/debug';
 import { noop } from '../common/values';
 import { saveCompiled } from '../load/compiled';
 import * as Wire from '../wire/frame';
-import type { Settings } from '../wire/settings';
+import type { Preload, Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
 import { Batch, type Host } from './batch';
 import { guardDescriptors } from './descriptors';
@@ -38,7 +39,7 @@ const { exit } = process;
 
 const ownArgv = process.argv.slice(0, 2);
 
-const LEADS_TO_WORK = [Wire.JOB, Wire.SEGMENT, Wire.RUN];
+const LEADS_TO_WORK = [Wire.PRELOAD, Wire.JOB, Wire.SEGMENT, Wire.RUN];
 
 interface Held {
   job: ChildJob;
@@ -172,6 +173,7 @@ class Child implements Host, JobHost, Activity {
     this.steps++;
     if (LEADS_TO_WORK.includes(frame.type) && !stepIn()) this.endIfStale('its folder is gone');
     if (frame.type === Wire.PING) this.answer(frame);
+    if (frame.type === Wire.PRELOAD) preload(Wire.jsonOf(frame));
     if (frame.type === Wire.JOB) this.add(frame);
     const held = this.jobs.get(frame.job);
     if (!held) return;
@@ -312,6 +314,11 @@ class Child implements Host, JobHost, Activity {
     if (this.values.isEmpty) leave();
     else void this.values.dispose().finally(leave);
   }
+}
+
+function preload({ files, argv }: Preload): void {
+  process.argv = argv;
+  loadWhileSynchronous(files);
 }
 
 function opened(job: ChildJob, frame: Wire.Frame): () => unknown {

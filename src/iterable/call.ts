@@ -296,6 +296,8 @@ export class Call implements Sink {
     this.ordered?.flush();
     this.bar?.close();
     for (const cleanup of this.cleanups) cleanup();
+    const program = this.job?.program;
+    program?.costs?.report(program.plan?.variables ?? [], !failure && this.options.warnings !== false);
     if (failure) this.ending.reject(failure.error);
     else this.ending.resolve();
   }

@@ -116,6 +116,8 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
       reportsFiles: options.checkpoint !== undefined,
       fillsCores: backend.name === 'process' && workers >= everyCore(),
       trustsPlan: source.isArray,
+      narrows: source.hasOnlyPrimitives && options.checkpoint === undefined,
+      workers: host || !isLocal ? [] : [...scheduler.slots].map(({ worker }) => worker),
       relays: options.progress === true && isTerminal(),
     });
     if (options.warnings !== false && backend.copies) program.writes?.tellOfLimiter(workers);

@@ -1,10 +1,13 @@
 // From a function and options to a program: this is where the snapshot is taken.
 
+import { Costs } from '../backends/costs';
 import { importAfresh } from '../backends/fresh-import';
-import type { Assignment, Backend, Program } from '../backends/types';
+import type { Assignment, Backend, Program, Worker } from '../backends/types';
 import { watchFolder } from '../backends/watchdog';
-import { nameModule } from '../capture/modules/externals';
+import { ItemParts } from '../capture/item-parts';
+import { type ModuleFile, nameModule } from '../capture/modules/externals';
 import { Plan } from '../capture/plan';
+import { now } from '../common/clock';
 import { context } from '../common/context';
 import { type Bag, noop } from '../common/values';
 import type { JobOptions } from '../schedule/job';
@@ -24,6 +27,10 @@ export interface Purpose extends Omit<Partial<Settings>, 'call' | 'returns'>, Pi
   trustsPlan?: boolean;
   /** Whether a progress bar needs all output to pass through the caller. */
   relays?: boolean;
+  /** Whether no item holds an object, so that only the members which are used need cross. */
+  narrows?: boolean;
+  /** The workers that have been started for it. */
+  workers?: Worker[];
   /** The job of a pool's own `setup`. */
   base?: Assignment;
 }
@@ -34,7 +41,7 @@ export function programFor(
   backend: Backend,
   purpose: Purpose,
 ): Program {
-  const { array, trustsPlan = false, relays, base, ...given } = purpose;
+  const { array, trustsPlan = false, relays, base, narrows, workers = [], ...given } = purpose;
   const { thisArg, setup, teardown, timeout, output, concurrency = 1 } = options;
   const { fn, module } = callable;
   if (module) nameModule(module.url);
@@ -69,10 +76,15 @@ export function programFor(
     setup,
     base: base?.program.plan,
     importAfresh,
+    narrows,
+    preload(files: ModuleFile[]) {
+      if (!module) for (const worker of workers) worker.preload?.({ files, argv: process.argv });
+    },
     importOwn: module !== undefined,
     sharesMemory: settings.sharesMemory,
     thisArg: 'thisArg' in (options as Bag) ? { value: thisArg } : undefined,
   };
+  const began = now();
   const plan = backend.copies
     ? new Plan(
         parts.map((value, at) => [LABELS[at], value]),
@@ -81,7 +93,13 @@ export function programFor(
     : undefined;
   if (plan?.variables && !settings.sharesMemory) settings.descriptors = openDescriptors(plan.variables);
   settings.writes = plan && writes && { ...writes.settingsFor(plan), looksAlways: backend.name === 'cluster' };
-  return { parts, settings, plan, writes, trustsPlan };
+  if (!plan || !isCall) return { parts, settings, plan, writes, trustsPlan };
+  const costs = new Costs();
+  costs.ms.packages = plan.packagesMs;
+  costs.ms.capture = now() - began - plan.packagesMs;
+  const seesOnlyItem = fn && given.call === 'map' && !merges && array === undefined;
+  const itemParts = seesOnlyItem ? new ItemParts(fn, plan.sources, () => plan.reachesPackages) : undefined;
+  return { parts, settings, plan, writes, trustsPlan, costs, itemParts };
 }
 
 /** With the file strategy, makes the program's folder. Gives the way to remove it. */

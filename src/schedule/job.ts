@@ -5,12 +5,12 @@ import { soon, type Timer, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { MAX_HELD_BYTES } from '../common/limits';
 import { isThenable } from '../common/values';
+import { HEAVY_BYTES, weigh } from '../objects/weigh';
 import { BatchSize } from './batch-size';
 import type { KeyGate } from './keys';
 import { type Chunk, partOf, Queue } from './queue';
 import type { RetryPolicy } from './retries';
 import { HOLE, type Source } from './source';
-import { HEAVY_BYTES, weigh } from './weigh';
 
 /** How consecutive items ended: all well, or one with `failure`. */
 export interface Outcome {

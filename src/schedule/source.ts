@@ -3,9 +3,9 @@
 import { nextTurn, now, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
-import { type Bag, isThenable, noop } from '../common/values';
+import { type Bag, isObject, isThenable, noop } from '../common/values';
 import { Snapshot } from '../objects/snapshot';
-import { HEAVY_BYTES, weigh } from './weigh';
+import { HEAVY_BYTES, weigh } from '../objects/weigh';
 
 /** Stands for a hole in a sparse array, which `map` does not visit. */
 export const HOLE = Symbol('hole');
@@ -20,6 +20,7 @@ export interface Source {
   /** Whether every item exists already, so that reading ahead costs nothing. */
   readonly isArray: boolean;
   readonly isDone: boolean;
+  readonly hasOnlyPrimitives?: boolean;
   /** Whether the last read may have given promises, holes or heavy items. */
   readonly needsLook: boolean;
   /** Set when reading threw. The items before that are still given. */
@@ -36,6 +37,7 @@ class ArraySource implements Source {
   readonly failure = undefined;
   readonly total: number;
   readonly needsLook: boolean = false;
+  readonly hasOnlyPrimitives: boolean = true;
   private items: unknown[];
   private at = 0;
 
@@ -45,6 +47,7 @@ class ArraySource implements Source {
     for (let at = 0; at < items.length; at++) {
       const item = items[at];
       if (typeof item === 'number' || typeof item === 'string') continue;
+      if (isObject(item)) this.hasOnlyPrimitives = false;
       if (item === undefined && !(at in array)) items[at] = HOLE;
       else if (!isThenable(item)) continue;
       // It is awaited when its turn comes, and must not count as unhandled before that.

@@ -11,6 +11,8 @@ export const DROP = 5;
 export const PING = 6;
 /** Sent both ways, by `fork`. */
 export const MESSAGE = 7;
+/** Packages to load, before any job. */
+export const PRELOAD = 8;
 /** Sent by a worker. */
 export const READY = 16;
 export const BROKEN = 17;
@@ -38,6 +40,8 @@ export const READ_STDIN = 35;
 export const FILES = 36;
 /** Parts of items that were changed, and that results hold. */
 export const CHANGED_PARTS = 37;
+/** Of the time that batches have reported, `ms` went to reading items and writing results. */
+export const COPYING = 38;
 /** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
 export const PROGRAM = 32;
 

@@ -1,4 +1,5 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
+import type { ModuleFile } from '../capture/modules/externals';
 import type { Description, ImportRequest } from '../capture/package-state/description';
 import type { WriteSettings } from '../writes/notes';
 
@@ -61,6 +62,11 @@ export interface Settings {
   argv?: string[];
   descriptors?: Descriptor[];
   depth: number;
+}
+
+export interface Preload {
+  files: ModuleFile[];
+  argv: string[];
 }
 
 /** The values at the start of a plan, in order. */

@@ -47,6 +47,7 @@ export function encodeThrown(error: unknown, index: number, policy: Policy, log?
   } catch (failure) {
     encoder.add(summary ? fromSummary(summary) : asTransferError(failure, 'thrown value', index));
   }
+  policy.sentCode?.confirm(encoder.keptCode);
   return encoder.out.finish();
 }
 

@@ -2,6 +2,7 @@
 
 import { loadedPublicModules } from '../../common/node-modules';
 import { type Bag, isObject, ownValue } from '../../common/values';
+import { untilReleased } from '../inspect/session';
 import { isGenuine } from './genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
 
@@ -98,11 +99,11 @@ export function globalStub(key: string): Stub {
   return { label: 'globalThis', holder: globalThis, key, fn: typeof value === 'function' ? value : undefined };
 }
 
-export function allStubs(): Stub[] {
+export const allStubs = untilReleased((): Stub[] => {
   const everyWord = (word: string): boolean => word !== 'stdout' && word !== 'stderr';
   return [
     ...[...LANGUAGE_GLOBALS, ...NODE_GLOBALS].filter(isUserGlobal).map(globalStub),
     ...globalStubs(everyWord),
     ...moduleStubs(everyWord),
   ].filter(({ fn }) => fn);
-}
+});

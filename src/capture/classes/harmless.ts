@@ -1,14 +1,14 @@
 // Proves from its syntax that a constructor, or a part of it, can run once more and change nothing but the new object.
 // Whatever is not listed here counts as having an effect.
 
-import type { AnyNode, Identifier } from 'acorn';
+import type { AnyNode } from 'acorn';
 import { builtin, once, upsert } from '../../common/lazy';
 import { isNative, isObject, ownValue, sourceOf } from '../../common/values';
 import { chainFrom } from '../../objects/prototypes';
-import { contains, isAssigned, isFunction, lastName, type Path, pathsIn } from '../../syntax/nodes';
+import { isAssigned, isFunction, lastName, type Path, pathsIn } from '../../syntax/nodes';
 import { parseFunction } from '../../syntax/parse';
 import { Scopes } from '../../syntax/scopes';
-import { findScope, internalsOf, readVariable, type Scope } from '../inspect/internals';
+import { findScope, readVariable, rememberedInternalsOf, type Scope } from '../inspect/internals';
 import type { ClassFacts, Range } from '../source/class-facts';
 import { factsOf } from '../source/facts';
 
@@ -40,47 +40,47 @@ function memberOf(holder: unknown, key: string | undefined): unknown {
   return !property || 'value' in property ? property?.value : UNKNOWN;
 }
 
+/** An outer object may be stored, and a local value's methods may be called, but with both the two might meet. */
+interface Uses {
+  outerObject: boolean;
+  localMethod: boolean;
+}
+
+/** For one part of a function: `text` is that part, as a function of its own. */
 class Proof {
   private readonly root: AnyNode;
   private readonly offset: number;
-  private readonly names: Scopes;
+  private readonly free: Set<AnyNode>;
   private readonly scopes: Scope[];
   private readonly facts: ClassFacts | undefined;
-  /** An outer object may be stored, and a local value's methods may be called, but with both the two might meet. */
-  private readonly uses = { outerObject: false, localMethod: false };
 
   /** With `mayCount`, outer variables and the class's static fields may be assigned: the caller puts those back. */
   constructor(
     private readonly fn: object,
     private readonly mayCount: boolean,
+    private readonly uses: Uses,
+    text: string,
   ) {
-    ({ node: this.root, offset: this.offset } = parseFunction(sourceOf(fn)));
-    this.names = new Scopes(this.root);
-    this.scopes = internalsOf(fn).scopes;
+    ({ node: this.root, offset: this.offset } = parseFunction(text));
+    this.free = new Set(new Scopes(this.root).free.map(({ node }) => node));
+    this.scopes = rememberedInternalsOf(fn).scopes;
     this.facts = factsOf(sourceOf(fn)).class;
   }
 
-  holdsFor(ranges: Range[]): boolean {
-    const parts = ranges.map(([start, end]) => ({ start: start + this.offset, end: end + this.offset }) as AnyNode);
-    const runs = (path: Path): boolean => {
-      const part = parts.find((each) => contains(each, path.node));
+  /** For the first `length` characters of the text. */
+  holdsFor(length: number): boolean {
+    const runs = ({ node, up }: Path): boolean => {
       // A function that is only stored does not run.
-      for (let at = path.up; part && at && at.node.start > part.start; at = at.up)
-        if (isFunction(at.node) && /^(Assignment|Property)/.test(at.up?.node.type ?? '')) return false;
-      return part !== undefined;
+      for (let at = up; at?.up; at = at.up)
+        if (isFunction(at.node) && at.up.node !== this.root && /^(Assignment|Property)/.test(at.up.node.type))
+          return false;
+      return node.start < length + this.offset;
     };
-    const isInert = pathsIn(this.root)
-      .filter(runs)
-      .every((path) => this.isInert(path));
-    return isInert && !(this.uses.outerObject && this.uses.localMethod);
+    return pathsIn(this.root).every((path) => !runs(path) || this.isInert(path));
   }
 
   private isOuter(node: AnyNode): boolean {
-    const id = (this.root as { id?: Identifier }).id;
-    const binding = this.names.bindingOf(node);
-    return (
-      this.names.free.some((each) => each.node === node) || (!!id && !!binding && binding === this.names.bindingOf(id))
-    );
+    return this.free.has(node);
   }
 
   /** What a chain of members from an outer variable holds now. */
@@ -90,7 +90,6 @@ class Proof {
       return holder === UNKNOWN ? UNKNOWN : memberOf(holder, lastName(node));
     }
     if (node.type !== 'Identifier' || !this.isOuter(node)) return UNKNOWN;
-    if (this.names.bindingOf(node)) return this.fn;
     const scope = findScope(this.scopes, node.name);
     return scope ? readVariable(scope, node.name) : memberOf(globalThis, node.name);
   }
@@ -162,7 +161,16 @@ function startOf(node: AnyNode): AnyNode {
 
 /** Whether running `parts` of a class changes nothing else. */
 export function arePartsHarmless(maker: object, parts: Range[], mayCount = false): boolean {
-  return parts.length === 0 || new Proof(maker, mayCount).holdsFor(parts);
+  const source = sourceOf(maker);
+  const { maker: ofConstructor, initializers = [] } = factsOf(source).class ?? {};
+  const uses = { outerObject: false, localMethod: false };
+  const holds = ([start, end]: Range): boolean => {
+    const isInitializer = initializers.some(([from]) => from === start);
+    const before = isInitializer ? 'class{field=' : ofConstructor ? 'class extends null{constructor' : '';
+    const text = before ? `${before}${source.slice(start, isInitializer ? end : ofConstructor?.range[1])}\n}` : source;
+    return new Proof(maker, mayCount, uses, text).holdsFor(before.length + end - start);
+  };
+  return parts.every(holds) && !(uses.outerObject && uses.localMethod);
 }
 
 const harmless = new WeakMap<object, boolean>();

@@ -1,7 +1,10 @@
 // Copying a function takes the inspector, and the caller is blocked meanwhile. So there is a limit to how many.
 
 import { now } from '../../common/clock';
+import { builtin } from '../../common/lazy';
 import { MAX_CAPTURE_MS, MAX_FUNCTIONS } from '../../common/limits';
+import { isObject, sourceOf } from '../../common/values';
+import { forEachPart, isBytes, readContents } from '../../objects/contents';
 import type { Encoding } from '../codec/encoding';
 import { linksOf, spotOf } from '../codec/trail';
 import { Refusal } from '../refusal';
@@ -13,6 +16,23 @@ function tooMuch(encoder: Encoding, what: string): Refusal {
   const refusal = new Refusal(what);
   refusal.spot = first ? spotOf(first) : { steps: spotOf(encoder.trail).steps.slice(0, 1) };
   return refusal;
+}
+
+/** Once this many have been read, the rest are counted, which takes no inspector. */
+export const COUNT_AHEAD_AT = 2000;
+
+/** How many functions the variable's data holds that have the text of one in `sources`, and so will be copied too. */
+export function countAhead({ trail }: Encoding, sources: Set<string>): number {
+  const { isProxy, isModuleNamespaceObject } = builtin('util').types;
+  const start = linksOf(trail).findLast(({ crossing }) => crossing)?.value;
+  const found = new Set(isObject(start) ? [start] : []);
+  let count = 0;
+  for (const object of found) {
+    if (typeof object === 'function') count += Number(sources.has(sourceOf(object)));
+    else if (!isProxy(object) && !isModuleNamespaceObject(object) && !isBytes(object))
+      forEachPart(readContents(object, { sharesMemory: true }), (part) => found.add(part));
+  }
+  return count;
 }
 
 /** `count` is how many functions the value has turned out to hold so far. */

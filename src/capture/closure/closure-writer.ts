@@ -19,7 +19,7 @@ import { isBuiltin } from '../modules/externals';
 import type { Whereabouts } from '../modules/locate';
 import { Refusal } from '../refusal';
 import { isStrict } from '../source/surroundings';
-import { checkBudget } from './budget';
+import { COUNT_AHEAD_AT, checkBudget, countAhead } from './budget';
 import type { Code, Making } from './code';
 import type { CodeHooks } from './hooks';
 import { ModuleWriter } from './module-writer';
@@ -119,6 +119,8 @@ export class ClosureWriter implements CodeWriter {
     const { out } = encoder;
     const index = this.entries.push({ ...entry, escape: encoder.escape, trail: encoder.trail }) - 1;
     checkBudget(encoder, index + 1);
+    if (index === COUNT_AHEAD_AT && !encoder.isDiscovering)
+      checkBudget(encoder, countAhead(encoder, new Set(this.records.map(({ facts }) => facts.source))));
     if (index > 0) out.byte(Tag.FUNCTION);
     else {
       out.int(Tag.FUNCTION, 0);

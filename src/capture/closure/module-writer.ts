@@ -3,6 +3,7 @@
 import { recipeOf } from '../../common/context';
 import { builtin } from '../../common/lazy';
 import { type Bag, isBound, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { weigh } from '../../objects/weigh';
 import { refuseCode } from '../codec/by-reference';
 import { RESTART } from '../codec/detours';
 import type { Encoding } from '../codec/encoding';
@@ -21,6 +22,7 @@ import type { Usage } from '../source/usage';
 import type { Code } from './code';
 import type { LiveBinding } from './sharing';
 
+const LARGE_BYTES = 2 ** 20;
 const { types } = builtin('util');
 
 function isMarkedModule(object: object): boolean {
@@ -95,12 +97,19 @@ export class ModuleWriter {
       encoder.externalOf(value);
     const asModule = !isWhole && isModule(value, keys);
     if (isWhole || !isNarrowable(value, usage, asModule)) encoder.writeUnder(crossing, value);
-    else if (asModule || detours.narrow.has(value)) encoder.within(crossing, value, () => this.write(value, keys));
+    else if (asModule || detours.narrow.has(value) || this.hasLargeRest(value, keys))
+      encoder.within(crossing, value, () => this.write(value, keys));
     else
       encoder.withEscape(
         () => detours.narrow.add(value),
         () => encoder.writeUnder(crossing, value),
       );
+  }
+
+  private hasLargeRest(object: object, keys: Set<string>): boolean {
+    if (!this.encoder.policy.narrows || Array.isArray(object) || ArrayBuffer.isView(object)) return false;
+    const rest = Object.keys(object).filter((key) => !keys.has(key));
+    return this.partials.has(object) || rest.slice(0, 64).some((key) => weigh(ownValue(object, key)) > LARGE_BYTES);
   }
 
   /** Writes the members named by `keys`, or all of a namespace's. */

@@ -37,6 +37,14 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
   // A copy that follows a number cannot be put off until the call stack is empty.
   const lent = encoder.isStackDeep && !policy.trustsTable ? undefined : policy.loan?.idOf(value);
   if (lent !== undefined) return writeNumber(encoder, value, lent, policy.trustsTable ? Tag.LENT : Tag.MAYBE_LENT);
+  const sent = policy.sentCode && (policy.sentCode.numberOf(value) ?? encoder.keptCode.get(value));
+  if (sent !== undefined) {
+    out.byte(Tag.SENT_CODE);
+    out.count(sent);
+    encoder.note(value);
+    encoder.pass.fixed.add(value);
+    return true;
+  }
   const recipe = policy.role === 'result' ? undefined : recipeOf(value);
   if (recipe) {
     writeUnmade(encoder, value, recipe);
@@ -120,6 +128,8 @@ export function writePromoted(encoder: Encoding, value: unknown): boolean {
 export function locateFor(encoder: Encoding, fn: object): Whereabouts {
   const where = locate(fn);
   const file = where.script?.file;
+  if (where.home === 'package') encoder.pass.packageCode.add(fn);
+  encoder.pass.hasOwnCode ||= where.home === 'own';
   if (where.home === 'package' && file) {
     encoder.reach(file);
     if (!encoder.isDiscovering && !encoder.policy.packages?.isCompared(file))

@@ -1,11 +1,13 @@
 // Reads what an `Encoder` wrote.
 
-import { builtin } from '../../common/lazy';
+import { builtin, upsert } from '../../common/lazy';
 import { type AnyFunction, deferred, isObject, noop } from '../../common/values';
+import { makerOf } from '../../objects/prototypes';
 import { releaseInspector } from '../inspect/session';
 import { Refusal } from '../refusal';
 import { capturedPromise } from './captured-promise';
 import { type CodeReader, Decoding, type Setting, unknownTag } from './decoding';
+import { standsFor } from './loan';
 import { readObject, readProperty } from './object-reader';
 import { type Builder, builderFor } from './shapes';
 import * as Tag from './tags';
@@ -167,9 +169,11 @@ export class Decoder extends Decoding {
   private external(address: string): unknown {
     const isOfRuntime = address.startsWith('["');
     if (this.setting.dataOnly && !/^\["[^"]+",\[("[\w$]+",)*"[\w$]+"\]\]$/.test(address)) throw notData();
-    const value = resolvedBuiltins.get(address) ?? this.resolve(address);
-    if (isOfRuntime) resolvedBuiltins.set(address, value);
-    else if (typeof value === 'object') this.met.addresses.set(value, address);
+    const known = isOfRuntime ? resolvedBuiltins : this.setting.table.resolved;
+    const value = known.get(address) ?? this.resolve(address);
+    const isCode = typeof value !== 'object' || (!builtin('util').types.isProxy(value) && makerOf(value as object));
+    if (isOfRuntime || isCode) known.set(address, value);
+    else this.met.addresses.set(value, address);
     if (this.setting.dataOnly && typeof value === 'function') throw notData();
     return value;
   }
@@ -180,6 +184,11 @@ export class Decoder extends Decoding {
     switch (tag) {
       case Tag.SHARED:
         return setting.table.values[input.count()];
+      case Tag.SENT_CODE: {
+        const code = setting.keptCode?.[input.count()];
+        if (!code) throw new Refusal('code that an earlier result failed to bring');
+        return this.note(this.fix(code));
+      }
       case Tag.LENT:
         return setting.loan?.at(input.count());
       case Tag.TRAP:
@@ -218,7 +227,9 @@ export class Decoder extends Decoding {
     const first = this.seen.length;
     const copy = this.read() as object;
     this.homecoming ??= new Homecoming();
-    return this.homecoming.isUnchanged(original, copy) ? this.swap(copy, original, first) : copy;
+    return this.homecoming.isUnchanged(original, copy)
+      ? this.swap(copy, standsFor.get(original) ?? original, first)
+      : copy;
   }
 
   private ownOrCopy(): object {
@@ -227,7 +238,7 @@ export class Decoder extends Decoding {
     const first = this.seen.length;
     const copy = this.read() as object;
     try {
-      const own = this.resolve(address) as object;
+      const own = upsert(this.setting.table.resolved, `${address} copied`, () => this.resolve(address)) as object;
       return isSameThroughout(own, copy) ? this.swap(copy, own, first) : copy;
     } catch (error) {
       // This side has no such object, or one that holds what no copy can.
@@ -252,6 +263,7 @@ export class Decoder extends Decoding {
         else WeakSet.prototype.add.call(weak, key);
       } else if (step === Tag.FILL_OBJECT) this.hollow.shift()?.();
       else if (setting.dataOnly || step === undefined) throw notData();
+      else if (step === Tag.KEEP_CODE) (setting.keptCode as unknown[])[input.count()] = this.seen[input.count()];
       else if (step === Tag.SUPPLY) {
         const holder = this.read() as object;
         const [key, property] = readProperty(this);

@@ -11,6 +11,8 @@ import type { Packet } from './writer';
 export interface Setting {
   table: Table;
   loan?: Loan;
+  /** By number, the code that the worker has sent once for all its results. */
+  keptCode?: unknown[];
   relocate?: Relocate;
   names?: Names;
   /** Refuses anything that would run or load code. */

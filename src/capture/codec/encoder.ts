@@ -9,11 +9,12 @@ import { externals } from '../modules/externals';
 import { Refusal } from '../refusal';
 import { writeByReference } from './by-reference';
 import { RESTART } from './detours';
-import { Encoding } from './encoding';
+import { Encoding, type Pass } from './encoding';
 import { dropErrorPart } from './error-parts';
 import { mayHaveExtraKeys } from './extra-keys';
 import { layoutOf } from './layout';
 import { writeObject, writePrototype } from './object-writer';
+import type { SentCode } from './sent-code';
 import { MAX_SHAPE_KEYS, MAX_SHAPES, ShapeTree } from './shapes';
 import { writeSpecial, writeTail, writeTrap } from './special';
 import * as Tag from './tags';
@@ -73,7 +74,7 @@ export class Encoder extends Encoding {
         if (maxBytes > 0) count = this.prefix(value as unknown[], maxBytes);
         else this.write(value);
         if (isGraph) this.finishGraph();
-        this.checkIndex();
+        else this.checkIndex();
         return count;
       } catch (error) {
         // A package that was indexed on the way may turn out to own what failed.
@@ -94,7 +95,24 @@ export class Encoder extends Encoding {
 
   private finishGraph(): void {
     if (this.currentPass || this.policy.table.weak.length > 0) writeTail(this);
+    this.checkIndex();
+    if (this.policy.sentCode && this.currentPass) this.keepCode(this.policy.sentCode, this.currentPass);
     this.out.byte(Tag.END);
+  }
+
+  /** The user's own code may have state that changes from one result to the next, so it is sent each time. */
+  private keepCode(sentCode: SentCode, { packageCode, hasOwnCode }: Pass): void {
+    if (hasOwnCode) return;
+    for (const value of packageCode) {
+      const id = this.seen.get(value);
+      const isKept = id === undefined || this.keptCode.has(value) || sentCode.numberOf(value) !== undefined;
+      const number = isKept ? undefined : sentCode.offer(value);
+      if (number === undefined) continue;
+      this.keptCode.set(value, number);
+      this.out.byte(Tag.KEEP_CODE);
+      this.out.count(number);
+      this.out.count(id as number);
+    }
   }
 
   private findWayRound(error: unknown): boolean {

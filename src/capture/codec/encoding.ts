@@ -6,6 +6,7 @@ import { packageRoot } from '../modules/ownership';
 import { Refusal, type Spot } from '../refusal';
 import { Detours, type Escape, RESTART } from './detours';
 import type { Loan } from './loan';
+import type { SentCode } from './sent-code';
 import { Met, type Table } from './table';
 import * as Tag from './tags';
 import type { Crossing, Trail } from './trail';
@@ -52,6 +53,8 @@ export interface Policy {
   loan?: Loan;
   /** Gets the objects of the table and the loan that are written with a copy. */
   returned?: Set<unknown>;
+  /** For a result. */
+  sentCode?: SentCode;
   /** Whether the table's objects, and the loan's, are known not to have changed since they were sent. */
   trustsTable?: boolean;
   /** Adds a class, symbol or promise to the plan, so that it is sent once and keeps its identity. */
@@ -62,6 +65,8 @@ export interface Policy {
   making?: number;
   /** Whether what the user's modules export crosses by reference, as with packages. */
   importOwn?: boolean;
+  /** Whether a large object may cross as only the members that the code uses. */
+  narrows?: boolean;
   sharesMemory?: boolean;
   /** Whether the packet may be sent later, after the buffers in it have changed. */
   copiesBytes?: boolean;
@@ -105,6 +110,9 @@ export class Pass extends Met {
   /** Write the contents of the objects that were left hollow. */
   readonly postponed: (() => void)[] = [];
   readonly warnings: [message: string, code: string][] = [];
+  /** The functions of packages, and the prototypes with methods, that a result holds. */
+  readonly packageCode = new Set<object>();
+  hasOwnCode = false;
   hasInstances = false;
 }
 
@@ -112,6 +120,8 @@ export abstract class Encoding {
   readonly out = new Writer();
   /** The objects, symbols and long strings of the current value, numbered as the decoder will number them. */
   seen = new Map<unknown, number>();
+  /** The code that this packet has given a number to. */
+  readonly keptCode = new Map<unknown, number>();
   escape: Escape | undefined;
   /** The object of the table or the loan whose copy is about to be written. */
   copying: unknown;

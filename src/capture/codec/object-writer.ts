@@ -19,6 +19,12 @@ import * as Tag from './tags';
 
 const { types } = builtin('util');
 
+function hasCode(prototype: object): boolean {
+  return Object.values(Object.getOwnPropertyDescriptors(prototype)).some(
+    ({ get, value }) => get || typeof value === 'function',
+  );
+}
+
 export function writePrototype(encoder: Encoding, prototype: object | null): void {
   const { promote } = encoder.policy;
   const isOfRuntime = prototype === null || isBuiltin(prototype);
@@ -27,6 +33,14 @@ export function writePrototype(encoder: Encoding, prototype: object | null): voi
     promote(prototype);
     throw RESTART;
   }
+  const isNew = encoder.policy.sentCode && !isOfRuntime && !encoder.has(prototype) && !types.isProxy(prototype);
+  if (
+    isNew &&
+    !encoder.pass.fixed.has(prototype) &&
+    !encoder.policy.sentCode?.numberOf(prototype) &&
+    hasCode(prototype)
+  )
+    encoder.pass.packageCode.add(prototype);
   encoder.writeUnder('__proto__', prototype);
   if (!isOfRuntime) encoder.pass.fixed.add(prototype);
 }

@@ -30,6 +30,8 @@ export class Table extends Met {
   readonly cells: object[] = [];
   /** In a worker: each may find that an item's error comes from something which the plan had to leave behind. */
   readonly causes: ((error: unknown) => Error | undefined)[] = [];
+  /** What packages hold, by the addresses that results have had. */
+  readonly resolved = new Map<string, unknown>();
   readonly patches = new Patches();
   /** Called when a worker starts to wait for a captured promise. */
   onWait: (() => void) | undefined;

@@ -39,6 +39,7 @@ export const SETTLED = 44;
 export const LENT = 45;
 export const MAYBE_LENT = 46;
 export const MAYBE_EXTERNAL = 47;
+export const SENT_CODE = 48;
 
 /** After a value that is no primitive come any number of these steps, then `END`. */
 export const END = 0;
@@ -51,6 +52,7 @@ export const CODE = 35;
 export const SUPPLY = 36;
 export const UNSET = 37;
 export const WATCH = 38;
+export const KEEP_CODE = 39;
 
 /** A property's flags. */
 export const ENUMERABLE = 1;

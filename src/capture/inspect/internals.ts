@@ -2,7 +2,7 @@
 import type { Debugger, Runtime } from 'node:inspector';
 import { upsert } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
-import { inspector, noInspector } from './session';
+import { inspector, noInspector, untilReleased } from './session';
 
 export interface Scope {
   /** Such as `Module`, `Block` or `Closure (outer)`. */
@@ -38,8 +38,14 @@ function slotValues(value: object, names: string[]): unknown[] | undefined {
   return slots.every((remote) => remote !== undefined) ? inspector().valuesOf(slots) : undefined;
 }
 
+const BATCH = 128;
+
 /** Costs a third less for each function than `internalsOf` does. */
 export function internalsOfAll(functions: object[]): FunctionInternals[] {
+  if (functions.length > BATCH)
+    return Array.from({ length: Math.ceil(functions.length / BATCH) }, (_, at) =>
+      internalsOfAll(functions.slice(at * BATCH, (at + 1) * BATCH)),
+    ).flat();
   const ids = inspector().idsOf(functions);
   const all = functions.map((fn, at) => propertiesOf(fn, ids[at]));
   const lists = all.map((properties) => slot(properties, '[[Scopes]]') ?? { type: 'undefined' });
@@ -61,16 +67,11 @@ export function internalsOf(fn: object): FunctionInternals {
   return internalsOfAll([fn])[0];
 }
 
-let remembered: Map<object, FunctionInternals> | undefined;
+const remembered = untilReleased(() => new Map<object, FunctionInternals>());
 
-/** As `internalsOf`, but a function is read once until the inspector is released. No variable may change meanwhile. */
+/** As `internalsOf`, but a function is read once in a capture. */
 export function rememberedInternalsOf(fn: object): FunctionInternals {
-  if (!remembered)
-    inspector().onRelease(() => {
-      remembered = undefined;
-    });
-  remembered ??= new Map();
-  return upsert(remembered, fn, () => internalsOf(fn));
+  return upsert(remembered(), fn, () => internalsOf(fn));
 }
 
 /** Every function that is still alive. It takes a full collection of garbage. */

@@ -1,9 +1,13 @@
 import type { Debugger, Runtime, Session } from 'node:inspector';
-import { builtin } from '../../common/lazy';
+import { now, type Timer, timers } from '../../common/clock';
+import { builtin, upsert } from '../../common/lazy';
 import type { Bag } from '../../common/values';
 import { Refusal } from '../refusal';
 
 const GROUP = 'forkoff';
+/** Turning the debugger on walks the whole heap. So once it is needed twice within this time, it stays on as long. */
+const LINGER_MS = 3000;
+const MOST_SCRIPTS_WHILE_LINGERING = 50_000;
 
 export function noInspector(cause?: unknown): Refusal {
   return new Refusal(
@@ -23,7 +27,10 @@ class Inspector {
   private shelfId: string | undefined;
   private holdsObjects = false;
   private readonly cleanups: (() => void)[] = [];
-  private debugging = false;
+  /** `lingering`: it is on, and skips every pause, in case the next call needs it too. */
+  private debugger: 'off' | 'on' | 'lingering' = 'off';
+  private lastDebugged = Number.NEGATIVE_INFINITY;
+  private lingerTimer: Timer | undefined;
   /** By id, the scripts that the debugger has listed. The list is complete while it is on. */
   readonly scripts = new Map<string, Debugger.ScriptParsedEventDataType>();
 
@@ -73,10 +80,12 @@ class Inspector {
 
   /** Turns the debugger on until the inspector is released. The first time costs 25 ms or more. */
   debug(): void {
-    if (this.debugging) return;
-    this.scripts.clear();
-    this.post('Debugger.enable');
-    this.debugging = true;
+    if (this.debugger === 'lingering') this.post('Debugger.setSkipAllPauses', { skip: false });
+    else if (this.debugger === 'off') {
+      this.scripts.clear();
+      this.post('Debugger.enable', { maxScriptsCacheSize: 0 });
+    }
+    this.debugger = 'on';
   }
 
   idOf(value: object): string {
@@ -121,10 +130,24 @@ class Inspector {
   release(): void {
     while (this.cleanups.length > 0) this.cleanups.pop()?.();
     if (this.holdsObjects) this.post('Runtime.releaseObjectGroup', { objectGroup: GROUP });
-    if (this.debugging) this.post('Debugger.disable');
     this.holdsObjects = false;
     this.shelfId = undefined;
-    this.debugging = false;
+    if (this.debugger !== 'on') return;
+    timers.clearTimeout(this.lingerTimer);
+    const isFrequent = now() - this.lastDebugged < LINGER_MS && this.scripts.size < MOST_SCRIPTS_WHILE_LINGERING;
+    this.lastDebugged = now();
+    if (!isFrequent) {
+      this.stopDebugging();
+      return;
+    }
+    this.post('Debugger.setSkipAllPauses', { skip: true });
+    this.debugger = 'lingering';
+    this.lingerTimer = timers.setTimeout(() => this.stopDebugging(), LINGER_MS).unref();
+  }
+
+  private stopDebugging(): void {
+    this.post('Debugger.disable');
+    this.debugger = 'off';
   }
 
   private callOnBox(functionDeclaration: string, args?: Runtime.CallArgument[]): Runtime.CallFunctionOnReturnType {
@@ -145,10 +168,19 @@ export function inspector(): Inspector {
   }
 }
 
+const kept = new Map<unknown, unknown>();
+
+/** Keeps the value of `make` for as long as one capture lasts. None of the program's own code runs meanwhile. */
+export function untilReleased<T>(make: () => T): () => T {
+  return () => upsert(kept, make, make) as T;
+}
+
 let holds = 0;
 
 export function releaseInspector(): void {
-  if (holds === 0) current?.release();
+  if (holds > 0) return;
+  if (kept.size > 0) kept.clear();
+  current?.release();
 }
 
 /** Puts releasing off until `act` is over, so that many values can share one turn of the debugger. */

@@ -1,5 +1,5 @@
 import { compileAs } from '../../common/dependency';
-import { builtin } from '../../common/lazy';
+import { builtin, upsert } from '../../common/lazy';
 import { codeOf } from '../../common/values';
 import { importModule } from '../../load/chunks';
 import { withCompileCache } from '../../load/packages';
@@ -7,12 +7,15 @@ import { ownExports } from '../builtins/catalog';
 import { hidden, rarelyHeld } from '../builtins/hidden';
 import type { AddressStart, ModuleFile } from './externals';
 
+const namespaces = new Map<string, unknown>();
+
 /**
  * A module's exports, synchronously. An ES module comes from the cache that `import` uses: a plain `require`
  * would go through hooks such as tsx's, which make a second, CommonJS copy.
  */
 export function loadFile({ file, esm }: ModuleFile): unknown {
-  return esm ? compileAs(file, builtin('fs').readFileSync(file, 'utf8'), 'module') : require(file);
+  if (!esm) return require(file);
+  return upsert(namespaces, file, () => compileAs(file, builtin('fs').readFileSync(file, 'utf8'), 'module'));
 }
 
 export function loadOrigin(origin: AddressStart): unknown {
@@ -30,22 +33,26 @@ export function loadedCommonJs(): string[] {
 
 /**
  * Loads files in the order that the caller did. If one that fails is really needed, following an address reports it.
- * Gives a promise if one had to be imported: on Node 20, only that takes its own imports through the loader's hooks.
+ * Stops at one that must be imported, and gives its position: on Node 20, only `import` takes a file's own imports
+ * through the loader's hooks.
  */
-export function loadAll(
-  modules: ModuleFile[],
-  relocate: (file: string) => string = (file) => file,
-): Promise<void> | undefined {
-  return withCompileCache(() => {
-    for (const [at, { file, esm }] of modules.entries()) {
+export function loadWhileSynchronous(modules: ModuleFile[], relocate = (file: string): string => file): number {
+  return withCompileCache(() =>
+    modules.findIndex(({ file, esm }) => {
       try {
         loadFile({ file: relocate(file), esm });
+        return false;
       } catch (error) {
-        if (!esm || codeOf(error) !== 'ERR_MODULE_NOT_FOUND') continue;
-        const rest = (): Promise<void> | undefined => loadAll(modules.slice(at + 1), relocate);
-        return importModule(builtin('url').pathToFileURL(relocate(file)).href).then(rest, rest);
+        return esm && codeOf(error) === 'ERR_MODULE_NOT_FOUND';
       }
-    }
-    return undefined;
-  });
+    }),
+  );
+}
+
+/** Gives a promise if a file had to be imported. */
+export function loadAll(modules: ModuleFile[], relocate = (file: string): string => file): Promise<void> | undefined {
+  const at = loadWhileSynchronous(modules, relocate);
+  if (at < 0) return undefined;
+  const rest = (): Promise<void> | undefined => loadAll(modules.slice(at + 1), relocate);
+  return importModule(builtin('url').pathToFileURL(relocate(modules[at].file)).href).then(rest, rest);
 }

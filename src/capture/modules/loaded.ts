@@ -2,12 +2,10 @@
 
 import { builtin, cached, upsert } from '../../common/lazy';
 import { listScripts } from '../inspect/scripts';
-import { inspector } from '../inspect/session';
+import { untilReleased } from '../inspect/session';
 import type { ModuleFile } from './externals';
 import { loadedCommonJs } from './load';
 import { installedRoot, isOfRunner, manifestOf, packageName, packageRoot } from './ownership';
-
-let known: { modules: ModuleFile[]; packages: Map<string, ModuleFile[]> } | undefined;
 
 function listModules(withEsm: boolean): ModuleFile[] {
   const scripts = withEsm ? listScripts().sort((a, b) => Number(a.id) - Number(b.id)) : [];
@@ -17,19 +15,15 @@ function listModules(withEsm: boolean): ModuleFile[] {
   return [...new Set([...esm, ...loadedCommonJs()])].map((file) => ({ file, esm: esm.has(file) }));
 }
 
-/** One listing serves until the inspector is released. */
-function listing(): NonNullable<typeof known> {
-  if (known) return known;
-  known = { modules: listModules(true), packages: new Map() };
-  inspector().onRelease(() => {
-    known = undefined;
-  });
-  for (const module of known.modules) {
+const listing = untilReleased(() => {
+  const modules = listModules(true);
+  const packages = new Map<string, ModuleFile[]>();
+  for (const module of modules) {
     const root = installedRoot(module.file);
-    if (root) upsert(known.packages, root, () => []).push(module);
+    if (root) upsert(packages, root, () => []).push(module);
   }
-  return known;
-}
+  return { modules, packages, byFile: new Map(modules.map((module) => [module.file, module])) };
+});
 
 /** Each comes before those that it imported. Listing the ES modules takes the debugger. */
 export function loadedModules(withEsm: boolean): ModuleFile[] {
@@ -37,7 +31,7 @@ export function loadedModules(withEsm: boolean): ModuleFile[] {
 }
 
 export function loadedModule(file: string): ModuleFile | undefined {
-  return loadedModules(true).find((module) => module.file === file);
+  return listing().byFile.get(file);
 }
 
 /** By the folder of each package. */

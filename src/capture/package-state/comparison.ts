@@ -17,6 +17,8 @@ import { Rules } from './rules';
 
 const EMPTY = [tokenOf(undefined), tokenOf(null)];
 
+const pairings = new WeakMap<FreshImport, Pairing>();
+
 export class Comparison {
   readonly pairs: Map<unknown, Pair>;
   readonly installed: Set<unknown>;
@@ -31,12 +33,15 @@ export class Comparison {
   /** `isNamed` says whether the user's own code has a word, which decides only whether a loss is warned of. */
   constructor(
     readonly request: ImportRequest,
-    private readonly fresh: FreshImport,
+    readonly fresh: FreshImport,
     private readonly isNamed: (word: string) => boolean,
   ) {
     const apart = fenceOf(request);
-    for (;;) {
-      const pairing = new Pairing(fresh.description, apart);
+    let kept = pairings.get(fresh);
+    if (kept?.isCurrent() === false) kept = undefined;
+    for (; ; kept = undefined) {
+      const pairing = kept ?? new Pairing(fresh.description, apart);
+      pairings.set(fresh, pairing);
       this.pairs = pairing.byValue;
       this.installed = installedAtImport(pairing);
       const found = [...differencesOf(pairing), ...changedGlobals(this.installed, request)];

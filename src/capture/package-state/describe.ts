@@ -13,7 +13,7 @@ import { FENCED, OutlineReader, tokenOf } from './outline';
 
 class Describer {
   private readonly scopes = new ScopeDescriber((value) => this.tokenFor(value));
-  readonly description: Description = { roots: [], nodes: [], scopes: this.scopes.described };
+  readonly description: Omit<Description, 'load'> = { roots: [], nodes: [], scopes: this.scopes.described };
   private readonly reader = new OutlineReader();
   private readonly ids = new Map<unknown, number>();
   private readonly unread: (object | symbol)[] = [];
@@ -30,7 +30,7 @@ class Describer {
     if (typeof id === 'number') this.description.roots.push([address, id]);
   }
 
-  finish(): Description {
+  finish(): Omit<Description, 'load'> {
     while (this.unread.length > 0) {
       this.readAll();
       this.scopes.addTo(this.functions);
@@ -109,5 +109,5 @@ export function describe(
   if (request.fenced.length === 0)
     for (const key of Reflect.ownKeys(globalThis)) if (!before.has(key)) addMember(globalThis, key);
   if (request.withStubs) for (const { holder, key } of allStubs()) addMember(holder, key);
-  return describer.finish();
+  return { load: request.load, ...describer.finish() };
 }

@@ -28,6 +28,8 @@ export interface DescribedScope {
 }
 
 export interface Description {
+  /** The files, in the order in which they were loaded. */
+  load: ModuleFile[];
   roots: [address: Address, node: number][];
   nodes: DescribedNode[];
   scopes: DescribedScope[];

@@ -1,5 +1,6 @@
 // Some packages keep their registry on the global object, so that all their copies share it.
 
+import { cached } from '../../common/lazy';
 import { ownValue } from '../../common/values';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
 import type { ModuleFile } from '../modules/externals';
@@ -35,6 +36,8 @@ function settingOf(key: string | symbol): RegExp | undefined {
   return name ? new RegExp(`['"\`]${literally(name)}`) : undefined;
 }
 
+const setters = new Map<string, boolean>();
+
 /** The globals that the compared files set, and that a fresh import lacks or has otherwise. */
 export function changedGlobals(installed: Set<unknown>, { load, compared, fenced }: ImportRequest): Change[] {
   // The description has no globals then, since a package that is left as imported may have added them.
@@ -44,7 +47,9 @@ export function changedGlobals(installed: Set<unknown>, { load, compared, fenced
     if (LANGUAGE_GLOBALS.has(key as string) || NODE_GLOBALS.has(key as string)) return [];
     const value = ownValue(globalThis, key);
     const setting = typeof value === 'object' && !installed.has(value) ? settingOf(key) : undefined;
-    const setter = setting && modules.find(({ file }) => setting.test(textOf(file)));
+    const setter =
+      setting &&
+      modules.find(({ file }) => cached(setters, `${String(key)} ${file}`, () => setting.test(textOf(file))));
     if (!setter) return [];
     const holder = { id: -1, value: globalThis, outline: FENCED, origin: { ...setter, via: 'global' }, depth: 0 };
     return [{ kind: 'property', key: keyStep(key), id: `global ${slotKey(key)}`, holder, value, was: [] }];

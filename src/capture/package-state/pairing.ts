@@ -27,7 +27,6 @@ export interface PairedScope {
 
 /** How far an element is looked for, in a list that has had others put before it. */
 const SHIFT = 16;
-const BATCH = 64;
 
 export class Pairing {
   readonly byValue = new Map<unknown, Pair>();
@@ -59,6 +58,22 @@ export class Pairing {
     }
     this.settle();
     while (this.offerWeakValues());
+  }
+
+  /** Whether all that was paired holds what it did, so that pairing again would give the same. That takes half the time. */
+  isCurrent(): boolean {
+    const reader = new OutlineReader();
+    for (const { value, outline } of this.byValue.values()) {
+      const { slots, values, list } = reader.read(value as object);
+      if (!areSame(slots, outline.slots) || !areSame(values, outline.values) || !areSame(list, outline.list))
+        return false;
+    }
+    const anchors = [...new Set(this.scopes.map(({ anchor }) => anchor.value as object))];
+    const chains = new Map(internalsOfAll(anchors).map(({ scopes }, at) => [anchors[at] as unknown, scopes]));
+    return this.scopes.every(({ id, anchor, level, values }) => {
+      const scope = chains.get(anchor.value)?.at(-1 - level) as Scope;
+      return this.description.scopes[id].names.every((name, at) => Object.is(readVariable(scope, name), values[at]));
+    });
   }
 
   isSame(token: Token | undefined, value: unknown): boolean {
@@ -198,11 +213,8 @@ export class Pairing {
       if (ids.length > 0) (ids.every(isClaimed) ? deferred : batch).push(anchor);
       for (const id of ids) claimed.add(id);
     }
-    for (let start = 0; start < batch.length; start += BATCH) {
-      const some = batch.slice(start, start + BATCH);
-      for (const [at, { scopes }] of internalsOfAll(some.map(({ value }) => value as object)).entries())
-        this.pairScopes(some[at], scopes.toReversed());
-    }
+    for (const [at, { scopes }] of internalsOfAll(batch.map(({ value }) => value as object)).entries())
+      this.pairScopes(batch[at], scopes.toReversed());
     for (const anchor of deferred) this.anchors.push(anchor);
   }
 
@@ -235,6 +247,12 @@ export class Pairing {
     this.settle();
     return this.byValue.size > size;
   }
+}
+
+function areSame(a: unknown[] = [], b: unknown[] = []): boolean {
+  if (a.length !== b.length) return false;
+  for (let at = 0; at < a.length; at++) if (!Object.is(a[at], b[at])) return false;
+  return true;
 }
 
 /** Gives where a slot is, mostly at the position that it has in the description. */

@@ -3,6 +3,7 @@
 // A first try at encoding only finds out which packages those are. Then one fresh import serves for them all, and the
 // encoding starts again.
 
+import { now } from '../../common/clock';
 import { context } from '../../common/context';
 import { debug } from '../../common/debug';
 import { once, upsert } from '../../common/lazy';
@@ -24,7 +25,9 @@ import { writeUnset } from './unset';
 
 export interface PackageOptions {
   /** Without it, every package is left as imported. */
-  importAfresh?(request: ImportRequest): FreshImport;
+  importAfresh?(request: ImportRequest, onOrder: (files: ModuleFile[]) => void): FreshImport;
+  /** Has workers load these while the caller goes on capturing. */
+  preload?(files: ModuleFile[]): void;
   /** The sources of the functions that workers run for themselves. */
   exempt: string[];
   /** The packages that `setup` uses. */
@@ -40,6 +43,9 @@ interface Group {
   /** Whether a segment of the plan holds it. */
   isSent: boolean;
 }
+
+/** By the source of `fn`. */
+const lastReached = new Map<string, string[]>();
 
 export class PlanPackages implements PackageView {
   /** The packages that the plan's values come from. */
@@ -57,6 +63,8 @@ export class PlanPackages implements PackageView {
   /** By package, a loss that must be told of at once, since a worker would not notice its use. */
   private readonly unwatched = new Map<string, string>();
   version = 0;
+  /** The time that `settle` has taken. */
+  ms = 0;
 
   constructor(private readonly options: PackageOptions) {}
 
@@ -115,7 +123,19 @@ export class PlanPackages implements PackageView {
     if (!isKnown) this.pending.set(root, mustCompare);
   }
 
+  /** Spares the first try, for a function whose last plan reached packages. It will most likely reach the same. */
+  expectAsBefore(): void {
+    for (const root of lastReached.get(this.options.exempt[0]) ?? []) this.pending.set(root, false);
+    if (this.isPending) this.settle();
+  }
+
   settle(): void {
+    const began = now();
+    this.addGroup();
+    this.ms += now() - began;
+  }
+
+  private addGroup(): void {
     const met = [...this.pending];
     this.pending.clear();
     this.version++;
@@ -127,13 +147,15 @@ export class PlanPackages implements PackageView {
       if (error instanceof Refusal) return;
       throw error;
     }
-    const files = loadedModules(true).filter((module) => roots.has(installedRoot(module.file) as string));
+    const loaded = loadedModules(true).filter((module) => roots.has(installedRoot(module.file) as string));
     const comparison = this.compare(
       roots,
-      files,
+      loaded,
       met.flatMap(([root, must]) => (must ? root : [])),
     );
     const compared = new Set(comparison?.request.compared);
+    const files = comparison?.fresh.description.load ?? loaded;
+    this.preload(files);
     const isReplaced = (group: Group): boolean =>
       !group.isSent &&
       [...group.roots].every((root) => roots.has(root)) &&
@@ -173,6 +195,11 @@ export class PlanPackages implements PackageView {
     return new Set([...roots].filter(isTouched).flatMap((root) => [...graph.closureOf(root)]));
   }
 
+  /** A stub's original is looked up in a worker before a package can replace it, so with stubs the packages must wait. */
+  private readonly preload = (files: ModuleFile[]): void => {
+    if (this.groups.length === 0 && allStubs().length === 0) this.options.preload?.(files);
+  };
+
   private compare(roots: Set<string>, load: ModuleFile[], forced: string[]): Comparison | undefined {
     const { importAfresh, usedBySetup } = this.options;
     const touched = importAfresh ? this.touchedAmong(roots, forced) : new Set<string>();
@@ -186,7 +213,11 @@ export class PlanPackages implements PackageView {
     if (compared.length === 0) return undefined;
     const request = { load, compared, fenced, withStubs: allStubs().length > 0 };
     try {
-      return new Comparison(request, importAfresh(request), (word) => this.own().sourcesWith(word).length > 0);
+      return new Comparison(
+        request,
+        importAfresh(request, this.preload),
+        (word) => this.own().sourcesWith(word).length > 0,
+      );
     } catch (error) {
       this.warnings.push(
         `forkoff could not compare ${compared.slice(0, 3).map(packageName).join(', ')} with a fresh import (${error instanceof Refusal ? error.what : messageOf(error)}), so workers get it as imported.\n` +
@@ -229,6 +260,8 @@ export class PlanPackages implements PackageView {
     const warnings = [...this.warnings.splice(0), ...this.unwatched.values()];
     this.unwatched.clear();
     for (const root of pass.reached) this.reached.add(root);
+    if (lastReached.size > 100) lastReached.clear();
+    if (this.options.exempt[0]) lastReached.set(this.options.exempt[0], [...pass.reached]);
     for (const group of groups) {
       group.isSent = true;
       if (debug)

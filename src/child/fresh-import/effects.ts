@@ -4,6 +4,7 @@ import type { ModuleFile } from '../../capture/modules/externals';
 import { builtin } from '../../common/lazy';
 import { endTrees } from '../../common/process-tree';
 import type { AnyFunction } from '../../common/values';
+import { cacheFolder } from '../../load/cache-folder';
 import type { ImportInputs } from '../../wire/settings';
 import { beforeCall, beforeSpawn, bindingOf } from '../bindings';
 import { watchPrograms } from '../programs';
@@ -44,7 +45,8 @@ export class Effects {
   /** What the import has read so far, besides its own files. */
   stop(): Omit<ImportInputs, 'readsArguments'> {
     const own = new Set(this.modules.map(({ file }) => file));
-    const isOther = (path: string): boolean => !own.has(path) && !path.startsWith(__dirname);
+    const isOther = (path: string): boolean =>
+      !own.has(path) && !path.startsWith(__dirname) && !path.startsWith(cacheFolder() ?? __dirname);
     const { startsPrograms } = this;
     return { opened: [...this.opened].filter(isOther), lookedFor: [...this.lookedFor].filter(isOther), startsPrograms };
   }
