@@ -15,6 +15,7 @@ const CHUNKS = {
   base: ['common', 'wire', 'objects', 'capture', 'writes'],
   call: ['options', 'schedule', 'iterable', 'backends', 'display', 'pool'],
   child: ['child'],
+  objects: ['capture/codec/objects', 'capture/modules', 'capture/builtins/addresses'],
   closures: ['capture/closure', 'capture/classes', 'capture/compile'],
   syntax: ['syntax', 'capture/source', 'writes/syntax'],
   packages: ['capture/package-state'],

@@ -1,7 +1,7 @@
 // Starts a process that only imports some packages, to compare the caller's with. The caller waits for it, since a
 // snapshot is taken at once, and so its answer is kept for later calls and later runs.
 
-import type { ModuleFile } from '../capture/modules/externals';
+import type { ModuleFile } from '../capture/externals';
 import { packageName } from '../capture/modules/ownership';
 import type { Description, FreshImport, ImportRequest } from '../capture/package-state/description';
 import { debug } from '../common/debug';

@@ -6,10 +6,10 @@ import { agentWatch, changedSettings, replacedAgents, settingSwap } from './buil
 import { STUB_LEFT } from './builtins/stubs';
 import type { Decoder } from './codec/decoder';
 import type { Setting } from './codec/decoding';
+import { findPlaces } from './codec/objects/unmade';
 import { Table } from './codec/table';
-import { findPlaces } from './codec/unmade';
 import type { Packet } from './codec/writer';
-import type { ModuleFile } from './modules/externals';
+import type { ModuleFile } from './externals';
 import { loadAll } from './modules/load';
 import { Refusal } from './refusal';
 import type { ArrowScript } from './self-contained';

@@ -2,10 +2,10 @@
 
 import type { Names } from '../capture/codec/encoding';
 import type { Table } from '../capture/codec/table';
+import { externals, isBuiltin, stepsTo } from '../capture/externals';
 import { listScripts } from '../capture/inspect/scripts';
 import { holdingInspector } from '../capture/inspect/session';
 import { labelOf } from '../capture/modules/address';
-import { externals, isBuiltin, stepsTo } from '../capture/modules/externals';
 import { locate } from '../capture/modules/locate';
 import { installedRoot } from '../capture/modules/ownership';
 import { indexHomeOf, indexPackage, indexScopesOf } from '../capture/modules/packages';

@@ -1,5 +1,5 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
-import type { ModuleFile } from '../capture/modules/externals';
+import type { ModuleFile } from '../capture/externals';
 import type { Description, ImportRequest } from '../capture/package-state/description';
 import type { WriteSettings } from '../writes/notes';
 

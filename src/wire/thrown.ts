@@ -2,7 +2,7 @@
 
 import type { Setting } from '../capture/codec/decoding';
 import type { Policy } from '../capture/codec/encoding';
-import { isError } from '../capture/codec/error-parts';
+import { isError } from '../capture/codec/objects/error-parts';
 import type { Packet } from '../capture/codec/writer';
 import { Refusal } from '../capture/refusal';
 import { decoderFor, encoderFor } from '../capture/transfer';

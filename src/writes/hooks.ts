@@ -4,7 +4,7 @@ import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../capture/builtins/global-names
 import type { CodeHooks } from '../capture/closure/hooks';
 import type { FunctionRecord } from '../capture/closure/record';
 import { linksOf, spotOf } from '../capture/codec/trail';
-import { externals, isBuiltin } from '../capture/modules/externals';
+import { externals, isBuiltin } from '../capture/externals';
 import { builtin, cached } from '../common/lazy';
 import { isNative, isObject } from '../common/values';
 import { keptFor } from '../load/text-cache';

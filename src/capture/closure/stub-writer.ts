@@ -3,16 +3,16 @@
 
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, isObject, ownValue, wordsIn } from '../../common/values';
-import { indexBuiltins, indexByLooks, indexLazyBuiltins } from '../builtins/catalog';
+import { indexBuiltins, indexByLooks, indexLazyBuiltins } from '../builtins/addresses/catalog';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
 import { allStubs, globalStub, globalStubs, moduleStubs, STUB_LEFT, type Stub } from '../builtins/stubs';
 import type { Encoding } from '../codec/encoding';
-import { writeProperty } from '../codec/object-writer';
+import { writeProperty } from '../codec/objects/object-writer';
+import { writeWatch } from '../codec/objects/watch';
 import * as Tag from '../codec/tags';
-import { writeWatch } from '../codec/watch';
+import { isBuiltin } from '../externals';
 import { rememberedInternalsOf } from '../inspect/internals';
 import { listedScript } from '../inspect/scripts';
-import { isBuiltin } from '../modules/externals';
 import { isOfRunner, packageRoot } from '../modules/ownership';
 
 /** A fake clock moves only when the caller moves it, so in a worker what waits for it would wait for ever. */

@@ -7,7 +7,7 @@ import { chainFrom, makerOf } from '../../objects/prototypes';
 import { privateFacts } from '../classes/access';
 import type { Detours } from '../codec/detours';
 import { keyOf, linksOf, type Trail } from '../codec/trail';
-import { isBuiltin } from '../modules/externals';
+import { isBuiltin } from '../externals';
 
 /** Past this many, the value is refused: each costs another try. */
 const MOST_LEFT_OUT = 64;

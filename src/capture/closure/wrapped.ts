@@ -1,7 +1,7 @@
 // Functions that the runtime made out of others.
 import { type AnyFunction, isNative, ownValue } from '../../common/values';
 import type { Encoding } from '../codec/encoding';
-import { isAlreadyWritten, writeProperties } from '../codec/object-writer';
+import { isAlreadyWritten, writeProperties } from '../codec/objects/object-writer';
 import * as Tag from '../codec/tags';
 import { boundParts, hasVariable, internalsOf, readVariable } from '../inspect/internals';
 import type { Whereabouts } from '../modules/locate';

@@ -5,15 +5,15 @@ import { type AnyFunction, deferred, isObject, noop } from '../../common/values'
 import { makerOf } from '../../objects/prototypes';
 import { releaseInspector } from '../inspect/session';
 import { Refusal } from '../refusal';
-import { capturedPromise } from './captured-promise';
 import { type CodeReader, Decoding, type Setting, unknownTag } from './decoding';
 import { standsFor } from './loan';
-import { readObject, readProperty } from './object-reader';
+import { capturedPromise } from './objects/captured-promise';
+import { readObject, readProperty } from './objects/object-reader';
+import { trapFor } from './objects/trap';
+import { Homecoming, isSameThroughout } from './objects/unchanged';
+import { Unmade } from './objects/unmade';
 import { type Builder, builderFor } from './shapes';
 import * as Tag from './tags';
-import { trapFor } from './trap';
-import { Homecoming, isSameThroughout } from './unchanged';
-import { Unmade } from './unmade';
 import type { Packet } from './writer';
 
 /** A short array is grown, so that V8 knows it has no holes. For a long one, growing costs more than that saves. */

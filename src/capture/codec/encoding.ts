@@ -1,7 +1,7 @@
 // The state of an encoder, which the writers of each kind of value share.
 
 import type { AnyFunction } from '../../common/values';
-import { type External, externalOf, externals } from '../modules/externals';
+import { type External, externalOf, externals } from '../externals';
 import { packageRoot } from '../modules/ownership';
 import { Refusal, type Spot } from '../refusal';
 import { Detours, type Escape, RESTART } from './detours';

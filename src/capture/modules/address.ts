@@ -2,8 +2,8 @@
 
 import { builtin, upsert } from '../../common/lazy';
 import { messageOf } from '../../common/values';
+import { type Address, type AddressStart, type External, type Step, signatureOf, stepsTo } from '../externals';
 import { Refusal } from '../refusal';
-import { type Address, type AddressStart, type External, type Step, signatureOf, stepsTo } from './externals';
 import { loadOrigin } from './load';
 import { installedRoot, manifestOf } from './ownership';
 import { Follower } from './steps';

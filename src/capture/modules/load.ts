@@ -3,9 +3,9 @@ import { builtin, upsert } from '../../common/lazy';
 import { codeOf } from '../../common/values';
 import { importModule } from '../../load/chunks';
 import { withCompileCache } from '../../load/packages';
-import { ownExports } from '../builtins/catalog';
-import { hidden, rarelyHeld } from '../builtins/hidden';
-import type { AddressStart, ModuleFile } from './externals';
+import { ownExports } from '../builtins/addresses/catalog';
+import { hidden, rarelyHeld } from '../builtins/addresses/hidden';
+import type { AddressStart, ModuleFile } from '../externals';
 
 const namespaces = new Map<string, unknown>();
 

@@ -2,12 +2,18 @@
 
 import { builtin } from '../../common/lazy';
 import { isBound, isNative } from '../../common/values';
-import { indexBuiltins, indexByLooks, indexCore, indexLazyBuiltins, indexOwnExports } from '../builtins/catalog';
+import {
+  indexBuiltins,
+  indexByLooks,
+  indexCore,
+  indexLazyBuiltins,
+  indexOwnExports,
+} from '../builtins/addresses/catalog';
+import { searchBuiltins, searchDisplaced } from '../builtins/addresses/search';
 import { isGenuine, runtimeScripts } from '../builtins/genuine';
-import { searchBuiltins, searchDisplaced } from '../builtins/search';
+import { externals, isBuiltin, namedModules } from '../externals';
 import { type FunctionInternals, rememberedInternalsOf } from '../inspect/internals';
 import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
-import { externals, isBuiltin, namedModules } from './externals';
 import { packageRoot } from './ownership';
 import { indexModule, indexPackage } from './packages';
 

@@ -4,15 +4,6 @@ import { builtin, upsert } from '../../common/lazy';
 import { type Bag, isNative, isObject, ownValue } from '../../common/values';
 import { isWeak } from '../../objects/contents';
 import {
-  type FunctionInternals,
-  internalsOf,
-  readVariable,
-  rememberedInternalsOf,
-  type Scope,
-  UNINITIALIZED,
-} from '../inspect/internals';
-import type { Script } from '../inspect/scripts';
-import {
   type Address,
   type External,
   externalAt,
@@ -21,7 +12,16 @@ import {
   type ModuleFile,
   remember,
   rememberRoot,
-} from './externals';
+} from '../externals';
+import {
+  type FunctionInternals,
+  internalsOf,
+  readVariable,
+  rememberedInternalsOf,
+  type Scope,
+  UNINITIALIZED,
+} from '../inspect/internals';
+import type { Script } from '../inspect/scripts';
 import { loadFile } from './load';
 import { loadedModules, loadedPackages } from './loaded';
 import { installedRoot } from './ownership';

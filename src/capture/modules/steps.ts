@@ -3,8 +3,8 @@
 import { builtin, upsert } from '../../common/lazy';
 import { type Bag, isObject } from '../../common/values';
 import { entriesOf } from '../../objects/contents';
+import type { Address, AddressStart, Key, Step } from '../externals';
 import { boundParts, internalsOf, privateFieldsOf, proxyParts, readVariable, type Scope } from '../inspect/internals';
-import type { Address, AddressStart, Key, Step } from './externals';
 
 export function keyStep(key: string | symbol): Key {
   if (typeof key === 'string') return key;

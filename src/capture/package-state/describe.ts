@@ -3,7 +3,7 @@
 import { upsert } from '../../common/lazy';
 import { isWeak, weakEntry } from '../../objects/contents';
 import { allStubs } from '../builtins/stubs';
-import { type Address, externals, type Step, stepsTo } from '../modules/externals';
+import { type Address, externals, type Step, stepsTo } from '../externals';
 import { loadFile } from '../modules/load';
 import { installedRoot } from '../modules/ownership';
 import { keyStep } from '../modules/steps';

@@ -1,8 +1,8 @@
 // Lists the places in which paired objects and scopes differ from the description.
 
 import { weakEntry } from '../../objects/contents';
+import type { Key, ModuleFile, Step } from '../externals';
 import { UNINITIALIZED } from '../inspect/internals';
-import type { Key, ModuleFile, Step } from '../modules/externals';
 import { installedRoot } from '../modules/ownership';
 import type { Token } from './description';
 import { BYTES, EXPORT, keyOfSlot, PART, PRIVATE, PROTOTYPE } from './outline';

@@ -3,7 +3,7 @@
 import { cached } from '../../common/lazy';
 import { ownValue } from '../../common/values';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
-import type { ModuleFile } from '../modules/externals';
+import type { ModuleFile } from '../externals';
 import { textOf } from '../modules/loaded';
 import { installedRoot } from '../modules/ownership';
 import { keyStep } from '../modules/steps';

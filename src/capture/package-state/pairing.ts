@@ -5,9 +5,9 @@
 import { builtin, once, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { weakEntry } from '../../objects/contents';
+import { type AddressStart, type External, externalAt, type Step, stepsTo } from '../externals';
 import { hasVariable, internalsOfAll, readVariable, type Scope } from '../inspect/internals';
 import { follower } from '../modules/address';
-import { type AddressStart, type External, externalAt, type Step, stepsTo } from '../modules/externals';
 import type { DescribedNode, Description, Token } from './description';
 import { DATA, FENCED, type Outline, OutlineReader, PART, slotKey, stepOfSlot, tokenOf } from './outline';
 

@@ -11,7 +11,7 @@ import { messageOf } from '../../common/values';
 import { allStubs } from '../builtins/stubs';
 import type { Encoding, PackageView, Pass } from '../codec/encoding';
 import { linksOf, spotOf, type Trail } from '../codec/trail';
-import type { External, ModuleFile } from '../modules/externals';
+import type { External, ModuleFile } from '../externals';
 import { loadedModules, PackageGraph, textOf } from '../modules/loaded';
 import { installedRoot, packageName } from '../modules/ownership';
 import { Refusal, type Spot } from '../refusal';

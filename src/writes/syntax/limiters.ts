@@ -2,7 +2,7 @@
 
 import type { FunctionRecord } from '../../capture/closure/record';
 import { linksOf } from '../../capture/codec/trail';
-import { isBuiltin } from '../../capture/modules/externals';
+import { isBuiltin } from '../../capture/externals';
 import { builtin } from '../../common/lazy';
 import { isObject, sourceOf } from '../../common/values';
 import { chainFrom, makerOf } from '../../objects/prototypes';

@@ -1,7 +1,7 @@
 // Stands in a worker for a value that could not be copied, and that no code seemed to use.
 
-import { CaptureError } from '../../common/errors';
-import type { Table } from './table';
+import { CaptureError } from '../../../common/errors';
+import type { Table } from '../table';
 
 export function trapFor(message: string, path: string, isFunction: boolean, table: Table): object {
   const spring = (): never => {

@@ -1,16 +1,16 @@
 // What an object's prototype says about how to copy it.
 
-import { context } from '../../common/context';
-import { once, upsert } from '../../common/lazy';
-import { isNative, ownValue } from '../../common/values';
-import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
-import { indexBuiltins, indexCore, indexLazyBuiltins } from '../builtins/catalog';
-import { hidden } from '../builtins/hidden';
-import { hasInstancePrivates } from '../classes/access';
-import { externals, isBuiltin } from '../modules/externals';
-import { locate } from '../modules/locate';
-import { indexScopesOf, seesWeakCollection } from '../modules/packages';
-import { Refusal } from '../refusal';
+import { context } from '../../../common/context';
+import { once, upsert } from '../../../common/lazy';
+import { isNative, ownValue } from '../../../common/values';
+import { type Class, chainFrom, makerOf } from '../../../objects/prototypes';
+import { indexBuiltins, indexCore, indexLazyBuiltins } from '../../builtins/addresses/catalog';
+import { hidden } from '../../builtins/addresses/hidden';
+import { hasInstancePrivates } from '../../classes/access';
+import { externals, isBuiltin } from '../../externals';
+import { locate } from '../../modules/locate';
+import { indexScopesOf, seesWeakCollection } from '../../modules/packages';
+import { Refusal } from '../../refusal';
 import { BARE_KINDS, type Kind, LANGUAGE_KINDS, OBJECT_KIND } from './kinds';
 import { nodeKinds } from './node-kinds';
 

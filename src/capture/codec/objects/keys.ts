@@ -1,9 +1,9 @@
 // Which own properties of an object are copied.
 
-import { upsert } from '../../common/lazy';
-import { standIns } from '../classes/access';
-import { isOverlay } from '../classes/stand-in';
-import { mayHaveExtraKeys } from './extra-keys';
+import { upsert } from '../../../common/lazy';
+import { standIns } from '../../classes/access';
+import { isOverlay } from '../../classes/stand-in';
+import { mayHaveExtraKeys } from '../extra-keys';
 import { ARGUMENTS_KIND, ARRAY_KIND, type Kind } from './kinds';
 
 const internalSymbols = new Map<Kind, Set<string>>();

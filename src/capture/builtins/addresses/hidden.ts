@@ -1,9 +1,9 @@
 // The runtime's values that no global and no module leads to. The other side makes the same samples.
 
-import { timers } from '../../common/clock';
-import { builtin, once } from '../../common/lazy';
-import { type Bag, noop } from '../../common/values';
-import { boundParts } from '../inspect/internals';
+import { timers } from '../../../common/clock';
+import { builtin, once } from '../../../common/lazy';
+import { type Bag, noop } from '../../../common/values';
+import { boundParts } from '../../inspect/internals';
 
 const { getPrototypeOf } = Object;
 

@@ -1,14 +1,14 @@
 // Finds a function of the runtime that the index lacks: a method, an accessor, an intrinsic with no name.
 
-import { builtin } from '../../common/lazy';
-import { isBound, isNative, isObject, ownValue } from '../../common/values';
-import { type External, externals, isBuiltin, remember, type Step } from '../modules/externals';
-import { keyStep } from '../modules/steps';
+import { builtin } from '../../../common/lazy';
+import { isBound, isNative, isObject, ownValue } from '../../../common/values';
+import { type External, externals, isBuiltin, remember, type Step } from '../../externals';
+import { keyStep } from '../../modules/steps';
+import { isGenuine } from '../genuine';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../global-names';
+import { allStubs, type Stub } from '../stubs';
 import { builtinRoots } from './catalog';
-import { isGenuine } from './genuine';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
 import { hidden, rarelyHeld } from './hidden';
-import { allStubs, type Stub } from './stubs';
 
 const MAX_STEPS = 6;
 const searched = new WeakSet<object>();

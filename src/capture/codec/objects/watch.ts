@@ -1,13 +1,13 @@
 // A property whose value stayed in the caller. A worker keeps its own, and warns when that is read.
 
-import type { Bag } from '../../common/values';
-import { isGenuine } from '../builtins/genuine';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
-import { STUB_LEFT } from '../builtins/stubs';
-import { propertySwap } from '../patches';
-import type { Decoding } from './decoding';
-import type { Encoding } from './encoding';
-import * as Tag from './tags';
+import type { Bag } from '../../../common/values';
+import { isGenuine } from '../../builtins/genuine';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../../builtins/global-names';
+import { STUB_LEFT } from '../../builtins/stubs';
+import { propertySwap } from '../../patches';
+import type { Decoding } from '../decoding';
+import type { Encoding } from '../encoding';
+import * as Tag from '../tags';
 
 export function writeWatch(
   encoder: Encoding,

@@ -1,6 +1,6 @@
 // The language's objects that hold more than properties, and how each is made again.
-import { builtin, once } from '../../common/lazy';
-import { type Bag, isNative, ownValue } from '../../common/values';
+import { builtin, once } from '../../../common/lazy';
+import { type Bag, isNative, ownValue } from '../../../common/values';
 
 const { types } = builtin('util');
 

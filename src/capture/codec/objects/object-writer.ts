@@ -1,21 +1,21 @@
 // Writes any object: its kind, prototype, private state and properties.
-import { builtin } from '../../common/lazy';
-import { type Bag, isBound, isNative, messageOf } from '../../common/values';
-import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
-import { hasMethods, indexByLooks, indexCore } from '../builtins/catalog';
-import { searchIfIntrinsic } from '../builtins/search';
-import { privateFieldNames } from '../classes/access';
-import { readPrivates } from '../classes/privates';
-import { externals, isBuiltin } from '../modules/externals';
-import { locate } from '../modules/locate';
-import { Refusal } from '../refusal';
-import { locateFor, refuseCode, writeByReference, writePromise } from './by-reference';
-import { RESTART } from './detours';
-import type { Encoding } from './encoding';
+import { builtin } from '../../../common/lazy';
+import { type Bag, isBound, isNative, messageOf } from '../../../common/values';
+import { type Class, chainFrom, makerOf } from '../../../objects/prototypes';
+import { hasMethods, indexByLooks, indexCore } from '../../builtins/addresses/catalog';
+import { searchIfIntrinsic } from '../../builtins/addresses/search';
+import { privateFieldNames } from '../../classes/access';
+import { readPrivates } from '../../classes/privates';
+import { externals, isBuiltin } from '../../externals';
+import { locate } from '../../modules/locate';
+import { Refusal } from '../../refusal';
+import { locateFor, refuseCode, writeByReference, writePromise } from '../by-reference';
+import { RESTART } from '../detours';
+import type { Encoding } from '../encoding';
+import * as Tag from '../tags';
 import { keysOf } from './keys';
 import { Bytes, ERROR_KIND, type Kind } from './kinds';
 import { kindOf, type Layout, layoutOf, NO_PROTOTYPE } from './layout';
-import * as Tag from './tags';
 
 const { types } = builtin('util');
 

@@ -1,6 +1,6 @@
 // Values that cross by reference: the other side finds its own copy by following the same steps from the same module.
-import { fileOf } from '../../common/urls';
-import { hashOfText, isObject, sourceOf } from '../../common/values';
+import { fileOf } from '../common/urls';
+import { hashOfText, isObject, sourceOf } from '../common/values';
 
 export interface ModuleFile {
   file: string;

@@ -1,5 +1,5 @@
-import { type Deferred, noop } from '../../common/values';
-import type { Table } from './table';
+import { type Deferred, noop } from '../../../common/values';
+import type { Table } from '../table';
 
 /** A promise that settles when the caller's does. It is a subclass so that `await` goes through `then`. */
 export function capturedPromise(table: Table): Promise<unknown> {

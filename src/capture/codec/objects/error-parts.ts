@@ -1,7 +1,7 @@
 // An error on its way out of a worker matters more than any one of its parts, so those may be dropped.
-import { builtin } from '../../common/lazy';
-import type { Detours } from './detours';
-import { keyOf, linksOf, type Trail } from './trail';
+import { builtin } from '../../../common/lazy';
+import type { Detours } from '../detours';
+import { keyOf, linksOf, type Trail } from '../trail';
 
 /** Past this many, a field goes whole: each part costs another try. */
 const MOST_PARTS = 30;

@@ -1,10 +1,10 @@
 // Indexes the globals and the built-in modules.
-import { builtin, once } from '../../common/lazy';
-import { type Bag, isBound, isNative, isObject, ownValue } from '../../common/values';
-import { loadChunk } from '../../load/chunks';
-import { type External, externals, isBuiltin, remember, rememberRoot } from '../modules/externals';
-import { isGenuine } from './genuine';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
+import { builtin, once } from '../../../common/lazy';
+import { type Bag, isBound, isNative, isObject, ownValue } from '../../../common/values';
+import { loadChunk } from '../../../load/chunks';
+import { type External, externals, isBuiltin, remember, rememberRoot } from '../../externals';
+import { isGenuine } from '../genuine';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../global-names';
 import { hidden } from './hidden';
 
 /** forkoff's own exports and helpers, which every side has a copy of. */

@@ -1,14 +1,14 @@
 // Reads what `object-writer.ts` wrote.
 
-import { type Bag, ownValue } from '../../common/values';
-import { type Class, makerOf } from '../../objects/prototypes';
-import { privateFieldNames } from '../classes/access';
-import { withPrivates, writePrivate } from '../classes/privates';
-import { isOverlay } from '../classes/stand-in';
-import type { Decoding } from './decoding';
+import { type Bag, ownValue } from '../../../common/values';
+import { type Class, makerOf } from '../../../objects/prototypes';
+import { privateFieldNames } from '../../classes/access';
+import { withPrivates, writePrivate } from '../../classes/privates';
+import { isOverlay } from '../../classes/stand-in';
+import type { Decoding } from '../decoding';
+import * as Tag from '../tags';
 import { ERROR_KIND } from './kinds';
 import { kindNamed } from './layout';
-import * as Tag from './tags';
 
 /** Kinds whose objects start empty, so that one made by a subclass's constructor will do. */
 const STARTS_EMPTY = /^(Object|Error|Map|Set|EventEmitter|Stream)$/;

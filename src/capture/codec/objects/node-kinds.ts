@@ -2,8 +2,8 @@
 
 import type { KeyObject, X509Certificate } from 'node:crypto';
 import type { Dirent } from 'node:fs';
-import { builtin } from '../../common/lazy';
-import { type Bag, ownValue } from '../../common/values';
+import { builtin } from '../../../common/lazy';
+import { type Bag, ownValue } from '../../../common/values';
 import { Bytes, type Kind } from './kinds';
 
 const READ_BLOB = `

@@ -1,16 +1,16 @@
 // Writes what is no ordinary object, and the steps that follow a value.
-import { builtin } from '../../common/lazy';
-import { type AnyFunction, isObject } from '../../common/values';
-import { indexCore } from '../builtins/catalog';
-import { proxyParts } from '../inspect/internals';
-import { lateMembers } from '../modules/late-members';
-import { packageWeaks } from '../modules/packages';
-import { Refusal } from '../refusal';
-import { refuseCode, writeByReference, writeExternal, writePromoted } from './by-reference';
-import { RESTART } from './detours';
-import type { Encoding } from './encoding';
+import { builtin } from '../../../common/lazy';
+import { type AnyFunction, isObject } from '../../../common/values';
+import { indexCore } from '../../builtins/addresses/catalog';
+import { proxyParts } from '../../inspect/internals';
+import { lateMembers } from '../../modules/late-members';
+import { packageWeaks } from '../../modules/packages';
+import { Refusal } from '../../refusal';
+import { refuseCode, writeByReference, writeExternal, writePromoted } from '../by-reference';
+import { RESTART } from '../detours';
+import type { Encoding } from '../encoding';
+import * as Tag from '../tags';
 import { isAlreadyWritten, writeProperty } from './object-writer';
-import * as Tag from './tags';
 
 const { types } = builtin('util');
 

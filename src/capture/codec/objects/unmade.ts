@@ -1,9 +1,9 @@
 // Stands for a value from `perProcess` that the worker is yet to make. What `make` itself reaches may hold that
 // value, as `this` holds `this.db`. Until it is made those places are empty, as they were in the caller.
-import { builtin } from '../../common/lazy';
-import { ownValue } from '../../common/values';
-import { chainFrom, makerOf } from '../../objects/prototypes';
-import { accessTo, privateFieldNames } from '../classes/access';
+import { builtin } from '../../../common/lazy';
+import { ownValue } from '../../../common/values';
+import { chainFrom, makerOf } from '../../../objects/prototypes';
+import { accessTo, privateFieldNames } from '../../classes/access';
 
 export class Unmade {
   private readonly places: ((value: unknown) => void)[] = [];

@@ -1,10 +1,10 @@
 // An object of the plan or of an item that comes back as it went is the caller's own again. One that changed stays a copy.
-import { builtin, upsert } from '../../common/lazy';
-import { isObject } from '../../common/values';
-import { isSameContents } from '../../objects/compare';
-import { type Contents, INTERNAL, isSparse, PROTOTYPE, readContents } from '../../objects/contents';
-import { readPrivates } from '../classes/privates';
-import { mayHaveExtraKeys } from './extra-keys';
+import { builtin, upsert } from '../../../common/lazy';
+import { isObject } from '../../../common/values';
+import { isSameContents } from '../../../objects/compare';
+import { type Contents, INTERNAL, isSparse, PROTOTYPE, readContents } from '../../../objects/contents';
+import { readPrivates } from '../../classes/privates';
+import { mayHaveExtraKeys } from '../extra-keys';
 import { keysOf } from './keys';
 import { Bytes } from './kinds';
 import { kindOf, layoutOf, NO_PROTOTYPE } from './layout';
