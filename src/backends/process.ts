@@ -55,6 +55,7 @@ export class ProcessTransport implements Transport {
   private readonly programs = new Programs();
   private isLetGo = false;
   private held = true;
+  private unwatch: (() => void) | undefined;
   private killer: Timer | undefined;
 
   constructor(options: ProcessOptions, receiver: Receiver) {
@@ -77,7 +78,6 @@ export class ProcessTransport implements Transport {
 
   private connect(child: ChildProcess, receiver: Receiver): void {
     debug?.('spawned %d', child.pid);
-    const unwatch = watchProcess(child.pid as number);
     const down = child.stdio[3] as Socket;
     const up = readFrames(child.stdio[4] as Socket, (frame) => {
       if (frame.type === PROGRAM) this.programs.take(frame);
@@ -106,7 +106,7 @@ export class ProcessTransport implements Transport {
     up.on('error', noop).on('close', finish);
     child.on('exit', (exitCode, signal) => {
       debug?.('%d ended with %s', child.pid, signal ?? exitCode);
-      unwatch();
+      this.unwatch?.();
       ending = { exitCode, signal };
       finish();
     });
@@ -118,6 +118,8 @@ export class ProcessTransport implements Transport {
       this.missedLast = true;
       return;
     }
+    // Until it has been sent something, a worker ends by itself when its pipe closes.
+    if (this.isRunning) this.unwatch ??= watchProcess(this.pid as number);
     const chunks = frames.length === 1 ? toChunks(frames[0]) : frames.flatMap(toChunks);
     if (chunks.length > 1) down.cork();
     for (const chunk of chunks) down.write(chunk);
@@ -137,12 +139,15 @@ export class ProcessTransport implements Transport {
     if (!isPatient) this.killer ??= timers.setTimeout(() => this.kill(), END_MS).unref();
   }
 
+  /** Once it has been waited for, its pid may be another's. */
+  private get isRunning(): boolean {
+    return this.pid !== undefined && this.child?.exitCode === null && this.child.signalCode === null;
+  }
+
   kill(): void {
-    const { child } = this;
-    // Once it has been waited for, its pid may be another's.
-    if (child?.pid === undefined || child.exitCode !== null || child.signalCode !== null) return;
-    endTrees([child.pid]);
-    child.kill('SIGKILL');
+    if (!this.isRunning) return;
+    endTrees([this.pid as number]);
+    this.child?.kill('SIGKILL');
   }
 }
 
