@@ -13,6 +13,7 @@ export {
   WorkerDiedError,
   WorkerStartError,
 } from './common/errors';
+export { inCaller } from './common/in-caller';
 export type { Channel } from './common/mailbox';
 export { type PerProcessOptions, perProcess } from './common/per-process';
 export { type Forkoff, forkoff, type ItemFn, type Items, parallelMap, type Settled } from './iterable/api';

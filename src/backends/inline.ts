@@ -3,6 +3,7 @@
 import { importFunction } from '../child/job';
 import { nextTurn, now, soon } from '../common/clock';
 import { context, runInContext } from '../common/context';
+import { withCalls } from '../common/in-caller';
 import { upsert } from '../common/lazy';
 import { outlastReaders } from '../common/print';
 import { type AnyFunction, noop } from '../common/values';
@@ -78,7 +79,9 @@ class InlineWorker implements Worker {
     const report: Report = { count: 1, ms: 0, flags: FINAL };
     const since = now();
     try {
-      const value = await runInContext({ worker: started.worker, job: job.id, index }, run);
+      const value = await runInContext({ worker: started.worker, job: job.id, index }, () =>
+        context.inCaller ? withCalls(index, run) : run(),
+      );
       report.values = [returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined];
     } catch (error) {
       report.failure = { error };

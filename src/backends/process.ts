@@ -126,6 +126,10 @@ export class ProcessTransport implements Transport {
     if (chunks.length > 1) down.uncork();
   }
 
+  pause(on: boolean): void {
+    this.up?.[on ? 'pause' : 'resume']();
+  }
+
   hold(on: boolean): void {
     if (on === this.held) return;
     this.held = on;

@@ -10,12 +10,14 @@ import { decoderFor } from '../capture/transfer';
 import { now } from '../common/clock';
 import { warnOnce } from '../common/debug';
 import { TransferError } from '../common/errors';
+import { MAX_HELD_BYTES } from '../common/limits';
 import { type Deferred, deferred, messageOf } from '../common/values';
 import { unfileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
 import type { LastWords, Preload } from '../wire/settings';
 import { asTransferError, decodeThrown } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
+import { answerTo, emitWarningOf } from './caller-calls';
 import { takeExitCode } from './exit-code';
 import { warnOfStdin } from './streams';
 import type { Assignment, Ending, Failure, Listener, Order, Report, Worker } from './types';
@@ -26,6 +28,8 @@ export interface Transport {
   readonly relocate?: Relocate;
   send(frames: Wire.Frame[]): void;
   hold(on: boolean): void;
+  /** Stops reading frames, so that the worker waits. */
+  pause?(on: boolean): void;
   /** With `isPatient`, the worker may take as long as it needs. */
   end(isPatient?: boolean): void;
   kill(): void;
@@ -47,6 +51,8 @@ interface Loaded {
 }
 
 const BATCH_BYTES = 1024 * 1024;
+/** What a call of an `inCaller` function is taken to hold, besides its arguments. */
+const CALL_BYTES = 1024;
 
 export class RemoteWorker<T extends Transport = Transport> implements Worker {
   readonly transport: T;
@@ -58,6 +64,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private words: LastWords | undefined;
   private lastSent = 0;
   private mustDispose = false;
+  private isKilled = false;
+  /** Of the calls of `inCaller` functions that are running. */
+  private callBytes = 0;
 
   constructor(connect: (receiver: Receiver) => T) {
     this.transport = connect({ frame: (frame) => this.receive(frame), ended: (ending) => this.ended(ending) });
@@ -171,6 +180,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   }
 
   kill(): void {
+    this.isKilled = true;
+    this.transport.pause?.(false);
     this.transport.kill();
   }
 
@@ -200,6 +211,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     if (frame.type === Wire.PONG) listener.pong();
     if (frame.type === Wire.LANES) listener.lanes(frame.count);
     if (frame.type === Wire.DYING) this.words ??= Wire.jsonOf(frame);
+    if (frame.type === Wire.PROCESS_WARNING) emitWarningOf(Wire.jsonOf(frame));
+    if (frame.type === Wire.TO_SUPERVISOR && process.connected) process.send?.(Wire.jsonOf(frame));
     const loaded = this.loaded.get(frame.job);
     if (!loaded) return;
     const { job } = loaded;
@@ -215,6 +228,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       case Wire.FAILURE:
         if (job.program.costs) job.program.costs.ms.work += frame.ms;
         listener.report(batch, { count: 1, failure: thrown(), ms: frame.ms, flags: frame.flags });
+        break;
+      case Wire.CALL:
+        if (!this.isKilled) void this.answer(job, frame);
         break;
       case Wire.COPYING:
         if (job.program.costs) job.program.costs.ms.work -= frame.ms;
@@ -269,6 +285,20 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         if (frame.count > 0) loaded.dropping?.reject(thrown().error);
         else loaded.dropping?.resolve();
     }
+  }
+
+  private async answer(job: Assignment, call: Wire.Frame): Promise<void> {
+    const hold = (bytes: number): void => {
+      const wasFull = this.callBytes > MAX_HELD_BYTES;
+      this.callBytes += bytes;
+      if (wasFull !== this.callBytes > MAX_HELD_BYTES && !this.isKilled) this.transport.pause?.(!wasFull);
+    };
+    const bytes = Wire.sizeOf(call) + CALL_BYTES;
+    hold(bytes);
+    // The call's number is no batch's.
+    const answer = await answerTo(call, job, this.settingOf(job, { ...call, batch: -1 }));
+    hold(-bytes);
+    if (this.loaded.has(job.id)) this.send([...this.news(job), answer]);
   }
 
   private openMessage(job: Assignment, frame: Wire.Frame): unknown {

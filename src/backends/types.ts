@@ -1,4 +1,5 @@
 // The one interface between the scheduler and whatever runs items.
+import type { AsyncResource } from 'node:async_hooks';
 import type { ItemParts } from '../capture/item-parts';
 import type { Plan } from '../capture/plan';
 import type { Snapshot } from '../objects/snapshot';
@@ -25,6 +26,8 @@ export interface Assignment {
   program: Program;
   /** By index, what the items of a lazy source held when they were yielded. */
   snapshots?: Map<number, Snapshot>;
+  /** The asynchronous context that an item was given in. Only once `inCaller` has been used. */
+  contextOf?(index: number): AsyncResource | undefined;
 }
 
 export interface Order {

@@ -73,8 +73,9 @@ function readSettings(decoder: Decoder, table: Table): void {
 }
 
 /** Reads the next segment into `table`. */
-export function readSegment(packet: Packet, table: Table, { relocate, tracker }: Omit<Setting, 'table'> = {}): Segment {
-  const decoder = decoderFor(packet, { table, relocate, tracker });
+export function readSegment(packet: Packet, table: Table, given: Omit<Setting, 'table'> = {}): Segment {
+  const { relocate } = given;
+  const decoder = decoderFor(packet, { ...given, table });
   const kind = decoder.next() as SegmentKind;
   if (kind === 'load') {
     decoder.next();

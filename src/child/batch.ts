@@ -7,6 +7,7 @@ import type { Closure } from '../capture/codec/table';
 import { encoderFor } from '../capture/transfer';
 import { nextTurn, now, type Timer, timers } from '../common/clock';
 import { TransferError } from '../common/errors';
+import { withCalls } from '../common/in-caller';
 import { builtin } from '../common/lazy';
 import { messageOf } from '../common/values';
 import { fileFrame } from '../wire/file';
@@ -167,7 +168,10 @@ export class Batch {
   /** With `writes: 'merge'`, each item is run with a log of its own. */
   private invoker(): (item: unknown, index: number) => unknown {
     const { job, policy } = this;
-    const bare = job.invoke as (item: unknown, index: number) => unknown;
+    const plain = job.invoke as (item: unknown, index: number) => unknown;
+    const bare = job.calls
+      ? (item: unknown, index: number): unknown => withCalls(index, () => plain(item, index))
+      : plain;
     const leashed = (item: unknown, index: number): unknown => {
       this.leash = new Leash();
       return this.leash.run(() => bare(item, index));

@@ -11,12 +11,14 @@ import { type Closure, Table } from '../capture/codec/table';
 import type { Packet } from '../capture/codec/writer';
 import { nameModule } from '../capture/externals';
 import type { Relocate } from '../capture/modules/address';
+import { propertySwap } from '../capture/patches';
 import { Refusal } from '../capture/refusal';
 import { readSegment } from '../capture/segment';
 import { decoderFor, encoderFor } from '../capture/transfer';
 import { context, runInContext, type WorkerInfo } from '../common/context';
 import { dependency } from '../common/dependency';
 import { optionError } from '../common/errors';
+import { staysInCaller, withCalls } from '../common/in-caller';
 import { builtin } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
@@ -28,9 +30,9 @@ import { tracker } from '../writes/merge/tracker';
 import { unmergedError } from '../writes/messages';
 import { type LostWrite, mayWrite, partsAsClosures } from '../writes/notes';
 import { JobWrites } from '../writes/worker';
+import { CallerCalls, type CallHost, sendThrough } from './caller-calls';
 import { Idling } from './idling';
 import type { Layers } from './layers';
-import type { Link } from './link';
 import { loadedFiles } from './loaded-files';
 import { MadeValues } from './made-values';
 
@@ -47,8 +49,7 @@ export async function importFunction({ url, export: name }: ModuleFunction): Pro
   );
 }
 
-export interface JobHost {
-  link: Link;
+export interface JobHost extends CallHost {
   layers: Layers;
   values: MadeValues;
   /** Resolves once a pool's own `setup` has run. */
@@ -70,6 +71,8 @@ export class ChildJob {
   invoke: ((item: unknown, index: number) => unknown) | undefined;
   limit: LimitFunction | undefined;
   idling: Idling | undefined;
+  /** Set once the plan has a function from `inCaller`. */
+  calls: CallerCalls | undefined;
   halted = false;
   /** Set while segments must wait: for a value that is being made, or for the module, which Node cannot load twice at once. */
   reading: Promise<void> | undefined;
@@ -90,7 +93,16 @@ export class ChildJob {
   ) {
     this.worker = { id: workerId, state: undefined };
     this.policy = { table: this.table, role: 'result', importOwn: true, sharesMemory: settings.sharesMemory };
-    this.setting = { table: this.table, relocate, tracker: () => tracker };
+    this.setting = { table: this.table, relocate, tracker: () => tracker, callerFunction: () => this.callerFunction() };
+    if (settings.hasSupervisor)
+      this.table.patches.add(propertySwap(process, 'send', { value: sendThrough(host.link, id), writable: true }));
+  }
+
+  private callerFunction(): AnyFunction {
+    const calls = this.calls ?? new CallerCalls(this.id, this.policy, this.host);
+    this.calls = calls;
+    const fn = staysInCaller((args, index) => calls.send(fn, args, index));
+    return fn;
   }
 
   /** `closures` are those that a batch's items brought. Gives nothing while no code has a write. */
@@ -208,7 +220,7 @@ export class ChildJob {
     if (!base && !(setup && this.settings.sharesWorker)) context.worker = this.worker;
     const fn = module ? await this.importModule(module) : (given as AnyFunction);
     const args = this.settings.call === 'perform' ? [{ id: this.worker.id, pid: process.pid }] : [];
-    if (setup) this.worker.state = await this.within(-1, () => (setup as AnyFunction)(...args));
+    if (setup) this.worker.state = await this.outsideItems(() => (setup as AnyFunction)(...args));
     if (this.settings.tellsOfIdling) this.idling = new Idling();
     this.table.closures.push(partsAsClosures({ this: thisArg, items: array }, this.settings.writes));
     const invoke = this.invoker(fn, thisArg, array);
@@ -229,10 +241,14 @@ export class ChildJob {
     this.ownWrites?.check();
     this.reportParts();
     try {
-      if (teardown) await this.within(-1, () => teardown(this.worker.state));
+      if (teardown) await this.outsideItems(() => teardown(this.worker.state));
     } finally {
       await this.ownValues.dispose();
     }
+  }
+
+  private outsideItems(run: () => unknown): unknown {
+    return this.within(-1, () => (this.calls ? withCalls(-1, run) : run()));
   }
 
   private within(index: number, run: () => unknown): unknown {

@@ -6,12 +6,13 @@ import { relocator } from '../capture/modules/relocate';
 import { timers } from '../common/clock';
 import { context, publishContext } from '../common/context';
 import { debug } from '../common/debug';
-import { noop } from '../common/values';
+import { type Bag, noop } from '../common/values';
 import { saveCompiled } from '../load/compiled';
 import * as Wire from '../wire/frame';
 import type { Preload, Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
 import { Batch, type Host } from './batch';
+import { forwardWarnings } from './caller-calls';
 import { guardDescriptors } from './descriptors';
 import { HOLDS_FOLDER, stepIn, stepOut } from './folder';
 import { runFreshImport } from './fresh-import/main';
@@ -106,9 +107,10 @@ class Child implements Host, JobHost, Activity {
     this.updateHold();
   }
 
-  private updateHold(): void {
+  updateHold(): void {
     let expectsCaller = false;
-    for (const { job } of this.jobs.values()) expectsCaller ||= job.table.promises.size > 0;
+    for (const { job } of this.jobs.values())
+      expectsCaller ||= job.table.promises.size > 0 || job.calls?.isWaiting === true;
     const holds = !this.ending && (!this.isWaiting || expectsCaller);
     if (holds !== this.holding) this.link.hold(holds);
     this.holding = holds;
@@ -181,6 +183,7 @@ class Child implements Host, JobHost, Activity {
     if (frame.type === Wire.RUN) void this.run(held, frame);
     else if (frame.type === Wire.HALT) job.halted = true;
     else if (frame.type === Wire.DROP) void this.drop(held, frame.count > 0);
+    else if (frame.type === Wire.ANSWER) void this.answerCall(job, frame);
     else if (frame.type === Wire.MESSAGE) job.mailbox.put(opened(job, frame));
     else if (frame.type === Wire.SEGMENT) {
       if (!held.ready && job.settings.timeout !== undefined)
@@ -189,6 +192,18 @@ class Child implements Host, JobHost, Activity {
       held.ready ??= this.start(held);
       this.updateHold();
     }
+  }
+
+  /** An answer may need a class from a segment that is still being read. */
+  private async answerCall(job: ChildJob, frame: Wire.Frame): Promise<void> {
+    if (job.invoke) while (job.reading) await job.reading;
+    job.calls?.receive(frame, () => job.decoderFor(frame));
+  }
+
+  tellOfWarning(warning: Bag): boolean {
+    const [job] = [...this.jobs.values()].map((each) => each.job).filter((each) => each.settings.output !== 'ignore');
+    if (job) this.link.send(Wire.frameOf(Wire.PROCESS_WARNING, { job: job.id }, Wire.jsonPacket(warning)));
+    return job !== undefined;
   }
 
   needsLeash({ settings, table }: ChildJob): boolean {
@@ -345,6 +360,7 @@ export function runChild(): void {
   watchOutput((...written) => child.divert(...written));
   if (role === 'pool') child.pipeOutput = new PipeOutput(child.link);
   if (role !== 'fork') watchInput(isProcess, () => child.readInput());
+  forwardWarnings((warning) => child.tellOfWarning(warning));
   watchModules();
   watchPrograms((program) => child.started(program));
   reportDeaths(child.link, child, isProcess);

@@ -12,7 +12,7 @@ import * as Wire from '../wire/frame';
 import { CallSession, lostCall } from './call-session';
 import { checkConfig } from './connection';
 import { peers } from './peers';
-import { type ClusterConfig, field, MOST_MESSAGE_BYTES, type ReplyEnd } from './protocol';
+import { type ClusterConfig, field, MOST_MESSAGE_BYTES, REPLY_PART, type ReplyEnd } from './protocol';
 import { tooLargeError } from './sizes';
 
 const BATCHES_IN_FLIGHT = 32;
@@ -38,6 +38,7 @@ class ClusterTransport implements Transport {
       if (frame.type === Wire.JOB) session.store(0, frame);
       else if (frame.type === Wire.SEGMENT) session.store(frame.index + 1, frame);
       else if (frame.type === Wire.RUN) this.run(frame);
+      else if (frame.type === Wire.ANSWER) session.putFrame(field.answer(frame), frame);
       else if (frame.type === Wire.HALT) this.halt(frame.job);
       else if (frame.type === Wire.DROP) {
         // The machines run `teardown` in their own time.
@@ -75,8 +76,9 @@ class ClusterTransport implements Transport {
   }
 
   private take(batch: number, frames: Wire.Frame[]): void {
-    const { pid, projectRoot, ending, tooLarge, unstored } = Wire.jsonOf<ReplyEnd>(frames.pop() as Wire.Frame);
-    this.running.delete(batch);
+    const last = frames.pop() as Wire.Frame;
+    const { pid, projectRoot, ending, tooLarge, unstored } = Wire.jsonOf<ReplyEnd>(last);
+    if (last.type !== REPLY_PART) this.running.delete(batch);
     this.pid = pid;
     this.relocate = relocator(projectRoot, process.cwd());
     for (const frame of frames) if (!this.hasEnded) this.receiver.frame(frame);

@@ -109,6 +109,10 @@ export class CallSession {
     const name = Protocol.field.part(frame.job, part);
     if (this.stored.has(name)) return;
     this.stored.add(name);
+    this.putFrame(name, frame);
+  }
+
+  putFrame(name: string, frame: Frame): void {
     this.mark(name, Protocol.sign(this.config, [this.id, name], toBytes([frame])));
   }
 
@@ -178,10 +182,10 @@ export class CallSession {
 
   /** A batch may be run twice. Its first reply counts. */
   private deliver(frames: Frame[]): void {
-    const { batch } = frames.at(-1) as Frame;
+    const { batch, type } = frames.at(-1) as Frame;
     const awaiter = this.awaiters.get(batch);
     this.lastHeard = now();
-    this.awaiters.delete(batch);
+    if (type !== Protocol.REPLY_PART) this.awaiters.delete(batch);
     awaiter?.reply(frames);
     if (this.awaiters.size === 0) this.hold();
   }

@@ -8,6 +8,7 @@ import { now, sleep, type Timer, timers } from '../common/clock';
 import { cached, upsert } from '../common/lazy';
 import { noop } from '../common/values';
 import { type Frame, frameOf, fromBytes, jsonPacket, toBytes } from '../wire/frame';
+import { Answers } from './answers';
 import { connect, safeMessage } from './connection';
 import { peers } from './peers';
 import * as Protocol from './protocol';
@@ -84,7 +85,7 @@ export class Machine {
     // The call before this one may have ended since the last look.
     if (!this.relays.idleFor(key)) await this.dropFinished();
     let ran: [pid: number | undefined, relayed: Relayed | undefined];
-    do ran = await this.run(key, parts, order, () => this.fetchPlan(key, call, order));
+    do ran = await this.run(call, key, parts, order, () => this.fetchPlan(key, call, order));
     while (!ran[1] && !this.isKilled);
     // With no answer, the lock runs out and another machine takes the batch.
     if (this.isKilled) await new Promise(noop);
@@ -92,6 +93,7 @@ export class Machine {
   }
 
   private async run(
+    call: string,
     key: string,
     parts: Frame[],
     order: Frame,
@@ -107,22 +109,36 @@ export class Machine {
       else relay.kill();
     };
     const watcher = timers.setInterval(() => watch().catch(noop), Protocol.BEAT_MS / 4);
-    const relayed = await relay.run(parts, order);
+    // An answer may need a class that has been added to the plan for it.
+    const answers = new Answers(this.redis, this.config, call, (frame) => {
+      const deliver = (): void => relay.answer(frame);
+      watch().then(deliver, deliver);
+    });
+    let sending = Promise.resolve();
+    const relayed = await relay.run(parts, order, (frames) => {
+      const last = Object.assign(frames.at(-1) as Frame, { ms: answers.mark });
+      answers.expect(last);
+      sending = sending.then(() => this.answer(call, order, relay.pid, { frames }, Protocol.REPLY_PART));
+    });
     isOver = true;
+    answers.isOver = true;
+    await sending;
     timers.clearTimeout(watcher);
     return [relay.pid, relayed];
   }
 
   /** The items have run, so no failure here may bring the batch round again. */
-  private async answer(call: string, { batch }: Frame, pid: number | undefined, relayed: Relayed): Promise<void> {
+  private async answer(
+    call: string,
+    { batch }: Frame,
+    pid: number | undefined,
+    relayed: Relayed,
+    type = Protocol.REPLY_END,
+  ): Promise<void> {
     const { plan, replies } = Protocol.keysOf(this.config, call);
     const replyOf = (frames: Frame[], more: Partial<Protocol.ReplyEnd>): Buffer => {
       const end = jsonPacket({ pid, projectRoot: this.projectRoot, ...more });
-      return Protocol.sign(
-        this.config,
-        [call, 'reply'],
-        toBytes([...frames, frameOf(Protocol.REPLY_END, { batch }, end)]),
-      );
+      return Protocol.sign(this.config, [call, 'reply'], toBytes([...frames, frameOf(type, { batch }, end)]));
     };
     const add = (reply: Buffer): Promise<unknown> =>
       this.redis.eval(ADD_REPLY, 2, plan, replies, reply, Protocol.CALL_TTL_MS);

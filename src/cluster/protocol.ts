@@ -1,5 +1,6 @@
 // What the caller and the workers keep in Redis, and how it is signed.
 import { builtin } from '../common/lazy';
+import type { Frame } from '../wire/frame';
 
 export interface ClusterConfig {
   url: string;
@@ -39,6 +40,7 @@ export const field = {
   cancelled: (batch: number): string => `cancelled:${batch}`,
   /** Set, unsigned, by a machine that has another secret. */
   refused: 'refused',
+  answer: ({ job, batch, ms }: Frame): string => `answer:${job}:${batch}:${ms}`,
   dropped: (job: number): string => `dropped:${job}`,
 };
 
@@ -66,6 +68,8 @@ export function verify(config: ClusterConfig, place: string[], signed: Buffer | 
 
 /** The last frame of a reply says who ran the batch, and how the child ended if it did. */
 export const REPLY_END = 200;
+/** In its place, for frames that are sent while the batch still runs. */
+export const REPLY_PART = 201;
 
 export interface ReplyEnd {
   pid: number | undefined;

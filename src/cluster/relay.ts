@@ -33,6 +33,7 @@ interface Current extends Relayed {
   order: Wire.Frame;
   timer?: Timer;
   killedFor?: 'timeout' | 'block';
+  onCall(frames: Wire.Frame[]): void;
   resolve(relayed: Relayed | undefined): void;
 }
 
@@ -76,16 +77,23 @@ export class Relay {
     if (fresh.length > 0) this.transport.send(fresh);
   }
 
-  /** Gives nothing if this child was unfit, and the batch never started. */
-  run(parts: Wire.Frame[], order: Wire.Frame): Promise<Relayed | undefined> {
+  /**
+   * Gives nothing if this child was unfit, and the batch never started. `onCall` takes the frames so far, each time that
+   * the last is a call of an `inCaller` function.
+   */
+  run(parts: Wire.Frame[], order: Wire.Frame, onCall: Current['onCall']): Promise<Relayed | undefined> {
     const { id, isReady, settings } = this.loaded as Loaded;
     this.load(parts);
     return new Promise((resolve) => {
       // The caller's worker may be new though this child is not, and must hear that the job is ready.
-      this.current = { order, resolve, frames: isReady ? [Wire.frameOf(Wire.READY, { job: order.job })] : [] };
+      this.current = { order, onCall, resolve, frames: isReady ? [Wire.frameOf(Wire.READY, { job: order.job })] : [] };
       if (isReady && settings.timeout !== undefined) this.killAfter(Math.max(settings.timeout, BLOCKED_MS), 'block');
       this.transport.send([{ ...order, job: id }]);
     });
+  }
+
+  answer(frame: Wire.Frame): void {
+    if (this.loaded) this.transport.send([{ ...frame, job: this.loaded.id }]);
   }
 
   private killAfter(ms: number, reason: Current['killedFor']): void {
@@ -119,8 +127,11 @@ export class Relay {
   private receive(frame: Wire.Frame): void {
     const { current, loaded } = this;
     if (frame.type === Wire.DROPPED && this.state === 'closing') this.transport.end();
+    // A teardown runs when the caller has gone on.
+    if (frame.type === Wire.CALL && !current) this.transport.send([Wire.frameOf(Wire.ANSWER, { ...frame, count: 1 })]);
     if (!current || !loaded || (frame.job !== loaded.id && frame.type !== Wire.DYING)) return;
     if (frame.type !== Wire.LOADING) current.frames.push({ ...frame, job: current.order.job });
+    if (frame.type === Wire.CALL && !current.killedFor) current.onCall(current.frames.splice(0));
     loaded.isReady ||= frame.type === Wire.READY;
     if (frame.type === Wire.BROKEN || frame.flags & Wire.DIRTY) this.state = 'dirty';
     const isResult = frame.type === Wire.VALUES || frame.type === Wire.FAILURE;

@@ -26,6 +26,8 @@ export interface Recipe {
 
 interface Context {
   recipes?: { byValue: WeakMap<object, Recipe>; count: number; sources: Set<string> };
+  /** The functions that `inCaller` has given. Absent until there is one. */
+  inCaller?: WeakSet<object>;
   worker: WorkerInfo | undefined;
   /** How many calls this process is inside. */
   depth: number;

@@ -60,6 +60,7 @@ export function programFor(
     hasTeardown: teardown !== undefined,
     // A module that the worker imports might take itself for the entry script, and run its main part again.
     argv: module ? undefined : process.argv,
+    hasSupervisor: process.send && true,
     depth: context.depth + 1,
     ...backend.settings,
     ...given,

@@ -1,8 +1,11 @@
 // One function and its items, from the source to their outcomes. Every call, task and command is a job.
 
+import type { AsyncResource } from 'node:async_hooks';
 import type { Assignment, Backend, Failure, Program } from '../backends/types';
 import { soon, type Timer, timers } from '../common/clock';
+import { context } from '../common/context';
 import { optionError } from '../common/errors';
+import { builtin } from '../common/lazy';
 import { MAX_HELD_BYTES } from '../common/limits';
 import { isThenable } from '../common/values';
 import { HEAVY_BYTES, weigh } from '../objects/weigh';
@@ -84,6 +87,10 @@ const MOST_OF_ITERABLE = 4096;
 /** How far a lazy source is read past items that wait for their key or their retry. */
 const MOST_PARKED = 10_000;
 
+function currentContext(): AsyncResource | undefined {
+  return context.inCaller && new (builtin('async_hooks').AsyncResource)('forkoff');
+}
+
 let lastId = 0;
 
 export function nextJobId(): number {
@@ -112,6 +119,9 @@ export class Job implements Assignment {
   /** The heavy items of a lazy source that have no outcome yet. */
   private readonly weights = new Map<number, number>();
   private heldBytes = 0;
+  private readonly context = currentContext();
+  /** Those of the tasks that were added one by one. */
+  private readonly contexts = new Map<number, AsyncResource>();
   private readonly cancelled = new Set<number>();
   private readonly timers = new Map<Timer, number>();
 
@@ -154,9 +164,15 @@ export class Job implements Assignment {
   }
 
   add(item: unknown, key?: string): void {
+    const given = currentContext();
+    if (given) this.contexts.set(this.read, given);
     this.count(1);
     this.enqueue(this.read++, item, key);
     this.wake();
+  }
+
+  contextOf(index: number): AsyncResource | undefined {
+    return this.contexts.get(index) ?? this.context;
   }
 
   seal(): void {
@@ -338,6 +354,8 @@ export class Job implements Assignment {
 
   private release({ start, items }: Pick<Chunk, 'start' | 'items'>): void {
     for (let index = start; this.snapshots?.size && index < start + items.length; index++) this.snapshots.delete(index);
+    for (let index = start; this.contexts.size > 0 && index < start + items.length; index++)
+      this.contexts.delete(index);
     for (let index = start; this.weights.size > 0 && index < start + items.length; index++) {
       this.heldBytes -= this.weights.get(index) ?? 0;
       this.weights.delete(index);

@@ -13,6 +13,8 @@ export const PING = 6;
 export const MESSAGE = 7;
 /** Packages to load, before any job. */
 export const PRELOAD = 8;
+/** To the `CALL` with the same `batch`: its value or, with a `count` of 1, its error. */
+export const ANSWER = 9;
 /** Sent by a worker. */
 export const READY = 16;
 export const BROKEN = 17;
@@ -42,6 +44,11 @@ export const FILES = 36;
 export const CHANGED_PARTS = 37;
 /** Of the time that batches have reported, `ms` went to reading items and writing results. */
 export const COPYING = 38;
+/** Item `index` calls the function from `inCaller` that is number `count` in the plan. `batch` numbers the call. */
+export const CALL = 39;
+/** From `process.emitWarning`, and from `process.send`. */
+export const PROCESS_WARNING = 40;
+export const TO_SUPERVISOR = 41;
 /** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
 export const PROGRAM = 32;
 

@@ -60,6 +60,8 @@ export interface Settings {
   /** The caller's project folder, when the worker may be on another machine. */
   projectRoot?: string;
   argv?: string[];
+  /** Whether the caller has a `process.send`. */
+  hasSupervisor?: boolean;
   descriptors?: Descriptor[];
   depth: number;
 }

@@ -195,6 +195,8 @@ export class Decoder extends Decoding {
         return this.note(
           this.fix(trapFor(...(JSON.parse(input.longString()) as [string, string, boolean]), setting.table)),
         );
+      case Tag.IN_CALLER:
+        return this.note(this.fix(setting.callerFunction?.()));
       case Tag.UNMADE:
         return this.note(this.fix(new Unmade()));
       case Tag.SETTLED: {

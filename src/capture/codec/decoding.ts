@@ -19,6 +19,8 @@ export interface Setting {
   dataOnly?: boolean;
   /** What functions that `CodeHooks` has rewritten know as `$$w`. */
   tracker?(): unknown;
+  /** Makes what stands in a worker for a function from `inCaller`. */
+  callerFunction?(): unknown;
   /** For stack traces that come from a worker: points them at the user's source. */
   mapStack?(stack: string): string;
 }

@@ -40,6 +40,8 @@ export const LENT = 45;
 export const MAYBE_LENT = 46;
 export const MAYBE_EXTERNAL = 47;
 export const SENT_CODE = 48;
+export const IN_CALLER = 49;
+export const CELL = 50;
 
 /** After a value that is no primitive come any number of these steps, then `END`. */
 export const END = 0;

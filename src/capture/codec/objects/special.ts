@@ -1,4 +1,5 @@
 // Writes what is no ordinary object, and the steps that follow a value.
+import { context } from '../../../common/context';
 import { builtin } from '../../../common/lazy';
 import { type AnyFunction, isObject } from '../../../common/values';
 import { indexCore } from '../../builtins/addresses/catalog';
@@ -21,8 +22,19 @@ export function writeSpecial(encoder: Encoding, value: unknown): void {
   else if (types.isProxy(value)) writeProxy(encoder, value as object);
   else {
     refuseCode(encoder, 'a function');
-    encoder.code.writeFunction(value as AnyFunction);
+    if (context.inCaller?.has(value as object)) writeInCaller(encoder, value);
+    else encoder.code.writeFunction(value as AnyFunction);
   }
+}
+
+/** It crosses as its number in the plan, and nothing that it reaches does. */
+function writeInCaller(encoder: Encoding, fn: unknown): void {
+  if (writePromoted(encoder, fn)) return;
+  if (encoder.policy.role !== 'plan')
+    throw new Refusal('a function that inCaller made in a worker', 'Call inCaller outside fn, before the call.');
+  encoder.out.byte(Tag.IN_CALLER);
+  encoder.note(fn);
+  encoder.pass.fixed.add(fn);
 }
 
 function writeSymbol(encoder: Encoding, symbol: symbol): void {

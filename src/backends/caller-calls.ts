@@ -1,0 +1,52 @@
+// The caller's side of `inCaller`, and of the warnings that workers emit.
+
+import type { Setting } from '../capture/codec/decoding';
+import type { Packet } from '../capture/codec/writer';
+import type { Plan } from '../capture/plan';
+import { decoderFor } from '../capture/transfer';
+import { context } from '../common/context';
+import type { AnyFunction, Bag } from '../common/values';
+import { ANSWER, type Frame, frameOf } from '../wire/frame';
+import { asTransferError } from '../wire/thrown';
+import type { Assignment } from './types';
+
+function packetOf(plan: Plan, value: unknown): Packet {
+  const encoder = plan.encoder(false, true);
+  encoder.add(value);
+  return encoder.out.finish();
+}
+
+/** Starts the function at once, so that an item's calls keep their order. */
+export async function answerTo(call: Frame, job: Assignment, setting: Setting): Promise<Frame> {
+  const plan = job.program.plan as Plan;
+  const answer = (isError: boolean, value: unknown): Frame => {
+    const fields = { job: call.job, batch: call.batch, index: call.index, ms: call.ms };
+    try {
+      return frameOf(ANSWER, { ...fields, count: Number(isError) }, packetOf(plan, value));
+    } catch (failure) {
+      const error = asTransferError(failure, 'answer', call.index);
+      // An error keeps its message, whatever else it holds.
+      const told = isError && value instanceof Error ? new Error(value.message, { cause: error }) : error;
+      return frameOf(ANSWER, { ...fields, count: 1 }, packetOf(plan, told));
+    }
+  };
+  try {
+    const fn = plan.table.values[call.count] as AnyFunction;
+    if (!context.inCaller?.has(fn)) throw new TypeError('A worker has called a function that is not from inCaller.');
+    const args = decoderFor(call, setting).next() as unknown[];
+    const inContext = job.contextOf?.(call.index);
+    return answer(false, await (inContext ? inContext.runInAsyncScope(fn, undefined, ...args) : fn(...args)));
+  } catch (error) {
+    return answer(true, asTransferError(error, 'arguments', call.index));
+  }
+}
+
+const told = new Set<string>();
+
+/** Node gives its own warnings once in a process, and so each worker would repeat them. */
+export function emitWarningOf({ message, ...fields }: Bag): void {
+  const key = `${fields.name} ${message}`;
+  if (told.has(key)) return;
+  if (/^(Deprecation|Experimental)Warning$/.test(String(fields.name)) && told.size < 1000) told.add(key);
+  process.emitWarning(Object.assign(new Error(String(message)), fields));
+}
