@@ -3,9 +3,9 @@
 
 import type { ModuleFile } from '../capture/externals';
 import { packageName } from '../capture/modules/ownership';
-import type { Description, FreshImport, ImportRequest } from '../capture/package-state/description';
+import type { Description, FreshImport, ImportRequest, NoiseQuestion } from '../capture/package-state/description';
 import { debug } from '../common/debug';
-import { builtin, once } from '../common/lazy';
+import { builtin } from '../common/lazy';
 import { MAX_CAPTURE_MS, MAX_VALUE_BYTES } from '../common/limits';
 import type { FreshQuestion, ImportInputs } from '../wire/settings';
 import { ImportCache } from './import-cache';
@@ -55,26 +55,20 @@ export function importAfresh(request: ImportRequest, onOrder: (files: ModuleFile
     request.withStubs,
     launch,
   ]);
-  const answerTo = (name: string, description?: Description): Buffer => {
-    const cache = new ImportCache(name + key, files);
-    const known = cache.read();
-    if (known) return known;
-    if (!description) onOrder(request.load);
-    const { inputs, json } = ask(launch, {
-      request: { ...request, load: description?.load ?? request.load },
-      argv,
-      description,
-    });
-    cache.write(inputs, json);
-    return json;
+  const answerTo = <T>(load: ModuleFile[], noise?: NoiseQuestion[]): T => {
+    const cache = new ImportCache(key + JSON.stringify(noise), files);
+    let json = cache.read();
+    if (!json) {
+      if (!noise) onOrder(load);
+      const answer = ask(launch, { request: { ...request, load }, argv, noise });
+      json = answer.json;
+      cache.write(answer.inputs, json);
+    }
+    return JSON.parse(json.toString());
   };
   const open = (): FreshImport => {
-    const json = answerTo('description');
-    const description: Description = JSON.parse(json.toString());
-    // The places are numbered as in this very description.
-    const name = (): string => `noise ${builtin('crypto').hash('sha1', json)}`;
-    const noise = once(() => new Set<string>(JSON.parse(answerTo(name(), JSON.parse(json.toString())).toString())));
-    return { description, noise };
+    const description = answerTo<Description>(request.load);
+    return { description, noiseAmong: (questions) => answerTo(description.load, questions) };
   };
   const fresh = kept.get(key + argv) ?? open();
   onOrder(fresh.description.load);

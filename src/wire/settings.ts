@@ -1,6 +1,6 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
 import type { ModuleFile } from '../capture/externals';
-import type { Description, ImportRequest } from '../capture/package-state/description';
+import type { ImportRequest, NoiseQuestion } from '../capture/package-state/description';
 import type { WriteSettings } from '../writes/notes';
 
 export interface ModuleFunction {
@@ -83,11 +83,11 @@ export interface LastWords {
   error?: unknown;
 }
 
-/** Without a description, the answer is one. With one, it is the places that differ from it. */
+/** The answer is a description or, with `noise`, the ids of the places that differ. */
 export interface FreshQuestion {
   request: ImportRequest;
   argv: string[];
-  description?: Description;
+  noise?: NoiseQuestion[];
 }
 
 /** What a fresh import has depended on, besides its own files and the environment. */

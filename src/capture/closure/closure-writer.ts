@@ -1,6 +1,7 @@
 // Writes functions by value. A function is first only a number; its properties and variables follow the whole
 // value, and its source comes last, once it is known which variables it shares.
 
+import { now } from '../../common/clock';
 import { recipeOf } from '../../common/context';
 import { debug } from '../../common/debug';
 import { type AnyFunction, isObject, ownValue, sourceOf } from '../../common/values';
@@ -263,7 +264,11 @@ export class ClosureWriter implements CodeWriter {
         'Call it on the object: (x) => obj.method(x).',
       );
     }
+    const began = now();
     const live = shareVariables(this.records, this.sharing ?? { records: [], count: 0 });
+    const { packages } = this.encoder.policy;
+    if (packages)
+      packages.ms += ((now() - began) * this.records.filter(({ isOwn }) => !isOwn).length) / this.entries.length;
     const code: Code = { links: this.modules.links(live), units: [], recipes: [] };
     if (this.sharing) code.isPlan = true;
     const numbers = new Map<string, number>();

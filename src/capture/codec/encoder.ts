@@ -168,6 +168,9 @@ export class Encoder extends Encoding {
   /** What cannot be copied may turn out to be a package's, and must not hide the packages that come after it. */
   private discover(value: unknown): void {
     const { depth, origin, stackBase } = this;
+    // Reading a compiler's thousands of functions would only find the same package again.
+    for (let at = stackBase + 1; at <= depth; at++)
+      if (this.policy.packages?.pendingExports.has(this.stack[at])) return;
     try {
       if (!writeByReference(this, value)) this.copy(value);
     } catch (error) {

@@ -23,8 +23,12 @@ export interface PackageView {
   /** Changes whenever a value may have gained or lost its address. */
   readonly version: number;
   readonly weaks: object[];
+  /** The time that has gone into how the packages cross. */
+  ms: number;
   /** Whether packages have been met that `settle` has yet to look at. */
   readonly isPending: boolean;
+  /** What the files of those packages export. */
+  readonly pendingExports: Set<unknown>;
   /** Notes a package, by its folder. */
   reach(root: string, trail: Trail | undefined): void;
   /** Decides how the packages that have been met cross, which may take a fresh import. */

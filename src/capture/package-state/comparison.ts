@@ -8,9 +8,10 @@ import type { ModuleFile } from '../externals';
 import { variableOf } from '../inspect/variable';
 import { installedRoot } from '../modules/ownership';
 import { describeChange } from './change-codec';
-import { type Description, type FreshImport, fenceOf, type ImportRequest } from './description';
+import { type FreshImport, fenceOf, type ImportRequest } from './description';
 import { type Change, differencesOf, nameOfChange } from './differences';
 import { changedGlobals, installedAtImport } from './globals';
+import { questionAbout } from './noise';
 import { tokenOf } from './outline';
 import { type Pair, Pairing } from './pairing';
 import { Rules } from './rules';
@@ -18,6 +19,8 @@ import { Rules } from './rules';
 const EMPTY = [tokenOf(undefined), tokenOf(null)];
 
 const pairings = new WeakMap<FreshImport, Pairing>();
+
+const verdicts = new WeakMap<FreshImport, Map<string, boolean>>();
 
 export class Comparison {
   readonly pairs: Map<unknown, Pair>;
@@ -64,7 +67,7 @@ export class Comparison {
     const mayBeNoise = ({ was }: Change): boolean => was.some((token) => !EMPTY.includes(token as string));
     if (fresh.description.mayDiffer)
       this.leave(
-        [...changes].filter((change) => mayBeNoise(change) && fresh.noise().has(change.id)),
+        [...changes].filter((change) => mayBeNoise(change) && this.isNoise(change)),
         'it differs between two fresh imports',
       );
     const besideWasm = rules.besideWasm().filter((change) => changes.has(change));
@@ -73,6 +76,20 @@ export class Comparison {
       if (change.kind === 'property' && this.isNamed(nameOfChange(change) ?? ''))
         lost.set(change, 'part of its state is in WebAssembly');
     return [...changes].flatMap((change) => this.checkVariable(change));
+  }
+
+  /** One second import answers for all the changes. */
+  private isNoise(change: Change): boolean {
+    const { fresh } = this;
+    const known = upsert(verdicts, fresh, () => new Map());
+    if (!known.has(change.id)) {
+      const asked = [...new Set([change, ...this.changes])].filter(
+        ({ id, slot, kind }) => !known.has(id) && (slot || /list|variable/.test(kind)),
+      );
+      const noise = new Set(fresh.noiseAmong(asked.map((each) => questionAbout(each, fresh.description))));
+      for (const { id } of [change, ...asked]) known.set(id, noise.has(id));
+    }
+    return known.get(change.id) === true;
   }
 
   private leave(changes: Change[], why: string): void {
@@ -109,9 +126,7 @@ export class Comparison {
       this.isNamed(step) &&
       !runInWorkers.some((source) => source.includes(step));
     const isLost =
-      sources.length > 0
-        ? [...this.pairs.values()].some(isStartedByUser)
-        : isUsers || !this.fresh.noise().has(change.id);
+      sources.length > 0 ? [...this.pairs.values()].some(isStartedByUser) : isUsers || !this.isNoise(change);
     if (isLost) this.lost.set(change, `it holds ${what}, which cannot be copied`);
   }
 }
@@ -122,9 +137,4 @@ function functionsByPackage({ byValue }: Pairing): Map<string | undefined, objec
     if (typeof value === 'function')
       upsert(functions, installedRoot((origin as ModuleFile).file), () => []).push(value);
   return functions;
-}
-
-/** For a second fresh import: the places in which it differs from the first. */
-export function noiseIn(request: ImportRequest, description: Description): string[] {
-  return differencesOf(new Pairing(description, fenceOf(request))).map(({ id }) => id);
 }

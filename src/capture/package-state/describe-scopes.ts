@@ -6,24 +6,28 @@ import { isNative, ownValue } from '../../common/values';
 import { isGenuine } from '../builtins/genuine';
 import { type FunctionInternals, internalsOfAll, readVariable, type Scope } from '../inspect/internals';
 import type { DescribedNode, DescribedScope, Token } from './description';
-import { LargeScripts } from './large-scripts';
+import { COSTLY_CHAIN, LargeScripts } from './large-scripts';
 
 /** A variable that the fresh import adds to the top level of each CommonJS file, with an object of its own. */
 export const FILE_MARK = '$$forkoffFile';
 
 const BATCH = 32;
-/** A smaller scope is cheap enough to read again for each function in it. */
-const LARGE_SCOPE = 100;
+/** Looking for a proof costs as much as reading this many functions. */
+const SEEN_BEFORE_PROOF = 3;
 
 interface Known {
   id: number;
   values: unknown[];
+  seen: number;
 }
 
 export class ScopeDescriber {
   readonly described: DescribedScope[] = [];
-  /** By script, depth and names; a file's top level, by its mark. */
-  private readonly known = new Map<unknown, Known[]>();
+  /** By script, depth and names. */
+  private readonly known = new Map<string, Known[]>();
+  /** By script and depth: a variable and its value, which only one scope has. */
+  private readonly proofs = new Map<string, [name: string, value: unknown, id: number][]>();
+  private readonly modules = new Map<string, number>();
   private readonly scripts = new Set<string>();
   private readonly large = new LargeScripts();
 
@@ -47,32 +51,58 @@ export class ScopeDescriber {
     const isNodes = !this.scripts.has(scriptId) && !scopes.some(isFileScope) && isGenuine(fn);
     if (isNodes) return;
     this.scripts.add(scriptId);
-    // A scope that has only the mark is not there in other processes.
-    const real = scopes.filter((scope) => !hasMark(scope) || Object.keys(scope.object).length > 1);
-    node.scopes = real.toReversed().map((scope, depth) => this.idOf(scope, scriptId, depth));
-    const chain = node.scopes.map((id) => this.described[id]);
-    const size = chain.reduce((sum, { names }) => sum + names.length, 0);
-    this.large.note(fn, scriptId, size, chain.at(-1)?.isShared && node.scopes.join());
+    node.scopes = [];
+    let size = 0;
+    for (const [depth, scope] of scopes.toReversed().entries()) {
+      const id = this.idOf(scope, scriptId, depth, size);
+      size += this.described[id].names.length;
+      // A scope that has only the mark is not there in other processes.
+      if (!hasMark(scope) || this.described[id].names.length > 0) node.scopes.push(id);
+    }
+    const isKnown = this.described[node.scopes.at(-1) ?? -1]?.isShared;
+    this.large.note(fn, scriptId, size, isKnown && node.scopes.join());
   }
 
-  private idOf(scope: Scope, scriptId: string, depth: number): number {
-    const mark = scope.description === 'Module' ? scriptId : hasMark(scope) && scope.object[FILE_MARK];
-    const file = this.known.get(mark);
-    if (file) return file[0].id;
-    // The variables of `Script` are the global ones.
-    const all = scope.description === 'Script' ? [] : Object.getOwnPropertyNames(scope.object);
-    const names = all.filter((name) => name !== FILE_MARK);
+  /** `outerSize` counts the variables of the scopes around it. */
+  private idOf(scope: Scope, scriptId: string, depth: number, outerSize: number): number {
+    if (scope.description === 'Module') return upsert(this.modules, scriptId, () => this.describe(scope, true));
+    const proofs = upsert(this.proofs, `${scriptId} ${depth}`, () => []);
+    const proved = proofs.slice(-8).find(([name, value]) => readVariable(scope, name) === value);
+    if (proved) return proved[2];
+    if (hasMark(scope)) {
+      proofs.push([FILE_MARK, scope.object[FILE_MARK], this.describe(scope, true)]);
+      return this.described.length - 1;
+    }
+    const names = namesOf(scope);
     const values = names.map((name) => readVariable(scope, name));
-    const alike = upsert(this.known, mark || `${scriptId} ${depth} ${names.join()}`, () => []);
+    const alike = upsert(this.known, `${scriptId} ${depth} ${names.join()}`, () => []);
     // Missing an older one only makes the description longer.
-    const found = alike.slice(-8).find((other) => other.values.every((value, at) => Object.is(value, values[at])));
-    if (found) return found.id;
-    const described: DescribedScope = { names, tokens: values.map(this.tokenFor) };
-    if (mark || names.length === 0 || (names.length >= LARGE_SCOPE && holdsOwnFunction(scope, scriptId)))
-      described.isShared = true;
-    alike.push({ id: this.described.length, values });
-    return this.described.push(described) - 1;
+    let found = alike.slice(-8).find((other) => other.values.every((value, at) => Object.is(value, values[at])));
+    if (!found) {
+      found = { id: this.describe(scope, names.length === 0), values, seen: 0 };
+      alike.push(found);
+    }
+    const proof = ++found.seen === SEEN_BEFORE_PROOF ? ownFunctionIn(scope, scriptId) : undefined;
+    if (proof) {
+      proofs.push([proof, scope.object[proof], found.id]);
+      Object.assign(this.described[found.id], {
+        proof,
+        isShared: outerSize + names.length >= COSTLY_CHAIN || undefined,
+      });
+    }
+    return found.id;
   }
+
+  private describe(scope: Scope, isShared: boolean): number {
+    const names = namesOf(scope);
+    const tokens = names.map((name) => this.tokenFor(readVariable(scope, name)));
+    return this.described.push({ names, tokens, isShared: isShared || undefined }) - 1;
+  }
+}
+
+/** The variables of `Script` are the global ones. */
+function namesOf({ object, description }: Scope): string[] {
+  return description === 'Script' ? [] : Object.getOwnPropertyNames(object).filter((name) => name !== FILE_MARK);
 }
 
 function hasMark({ object, description }: Scope): boolean {
@@ -83,15 +113,15 @@ function isFileScope(scope: Scope): boolean {
   return scope.description === 'Module' || hasMark(scope);
 }
 
-/** A function that is declared in a scope is new with each call, so all scopes that hold this one are the same. */
-function holdsOwnFunction(scope: Scope, scriptId: string): boolean {
+/** A variable that holds a function which was declared in this scope. */
+function ownFunctionIn(scope: Scope, scriptId: string): string | undefined {
   const declared = Object.getOwnPropertyNames(scope.object).filter((name) => {
     const value = readVariable(scope, name);
     const isPlain = typeof value === 'function' && !builtin('util').types.isProxy(value);
     return isPlain && ownValue(value, 'name') === name && !isNative(value);
   });
   // The last are tried, since imports come first. Failing to find one costs only time.
-  return declared.slice(-8).some((name) => {
+  return declared.slice(-3).find((name) => {
     const fn = scope.object[name] as object;
     const [{ scopes, scriptId: home }] = internalsOfAll([fn]);
     return home === scriptId && scopes[0]?.description === scope.description && readVariable(scopes[0], name) === fn;

@@ -25,6 +25,8 @@ export interface DescribedScope {
   tokens: Token[];
   /** Set if all functions with this number share one scope. Otherwise theirs only look alike, and each must be read. */
   isShared?: true;
+  /** A variable that holds a function declared in the scope. That is new with each call, and so identifies the scope. */
+  proof?: string;
 }
 
 export interface Description {
@@ -48,10 +50,19 @@ export interface ImportRequest {
   withStubs: boolean;
 }
 
+/** A variable, or a slot or the list of an object, with what the first import has there. */
+export interface NoiseQuestion {
+  id: string;
+  address: Address;
+  slot?: string;
+  isList: boolean;
+  was: string[];
+}
+
 export interface FreshImport {
   description: Description;
-  /** The places in which a second fresh import differs from the first, once its start-up is over. */
-  noise(): Set<string>;
+  /** The ids of the places in which a second fresh import differs, once its start-up is over. */
+  noiseAmong(questions: NoiseQuestion[]): string[];
 }
 
 /** The exports of fenced packages, and their members. */

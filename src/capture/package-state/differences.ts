@@ -20,6 +20,7 @@ export type Change = ChangedPlace & {
   id: string;
   /** The object; for a variable, a function that sees it. */
   holder: Pair;
+  slot?: string;
   value: unknown;
   /** What a fresh import has there. */
   was: Token[];
@@ -36,12 +37,12 @@ function placeOf(slot: string): ChangedPlace | undefined {
 function changesOf(pairing: Pairing, holder: Pair, changes: Map<string, Change>): void {
   const { slots = [], tokens = [], list, weak } = pairing.description.nodes[holder.id];
   const { outline } = holder;
-  const add = (name: string, place: ChangedPlace | undefined, value: unknown, was: Token[]): void => {
+  const add = (name: string, place: ChangedPlace | undefined, value: unknown, was: Token[], slot?: string): void => {
     const id = `${holder.id} ${name}`;
-    if (place && !changes.has(id)) changes.set(id, { ...place, id, holder, value, was });
+    if (place && !changes.has(id)) changes.set(id, { ...place, id, holder, slot, value, was });
   };
   const addSlot = (slot: string, value: unknown, was: Token[]): void =>
-    add(slot.slice(1) || slot, placeOf(slot), value, was);
+    add(slot.slice(1) || slot, placeOf(slot), value, was, slot);
   const positionOf = positionsIn({ slots });
   let kept = 0;
   for (let at = 0; at < outline.slots.length; at++) {

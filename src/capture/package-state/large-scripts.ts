@@ -9,6 +9,8 @@ import { liveFunctions } from '../inspect/internals';
 
 /** How many variables the inspector copies in the time that a parse takes. */
 const VARIABLES_BEFORE_PARSING = 500_000;
+/** With fewer variables in all its scopes, a function is cheap to read, here and in the caller. */
+export const COSTLY_CHAIN = 500;
 const MAKES_SCOPE = /^(BlockStatement|For\w*Statement|SwitchStatement|CatchClause|Class\w+n|StaticBlock)$/;
 
 interface Natives {
@@ -75,6 +77,7 @@ export class LargeScripts {
 
   /** `fn` has been read, with `size` variables. `chain` names its scopes, if it is known which they are. */
   note(fn: object, scriptId: string, size: number, chain: string | undefined): void {
+    if (size < COSTLY_CHAIN) return;
     const before = this.copied.get(scriptId) ?? 0;
     this.copied.set(scriptId, before + size);
     if (before <= VARIABLES_BEFORE_PARSING && before + size > VARIABLES_BEFORE_PARSING) this.parse(fn);

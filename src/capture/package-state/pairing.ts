@@ -34,6 +34,8 @@ export class Pairing {
   readonly scopes: PairedScope[] = [];
   /** The numbers of the shared scopes among them. */
   private readonly shared = new Set<number>();
+  /** The functions that identify the others. */
+  private readonly proofs = new Set<unknown>();
   private readonly reader = new OutlineReader();
   private readonly read = new Map<unknown, Outline>();
   private readonly fresh: Pair[] = [];
@@ -221,11 +223,14 @@ export class Pairing {
   private pairScopes(anchor: Pair, chain: Scope[]): void {
     const ids = this.description.nodes[anchor.id].scopes as number[];
     for (const [level, id] of ids.entries()) {
-      const { names, tokens, isShared = false } = this.description.scopes[id];
+      const { names, tokens, isShared = false, proof } = this.description.scopes[id];
+      const owner = proof !== undefined && chain[level] && readVariable(chain[level], proof);
+      if (owner && this.proofs.has(owner)) continue;
       // The user's own function may have the same text as the one that it replaced.
       if (this.shared.has(id) || chain.length !== ids.length || !names.every((name) => hasVariable(chain[level], name)))
         continue;
       if (isShared) this.shared.add(id);
+      if (typeof owner === 'function') this.proofs.add(owner);
       const values = names.map((name) => readVariable(chain[level], name));
       this.scopes.push({ id, anchor, level, isShared, values });
       for (const [at, name] of names.entries())

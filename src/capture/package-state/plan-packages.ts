@@ -12,6 +12,7 @@ import { allStubs } from '../builtins/stubs';
 import type { Encoding, PackageView, Pass } from '../codec/encoding';
 import { linksOf, spotOf, type Trail } from '../codec/trail';
 import type { External, ModuleFile } from '../externals';
+import { loadedCommonJs } from '../modules/load';
 import { loadedModules, PackageGraph, textOf } from '../modules/loaded';
 import { installedRoot, packageName } from '../modules/ownership';
 import { Refusal, type Spot } from '../refusal';
@@ -50,6 +51,7 @@ const lastReached = new Map<string, string[]>();
 export class PlanPackages implements PackageView {
   /** The packages that the plan's values come from. */
   readonly reached = new Set<string>();
+  readonly pendingExports = new Set<unknown>();
   private groups: Group[] = [];
   /** The packages that are in no group yet, each with whether it must be compared. */
   private readonly pending = new Map<string, boolean>();
@@ -63,7 +65,6 @@ export class PlanPackages implements PackageView {
   /** By package, a loss that must be told of at once, since a worker would not notice its use. */
   private readonly unwatched = new Map<string, string>();
   version = 0;
-  /** The time that `settle` has taken. */
   ms = 0;
 
   constructor(private readonly options: PackageOptions) {}
@@ -120,7 +121,10 @@ export class PlanPackages implements PackageView {
     upsert(this.spots, root, () => spotOf(trail));
     if (mustCompare) this.forced.add(root);
     const isKnown = this.groups.some((group) => (mustCompare ? group.compared : group.roots).has(root));
-    if (!isKnown) this.pending.set(root, mustCompare);
+    if (isKnown) return;
+    this.pending.set(root, mustCompare);
+    for (const file of loadedCommonJs())
+      if (file.startsWith(root)) this.pendingExports.add(require.cache[file]?.exports);
   }
 
   /** Spares the first try, for a function whose last plan reached packages. It will most likely reach the same. */
@@ -138,6 +142,7 @@ export class PlanPackages implements PackageView {
   private addGroup(): void {
     const met = [...this.pending];
     this.pending.clear();
+    this.pendingExports.clear();
     this.version++;
     let roots: Set<string>;
     try {

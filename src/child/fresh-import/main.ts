@@ -2,9 +2,9 @@
 
 import { holdingInspector } from '../../capture/inspect/session';
 import { loadAll } from '../../capture/modules/load';
-import { noiseIn } from '../../capture/package-state/comparison';
 import { describe } from '../../capture/package-state/describe';
 import { FILE_MARK } from '../../capture/package-state/describe-scopes';
+import { noiseAmong } from '../../capture/package-state/noise';
 import { timers } from '../../common/clock';
 import { builtin } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
@@ -35,12 +35,12 @@ function markFiles(): () => void {
 export async function runFreshImport(): Promise<void> {
   // A package may replace these.
   const [{ readFileSync, writeFileSync }, { kill, pid }, { stringify }] = [builtin('fs'), process, JSON];
-  const { request, argv, description } = JSON.parse(readFileSync(0, 'utf8')) as FreshQuestion;
+  const { request, argv, noise } = JSON.parse(readFileSync(0, 'utf8')) as FreshQuestion;
   process.argv = argv;
   watchOutput(() => true);
   const effects = new Effects(request.load);
-  const chance = description ? undefined : new Chance();
-  const stopMarking = description ? undefined : markFiles();
+  const chance = noise ? undefined : new Chance();
+  const stopMarking = noise ? undefined : markFiles();
   const before = new Set(Reflect.ownKeys(globalThis));
   const loading = loadAll(request.load);
   if (loading) await loading;
@@ -62,8 +62,8 @@ export async function runFreshImport(): Promise<void> {
       const described = describe(request, before, chance.originals);
       return stringify({ ...described, mayDiffer: effects.hasMadeFolder || chance.showsIn(described) });
     });
-  } else if (description) {
-    const compare = (): void => answer(() => stringify(noiseIn(request, description)));
+  } else if (noise) {
+    const compare = (): void => answer(() => stringify(noiseAmong(noise)));
     process.once('beforeExit', compare);
     timers.setTimeout(compare, START_UP_MS).unref();
   }

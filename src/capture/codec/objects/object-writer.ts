@@ -186,7 +186,7 @@ function isRuntimeGetter(getter: object | undefined): boolean {
 
 export function writeProperty(encoder: Encoding, object: object, key: PropertyKey, given?: PropertyDescriptor): void {
   let property = given ?? Object.getOwnPropertyDescriptor(object, key);
-  if (!property || isRuntimeGetter(property.get)) {
+  if (!property || (!encoder.isDiscovering && isRuntimeGetter(property.get))) {
     property = { value: (object as Bag)[key], enumerable: property?.enumerable, configurable: true, writable: true };
   }
   const isAccessor = !('value' in property);
