@@ -1,7 +1,7 @@
 // Indexes what a package exports, and what its modules keep to themselves.
 
 import { builtin, upsert } from '../../common/lazy';
-import { type Bag, isNative, isObject, ownValue } from '../../common/values';
+import { type Bag, isNative, isObject, ownValue, sourceOf } from '../../common/values';
 import { isWeak } from '../../objects/contents';
 import {
   type Address,
@@ -13,14 +13,7 @@ import {
   remember,
   rememberRoot,
 } from '../externals';
-import {
-  type FunctionInternals,
-  internalsOf,
-  readVariable,
-  rememberedInternalsOf,
-  type Scope,
-  UNINITIALIZED,
-} from '../inspect/internals';
+import { internalsOf, readVariable, rememberedInternalsOf, type Scope, UNINITIALIZED } from '../inspect/internals';
 import type { Script } from '../inspect/scripts';
 import { loadFile } from './load';
 import { loadedModules, loadedPackages } from './loaded';
@@ -98,11 +91,11 @@ export function indexPackage(root?: string): void {
     if (typeof inner[1].origin !== 'string' && !inner[1].origin.own) remember(...inner);
 }
 
-function indexScope(anchor: External, scope: Scope, depth: number, { anchors, declared }: Search): void {
+function indexScope(anchor: External, scope: Scope, depth: number, { anchors, read }: Search): void {
   for (const name of Object.getOwnPropertyNames(scope.object)) {
     const value = readVariable(scope, name);
     const isFunction = typeof value === 'function' && !types.isProxy(value);
-    if (isFunction && ownValue(value, 'name') === name) declared.add(value);
+    if (isFunction && ownValue(value, 'name') === name && !sourceOf(value).startsWith('class')) read.add(value);
     if (externals.has(value) || !(isObject(value) || typeof value === 'symbol') || value === UNINITIALIZED) continue;
     const member = remember(value, anchor, { scope: depth, name });
     if (isWeak(value)) packageWeaks.push(member);
@@ -115,37 +108,60 @@ function indexScope(anchor: External, scope: Scope, depth: number, { anchors, de
 /** How far the functions that a script exports have been read for their scopes. */
 interface Search {
   anchors: External[];
-  read: number;
+  /** With the functions that an indexed scope declares, which lead to no other. */
+  read: Set<unknown>;
   scopes: Set<string>;
-  /** The functions that an indexed scope declares. They lead to no other scope. */
-  declared: Set<unknown>;
+  isLarge: boolean;
 }
 
 const searches = new Map<string, Search>();
 
-function keysOf({ scopes }: FunctionInternals): string[] {
-  return scopes.toReversed().map(({ object }, depth) => `${depth} ${Object.getOwnPropertyNames(object)}`);
+/** A script with a scope of more variables is costly to search, since each function that is read copies them all. */
+const LARGE_SCOPE = 500;
+
+function keyOf({ object }: Scope, depth: number): string {
+  const names = Object.getOwnPropertyNames(object);
+  return `${depth} ${names.length} ${names.slice(0, LARGE_SCOPE)}`;
 }
 
-/** Indexes the variables of a package's script, as its exports lead to them: those that `fn` sees, or else all. */
-export function indexScopesOf(fn: object | undefined, script: Script): void {
+function searchOf(script: Script): Search {
   indexPackage(installedRoot(script.file as string));
-  const search = upsert(searches, script.id, () => {
+  return upsert(searches, script.id, () => {
     const anchors = [...new Set(exported.get(script.file as string))];
-    return { anchors, read: 0, scopes: new Set<string>(), declared: new Set() };
+    return { anchors, read: new Set(), scopes: new Set<string>(), isLarge: false };
   });
-  const wanted = fn && search.read < search.anchors.length ? keysOf(rememberedInternalsOf(fn)) : undefined;
-  while (search.read < search.anchors.length && !wanted?.every((key) => search.scopes.has(key))) {
-    const anchor = search.anchors[search.read++];
-    const value = anchor.value as object;
-    if (types.isProxy(value) || isNative(value) || search.declared.has(value)) continue;
-    const internals = internalsOf(value);
-    if (internals.scriptId !== script.id) continue;
-    for (const [depth, key] of keysOf(internals).entries()) {
-      const scope = internals.scopes.at(-1 - depth) as Scope;
-      if (!search.scopes.has(key) && scope.description !== 'Script') indexScope(anchor, scope, depth, search);
-      search.scopes.add(key);
-    }
+}
+
+function readAnchor(anchor: External, script: Script, search: Search): void {
+  const fn = anchor.value as object;
+  search.read.add(fn);
+  const internals = types.isProxy(fn) || isNative(fn) ? undefined : internalsOf(fn);
+  if (internals?.scriptId !== script.id) return;
+  for (const [depth, scope] of internals.scopes.toReversed().entries()) {
+    const key = keyOf(scope, depth);
+    if (search.scopes.has(key) || scope.description === 'Script') continue;
+    search.scopes.add(key);
+    search.isLarge ||= Object.keys(scope.object).length > LARGE_SCOPE;
+    indexScope(anchor, scope, depth, search);
+  }
+}
+
+/**
+ * Indexes the variables of a package's script, as its exports lead to them: those that `fn` sees, or else all. What is not
+ * found is copied.
+ */
+export function indexScopesOf(fn: object | undefined, script: Script, isWanted = (_: Scope): boolean => true): void {
+  const chain = fn ? rememberedInternalsOf(fn).scopes.toReversed() : [];
+  let wanted = chain.flatMap((scope, depth) => (isWanted(scope) ? { scope, key: keyOf(scope, depth) } : []));
+  if (fn && wanted.length === 0 && chain.length > 0) return;
+  const search = searchOf(script);
+  for (const anchor of search.anchors) {
+    wanted = wanted.filter(({ key }) => !search.scopes.has(key));
+    if (fn && wanted.length === 0) return;
+    if (search.read.has(anchor.value)) continue;
+    const isNamed = ({ scope }: (typeof wanted)[number]): boolean =>
+      Object.keys(scope.object).some((name) => sourceOf(anchor.value as object).includes(name));
+    if (!search.isLarge || wanted.some(isNamed)) readAnchor(anchor, script, search);
   }
 }
 
@@ -157,10 +173,8 @@ export function indexHomeOf(fn: object, script: Script | undefined, onExports?: 
   if (!externals.has(fn)) indexScopesOf(fn, script);
 }
 
-export function seesWeakCollection(fn: object): boolean {
-  return rememberedInternalsOf(fn).scopes.some((scope) =>
-    Object.getOwnPropertyNames(scope.object).some((name) => isWeak(readVariable(scope, name))),
-  );
+export function holdsWeakCollection(scope: Scope): boolean {
+  return Object.getOwnPropertyNames(scope.object).some((name) => isWeak(readVariable(scope, name)));
 }
 
 const withFunctions = new WeakSet<object>();

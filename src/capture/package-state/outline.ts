@@ -94,7 +94,9 @@ function ancestryOf(object: object): Ancestry {
     // Node exports none of the classes of its timers and handles.
     const isNodes = eldest !== undefined && (isNative(eldest) || isNodeClass(eldest));
     const closedBy = isNodes ? chain[known - 1] : OPEN_CLASSES.test(nameAt(known)) ? undefined : chain[known];
-    const hasPrivates = makers.some((each) => each && /^class[\s\S]*\.#/.test(sourceOf(each)));
+    const hasPrivates = makers.some(
+      (each) => each && sourceOf(each).startsWith('class') && sourceOf(each).includes('.#'),
+    );
     return { name: nameAt(0), closedBy, isSubclass: known > 0 && !isNodes, hasPrivates };
   });
 }
@@ -145,7 +147,7 @@ function readFunction(fn: object): Outline {
     if (source.endsWith('[native code] }') || (isBuiltin(fn) && isGenuine(fn)))
       return `native ${String(ownValue(fn, 'name'))}`;
     if (Object.hasOwn(fn, 'extensions') && asLoader(fn, __filename)) return 'require';
-    return `function ${hashOfText(source)}${/^class[\s\S]*\bstatic\s+#/.test(source) ? '#' : ''}`;
+    return `function ${hashOfText(source)}${source.startsWith('class') && /\bstatic\s+#/.test(source) ? '#' : ''}`;
   });
   if (!shape.startsWith('function '))
     return isBound(fn) ? withContents(withParts(leaf(shape), fn), fn, Object.keys(fn)) : leaf(shape);

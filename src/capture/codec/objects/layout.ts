@@ -9,7 +9,7 @@ import { hidden } from '../../builtins/addresses/hidden';
 import { hasInstancePrivates } from '../../classes/access';
 import { externals, isBuiltin } from '../../externals';
 import { locate } from '../../modules/locate';
-import { indexScopesOf, seesWeakCollection } from '../../modules/packages';
+import { holdsWeakCollection, indexScopesOf } from '../../modules/packages';
 import { Refusal } from '../../refusal';
 import { BARE_KINDS, type Kind, LANGUAGE_KINDS, OBJECT_KIND } from './kinds';
 import { nodeKinds } from './node-kinds';
@@ -40,7 +40,7 @@ function isBuiltinPrototype(prototype: object): boolean {
   if (!maker) return false;
   const { home, script } = locate(maker);
   // A result may be one of the package's constants. And a compiled class may keep its private state in weak maps.
-  if (home === 'package' && script && (context.depth > 0 || seesWeakCollection(maker))) indexScopesOf(maker, script);
+  if (home === 'package' && script) indexScopesOf(maker, script, context.depth > 0 ? undefined : holdsWeakCollection);
   if (home === 'builtin' && !externals.has(prototype)) indexBuiltins();
   return home === 'builtin';
 }
