@@ -202,6 +202,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       keptCode: this.loaded.get(id)?.keptCode,
       relocate: this.transport.relocate,
       tracker: () => tracker,
+      cellAt: (cell) => program.writes?.variableAt(program.plan as Plan, cell),
       mapStack: (stack) => mapStack(stack),
     };
   }

@@ -48,7 +48,7 @@ export class Plan {
   disposes = false;
   private readonly packages = once(() => this.openPackages());
   private view: PlanPackages | undefined;
-  private readonly sharing: Sharing = { records: [], count: 0 };
+  readonly sharing: Sharing = { records: [], cells: [] };
   private readonly unmade = new Set<object>();
   private readonly preparing: number[] = [];
 

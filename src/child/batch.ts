@@ -157,7 +157,7 @@ export class Batch {
     if (!writes) return;
     const returned = new Set();
     const end = writes.beginBatch(this.items, closures);
-    this.policy = { ...this.policy, returned, trustsTable: this.job.settings.writes?.merges };
+    this.policy = { ...this.policy, returned, ...writes.policy };
     this.endWatch = () => {
       end(returned);
       this.job.reportParts(this.order.batch, this.policy.loan);
@@ -180,7 +180,7 @@ export class Batch {
     const { writes, returns, concurrency, sharesWorker = false } = job.settings;
     if (!writes?.merges) return invoke;
     return (item, index) => {
-      this.log = (job.writesWith([]) as JobWrites).open(policy.loan, returns, concurrency !== 1 || sharesWorker);
+      this.log = (job.writesWith([]) as JobWrites).open(index, policy.loan, returns, concurrency !== 1 || sharesWorker);
       return this.log.run(() => invoke(item, index));
     };
   }
@@ -251,7 +251,7 @@ export class Batch {
 
   private fail(error: unknown): void {
     const before = this.clock;
-    const log = this.log?.close(undefined);
+    const log = this.log?.close(undefined, true);
     this.log = undefined;
     this.flush(0);
     this.since = before;

@@ -26,6 +26,7 @@ import { importModule } from '../load/chunks';
 import { CHANGED_PARTS, FILES, frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
+import { originalTexts } from '../writes/merge/sources';
 import { tracker } from '../writes/merge/tracker';
 import { unmergedError } from '../writes/messages';
 import { type LostWrite, mayWrite, partsAsClosures } from '../writes/notes';
@@ -94,6 +95,7 @@ export class ChildJob {
     this.worker = { id: workerId, state: undefined };
     this.policy = { table: this.table, role: 'result', importOwn: true, sharesMemory: settings.sharesMemory };
     this.setting = { table: this.table, relocate, tracker: () => tracker, callerFunction: () => this.callerFunction() };
+    if (settings.writes?.merges) this.table.patches.add(originalTexts());
     if (settings.hasSupervisor)
       this.table.patches.add(propertySwap(process, 'send', { value: sendThrough(host.link, id), writable: true }));
   }
@@ -110,7 +112,7 @@ export class ChildJob {
     const { writes } = this.settings;
     if (!writes || this.ownWrites) return this.ownWrites;
     if (writes.merges || mayWrite(this.table.closures) || mayWrite(closures))
-      this.ownWrites = new JobWrites(this.table, writes, (lost) => this.tellOf(lost));
+      this.ownWrites = new JobWrites(this.table, writes, this.parts?.[5], (lost) => this.tellOf(lost));
     return this.ownWrites;
   }
 

@@ -12,7 +12,7 @@ import type { ProgramWrites } from '../writes/caller';
 export function forMerging(options: AnyOptions, isModule: boolean, backend: string): AnyOptions {
   const refuse = (other: string, why: string): never => {
     throw optionError(
-      `\`writes: 'merge'\` cannot be used with ${other}: ${why} Leave one of them out, and return the values instead.`,
+      `${Array.isArray(options.writes) ? 'A list in `writes`' : "`writes: 'merge'`"} cannot be used with ${other}: ${why} Leave one of them out, and return the values instead.`,
     );
   };
   if (options.checkpoint) refuse('`checkpoint`', 'a stored result does not bring its writes along.');
@@ -35,8 +35,8 @@ export interface Turns {
   pass(outcome: Outcome): void;
 }
 
-export function merging({ writes, plan, parts }: Program, turns: Turns): Reorder {
-  const merger = (writes as ProgramWrites).merger(plan as Plan, parts[1]);
+export function merging({ writes, plan, parts, settings }: Program, turns: Turns): Reorder {
+  const merger = (writes as ProgramWrites).merger(plan as Plan, parts[1], settings.warns === true);
   return new Reorder((outcome) => {
     const { start, items, values = [], failure, attempts } = outcome;
     if (turns.isOver()) return;

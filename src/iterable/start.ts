@@ -9,7 +9,7 @@ import { isTerminal } from '../display/bar';
 import { IS_BUN } from '../load/runtime';
 import { programFor } from '../options/program';
 import { CALL_NAMES, callableOf, checked, defaultsFor, pick, RUN_NAMES, WORKER_NAMES } from '../options/resolve';
-import { type AnyOptions, POOL_CORE } from '../options/types';
+import { type AnyOptions, isMerging, POOL_CORE } from '../options/types';
 import { backendFor, checkAvailable, keepingFor } from '../options/workers';
 import { startError } from '../schedule/deaths';
 import type { Keeping } from '../schedule/keeping';
@@ -75,7 +75,7 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
   const callable = thunks ? { fn: undefined } : callableOf(request.fn);
   const [given, host] = optionsOf(request);
   const backendName = host?.scheduler.backend.name ?? String(given.backend);
-  const options = given.writes === 'merge' ? forMerging(given, 'module' in callable, backendName) : given;
+  const options = isMerging(given) ? forMerging(given, 'module' in callable, backendName) : given;
   if (options.key !== undefined && typeof options.key !== 'function') {
     throw optionError('`key` must be a function of the item, such as (item) => item.site.');
   }

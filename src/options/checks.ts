@@ -108,7 +108,17 @@ export const CHECKS: Record<keyof AnyOptions, Check> = {
   retries: (value, name) => (isObject(value) ? retryFields : whole(0, true))(value, name),
   output: oneOf('inherit', 'ordered', 'ignore'),
   warnings: boolean,
-  writes: oneOf('local', 'merge'),
+  writes(value, name) {
+    is("'local', 'merge' or a list of objects", (each) => Array.isArray(each) || each === 'local' || each === 'merge')(
+      value,
+      name,
+    );
+    const entry = is(
+      "an object, such as an array or a Map. For a variable, pass 'merge' or keep it in an object",
+      isObject,
+    );
+    if (Array.isArray(value)) for (const [at, each] of value.entries()) entry(each, `${name}[${at}]`);
+  },
   fallback: fn,
   stopWhen(value, name) {
     for (const rule of typeof value === 'function' ? [] : [value].flat()) stopRule(rule, name);

@@ -17,9 +17,9 @@ import type { PlanParts, Settings } from '../wire/settings';
 import { ProgramWrites } from '../writes/caller';
 import { openDescriptors } from './descriptors';
 import type { Callable } from './resolve';
-import type { AnyOptions } from './types';
+import { type AnyOptions, isMerging } from './types';
 
-const LABELS = ['fn', 'thisArg', 'items', 'setup', 'teardown'];
+const LABELS = ['fn', 'thisArg', 'items', 'setup', 'teardown', 'writes'];
 
 export interface Purpose extends Omit<Partial<Settings>, 'call' | 'returns'>, Pick<Settings, 'call' | 'returns'> {
   /** The third argument for `fn`. */
@@ -46,6 +46,8 @@ export function programFor(
   const { fn, module } = callable;
   if (module) nameModule(module.url);
   const parts: PlanParts = [fn, thisArg, array, setup, teardown];
+  const list = Array.isArray(options.writes) ? [...options.writes] : undefined;
+  if (list?.length) parts.push(list);
   const warns = options.warnings !== false;
   const settings: Settings = {
     module,
@@ -65,10 +67,10 @@ export function programFor(
     ...backend.settings,
     ...given,
   };
-  const merges = options.writes === 'merge';
+  const merges = isMerging(options);
   const isCall = given.call === 'map' || given.call === 'thunk';
-  const watches = backend.copies && !module && !given.isBase && (warns || merges);
-  const writes = watches ? new ProgramWrites({ fn, setup, teardown }, merges, isCall) : undefined;
+  const watches = backend.copies && !module && !given.isBase && (merges || (warns && !list));
+  const writes = watches ? new ProgramWrites({ fn, setup, teardown, list }, merges, isCall) : undefined;
   const planOptions = {
     roots: given.call === 'thunk' ? [...parts, ...(array as unknown[])] : parts,
     hooks: writes?.hooks,

@@ -89,8 +89,11 @@ export interface Options<Item = unknown, Fallback = never, State = unknown> exte
   progress?: boolean | ((progress: Progress) => void);
   /** A folder in which finished results are kept: the same call made again runs only the rest. */
   checkpoint?: string | URL | Checkpoint;
-  /** `'merge'` applies the items' writes to the caller's objects, in input order. Default: `'local'`, where they stay in the worker. */
-  writes?: 'local' | 'merge';
+  /**
+   * `'merge'` applies the items' writes in the caller, in input order. A list does so for those objects and all that they
+   * reach, and leaves other writes in the worker. Default: `'local'`, where all stay there, with a warning.
+   */
+  writes?: 'local' | 'merge' | readonly object[];
   /** Run on this pool's workers. */
   pool?: PoolLike;
 }
@@ -132,3 +135,7 @@ export interface AnyOptions
     Pick<PoolOptions, 'idleTimeout' | 'maxQueue'>,
     Pick<ForkOptions, 'stdio'>,
     Pick<TaskOptions<unknown[]>, 'key' | 'worker'> {}
+
+export function isMerging({ writes }: Pick<Options, 'writes'>): boolean {
+  return writes === 'merge' || (Array.isArray(writes) && writes.length > 0);
+}

@@ -72,7 +72,14 @@ export interface Preload {
 }
 
 /** The values at the start of a plan, in order. */
-export type PlanParts = [fn: unknown, thisArg: unknown, array: unknown, setup: unknown, teardown: unknown];
+export type PlanParts = [
+  fn: unknown,
+  thisArg: unknown,
+  array: unknown,
+  setup: unknown,
+  teardown: unknown,
+  writes?: object[],
+];
 
 export interface LastWords {
   /** `woken`: an item that had been ended was about to go on. `stale`: it cannot serve another call. */

@@ -2,13 +2,14 @@
 
 import type { CodeHooks } from '../capture/closure/hooks';
 import type { Setting } from '../capture/codec/decoding';
-import type { Plan } from '../capture/plan';
+import type { Plan, Variables } from '../capture/plan';
 import { warn } from '../common/debug';
-import { once } from '../common/lazy';
+import { once, upsert } from '../common/lazy';
 import { type AnyFunction, sourceOf } from '../common/values';
 import { type Parts, WriteHooks } from './hooks';
 import { Merger } from './merge/merger';
-import { limiterMessage, lostWriteMessage } from './messages';
+import { variableAsObject } from './merge/variables';
+import { differingFillMessage, limiterMessage, lostWriteMessage } from './messages';
 import { type ChangedPart, FIRST, FOLDER_SITE, type LostWrite, type Site, type WriteSettings } from './notes';
 
 /** An assignment to a member, or a call of a method that changes its object. It errs on the side of yes. */
@@ -35,7 +36,8 @@ function itemNameIn(fn: unknown): string {
 export class ProgramWrites {
   /** Nothing of the analysis is loaded for a function that is only its source. */
   readonly hooks: CodeHooks;
-  private readonly study = once(() => new WriteHooks(this.parts, this.merges));
+  private readonly study = once(() => new WriteHooks(this.parts));
+  private readonly variables = new Map<number, object>();
   private isStudied = false;
   private hasTold = false;
   private readonly changedParts = new WeakSet<object>();
@@ -48,6 +50,7 @@ export class ProgramWrites {
   ) {
     this.hooks = {
       isMerging: merges,
+      logsVariables: merges && !parts.list,
       notesOn: (...given) => {
         this.isStudied = true;
         return this.study().notesOn(...given);
@@ -89,7 +92,17 @@ export class ProgramWrites {
     if (name) this.tell(`limiter ${name}`, limiterMessage(name, workers), 'FORKOFF_LIMITER_COPIED');
   }
 
-  merger({ variables = [] }: Plan, thisArg: unknown): Merger {
-    return new Merger([...variables, ['this', thisArg]], itemNameIn(this.parts.fn));
+  merger({ variables = [] }: Plan, thisArg: unknown, shouldWarn: boolean): Merger {
+    const listed = (this.parts.list ?? []).map((object, at): Variables[number] => [`writes[${at}]`, object]);
+    const onDiffering = (path: string): void => {
+      if (!this.hasTold && shouldWarn) warn(differingFillMessage(path), 'FORKOFF_LOST_WRITE');
+      this.hasTold = true;
+    };
+    return new Merger([...variables, ['this', thisArg], ...listed], itemNameIn(this.parts.fn), onDiffering);
+  }
+
+  /** What stands in an item's log for the variable with this number. */
+  variableAt({ sharing }: Plan, cell: number): object {
+    return upsert(this.variables, cell, () => variableAsObject(sharing.cells[cell]));
   }
 }

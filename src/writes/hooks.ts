@@ -4,12 +4,12 @@ import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../capture/builtins/global-names
 import type { CodeHooks } from '../capture/closure/hooks';
 import type { FunctionRecord } from '../capture/closure/record';
 import { linksOf, spotOf } from '../capture/codec/trail';
+import type { Rewritten } from '../capture/compile/units';
 import { externals, isBuiltin } from '../capture/externals';
 import { builtin, cached } from '../common/lazy';
 import { isNative, isObject } from '../common/values';
 import { keptFor } from '../load/text-cache';
 import { makerOf } from '../objects/prototypes';
-import { assignmentError } from './messages';
 import type { Notes, Site } from './notes';
 import { limiterAmong } from './syntax/limiters';
 import { rewrite } from './syntax/rewrite';
@@ -19,10 +19,12 @@ export interface Parts {
   fn: unknown;
   setup: unknown;
   teardown: unknown;
+  /** The option `writes`, if that is a list. */
+  list?: object[];
 }
 
 const studies = new Map<string, { notes: Notes; gates: string[] }>();
-const rewritten = new Map<string, string>();
+const rewritten = new Map<string, Rewritten>();
 
 /** Evaluated code is mostly a package's: a compiled template or validator. Not so where `fn` is evaluated code too. */
 function isUsers({ isOwn, script }: FunctionRecord, root: FunctionRecord | undefined): boolean {
@@ -49,10 +51,7 @@ export class WriteHooks implements CodeHooks {
   /** The first captured variable that limits how much runs at once. */
   limiter: string | undefined;
 
-  constructor(
-    private readonly parts: Parts,
-    readonly isMerging: boolean,
-  ) {}
+  constructor(private readonly parts: Parts) {}
 
   notesOn(record: FunctionRecord, all: Map<unknown, FunctionRecord>): Notes | undefined {
     const { fn, setup, teardown } = this.parts;
@@ -75,17 +74,16 @@ export class WriteHooks implements CodeHooks {
     const part = linksOf(record.trail)[1]?.value;
     const usedBy = spotOf(record.trail).variable;
     const isOfItems = part === undefined || (part !== setup && part !== teardown);
-    if (this.isMerging && isOfItems && assigned.length > 0)
-      throw assignmentError({ kind: 'variable', path: assigned[0], usedBy });
     if (isOfItems && gates.length > 0) this.limiter ??= limiterAmong(gates, record, all);
     return { ...notes, sites, usedBy };
   }
 
-  rewrite(text: string, record: FunctionRecord): string {
+  rewrite(text: string, record: FunctionRecord): Rewritten {
     const isRoot = record.fn === this.parts.fn;
-    if (!this.isMerging) return text;
-    return cached(rewritten, `${isRoot} ${text}`, () =>
-      keptFor(`merge ${isRoot}`, text, () => rewrite(new Study(text, isRoot))),
+    const cells = new Set(record.cells.keys());
+    const kind = `merge ${isRoot} ${[...cells]}`;
+    return cached(rewritten, `${kind} ${text}`, () =>
+      keptFor(kind, text, () => rewrite(new Study(text, isRoot, true), cells)),
     );
   }
 }

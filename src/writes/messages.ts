@@ -1,6 +1,6 @@
 // What the user is told about writes.
 
-import { CaptureError, ConflictError } from '../common/errors';
+import { ConflictError } from '../common/errors';
 import type { LostWrite } from './notes';
 
 function subject({ path, usedBy }: LostWrite): string {
@@ -42,9 +42,16 @@ export function lostWriteMessage(lost: LostWrite, canMerge: boolean): string {
   return `fn writes to ${subject(lost)}, but each worker has its own copy, so the caller will not see the change.\n${way} ${off}`;
 }
 
-export function assignmentError(lost: LostWrite): CaptureError {
-  const message = `fn assigns the outer variable ${subject(lost)}, and no worker can assign a variable of the caller's.\n${wayForVariable(lost.path)}`;
-  return new CaptureError(message, lost.path);
+export function unassignableError(name: string): ConflictError {
+  const message = `An item assigns \`${name}\`, a variable that forkoff cannot reach in the caller.\nKeep it in an object: const state = { ${name} }.`;
+  return new ConflictError(message, name, []);
+}
+
+export function differingFillMessage(path: string): string {
+  return (
+    `Two items have filled \`${path}\` with different values. The first one's is kept, but the later item has gone on with its own.\n` +
+    'Work the value out from its key alone, or fill the table before the call, or with inCaller.'
+  );
 }
 
 export function unmergedError(lost: LostWrite): ConflictError {

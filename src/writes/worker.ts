@@ -1,5 +1,6 @@
 // All that a worker needs for the writes of one job: to find those that are lost, or to log them for the caller.
 
+import type { Policy } from '../capture/codec/encoding';
 import type { Loan } from '../capture/codec/loan';
 import type { Closure, Table } from '../capture/codec/table';
 import { once } from '../common/lazy';
@@ -12,12 +13,12 @@ import type { ChangedPart, LostWrite, WriteSettings } from './notes';
 export interface ItemLog {
   run<T>(item: () => T): T;
   /** Takes the item's writes back, and gives its log. */
-  close(result: unknown): unknown[];
+  close(result: unknown, hasFailed?: boolean): unknown[];
 }
 
 export class JobWrites {
   private readonly lookout: Lookout;
-  private readonly shared = once(() => new Shared(this.table, (object) => this.lookout.isOwn(object)));
+  private readonly shared = once(() => new Shared(this.table, (object) => this.lookout.isOwn(object), this.list));
   private batches = 0;
   private hasFound = false;
   /** Whether items have run since the last look at what is captured. */
@@ -26,9 +27,17 @@ export class JobWrites {
   constructor(
     private readonly table: Table,
     private readonly settings: WriteSettings,
+    private readonly list: object[] | undefined,
     private readonly tell: (lost: LostWrite) => void,
   ) {
     this.lookout = new Lookout(table, settings.itemName, settings.merges);
+  }
+
+  /** What the encoder of results must know. */
+  get policy(): Partial<Policy> {
+    if (!this.settings.merges) return {};
+    const shared = this.shared().catchUp();
+    return { trustsTable: !this.list, logged: { objects: shared.listed, cells: shared.cells } };
   }
 
   /** Gives what to call when the batch has ended, with the objects that its results have held. */
@@ -63,11 +72,23 @@ export class JobWrites {
   }
 
   /** With 'merge', for each item. */
-  open(loan: Loan | undefined, wanted: 'value' | 'boolean' | 'nothing', isBesideOthers: boolean): ItemLog {
-    const journal = new Journal(this.shared(), loan);
+  open(
+    index: number,
+    loan: Loan | undefined,
+    wanted: 'value' | 'boolean' | 'nothing',
+    isBesideOthers: boolean,
+  ): ItemLog {
+    const shared = this.shared();
+    shared.begin(index, loan);
+    const journal = new Journal(shared, this.list ? undefined : loan);
     return {
       run: (item) => runTracked(journal, isBesideOthers, item),
-      close: (result) => closeTracked(journal, result, wanted),
+      close(result, hasFailed) {
+        const log = closeTracked(journal, result, wanted);
+        // The caller may never see this log, and with it what the item has filled in.
+        if (hasFailed) shared.emptyTables();
+        return log;
+      },
     };
   }
 }

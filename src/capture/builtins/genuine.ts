@@ -93,6 +93,11 @@ function judge(fn: object, home?: string): boolean {
   }
 }
 
+/** For a wrapper of forkoff's own, which is no stub of the program's. */
+export function markGenuine(fn: object): void {
+  verdicts.set(fn, true);
+}
+
 export function isGenuine(fn: object, home?: string): boolean {
   return upsert(verdicts, fn, () => judge(fn, home));
 }

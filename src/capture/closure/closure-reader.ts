@@ -170,7 +170,11 @@ export class ClosureReader implements CodeReader {
             ? ownValue(value as Cell, 'v')
             : value;
       };
-      if (names) this.decoder.met.closures.push({ fn: this.functions[index], names, read, notes });
+      const cellOf = (name: string): object | undefined => {
+        const at = (names as string[]).indexOf(name);
+        return isPlan && typeof recipe.cells[at] === 'number' ? (values[at] as object) : undefined;
+      };
+      if (names) this.decoder.met.closures.push({ fn: this.functions[index], names, read, cellOf, notes });
     }
     for (const [partial, key, cell] of links) {
       Object.defineProperty(this.partials[partial], key, { get: () => cells[cell].v, enumerable: true });

@@ -186,6 +186,7 @@ export class ClosureWriter implements CodeWriter {
       if (value === UNINITIALIZED) continue;
       const mayChange = own?.isOwn && typeof value !== 'function' && !name.startsWith('$$');
       if (encoder.policy.making !== undefined && (mayChange || recipeOf(value))) own?.open.add(name);
+      if (this.hooks?.logsVariables && own?.isOwn && own.facts.variables.get(name)?.assigned) own.open.add(name);
       const crossing = (own as FunctionRecord).crossingTo(name, usedBy);
       this.modules.writeVariable(crossing, value, own?.facts.variables.get(name));
     }
@@ -239,7 +240,7 @@ export class ClosureWriter implements CodeWriter {
     encoder.resume(record.trail, undefined);
     const notes = record.isOwn ? hooks?.notesOn(record, all) : undefined;
     const strict = facts.kind === 'class' || isStrict(record.fn, internals);
-    const rewrite = notes ? (text: string): string => hooks?.rewrite?.(text, record) ?? text : undefined;
+    const rewrite = notes && hooks?.isMerging ? (text: string) => hooks.rewrite(text, record) : undefined;
     const unit = unitOf(facts, {
       place,
       strict,
@@ -265,7 +266,7 @@ export class ClosureWriter implements CodeWriter {
       );
     }
     const began = now();
-    const live = shareVariables(this.records, this.sharing ?? { records: [], count: 0 });
+    const live = shareVariables(this.records, this.sharing ?? { records: [], cells: [] });
     const { packages } = this.encoder.policy;
     if (packages)
       packages.ms += ((now() - began) * this.records.filter(({ isOwn }) => !isOwn).length) / this.entries.length;

@@ -65,7 +65,7 @@ function splitByMarks(uses: Use[]): Use[][] {
   const { name, value } = uses[0].variable;
   const groups = new Map<unknown, Use[]>();
   const handles: Handle[] = [];
-  const depthOf = ({ record, scope }: Use): number => record.internals.scopes.toReversed().indexOf(scope);
+  const depthOf = (use: Use): number => placeOf(use).level;
   const markOf = (use: Use): unknown =>
     readVariable(internalsOf(use.record.fn).scopes.at(-1 - depthOf(use)) as Scope, name);
   try {
@@ -97,10 +97,22 @@ function unsure(name: string): Refusal {
   return refusal;
 }
 
+/** A variable, by a function that sees it and the scope's number from the outermost. */
+export interface CellPlace {
+  fn: object;
+  level: number;
+  name: string;
+}
+
+function placeOf({ record, scope, variable }: Use): CellPlace {
+  return { fn: record.fn, level: record.internals.scopes.toReversed().indexOf(scope), name: variable.name };
+}
+
 /** What the earlier segments of a plan have left for later ones to share. */
 export interface Sharing {
   records: FunctionRecord[];
-  count: number;
+  /** By number. */
+  cells: CellPlace[];
 }
 
 /** Fills in the `cells` of each record. */
@@ -118,7 +130,10 @@ export function shareVariables(records: FunctionRecord[], earlier: Sharing): Liv
     }
   }
 
-  const toCell = (uses: Use[], cell = uses[0].record.cells.get(uses[0].variable.name) ?? earlier.count++): number => {
+  const toCell = (
+    uses: Use[],
+    cell = uses[0].record.cells.get(uses[0].variable.name) ?? earlier.cells.push(placeOf(uses[0])) - 1,
+  ): number => {
     for (const { record, variable } of uses) if (!isFixed.has(record)) record.cells.set(variable.name, cell);
     return cell;
   };

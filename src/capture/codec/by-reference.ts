@@ -31,12 +31,22 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
   if (id !== undefined) {
     const address = policy.table.addresses.get(value);
     if (address && policy.role === 'result' && writeAddressAndCopy(encoder, value, address)) return true;
-    const isFixed = policy.trustsTable || typeof value !== 'object' || policy.table.fixed.has(value);
+    const isFixed =
+      policy.trustsTable ||
+      policy.logged?.objects?.has(value) ||
+      typeof value !== 'object' ||
+      policy.table.fixed.has(value);
     return writeNumber(encoder, value, id, isFixed ? Tag.SHARED : Tag.MAYBE_SHARED);
   }
   // A copy that follows a number cannot be put off until the call stack is empty.
   const lent = encoder.isStackDeep && !policy.trustsTable ? undefined : policy.loan?.idOf(value);
   if (lent !== undefined) return writeNumber(encoder, value, lent, policy.trustsTable ? Tag.LENT : Tag.MAYBE_LENT);
+  const cell = policy.logged?.cells.get(value);
+  if (cell !== undefined) {
+    out.byte(Tag.CELL);
+    out.count(cell);
+    return true;
+  }
   const sent = policy.sentCode && (policy.sentCode.numberOf(value) ?? encoder.keptCode.get(value));
   if (sent !== undefined) {
     out.byte(Tag.SENT_CODE);

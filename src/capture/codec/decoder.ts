@@ -189,6 +189,8 @@ export class Decoder extends Decoding {
         if (!code) throw new Refusal('code that an earlier result failed to bring');
         return this.note(this.fix(code));
       }
+      case Tag.CELL:
+        return setting.cellAt?.(input.count());
       case Tag.LENT:
         return setting.loan?.at(input.count());
       case Tag.TRAP:

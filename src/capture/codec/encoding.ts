@@ -61,6 +61,8 @@ export interface Policy {
   sentCode?: SentCode;
   /** Whether the table's objects, and the loan's, are known not to have changed since they were sent. */
   trustsTable?: boolean;
+  /** For a result: the objects, and the numbers of the cells, whose writes go to the caller in a log. */
+  logged?: { objects?: Set<unknown>; cells: Map<unknown, number> };
   /** Adds a class, symbol or promise to the plan, so that it is sent once and keeps its identity. */
   promote?(value: unknown): void;
   /** Adds the way to make a value from `perProcess` to the plan. */

@@ -7,6 +7,8 @@ export interface Closure {
   names: string[];
   /** What a variable, or else a global, holds now. */
   read(name: string): unknown;
+  /** The cell that holds a variable, if it has one. */
+  cellOf?(name: string): object | undefined;
   notes?: unknown;
 }
 

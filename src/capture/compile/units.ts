@@ -15,6 +15,13 @@ export interface Unit extends SourcePosition {
   members?: Pick<Member, 'key' | 'isStatic' | 'slot'>[];
 }
 
+export interface Rewritten {
+  /** It has every line where it was. */
+  text: string;
+  /** Statements, on one line, that run before it. */
+  prelude: string;
+}
+
 export interface UnitParts {
   place: SourcePosition;
   strict: boolean;
@@ -22,8 +29,8 @@ export interface UnitParts {
   cells: Set<string>;
   /** Whether it is only hashed, for a checkpoint. It is then spelt as in format 1, so that stored digests still match. */
   isForDigest?: boolean;
-  /** Changes the text once more. It must keep every line where it is. */
-  rewrite?(text: string): string;
+  /** Changes the text once more. */
+  rewrite?(text: string): Rewritten;
 }
 
 export function unitOf(facts: Facts, { place, strict, names, cells, isForDigest, rewrite }: UnitParts): Unit {
@@ -36,14 +43,14 @@ export function unitOf(facts: Facts, { place, strict, names, cells, isForDigest,
   // A declaration that refers to itself means the outer variable, which its name would hide once it is an expression.
   if (facts.id && names.includes(facts.id.name)) edits.push({ ...facts.id, text: '' });
   const { text: edited, shifts } = applyEdits(facts.source, [...edits, ...facts.edits]);
-  const text = rewrite?.(edited) ?? edited;
+  const { text = edited, prelude = '' } = rewrite?.(edited) ?? {};
   noteShifts(place, text, shifts);
 
   // The variables are declared after the `yield` so that they can be constants, which V8 folds, even in a cycle.
   const isAssigned = (name: string): boolean => facts.variables.get(name)?.assigned === true && !cells.has(name);
   const declarations = names.map((name, at) => `${isAssigned(name) ? 'let' : 'const'} ${name}=$$v[${at}];`).join('');
   const [open, close] = facts.kind === 'method' ? '{}' : '()';
-  const before = `${strict ? '"use strict";' : ''}(function*(${isForDigest ? '$$rs,$$pv,$$k' : RUNTIME_NAMES}){const $$v=yield${open}`;
+  const before = `${strict ? '"use strict";' : ''}(function*(${isForDigest ? '$$rs,$$pv,$$k' : RUNTIME_NAMES}){${prelude}const $$v=yield${open}`;
   const reader = isForDigest ? '' : `return()=>({${names.filter(isAssigned)}})`;
   return {
     ...place,

@@ -32,7 +32,9 @@ class Captured {
     for (const root of roots.sort((a, b) => Number(b.isHanded) - Number(a.isHanded)))
       this.watch.add(suspects.nameOf(root), root.closure.read(root.name), root.isHanded);
     this.assigned = suspects.assigned.flatMap(({ closure, name }) =>
-      closures.has(closure) ? [[closure, name, closure.read(name)]] : [],
+      closures.has(closure) && !(suspects.merges && closure.cellOf?.(name))
+        ? [[closure, name, closure.read(name)]]
+        : [],
     );
   }
 
@@ -43,7 +45,8 @@ class Captured {
   *variables(): Iterable<LostWrite> {
     for (const [closure, name, was] of this.assigned) {
       const isLazy = this.suspects.memos.has(name) && !was;
-      if (!isLazy && !Object.is(was, closure.read(name)))
+      // A function that puts another in its own place only sets itself up.
+      if (!isLazy && was !== closure.fn && !Object.is(was, closure.read(name)))
         yield { path: name, kind: 'variable', usedBy: notesOf(closure).usedBy };
     }
   }

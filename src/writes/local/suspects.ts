@@ -37,7 +37,7 @@ export class Suspects {
   /** Where it `merges`, the tracker sees for itself what becomes of a memo, unless that is in a variable. */
   constructor(
     closures: Closure[],
-    private readonly merges: boolean,
+    readonly merges: boolean,
   ) {
     this.own = new Map(closures.map((closure) => [closure.fn, closure]));
     const initializers = new Set(closures.flatMap((each) => notesOf(each).initializers.map((name) => each.read(name))));

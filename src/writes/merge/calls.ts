@@ -1,17 +1,16 @@
 // Logs a call that may read or change shared objects. The user's own functions log for themselves.
 
 import { builtin, once, upsert } from '../../common/lazy';
-import { type AnyFunction, isBound, isNative, isObject, sourceOf } from '../../common/values';
+import { type AnyFunction, type Bag, isBound, isNative, isObject, ownValue } from '../../common/values';
 import { isBytes } from '../../objects/contents';
+import { chainFrom } from '../../objects/prototypes';
+import { CALLEE } from './brands';
 import { addByteHandlers } from './byte-methods';
 import type { Journal } from './journal';
 import { type Invocation, languageHandlers, plainly } from './natives';
 import * as Op from './ops';
 import { walk } from './shared';
-
-/** How much of a new object is searched for shared ones; and the most of what is captured that a package may change. */
-const MOST_SEARCHED = 200;
-const MOST_EXPOSED = 1000;
+import { isRewritten } from './sources';
 
 const handlers = once(() => {
   const table = languageHandlers();
@@ -19,32 +18,95 @@ const handlers = once(() => {
   return table;
 });
 
-const sorts = new WeakMap<object, 'own' | 'language' | 'foreign'>();
+type Sort = 'own' | 'language' | 'foreign';
+
+const sorts = new WeakMap<object, Sort>();
 const { isProxy, isAnyArrayBuffer } = builtin('util').types;
 
-function sortOf(fn: object): 'own' | 'language' | 'foreign' {
-  return upsert(sorts, fn, () => {
-    if (sourceOf(fn).includes('$$w.')) return 'own';
-    const readsDeep = fn === JSON.stringify || fn === String || fn === structuredClone;
-    return readsDeep || isProxy(fn) || !isNative(fn) || isBound(fn) ? 'foreign' : 'language';
-  });
+/** The language's functions that read nothing of their arguments, and so need no tracker on an object of the item's. */
+const markLanguage = once(() => {
+  const mark = (holder: object, names: RegExp, level: number): void => {
+    for (const key of Object.getOwnPropertyNames(holder).filter((each) => names.test(each) && each !== 'constructor')) {
+      const fn = ownValue(holder, key);
+      if (typeof fn === 'function' && !isProxy(fn) && isNative(fn)) (fn as unknown as Bag)[CALLEE] = level;
+    }
+  };
+  const typed = Object.getPrototypeOf(Uint8Array.prototype);
+  const iterators = [[].values(), (function* () {})()].map((each) =>
+    chainFrom(each).find((at) => Object.hasOwn(at, 'next')),
+  );
+  for (const holder of [Number, Number.prototype, String, Promise.prototype, ...iterators])
+    mark(holder as object, /./, Op.NEEDS_NOTHING);
+  mark(String.prototype, /^(?!concat)/, Op.NEEDS_NOTHING);
+  mark(RegExp.prototype, /^(test|exec)$/, Op.NEEDS_NOTHING);
+  mark(Array, /^isArray$/, Op.NEEDS_NOTHING);
+  mark(globalThis, /^(parseInt|parseFloat|isNaN|isFinite|Boolean)$/, Op.NEEDS_NOTHING);
+  for (const holder of [Array.prototype, typed]) {
+    mark(
+      holder,
+      /^(push|pop|(un)?shift|s[p]?lice|(lastI|i)ndexOf|includes|at|reverse|fill|keys|values|entries|subarray)$/,
+      Op.NEEDS_NOTHING,
+    );
+    mark(holder, /^(forEach|map|filter|some|every|find\w*|reduce\w*|flatMap|sort|join)$/, Op.TAKES_CALLBACK);
+  }
+  for (const { prototype } of [Map, Set, WeakMap, WeakSet]) {
+    mark(prototype, /^(get|set|has|add|delete|clear|keys|values|entries)$/, Op.NEEDS_NOTHING);
+    mark(prototype, /^forEach$/, Op.TAKES_CALLBACK);
+  }
+});
+
+function sortOf(fn: object): Sort {
+  if (isProxy(fn)) return 'foreign';
+  const known = sorts.get(fn);
+  if (known) return known;
+  markLanguage();
+  const readsDeep = fn === JSON.stringify || fn === String || fn === structuredClone;
+  return upsert(sorts, fn, () => (isRewritten(fn) ? 'own' : readsDeep || !isNative(fn) || isBound(fn) ? 'foreign' : 'language'));
+}
+
+/** Whether the call may be made as it was written, by `fn.call`. Such a function is marked, to spare the question next time. */
+export function logsForItself(fn: AnyFunction, self: unknown): boolean {
+  if (fn === Function.prototype.call) return typeof self === 'function' && sortOf(self) === 'own';
+  if (sortOf(fn) !== 'own' || fn.call !== Function.prototype.call) return false;
+  (fn as unknown as Bag)[CALLEE] ??= Op.NEEDS_NOTHING;
+  return true;
+}
+
+const classes = new WeakSet<object>();
+
+export function isClass(maker: unknown): boolean {
+  if (classes.has(maker as object)) return true;
+  try {
+    // This looks at nothing of the class but whether it can construct.
+    Reflect.construct(new Proxy(maker as ObjectConstructor, { construct: () => classes }), []);
+  } catch {
+    return false;
+  }
+  if (logsForItself(maker as AnyFunction, undefined)) (maker as Bag)[CALLEE] = Op.IS_OWN_CLASS;
+  else classes.add(maker as object);
+  return true;
 }
 
 /** Code without a tracker gets `value`. It may read all that the value leads to, and with `mayChange`, change it. */
 export function handOver(journal: Journal, value: unknown, mayChange: boolean): void {
   if (typeof value !== 'object' || value === null) return;
+  const { roots, searched, exposed } = journal.handed;
   const isNew = (object: object): boolean => !journal.isShared(object);
-  for (const object of walk(value, MOST_SEARCHED, isNew)) {
+  // Each new object is searched once as the item runs, and once more at its end.
+  if (searched.has(value)) roots.add(value);
+  const enters = (object: object): boolean =>
+    isNew(object) && !searched.has(object) && searched.add(object).has(object);
+  for (const object of walk(value, enters)) {
     if (typeof object === 'function' || (isNew(object) && !(isBytes(object) && journal.memoryOf(object)))) continue;
     journal.readWhole(object, Op.READ_DEEP);
     // An item is copied anyway, so watching it costs no more than in proportion.
     const isOfItem = journal.isLent(object);
-    if (!isOfItem && !mayChange) continue;
-    const enters = (part: object): boolean =>
+    if ((!isOfItem && !mayChange) || exposed.has(object)) continue;
+    exposed.add(object);
+    const isWatched = (part: object): boolean =>
       isOfItem ? journal.isLent(part) || isNew(part) : journal.shared.isOwn(part);
-    const parts = walk(object, isOfItem ? Number.POSITIVE_INFINITY : MOST_EXPOSED, enters);
-    for (const part of isOfItem || parts.size <= MOST_EXPOSED ? parts : [])
-      if (typeof part !== 'function' && !isProxy(part) && enters(part) && (isBytes(part) || !isNew(part)))
+    for (const part of walk(object, isWatched))
+      if (typeof part !== 'function' && !isProxy(part) && isWatched(part) && (isBytes(part) || !isNew(part)))
         journal.expose(part);
   }
 }

@@ -3,20 +3,30 @@
 
 import type { Loan } from '../../capture/codec/loan';
 import { Patches, type Swap, swapOf } from '../../capture/patches';
-import { upsert } from '../../common/lazy';
+import { builtin, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { ABSENT } from '../../objects/compare';
 import { type Contents, isBytes, putWhole, WHOLE } from '../../objects/contents';
 import { peek, poke } from '../slots';
 import { changesSince, stateOf } from '../state';
+import { forgetReads, markShared } from './brands';
 import { MemoryLog } from './memory';
 import * as Op from './ops';
 import { Pending } from './pending';
 import { Reads } from './reads';
 import { type Filled, type Memory, type Shared, walk } from './shared';
 
-const MOST_OF_GROUP = 1000;
 const ALL = Number.POSITIVE_INFINITY;
+
+const PLAIN = new Set<unknown>([null, ...[Object, Array, Map, Set, Date].map(({ prototype }) => prototype)]);
+
+function isPlain(object: object): boolean {
+  return (
+    typeof object === 'object' &&
+    !builtin('util').types.isProxy(object) &&
+    (PLAIN.has(Object.getPrototypeOf(object)) || isBytes(object))
+  );
+}
 
 export class Journal {
   readonly pending = new Pending();
@@ -34,6 +44,10 @@ export class Journal {
   private memories: Map<Memory, MemoryLog> | undefined;
   /** The objects that code without a tracker may have changed, as they were before. */
   private exposed: Map<object, Contents> | undefined;
+  /** The places that the item has filled as a memo is filled. Their data goes to the caller too. */
+  private readonly filledTables: Filled[] = [];
+  /** What code without a tracker has been handed. */
+  readonly handed = { roots: new Set<object>(), searched: new Set<object>(), exposed: new Set<object>() };
   private lastView: [view: Memory, found: [MemoryLog, number] | undefined] | undefined;
 
   constructor(
@@ -75,6 +89,12 @@ export class Journal {
     this.readsOf(object).add(kind, key, this.ops.length);
   }
 
+  /** Takes back reads that only served a write which the caller will do for itself. */
+  retract(object: object, kind: number, key: unknown, count: number): void {
+    this.readsOf(object).retract(kind, key, count);
+    forgetReads(object);
+  }
+
   /** `op` is `READ_SHAPE`, `READ_ALL` or `READ_DEEP`. */
   readWhole(value: unknown, op: number): void {
     const [memory, offset = 0] = (isBytes(value) && op !== Op.READ_SHAPE && this.memoryOf(value)) || [];
@@ -86,7 +106,7 @@ export class Journal {
   touch(object: object): void {
     const filled = this.groups?.has(object) ? undefined : this.shared.memos.get(object);
     if (!filled) return;
-    this.readsOf(filled.holder).retract(filled.kind, filled.key, ALL);
+    this.retract(filled.holder, filled.kind, filled.key, ALL);
     this.ensure(filled);
   }
 
@@ -135,20 +155,31 @@ export class Journal {
 
   private newParts(value: unknown): object[] {
     const isNew = (object: object): boolean => !this.isShared(object) && this.shared.isOwn(object);
-    return isObject(value)
-      ? [...walk(value, MOST_OF_GROUP, isNew)].filter((part) => typeof part !== 'function' && isNew(part))
-      : [];
+    return isObject(value) ? [...walk(value, isNew)].filter((part) => typeof part !== 'function' && isNew(part)) : [];
+  }
+
+  private isPlainData(value: unknown): boolean {
+    const isNew = (object: object): boolean => !this.shared.isCaptured(object) && !this.isLent(object);
+    return (
+      !isObject(value) ||
+      [...walk(value, (part) => isNew(part) && isPlain(part))].every((part) => !isNew(part) || isPlain(part))
+    );
+  }
+
+  private outermostOf(part: object): Filled | undefined {
+    const filled = this.shared.memos.get(part);
+    return filled && (this.outermostOf(filled.holder) ?? filled);
   }
 
   private ensure(filled: Filled): void {
     const { holder, kind, key, form, value } = filled;
     this.touch(holder);
     const isPart = (object: object): boolean => this.shared.memos.get(object) === filled;
-    const parts =
-      form & Op.IS_MEMO ? [...walk(value as object, MOST_OF_GROUP, isPart)].filter(isPart) : this.newParts(value);
+    const parts = form & Op.IS_MEMO ? [...walk(value as object, isPart)].filter(isPart) : this.newParts(value);
     this.ops.push(Op.ENSURE, holder, kind, key, form, value, parts.length > 0 ? parts.slice(1) : undefined);
     this.groups ??= new Map();
     for (const part of parts) this.groups.set(part, filled);
+    parts.forEach(markShared);
     if (parts.length > 0) this.readsOf(holder).own(kind, key);
   }
 
@@ -158,16 +189,24 @@ export class Journal {
     const reads = this.readsOf(holder);
     const test = reads.find(kind, key);
     const held = peek(holder, kind, key);
-    if (form & Op.IS_MEMO && !test?.isOwn && (!test || this.ops.length === test.at)) {
-      for (const part of this.newParts(value)) this.shared.memos.set(part, filled);
+    // Each worker makes its own helper, such as a parser.
+    if (this.shared.cells.has(holder) && !test?.isOwn && !this.isPlainData(value))
       return poke(holder, kind, key, value);
+    if (form & Op.IS_MEMO && !test?.isOwn && (!test || this.ops.length === test.at)) {
+      for (const part of this.newParts(value)) {
+        this.shared.memos.set(part, filled);
+        markShared(part);
+      }
+      const isOfCaller = !isObject(key) || this.isShared(key);
+      if (isOfCaller) this.filledTables.push(filled);
+      return isOfCaller ? this.shared.keep(filled) : poke(holder, kind, key, value);
     }
     // `place = place || value` stores what is there already.
     if (held !== ABSENT && Object.is(held, value) && !Op.isEmpty(form, held, true)) return true;
     // What the item has written since the test, it may have written only because the place was empty.
     if (!test || test.isOwn || this.ops.length > test.at) return this.set(holder, kind, key, value);
     this.ensure(filled);
-    if (reads.find(kind, key)?.isOwn || !(form & Op.KEEPS_VALUE)) reads.retract(kind, key, 1);
+    if (reads.find(kind, key)?.isOwn || !(form & Op.KEEPS_VALUE)) this.retract(holder, kind, key, 1);
     return this.put(holder, kind, key, value);
   }
 
@@ -233,7 +272,7 @@ export class Journal {
       if (ops[at] === Op.SET) values.push(ops[at + 3], ops[at + 4]);
       if (ops[at] === Op.PUSH) values.push(ops[at + 2]);
     }
-    for (const part of values.some(isObject) ? walk(values, ALL, (object) => !this.isShared(object)) : []) {
+    for (const part of values.some(isObject) ? walk(values, (object) => !this.isShared(object)) : []) {
       const filled = groups?.get(part);
       if (filled) log.push(Op.READ, filled.holder, filled.kind, filled.key);
     }
@@ -245,6 +284,10 @@ export class Journal {
     const given = wanted === 'nothing' ? undefined : this.pending.end(result, wanted === 'value');
     const log: unknown[] = [wanted === 'value' ? result : wanted === 'boolean' ? Boolean(result) : undefined];
     const bytes: unknown[] = [];
+    // A new object may have gained a shared part between two calls that it was handed to.
+    if (this.handed.roots.size > 0)
+      for (const part of walk([...this.handed.roots], (object) => !this.isShared(object)))
+        if (this.isShared(part) && typeof part !== 'function') this.readWhole(part, Op.READ_DEEP);
     for (const memory of this.memories?.values() ?? []) {
       const isMemo = !this.groups?.has(memory.anchor) && this.shared.memos.has(memory.anchor);
       if (!isMemo) memory.writeReads(log);
@@ -256,6 +299,15 @@ export class Journal {
     if (given !== undefined) ops[given] = (ops[given] as number) + Op.GIVES;
     for (const [object, reads] of this.reads)
       if (this.groups?.has(object) || !this.shared.memos.has(object)) reads.writeTo(log, object);
+    for (const { holder, kind, key, form, value } of this.filledTables) {
+      const isThere = Object.is(peek(holder, kind, key), value) && !this.groups?.has(value as object);
+      if (!isThere || !this.isPlainData(value)) continue;
+      // An inner table of a nested one is no object of the caller's, so the outer one goes again.
+      const outer = this.groups?.has(holder) ? undefined : this.outermostOf(holder);
+      if (!outer) log.push(Op.KEEP, holder, kind, key, form, value);
+      else if (this.isPlainData(outer.value))
+        log.push(Op.KEEP, outer.holder, outer.kind, outer.key, outer.form | Op.IS_NESTED, outer.value);
+    }
     for (const part of ops) log.push(part);
     return bytes.length > 0 ? log.concat(bytes) : log;
   }

@@ -21,6 +21,8 @@ interface Written {
   wiper?: number;
   pusher?: number;
   pushedFrom?: number;
+  /** The keys that were filled while they were empty, and not written since. */
+  filled?: Set<unknown>;
 }
 
 export class Marks {
@@ -37,16 +39,18 @@ export class Marks {
     });
   }
 
-  place(index: number, object: object, kind: number, key: unknown, changesShape: boolean): void {
+  place(index: number, object: object, kind: number, key: unknown, changesShape: boolean, isFill: boolean): void {
     const written = this.written.get(object) ?? this.of({ index, object, place: [kind, key] });
+    if (isFill) written.filled = (written.filled ?? new Set()).add(key);
+    else written.filled?.delete(key);
     written.places[kind] = (written.places[kind] ?? new Map()).set(key, index);
     if (changesShape) written.shaper = index;
   }
 
-  push(index: number, object: unknown[]): void {
+  push(index: number, object: unknown[], from: number): void {
     const written = this.written.get(object) ?? this.of({ index, object });
     written.pusher ??= index;
-    written.pushedFrom ??= object.length;
+    written.pushedFrom ??= from;
     written.shaper = index;
   }
 
@@ -77,6 +81,11 @@ export class Marks {
       : typeof key === 'number' && key >= (written.pushedFrom ?? Number.NaN)
         ? written.pusher
         : undefined;
+  }
+
+  isOnlyFilled(object: object, key: unknown): boolean {
+    const written = this.written.get(object);
+    return written?.wiper === undefined && written?.filled?.has(key) === true;
   }
 
   ofRun(object: object, from: number, to: number): Mark | undefined {
@@ -120,7 +129,8 @@ export class Marks {
       };
       // Node's pool holds many buffers, which have nothing to do with each other.
       if (!isBytes(object)) forEachPart(stateOf(object, false), link);
-      else if (object.byteLength === bytesOf(object).buffer.byteLength) link(bytesOf(object).buffer);
+      else if (object.byteLength > 0 && object.byteLength === bytesOf(object).buffer.byteLength)
+        link(bytesOf(object).buffer);
     }
     return this.below.get(root);
   }

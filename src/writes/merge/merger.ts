@@ -1,5 +1,6 @@
 // Applies the items' logs to the caller's objects, in input order.
 
+import { isSameThroughout } from '../../capture/codec/objects/unchanged';
 import type { Variables } from '../../capture/plan';
 import { builtin } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject } from '../../common/values';
@@ -11,6 +12,7 @@ import { stateOf } from '../state';
 import { type Mark, Marks } from './marks';
 import * as Op from './ops';
 import type { Memory } from './shared';
+import { variableNames } from './variables';
 
 const { isProxy, isSet, isWeakSet } = builtin('util').types;
 
@@ -21,6 +23,8 @@ function heldAt(object: object, kind: number, key: unknown): unknown {
 }
 
 function pathTo({ object, place }: Mark, roots: Variables): string {
+  const variable = variableNames.get(object);
+  if (variable) return variable;
   const paths = new Map<unknown, string>();
   for (const [name, value] of roots) if (isObject(value) && !paths.has(value)) paths.set(value, name);
   const isIt = (value: unknown): boolean =>
@@ -36,6 +40,21 @@ function pathTo({ object, place }: Mark, roots: Variables): string {
   return `…${place ? spellStep(...place) : ''}`;
 }
 
+/** Adds the entries of a nested table that `table` lacks. */
+function addMissing(table: object, more: object): void {
+  const pairs = new Map([[more, table]]);
+  for (const [from, to] of pairs) {
+    const { slots } = stateOf(from, false);
+    for (let at = 0; at < slots.length; at += 3) {
+      const [kind, key, value] = [slots[at] as number, slots[at + 1], slots[at + 2]];
+      const held = peek(to, kind, key);
+      if (held === ABSENT) poke(to, kind, key, value);
+      else if (isObject(held) && isObject(value) && Object.getPrototypeOf(held) === Object.getPrototypeOf(value))
+        pairs.set(value, held);
+    }
+  }
+}
+
 /** A group that an item has made, and the one that an earlier item had put in its place. */
 interface Twin {
   object: object | undefined;
@@ -43,30 +62,99 @@ interface Twin {
   mark: Mark;
 }
 
+/** A write to one place, with what that held before. */
+interface Store {
+  object: object;
+  kind: number;
+  key: unknown;
+  was: unknown;
+  op: number;
+}
+
 export class Merger {
   private readonly marks = new Marks();
   private readonly twins = new Map<unknown, Twin>();
+  /** Of the item that is being merged: where its log fills a place, and what it has stored. */
+  private fills: number[] = [];
+  private stores: Store[] = [];
+  private roots: () => Variables = () => this.variables;
 
   constructor(
     private readonly variables: Variables,
     private readonly itemName: string,
+    /** Told of a table that two items have filled with different values. */
+    private readonly onDiffering: (path: string) => void,
   ) {}
 
   /** Gives the item's result. Throws a `ConflictError`, with nothing of the item applied. */
   merge(log: unknown[], index: number, item: unknown): unknown {
     if (this.twins.size > 0) this.twins.clear();
     const lengthAt = (at: number): number => Op.LENGTHS[(log[at] as number) % Op.GIVES];
-    for (let at = 1; at < log.length; at += lengthAt(at)) if (log[at] === Op.ENSURE) this.findTwin(log, at);
+    this.roots = () => [...this.variables, [this.itemName, item]];
+    this.fills = [];
+    for (let at = 1; at < log.length; at += lengthAt(at)) if (log[at] === Op.ENSURE) this.fills.push(at);
+    for (const at of this.fills) this.findTwin(log, at);
     for (let at = 1; at < log.length; at += lengthAt(at)) {
       const mark = this.clash(log, at);
-      if (mark) throw conflictError(pathTo(mark, [...this.variables, [this.itemName, item]]), mark.index, index);
+      if (mark && !((log[at] as number) < Op.SET && this.isFilledAlike(log, mark)))
+        throw conflictError(pathTo(mark, this.roots()), mark.index, index);
     }
     let [result] = log;
     for (let at = 1; at < log.length; at += lengthAt(at)) {
       const value = (log[at] as number) >= Op.SET ? this.apply(log, at, index) : undefined;
       if ((log[at] as number) >= Op.GIVES) result = value;
     }
+    if (this.stores.length > 0) this.markStores(index);
     return result;
+  }
+
+  /** Whether both items have only filled the place. The first one's value stays, and this item has gone on with its own. */
+  private isFilledAlike(log: unknown[], { object, place }: Mark): boolean {
+    const [kind, key] = place ?? [];
+    const at = this.fills.find(
+      (each) => this.targetAt(log, each) === object && log[each + 2] === kind && log[each + 3] === key,
+    );
+    return (
+      at !== undefined && this.marks.isOnlyFilled(object, key) && this.compare(object, kind as number, key, log[at + 5])
+    );
+  }
+
+  /** Tells if the place holds something other than `value`. Gives false, having not, if an item has changed what it holds. */
+  private compare(object: object, kind: number, key: unknown, value: unknown): boolean {
+    const held = heldAt(object, kind, key);
+    if (isObject(held) && this.marks.ofAllBelow(held)) return false;
+    if (!Object.is(held, value) && !(isObject(held) && isObject(value) && isSameThroughout(held, value)))
+      this.onDiffering(pathTo({ index: -1, object, place: [kind, key] }, this.roots()));
+    return true;
+  }
+
+  /** No later item depends on whether a memo has an entry, so none is marked. */
+  private keep(object: object, kind: number, key: unknown, form: number, value: unknown): void {
+    const held = heldAt(object, kind, key);
+    if (Op.isEmpty(form & 3 ? form : Op.NULLISH, held, peek(object, kind, key) !== ABSENT))
+      poke(object, kind, key, value);
+    else if (!(form & Op.IS_NESTED) && form & 3) this.compare(object, kind, key, value);
+    else if (isObject(held) && isObject(value)) addMissing(held, value);
+  }
+
+  /** A place that the item has put back as it was has not been written. */
+  private markStores(index: number): void {
+    const { stores, marks } = this;
+    this.stores = [];
+    const isSamePlace = (a: Store, b: Store): boolean =>
+      a.object === b.object && a.kind === b.kind && Object.is(a.key, b.key);
+    const isBack = (store: Store): boolean => Object.is(store.was, peek(store.object, store.kind, store.key));
+    const back =
+      stores.length > 1
+        ? stores.filter((store) => isBack(store) && stores.find((each) => isSamePlace(each, store)) === store)
+        : [];
+    for (const store of stores) {
+      const { object, kind, key, was, op } = store;
+      if (back.some((each) => isSamePlace(each, store))) continue;
+      if (op === Op.PUSH) marks.push(index, object as unknown[], was as number);
+      else if (key === 'length' && Array.isArray(object)) marks.whole(index, object);
+      else marks.place(index, object, kind, key, was === ABSENT || op === Op.DELETE, op === Op.ENSURE);
+    }
   }
 
   private targetAt(log: unknown[], at: number): object | undefined {
@@ -116,11 +204,10 @@ export class Merger {
     return index === undefined ? undefined : { index, object, place: [a, b] };
   }
 
-  private store(index: number, object: object, kind: number, key: unknown, value: unknown): void {
+  private store(index: number, object: object, kind: number, key: unknown, value: unknown, op = Op.SET): void {
     const was = peek(object, kind, key);
     if (Object.is(was, value)) return;
-    if (key === 'length' && Array.isArray(object)) this.marks.whole(index, object);
-    else this.marks.place(index, object, kind, key, was === ABSENT || value === ABSENT);
+    this.stores.push({ object, kind, key, was, op });
     if (!poke(object, kind, key, value))
       throw new TypeError(`Item ${index} wrote to ${String(key)} of an object that the caller has frozen since.`);
   }
@@ -132,9 +219,9 @@ export class Merger {
       case Op.SET:
         return this.store(index, object, a, b, c);
       case Op.DELETE:
-        return this.store(index, object, a, b, ABSENT);
+        return this.store(index, object, a, b, ABSENT, Op.DELETE);
       case Op.PUSH:
-        this.marks.push(index, object as unknown[]);
+        this.stores.push({ object, kind: PROPERTY, key: 'length', was: (object as unknown[]).length, op: Op.PUSH });
         return Array.prototype.push.call(object, a);
       case Op.ADD: {
         const [sum, value] = Op.tally(c as number, heldAt(object, a, b), log[at + 5], log[at + 6]);
@@ -144,8 +231,10 @@ export class Merger {
       case Op.ENSURE:
         return (
           Op.isEmpty(c as number, heldAt(object, a, b), peek(object, a, b) !== ABSENT) &&
-          this.store(index, object, a, b, log[at + 5])
+          this.store(index, object, a, b, log[at + 5], Op.ENSURE)
         );
+      case Op.KEEP:
+        return this.keep(object, a, b, c as number, log[at + 5]);
       case Op.PUT_BYTES:
         this.marks.bytes(index, object as Memory, a, a + (b as Uint8Array).length);
         return bytesOf(object as Memory).set(b as Uint8Array, a);

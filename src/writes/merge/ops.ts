@@ -31,8 +31,10 @@ export const ADD_BYTES = 13;
 export const PUT_WHOLE = 14;
 /** the name of a function of `Object`, its further arguments */
 export const RESHAPE = 15;
+/** kind, key, what counts as empty, value. As `ENSURE`, for a table that workers keep filled as a memo. */
+export const KEEP = 16;
 
-export const LENGTHS = [4, 4, 2, 2, 2, 4, 5, 4, 3, 7, 7, 2, 4, 6, 3, 4];
+export const LENGTHS = [4, 4, 2, 2, 2, 4, 5, 4, 3, 7, 7, 2, 4, 6, 3, 4, 6];
 /** Added to a `PUSH` or an `ADD` whose value is the item's result. */
 export const GIVES = 32;
 
@@ -41,7 +43,9 @@ export const [NULLISH, FALSY, MISSING] = [1, 2, 3];
 /** A tally's form is one of those or 0, and any of these. `STEP` is `++` or `--`. */
 export const [SUBTRACTS, REVERSED, STEP, GIVES_OLD] = [4, 8, 16, 32];
 /** A fill's form is one of those too, and any of these. */
-export const [IS_MEMO, KEEPS_VALUE] = [4, 8];
+export const [IS_MEMO, KEEPS_VALUE, IS_NESTED] = [4, 8, 16];
+/** What a function is marked as, if a call of it on an object that is not shared needs no tracker. */
+export const [TAKES_CALLBACK, NEEDS_NOTHING, IS_OWN_CLASS] = [1, 2, 3];
 /** What becomes of an expression's value. */
 export const [UNUSED, TAIL, USED] = [0, 1, 2];
 

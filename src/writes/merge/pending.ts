@@ -3,7 +3,11 @@
 import { isThenable } from '../../common/values';
 import * as Op from './ops';
 
+/** Numbers the values of all items, so that code can tell with one look whether a call has left any. */
+export const serial = { last: 0 };
+
 interface Value {
+  number: number;
   value: unknown;
   /** Logs the read. */
   read(): void;
@@ -18,17 +22,14 @@ function holds(whole: unknown, { value }: Value): boolean {
 export class Pending {
   private values: Value[] = [];
 
-  get mark(): number {
-    return this.values.length;
-  }
-
   add(use: number, value: unknown, at: number | undefined, read: () => void): void {
     if (use === Op.USED) read();
-    else if (use === Op.TAIL) this.values.push({ value, at, read });
+    else if (use === Op.TAIL) this.values.push({ number: ++serial.last, value, at, read });
   }
 
-  /** A call has given `result`. The values since `mark` came up inside it. */
-  settle(use: number, mark: number, result: unknown): void {
+  /** A call has given `result`. The values after number `last` came up inside it. */
+  settle(use: number, last: number, result: unknown): void {
+    const mark = this.values.findLastIndex(({ number }) => number <= last) + 1;
     if (this.values.length <= mark) return;
     if (use === Op.TAIL && result !== undefined) {
       const passed = isThenable(result) ? [] : this.values.slice(mark).filter(({ value }) => !Object.is(value, result));

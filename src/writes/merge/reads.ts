@@ -49,7 +49,6 @@ export class Reads {
     if (!this.isWiped || op === Op.READ_DEEP) this.widest = Math.max(this.widest, op);
   }
 
-  /** Takes back reads that only served a write which the caller will do for itself. */
   retract(kind: number, key: unknown, count: number): void {
     const read = this.find(kind, key);
     if (read) read.count = Math.max(0, read.count - count);

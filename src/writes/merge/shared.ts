@@ -1,11 +1,14 @@
 // The objects that a worker's items share with the caller.
 
 import type { Loan } from '../../capture/codec/loan';
-import type { Table } from '../../capture/codec/table';
+import type { Closure, Table } from '../../capture/codec/table';
 import { builtin, once, upsert } from '../../common/lazy';
+import { isObject } from '../../common/values';
 import { bytesOf, forEachPart, isBytes } from '../../objects/contents';
-import { collectionOf } from '../slots';
+import { notesOf } from '../notes';
+import { collectionOf, peek, poke } from '../slots';
 import { stateOf } from '../state';
+import { markShared } from './brands';
 
 export type Memory = ArrayBufferView | ArrayBuffer;
 
@@ -28,22 +31,74 @@ function byBuffer(values: Iterable<unknown>): Map<unknown, Memory[]> {
   return found;
 }
 
+/** The cells of the variables in which a function puts another in its own place, as compilers' helpers do. */
+function selfReplacedIn(closure: Closure): unknown[] {
+  const names = notesOf(closure).sites.flatMap(({ how, path }) => (how === 'variable' ? path[0] : []));
+  return names.filter((name) => closure.read(name) === closure.fn).map((name) => closure.cellOf?.(name));
+}
+
 /** Those of one job. */
 export class Shared {
   /** The parts of memos' values. They stay in the worker, unless an item writes to one. */
   readonly memos = new WeakMap<object, Filled>();
+  /** With a list, the only objects that are shared. */
+  readonly listed: Set<unknown> | undefined;
+  /** The outer variables, with their numbers. */
+  readonly cells = new Map<unknown, number>();
+  private known = { values: 0, closures: 0 };
+  private lastIndex = 0;
+  private lastLoan: Loan | undefined;
+  private readonly kept: Parameters<typeof poke>[] = [];
   private readonly pristine = new WeakMap<Memory, Uint8Array>();
   private readonly memories = new WeakMap<object, () => Map<unknown, Memory[]>>();
 
   constructor(
     readonly table: Table,
     readonly isOwn: (object: object) => boolean,
-  ) {}
+    list: object[] | undefined,
+  ) {
+    this.listed = list && walk(list, () => true);
+  }
+
+  /** Marks what later segments of the plan have brought. */
+  catchUp(): this {
+    const { values, closures, cells } = this.table;
+    for (const value of values.slice(this.known.values))
+      if (isObject(value) && this.isCaptured(value)) markShared(value);
+    if (!this.listed && closures.length > this.known.closures) {
+      const ofWorker = new Set(closures.flatMap(selfReplacedIn));
+      for (const [id, cell] of cells.entries()) if (cell && !ofWorker.has(cell)) this.cells.set(cell, id);
+      for (const cell of this.cells.keys()) markShared(cell as object);
+    }
+    this.known = { values: values.length, closures: closures.length };
+    return this;
+  }
+
+  /** Call it before each item. */
+  begin(index: number, loan: Loan | undefined): void {
+    // An item must not find what a later one has filled in: the caller takes each entry from the first that has it.
+    if (index < this.lastIndex) this.emptyTables();
+    this.lastIndex = index;
+    if (loan && loan !== this.lastLoan && !this.listed) for (const object of loan.objects) markShared(object);
+    this.lastLoan = loan;
+  }
+
+  /** Fills a place until `emptyTables`, so that later items in this worker are spared the work. */
+  keep({ holder, kind, key, value }: Filled): boolean {
+    this.kept.push([holder, kind, key, peek(holder, kind, key)]);
+    return poke(holder, kind, key, value);
+  }
+
+  emptyTables(): void {
+    for (const place of this.kept.splice(0).reverse()) poke(...place);
+  }
 
   /** A package's exports and values from `perProcess` are numbered too, but are each process's own. */
   isCaptured(object: object): boolean {
     const { table } = this;
+    if (this.cells.has(object)) return true;
     return (
+      this.listed?.has(object) !== false &&
       table.idOf(object) !== undefined &&
       (typeof object === 'function' ? this.isOwn(object) : !table.fixed.has(object) || table.weak.includes(object))
     );
@@ -53,7 +108,9 @@ export class Shared {
   anchorOf(view: Memory, loan: Loan | undefined): [anchor: Memory, offset: number] | undefined {
     const lists = [this.table, loan].flatMap((owner) =>
       owner
-        ? upsert(this.memories, owner, () => once(() => byBuffer(owner === loan ? loan.objects : this.table.values)))()
+        ? upsert(this.memories, owner, () =>
+            once(() => byBuffer(owner === loan ? loan.objects : (this.listed ?? this.table.values))),
+          )()
         : [],
     );
     if (lists.every(({ size }) => size === 0)) return undefined;
@@ -71,18 +128,12 @@ export class Shared {
   }
 }
 
-/** The nearest `most` objects that `start` leads to, through those that `enters` takes. */
-export function walk(start: object, most: number, enters: (object: object) => boolean): Set<object> {
+/** All that `start` leads to, through the objects that `enters` takes. */
+export function walk(start: object, enters: (object: object) => boolean): Set<object> {
   const found = new Set([start]);
-  for (const object of found) {
-    if (found.size > most) break;
-    if (isProxy(object) || typeof object === 'function' || !enters(object)) continue;
-    const state =
-      Array.isArray(object) && object.length > most
-        ? { slots: [], list: object.slice(0, most + 1) }
-        : stateOf(object, false);
-    forEachPart(state, (part) => found.add(part));
-  }
+  for (const object of found)
+    if (!isProxy(object) && typeof object !== 'function' && enters(object))
+      forEachPart(stateOf(object, false), (part) => found.add(part));
   return found;
 }
 

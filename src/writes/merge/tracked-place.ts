@@ -1,7 +1,7 @@
 // A property, an entry or a private field, as rewritten code reads and writes it.
 
 import { builtin } from '../../common/lazy';
-import type { Bag } from '../../common/values';
+import { type Bag, isObject } from '../../common/values';
 import { ABSENT } from '../../objects/compare';
 import { ENTRY, PROPERTY } from '../../objects/contents';
 import { chainFrom } from '../../objects/prototypes';
@@ -56,9 +56,17 @@ function isAccessor(object: object, key: PropertyKey): boolean {
   return !holder || !('value' in (Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor));
 }
 
+/** Whether `get` and `set` are the language's own. */
+export function isPlainMap(object: unknown): boolean {
+  const methods = isObject(object) && (collectionOf(object) as Map<unknown, unknown> | undefined);
+  return Boolean(methods && methods.get === (object as Bag).get && methods.set === (object as Bag).set);
+}
+
 export class TrackedPlace {
   /** The last one whose value was read. */
   static last: TrackedPlace | undefined;
+
+  private first: { value: unknown } | undefined;
 
   /** `journal` gives the running item's, each time: the code may await between two steps. */
   constructor(
@@ -127,16 +135,28 @@ export class TrackedPlace {
     this.v = value;
   }
 
+  /** For a tally whose amount is yet to be worked out. A map of the user's own making is left to its own methods. */
+  readFirst(): this {
+    if (this.kind !== ENTRY || isPlainMap(this.object)) this.first = { value: this.held };
+    return this;
+  }
+
   /** Gives the value of the expression. `wasRead` says that the code has read the place for this alone. */
   add(use: number, form: number, amount: unknown, start: unknown, wasRead: boolean): unknown {
     const { keeper, object, kind } = this;
     const journal = keeper ?? this.journal();
     const element = journal && isTypedArray(object) ? elementOf(journal, object as Uint8Array, this.key) : undefined;
+    const { first } = this;
+    const hasMoved = first && (keeper || element) && !Object.is(first.value, this.held);
+    // The item has written the place since, and so a read of it would not count.
+    if (hasMoved) journal?.readWhole(object, Op.READ_ALL);
     const isMergeable =
       (keeper || element) &&
+      !hasMoved &&
       (typeof amount !== 'object' || amount === null) &&
       (kind !== PROPERTY || this.key !== 'length' || !Array.isArray(object));
-    const [sum, value] = Op.tally(form, isMergeable ? this.held : this.v, amount, start);
+    if (!isMergeable) this.noteRead(journal);
+    const [sum, value] = Op.tally(form, first ? first.value : this.held, amount, start);
     if (!journal || !isMergeable) {
       this.v = sum;
       return value;
@@ -152,7 +172,7 @@ export class TrackedPlace {
     } else {
       if (!journal.put(object, kind, this.name, sum)) this.store(sum);
       journal.ops.push(Op.ADD, object, kind, this.name, form, amount, start);
-      if (wasRead) journal.readsOf(object).retract(kind, this.name, 1);
+      if (wasRead) journal.retract(object, kind, this.name, 1);
     }
     if (kind !== ENTRY) journal.pending.add(use, value, at, () => this.noteRead(journal));
     return value;

@@ -1,28 +1,32 @@
 // `$$w`, which rewritten functions call. With no item running, as in the caller or in `setup`, it logs nothing.
 
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import { builtin } from '../../common/lazy';
+import { builtin, cached, upsert } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject } from '../../common/values';
 import { ENTRY, PRIVATE, PROPERTY } from '../../objects/contents';
-import { collectionOf, peek } from '../slots';
+import { peek } from '../slots';
 import type { Reading } from '../syntax/patterns';
-import { give, handOver, invoke } from './calls';
+import { CALLEE, forgetReads, markShared, rememberIndex, rememberRead, SHARED, type SiteCache } from './brands';
+import { give, handOver, invoke, isClass, logsForItself } from './calls';
 import type { Journal } from './journal';
 import * as Op from './ops';
-import { readProperty, removeProperty, TrackedPlace } from './tracked-place';
+import { serial } from './pending';
+import { failureOf, originals, typeError } from './sources';
+import { isPlainMap, readProperty, removeProperty, TrackedPlace } from './tracked-place';
 
-const { isProxy } = builtin('util').types;
+const { isProxy, isTypedArray } = builtin('util').types;
 
 /** Tells apart items that run side by side. It slows every promise, so it exists only once that is needed. */
 let storage: AsyncLocalStorage<Journal> | undefined;
 let latest: Journal | undefined;
 /** The item whose writes are in force. */
-let laid: Journal | undefined;
+let applied: Journal | undefined;
 
 function focus(journal: Journal | undefined): void {
-  if (laid === journal) return;
-  if (laid && !laid.isClosed) laid.revert();
-  laid = journal;
+  if (applied === journal) return;
+  if (applied && !applied.isClosed) applied.revert();
+  applied = journal;
+  forgetReads();
   journal?.apply();
 }
 
@@ -62,50 +66,65 @@ function methodOf(object: unknown, key: unknown): AnyFunction {
   throw new TypeError(`${String(key)} is not a function`);
 }
 
-/** Whether `get` and `set` are the language's own. */
-function isPlainMap(object: unknown): boolean {
-  const methods = isObject(object) && (collectionOf(object) as Map<unknown, unknown> | undefined);
-  return Boolean(methods && methods.get === (object as Bag).get && methods.set === (object as Bag).set);
-}
-
 /** What, with `amount` added, gives `amount`. */
 function zeroOf(amount: unknown): unknown {
   if (typeof amount === 'number') return -0;
   return typeof amount === 'string' ? '' : typeof amount === 'bigint' ? 0n : undefined;
 }
 
-class Tracker {
-  /** The key that `read` or `write` was last given, and a value that the code keeps for a moment. */
-  k: unknown;
-  t: unknown;
+const STAND_IN: ProxyHandler<{ object: object }> = {
+  get: ({ object }, key) => tracker.property(object, key).v,
+  set({ object }, key, value) {
+    tracker.property(object, key).v = value;
+    return true;
+  },
+  deleteProperty: ({ object }, key) => removeProperty(current(), object, key),
+  has({ object }, key) {
+    tracker.readAt(object, key);
+    return key in object;
+  },
+};
 
+const units = new Map<string, unknown[]>();
+const readings = new Map<string, Reading>();
+
+function readOnce(cache: SiteCache, site: number, object: object, key: string, kind: number): void {
+  const journal = current();
+  if (!journal) return;
+  if (kind === PROPERTY) readProperty(journal, object, key);
+  else if (journal.isShared(object)) journal.read(object, kind, key);
+  // Where items take turns, each read must bring its own item's writes back first.
+  if (!storage) rememberRead(cache, site, object);
+}
+
+class Tracker {
   get last(): TrackedPlace | undefined {
     return TrackedPlace.last;
   }
 
-  same<T>(value: T): T {
-    return value;
+  /** Gives what a rewritten unit knows as `$$S`, `$$K`, `$$n` and `$$r`. */
+  unit(id: string, sites: number, original: string): unknown[] {
+    return upsert(units, id, () => {
+      const cache: SiteCache = Array.from({ length: sites });
+      originals.set(id, original);
+      const read = (object: object, key: string, site: number, kind = PROPERTY): void => {
+        if (cache[site] !== object) readOnce(cache, site, object, key, kind);
+      };
+      return [SHARED, CALLEE, serial, read];
+    });
   }
 
-  read<T>(object: T, key: unknown): T {
-    const journal = isObject(object) && current();
-    if (journal) readProperty(journal, object, key);
-    this.k = key;
-    return object;
-  }
-
-  readField<T>(object: T, name: string): T {
+  readAt(object: object, key: unknown): void {
     const journal = current();
-    if (journal?.isShared(object)) journal.read(object, PRIVATE, name);
-    return object;
+    if (!journal) return;
+    readProperty(journal, object, key);
+    if (typeof key === 'number' && !storage && (Array.isArray(object) || isTypedArray(object)))
+      rememberIndex(object, key);
   }
 
-  /** Gives what to assign to, under the key `k`. */
-  write(object: object, key: unknown): object {
-    const journal = current();
-    const isLogged = journal && (ArrayBuffer.isView(object) ? journal.memoryOf(object) : journal.isShared(object));
-    this.k = isLogged ? 'v' : key;
-    return isLogged ? this.property(object, key) : object;
+  /** What to assign through, in the place of a shared object. */
+  standIn(object: object): object {
+    return new Proxy({ object }, STAND_IN);
   }
 
   property(object: object, key: unknown): TrackedPlace {
@@ -124,16 +143,11 @@ class Tracker {
     return new TrackedPlace(current, object, PRIVATE, name, access);
   }
 
-  remove(object: object, key: unknown): boolean {
-    return removeProperty(current(), object, key);
-  }
-
-  has(key: PropertyKey, object: object): boolean {
-    return key in this.read(object, key);
-  }
-
-  all<T>(value: T): T {
-    current()?.readWhole(value, Op.READ_ALL);
+  /** `probe` and `text` are for `failureOf`, where the value must be iterable. */
+  all<T>(value: T, probe?: string, text = ''): T {
+    if ((value as Bag | undefined)?.[SHARED]) current()?.readWhole(value, Op.READ_ALL);
+    const failure = probe && !(value as Bag | undefined)?.[Symbol.iterator] && failureOf(probe, text, value);
+    if (failure) throw typeError(failure, this.all);
     return value;
   }
 
@@ -144,14 +158,25 @@ class Tracker {
     return value;
   }
 
-  parts<T>(value: T, reading: Reading): T {
-    const journal = current();
-    if (journal) readParts(journal, value, reading);
+  /** `reading` is a `Reading`, as JSON. */
+  parts<T>(value: T, reading: string, isNested: boolean, probe?: string, text = ''): T {
+    const journal = isNested || (value as Bag | undefined)?.[SHARED] ? current() : undefined;
+    if (journal)
+      readParts(
+        journal,
+        value,
+        cached(readings, reading, () => JSON.parse(reading)),
+      );
+    const mayFail =
+      value === undefined || value === null || (probe?.includes('[_]') && !(value as Bag)[Symbol.iterator]);
+    const failure = probe && mayFail && failureOf(probe, text, value);
+    if (failure) throw typeError(failure, this.parts);
     return value;
   }
 
-  *each(values: Iterable<unknown>, reading: Reading): Iterable<unknown> {
-    for (const value of this.all(values)) yield this.parts(value, reading);
+  *each(values: Iterable<unknown>, reading: string): Iterable<unknown> {
+    const isNested = reading.includes(',[[');
+    for (const value of values) yield this.parts(value, reading, isNested);
   }
 
   add(use: number, place: TrackedPlace, form: number, amount: unknown, start: unknown, wasRead: number): unknown {
@@ -195,22 +220,42 @@ class Tracker {
     return this.add(use, place, form, amount, zero, Number(zero !== undefined));
   }
 
-  give<T>(fn: unknown, use: number, value: T): T {
-    const journal = typeof value === 'object' && current();
-    if (journal) give(journal, fn, use, value);
+  /** An argument of `new`. */
+  give<T>(maker: Bag, value: T): T {
+    const journal = typeof value === 'object' && maker[CALLEE] !== Op.IS_OWN_CLASS && current();
+    if (journal) give(journal, maker, Op.USED, value);
     return value;
   }
 
-  giveAll(fn: unknown, use: number, values: Iterable<unknown>): unknown[] {
-    return Array.from(this.all(values), (value) => this.give(fn, use, value));
+  giveAll(maker: Bag, values: Iterable<unknown>): unknown[] {
+    return Array.from(values, (value) => this.give(maker, value));
   }
 
-  mark(): number {
-    return current()?.pending.mark ?? 0;
+  /** A new view of shared memory is shared too. */
+  made<T>(value: T): T {
+    if (ArrayBuffer.isView(value) && current()?.memoryOf(value)) markShared(value);
+    return value;
   }
 
-  settle<T>(use: number, mark: number, result: T): T {
-    current()?.pending.settle(use, mark, result);
+  checkClass(maker: unknown, text: string): void {
+    if (!isClass(maker)) throw typeError(`${text} is not a constructor`, this.checkClass);
+  }
+
+  /** Gives what to call in the place of a function that is not marked, or whose object is shared. */
+  callee(fn: AnyFunction, use: number, text: string, self?: unknown, key?: unknown): AnyFunction {
+    if (typeof fn !== 'function') {
+      const fail = (): never => {
+        throw typeError(`${text} is not a function`, fail);
+      };
+      return fail;
+    }
+    if (key !== undefined && (self as Bag)[SHARED] && Object.hasOwn(self as object, key as string))
+      this.readAt(self as object, key);
+    return logsForItself(fn, self) ? fn : (...args) => this.invoke(use, fn, self, args);
+  }
+
+  settle<T>(use: number, last: number, result: T): T {
+    if (serial.last > last) current()?.pending.settle(use, last, result);
     return result;
   }
 
@@ -219,23 +264,13 @@ class Tracker {
     return result;
   }
 
-  invoke(use: number, fn: AnyFunction, self: unknown, ...args: unknown[]): unknown {
+  private invoke(use: number, fn: AnyFunction, self: unknown, args: unknown[]): unknown {
     const journal = current();
-    if (!journal) return Reflect.apply(fn, self, args);
-    const { mark } = journal.pending;
-    const result = invoke({ journal, fn, self, args, use });
-    journal.pending.settle(use, mark, result);
-    return result;
+    return journal ? this.made(invoke({ journal, fn, self, args, use })) : Reflect.apply(fn, self, args);
   }
 
   call(use: number, object: unknown, key: unknown, ...args: unknown[]): unknown {
-    return this.invoke(use, methodOf(object, key), object, ...args);
-  }
-
-  /** For `object.key?.(…)`. */
-  method(object: unknown, key: unknown): AnyFunction | undefined {
-    const fn = (this.read(object, key) as Bag)[key as string] as AnyFunction | null | undefined;
-    return fn === undefined || fn === null ? undefined : (...args) => this.invoke(Op.TAIL, fn, object, ...args);
+    return this.settle(use, serial.last, this.invoke(use, methodOf(object, key), object, args));
   }
 
   /** A memo's own work, which stays in the worker. */

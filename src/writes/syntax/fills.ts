@@ -45,7 +45,10 @@ export class Fills {
       else if (this.onlyFills(node, guard)) this.byNode.set(node, { kind: 'group', guard, keepsValue });
     }
     for (const mutation of mutations) this.noteLazyGetter(mutation);
-    for (const node of tree.nodes)
+  }
+
+  noteSetUps(): void {
+    for (const node of this.tree.nodes)
       if (node.type === 'IfStatement' && !node.alternate) this.noteSetUp(node.test, node.consequent);
   }
 

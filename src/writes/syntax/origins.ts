@@ -36,11 +36,7 @@ export class Origins {
   private readonly following = new Set<Definition>();
   private readonly known = new Map<Definition, Origin[]>();
 
-  /** Unless it `guesses`, a method that is named as one of the language's may be any other. */
-  constructor(
-    private readonly tree: Tree,
-    private readonly guesses: boolean,
-  ) {}
+  constructor(private readonly tree: Tree) {}
 
   /** Those that the function has not made itself. */
   shared(node: AnyNode): Origin[] {
@@ -98,7 +94,7 @@ export class Origins {
   private ofCall(node: AnyNode & { callee: AnyNode; arguments: AnyNode[] }): Origin[] {
     const { receiver, name = '' } = methodCall(node) ?? {};
     const callee = this.tree.text(node.callee);
-    if (MAKES_NEW.test(callee) || (this.guesses && GIVES_NEW.test(name))) return [[FRESH]];
+    if (MAKES_NEW.test(callee) || GIVES_NEW.test(name)) return [[FRESH]];
     if (callee === 'Buffer.from') return this.ofMemory(node.arguments[0]);
     if (receiver && GIVES_ELEMENT.test(name)) return within(this.of(receiver), ANY);
     // A buffer's slice is a view of it.

@@ -21,11 +21,14 @@ export class Study {
   constructor(
     source: string,
     private readonly isRoot: boolean,
+    isMerging = false,
   ) {
     this.tree = new Tree(source);
-    this.origins = new Origins(this.tree, true);
+    this.origins = new Origins(this.tree);
     this.mutations = mutationsIn(this.tree);
     this.fills = new Fills(this.tree, this.origins, this.mutations, isRoot);
+    // Under 'merge', what is set up once is a write like any other.
+    if (!isMerging) this.fills.noteSetUps();
   }
 
   get notes(): Notes {
