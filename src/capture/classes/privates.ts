@@ -1,5 +1,6 @@
 // Copies the `#private` state of instances.
 
+import { now } from '../../common/clock';
 import type { Class } from '../../objects/prototypes';
 import { privateFieldsOf } from '../inspect/internals';
 import { Refusal } from '../refusal';
@@ -53,17 +54,19 @@ function stamp(maker: Class, object: object): object {
   throw new Refusal(`an instance of ${maker.name}, a frozen subclass with private members`, 'Do not freeze the class.');
 }
 
-const bareCounts = new WeakMap<object, number>();
-/** Each takes 0.5 ms. After this many, stand-ins serve for a class whose own code cannot tell the difference. */
-const BARE_BEFORE_STAND_INS = 1000;
+const bareCosts = new WeakMap<object, number>();
+/** Each takes from 0.5 ms, and more with a long constructor. After this much, stand-ins serve for a class whose own code cannot tell the difference. */
+const BARE_MS_BEFORE_STAND_INS = 500;
 
 function instanceOf(blank: object, originals: Class[], hints: unknown[] | undefined): object | undefined {
   const last = originals.at(-1) as Class;
   const made = hints && constructOriginal(last, hints);
   if (made) return made;
-  bareCounts.set(last, (bareCounts.get(last) ?? 0) + 1);
-  const isMany = (bareCounts.get(last) as number) > BARE_BEFORE_STAND_INS;
-  return isMany && suitStandIns(originals) ? undefined : constructBare(blank, originals, hints ?? []);
+  const [spent, began] = [bareCosts.get(last) ?? 0, now()];
+  if (spent > BARE_MS_BEFORE_STAND_INS && suitStandIns(originals)) return undefined;
+  const bare = constructBare(blank, originals, hints ?? []);
+  bareCosts.set(last, spent + now() - began);
+  return bare;
 }
 
 /** Gives `blank`, or an object made in its place, the private members of `classes`, and `prototype`. Without `hints`, `blank` must stay. */
