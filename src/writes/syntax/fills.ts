@@ -40,7 +40,7 @@ export class Fills {
     });
     // The inner level of a nested cache comes later in the source, and decides for the outer.
     for (const { node, guard } of guarded.toReversed()) {
-      const keepsValue = guard.alias !== undefined || (node.type !== 'CallExpression' && tree.useOf(node) === 'used');
+      const keepsValue = guard.alias !== undefined || (node.type !== 'CallExpression' && tree.useOf(node) !== 'unused');
       if (this.isMemo(node, guard)) this.byNode.set(node, { kind: 'memo', guard, keepsValue });
       else if (this.onlyFills(node, guard)) this.byNode.set(node, { kind: 'group', guard, keepsValue });
     }
