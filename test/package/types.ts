@@ -4,6 +4,7 @@ import forkoffByDefault, {
   currentWorker,
   fork,
   forkoff,
+  inCaller,
   later,
   Pool,
   parallelMap,
@@ -53,6 +54,11 @@ export async function types(): Promise<void> {
   is<string | undefined>()(currentWorker<string>()?.state);
 
   is<Map<string, number>>()(perProcess(() => new Map<string, number>(), { dispose: (map) => map.clear() }));
+  is<(text: string) => Promise<number>>()(inCaller((text: string) => text.length));
+  is<() => Promise<Date>>()(inCaller(async () => new Date()));
+  is<number[]>()(await forkoff([1], (n) => n, { writes: [new Map(), []] }));
+  // @ts-expect-error A list holds objects.
+  await forkoff([1], (n) => n, { writes: [1] });
   is<Date>()(await perProcess(async () => new Date(), { dispose: (day) => is<Date>()(day) }));
 
   await using pool = new Pool({ processes: 2 });

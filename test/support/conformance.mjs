@@ -1,5 +1,5 @@
 // What every back end must do alike.
-import { currentWorker, forkoff, TimeoutError } from 'forkoff';
+import { currentWorker, forkoff, inCaller, TimeoutError } from 'forkoff';
 import { expect, test } from 'vitest';
 import { barrier, collect, failure, log, logged, mark, never, range, seen, spin, tries } from './items.mjs';
 import { folder, waitFor } from './project.mjs';
@@ -34,6 +34,22 @@ export function conformance(optionsOf, { canStop = true } = {}) {
     const numbering = forkoff(rows, (row) => void (row.n = stats.sum++), on({ writes: 'merge' }));
     if (canStop) await expect(numbering).rejects.toMatchObject({ path: 'stats.sum', indexes: [0, 1] });
     else await numbering;
+  });
+
+  test("runs an item's calls of inCaller in order, before its result, and answers them", async () => {
+    const heard = range(20).map(() => []);
+    const tell = inCaller((n, step) => heard[n].push(step));
+    const refuse = inCaller((n) => Promise.reject(new RangeError(`no ${n}`)));
+    const fn = async (n) => {
+      tell(n, 'first');
+      const count = await tell(n, new Set([n]));
+      const caught = await refuse(n).catch((error) => [error instanceof RangeError, error.message]);
+      tell(n, 'last');
+      return [count, caught];
+    };
+    expect(await forkoff(range(20), fn, on())).toEqual(range(20).map((n) => [2, [true, `no ${n}`]]));
+    expect(heard).toEqual(range(20).map((n) => ['first', new Set([n]), 'last']));
+    await expect(forkoff([1], (n) => void refuse(n), on())).rejects.toThrow('no 1');
   });
 
   test('runs items side by side', async () => {

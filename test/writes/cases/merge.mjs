@@ -367,10 +367,54 @@ runTable(merged, {
     fn: (n) => void (process.env.LAST_ITEM = n),
     tells: 'ERR_FORKOFF_CONFLICT fn changes `process.env.LAST_ITEM`',
   }),
-  'refused: an outer variable': () => {
-    let total = 0;
-    return { fn: (n) => (total += n), tells: 'stats.total += x' };
+  'outer variables': () => {
+    let [total, hasFailed, last, untouched] = [0, false, undefined, 'as it was'];
+    const fn = (n) => {
+      total += n / 10;
+      if (n === 5) hasFailed = true;
+      if (n < 0) untouched = n;
+      last = { n };
+    };
+    return { fn, state: () => [total, hasFailed, last, untouched] };
   },
+  'conflict: an outer variable that numbers the items': () => {
+    let next = 0;
+    return { fn: () => `id-${next++}`, tells: 'ERR_FORKOFF_CONFLICT Item 1 reads `next`' };
+  },
+  'a place that is set before it is read, or put back': over(
+    () => ({ current: 0, depth: 0 }),
+    (s) => (n) => {
+      s.current = n;
+      s.depth++;
+      const seen = [s.current, s.depth];
+      s.depth--;
+      return seen;
+    },
+  ),
+  'a table that is filled on first use': over(Object, (manifest) => (n) => (manifest[n % 3] ??= `hash ${n % 3}`)),
+  'a helper that is made on first use': () => {
+    let pattern;
+    const fn = (n) => {
+      if (!pattern) pattern = new RegExp(['^', '1'].join(''));
+      return pattern.test(n);
+    };
+    return { fn };
+  },
+  'conflict: a header that is written on first use': over(
+    () => ({ lines: [], hasHeader: false }),
+    (s) => (n) => {
+      if (!s.hasHeader) {
+        s.lines.push('header');
+        s.hasHeader = true;
+      }
+      s.lines.push(n);
+    },
+    () => ({ tells: 'ERR_FORKOFF_CONFLICT Item 1 reads `s.hasHeader`' }),
+  ),
+  'an empty buffer': over(
+    () => ({ empty: Buffer.alloc(0), sizes: [] }),
+    (s) => (n) => void s.sizes.push(Buffer.concat([s.empty, Buffer.alloc(n)]).length),
+  ),
   'refused: a value that cannot come back': overRows(
     () => [],
     (all) => () => void all.push(new net.Socket()),
