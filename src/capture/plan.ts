@@ -13,7 +13,9 @@ import { Encoder } from './codec/encoder';
 import type { Policy } from './codec/encoding';
 import { Table } from './codec/table';
 import type { Packet } from './codec/writer';
+import type { SourcePosition } from './compile/stacks';
 import { isReplacedBuiltin } from './externals';
+import { UNNAMED_SCRIPT } from './inspect/scripts';
 import { holdingInspector } from './inspect/session';
 import { PACKAGE_CHANGED } from './package-state/change-codec';
 import { type PackageOptions, PlanPackages } from './package-state/plan-packages';
@@ -42,6 +44,8 @@ export class Plan {
   readonly sources: string[];
   /** Their variables. Absent if the function is only its source. */
   readonly variables: Variables | undefined;
+  /** Where the function is, if it is only its source. */
+  readonly start: SourcePosition | undefined;
   /** Called when a captured promise has settled, and workers need the new segment. */
   readonly watchers = new Map<object, () => void>();
   /** Whether workers have values to dispose of. */
@@ -64,6 +68,9 @@ export class Plan {
     const script = isAlone ? selfContained(values[0]) : undefined;
     if (script) {
       this.append('script', [script, ...values.slice(1)]);
+      this.start = script.url.startsWith(UNNAMED_SCRIPT)
+        ? undefined
+        : { url: script.url, line: script.line, column: script.column };
       this.sources = [sourceOf(values[0] as object)];
       return;
     }

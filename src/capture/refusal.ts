@@ -1,13 +1,19 @@
 import { CaptureError, TransferError } from '../common/errors';
 
 const IN_EACH_PROCESS =
-  'Have each process make its own: wrap the code that makes it in perProcess(() => …). Or make it in `setup`, or inside fn.';
+  'If each process can have its own, wrap the code that makes it in perProcess(() => …), or make it in `setup` or inside fn. If there must be only one, as with a transaction, use it through inCaller(() => …).';
+
+/** For what is written to, or belongs to one request. Made again in each process, it would lose what the others wrote. */
+export const IN_CALLER =
+  'Keep it in the caller: const write = inCaller((line) => out.write(line)). Or return the value.';
 
 /** Where a value lies, as its user would write it. */
 export interface Spot {
   /** Set when the path starts at a function's variable, not at the value being copied. */
   variable?: string;
   usedBy?: string;
+  /** Gives the file and the line at which the variable is used. */
+  where?(): string | undefined;
   steps: PropertyKey[];
   /** Set when the path ends at something that holds the value, in a way that only a package's code knows. */
   inside?: string;
@@ -44,7 +50,11 @@ export class Refusal {
     const said = inside
       ? `${subject}${path === root ? '' : ' which'} cannot be copied to another process: inside ${inside}, it holds ${this.what}`
       : `${subject}${path === root ? ' is' : ''} ${this.what}, which cannot be copied to another process`;
-    return new CaptureError(`${said}.\n${(!inside && this.wayOut) || IN_EACH_PROCESS}`, path, this.options());
+    return new CaptureError(
+      `${said}.\n${((!inside || this.wayOut === IN_CALLER) && this.wayOut) || IN_EACH_PROCESS}`,
+      path,
+      this.options(),
+    );
   }
 
   toTransferError(root: string, index: number): TransferError {
@@ -59,7 +69,8 @@ export class Refusal {
   }
 
   private through(): string {
-    return this.spot?.usedBy ? ` (in ${this.spot.usedBy})` : '';
+    const notes = [this.spot?.usedBy && `in ${this.spot.usedBy}`, this.spot?.where?.()].filter(Boolean);
+    return notes.length > 0 ? ` (${notes.join(', ')})` : '';
   }
 
   private options(): ErrorOptions | undefined {

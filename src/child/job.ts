@@ -28,7 +28,7 @@ import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
 import { originalTexts } from '../writes/merge/sources';
 import { tracker } from '../writes/merge/tracker';
-import { unmergedError } from '../writes/messages';
+import { truncatedMessage, unmergedError } from '../writes/messages';
 import { type LostWrite, mayWrite, partsAsClosures } from '../writes/notes';
 import { JobWrites } from '../writes/worker';
 import { CallerCalls, type CallHost, sendThrough } from './caller-calls';
@@ -36,6 +36,7 @@ import { Idling } from './idling';
 import type { Layers } from './layers';
 import { loadedFiles } from './loaded-files';
 import { MadeValues } from './made-values';
+import { watchTruncation } from './truncation';
 
 export async function importFunction({ url, export: name }: ModuleFunction): Promise<AnyFunction> {
   const exports: Bag = await importModule(url);
@@ -117,7 +118,8 @@ export class ChildJob {
   }
 
   private tellOf(lost: LostWrite): void {
-    if (this.settings.writes?.merges) this.table.onTrap?.(unmergedError(lost));
+    const isOnlyWarned = lost.isDefault || /^(package|exit)$/.test(lost.kind);
+    if (this.settings.writes?.merges && !isOnlyWarned) this.table.onTrap?.(unmergedError(lost));
     else this.host.link.send(frameOf(LOST_WRITE, { job: this.id }, jsonPacket(lost)));
   }
 
@@ -188,7 +190,8 @@ export class ChildJob {
     await this.host.prepared(this);
     this.focus();
     context.worker ??= this.worker;
-    const { value } = await made.obtain(id, make);
+    const warn = (path: string): void => this.table.onWarning?.(truncatedMessage(path), 'FORKOFF_FILE_EMPTIED');
+    const { value } = await watchTruncation(this.settings.startedAt, () => made.obtain(id, make), warn);
     this.table.replace(unmade, value);
     unmade.fill(value);
   }

@@ -297,6 +297,7 @@ export class Call implements Sink {
     this.bar?.close();
     for (const cleanup of this.cleanups) cleanup();
     const program = this.job?.program;
+    program?.writes?.end();
     program?.costs?.report(program.plan?.variables ?? [], !failure && this.options.warnings !== false);
     if (failure) this.ending.reject(failure.error);
     else this.ending.resolve();

@@ -35,8 +35,8 @@ export interface Turns {
   pass(outcome: Outcome): void;
 }
 
-export function merging({ writes, plan, parts, settings }: Program, turns: Turns): Reorder {
-  const merger = (writes as ProgramWrites).merger(plan as Plan, parts[1], settings.warns === true);
+export function merging({ writes, plan, parts }: Program, turns: Turns): Reorder {
+  const merger = (writes as ProgramWrites).merger(plan as Plan, parts[1]);
   return new Reorder((outcome) => {
     const { start, items, values = [], failure, attempts } = outcome;
     if (turns.isOver()) return;

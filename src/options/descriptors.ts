@@ -64,7 +64,7 @@ export function openDescriptors(variables: Variables): Descriptor[] | undefined 
       `${isInside ? 'something that holds ' : ''}a file descriptor of the caller's (${number})`,
       isInside
         ? undefined
-        : 'Have each process open its own: const file = perProcess(() => ({ fd: openSync(…) })). Or pass the path.',
+        : 'To read it, have each process open its own: const file = perProcess(() => ({ fd: openSync(…) })). To write to it, use inCaller.',
     );
     refusal.spot = { variable, steps: isInside ? [] : steps };
     const { message, path } = refusal.toCaptureError('fn');

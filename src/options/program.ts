@@ -19,6 +19,7 @@ import { openDescriptors } from './descriptors';
 import type { Callable } from './resolve';
 import { type AnyOptions, isMerging } from './types';
 
+const STARTED_AT = Date.now() - process.uptime() * 1000;
 const LABELS = ['fn', 'thisArg', 'items', 'setup', 'teardown', 'writes'];
 
 export interface Purpose extends Omit<Partial<Settings>, 'call' | 'returns'>, Pick<Settings, 'call' | 'returns'> {
@@ -63,6 +64,7 @@ export function programFor(
     // A module that the worker imports might take itself for the entry script, and run its main part again.
     argv: module ? undefined : process.argv,
     hasSupervisor: process.send && true,
+    startedAt: STARTED_AT,
     depth: context.depth + 1,
     ...backend.settings,
     ...given,
@@ -70,7 +72,9 @@ export function programFor(
   const merges = isMerging(options);
   const isCall = given.call === 'map' || given.call === 'thunk';
   const watches = backend.copies && !module && !given.isBase && (merges || (warns && !list));
-  const writes = watches ? new ProgramWrites({ fn, setup, teardown, list }, merges, isCall) : undefined;
+  const writes = watches
+    ? new ProgramWrites({ fn, setup, teardown, list, dropsResults: given.returns === 'nothing' }, merges, isCall, warns)
+    : undefined;
   const planOptions = {
     roots: given.call === 'thunk' ? [...parts, ...(array as unknown[])] : parts,
     hooks: writes?.hooks,

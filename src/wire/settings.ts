@@ -64,6 +64,8 @@ export interface Settings {
   hasSupervisor?: boolean;
   descriptors?: Descriptor[];
   depth: number;
+  /** When the caller's process started, as `Date.now` gives it. */
+  startedAt: number;
 }
 
 export interface Preload {

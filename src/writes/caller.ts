@@ -3,6 +3,7 @@
 import type { CodeHooks } from '../capture/closure/hooks';
 import type { Setting } from '../capture/codec/decoding';
 import type { Plan, Variables } from '../capture/plan';
+import { type Timer, timers } from '../common/clock';
 import { warn } from '../common/debug';
 import { once, upsert } from '../common/lazy';
 import { type AnyFunction, sourceOf } from '../common/values';
@@ -10,19 +11,32 @@ import { type Parts, WriteHooks } from './hooks';
 import { Merger } from './merge/merger';
 import { variableAsObject } from './merge/variables';
 import { differingFillMessage, limiterMessage, lostWriteMessage } from './messages';
-import { type ChangedPart, FIRST, FOLDER_SITE, type LostWrite, type Site, type WriteSettings } from './notes';
+import {
+  type ChangedPart,
+  FIRST,
+  FOLDER_SITE,
+  keyOfWrite,
+  type LostWrite,
+  MOST_NAMED,
+  type Site,
+  type WriteSettings,
+} from './notes';
 
 /** An assignment to a member, or a call of a method that changes its object. It errs on the side of yes. */
 const MAY_WRITE =
-  /(\.\s*[\w$]+|\])\s*([-+*/%&|^?<>]{0,3}=(?![=>])|\+\+|--)|(\+\+|--)\s*[\w$]+\s*[.[]|\bdelete\b|\.(push|pop|shift|unshift|splice|sort|reverse|fill|copy|add|append|clear|set|write|assign|define)/;
+  /(\.\s*[\w$]+|\])\s*([-+*/%&|^?<>]{0,3}=(?![=>])|\+\+|--)|(\+\+|--)\s*[\w$]+\s*[.[]|\bdelete\b|\.(push|pop|shift|unshift|splice|sort|reverse|swap|fill|copy|add|append|clear|set|write|assign|define)/;
 
+const GATHER_MS = 5000;
 const told = new Set<string>();
 
 /** For a function that is only its source, and so is not parsed. */
 function likelySites(source: string): Site[] {
   const paths = MAY_WRITE.test(source) ? [[FIRST], ...(/\benv\b/.test(source) ? [['process', 'env']] : [])] : [];
   return [
-    ...paths.map((path): Site => ({ path, how: 'property' })),
+    ...paths.map((path): Site => ({ path, how: 'property', at: [0, 0] })),
+    ...(/\bprocess\.(on|once)\(.(exit|beforeExit)/.test(source)
+      ? [{ path: ['process'], how: 'exit', at: [0, 0] } as Site]
+      : []),
     ...(/\bchdir\b/.test(source) ? [FOLDER_SITE] : []),
   ];
 }
@@ -40,6 +54,9 @@ export class ProgramWrites {
   private readonly variables = new Map<number, object>();
   private isStudied = false;
   private hasTold = false;
+  private hasEnded = false;
+  private readonly found = new Map<string, LostWrite>();
+  private timer: Timer | undefined;
   private readonly changedParts = new WeakSet<object>();
 
   /** `isCall` says whether it is a call over items, which has the option `writes`. */
@@ -47,6 +64,7 @@ export class ProgramWrites {
     private readonly parts: Parts,
     readonly merges: boolean,
     private readonly isCall: boolean,
+    private readonly shouldWarn: boolean,
   ) {
     this.hooks = {
       isMerging: merges,
@@ -62,7 +80,7 @@ export class ProgramWrites {
   settingsFor(plan: Plan): WriteSettings {
     const { fn } = this.parts;
     const sites = plan.variables ? undefined : likelySites(sourceOf(fn as AnyFunction));
-    return { merges: this.merges, itemName: this.isCall ? itemNameIn(fn) : undefined, sites };
+    return { merges: this.merges, start: plan.start, itemName: this.isCall ? itemNameIn(fn) : undefined, sites };
   }
 
   /** A call in a loop says the same only once. */
@@ -73,9 +91,30 @@ export class ProgramWrites {
     told.add(key);
   }
 
+  /** Other writes may yet be found, so the warning waits a little, or for the end of the call. */
   lost(lost: LostWrite): void {
-    if (!this.hasTold) this.tell(lost.path.split(/[.[]/)[0], lostWriteMessage(lost, this.isCall), 'FORKOFF_LOST_WRITE');
+    if (this.hasTold || !this.shouldWarn || this.found.size === MOST_NAMED) return;
+    upsert(this.found, keyOfWrite(lost), () => lost);
+    if (this.isCall && !this.hasEnded) this.timer ??= timers.setTimeout(() => this.tellOfLost(), GATHER_MS).unref();
+    else this.tellOfLost();
+  }
+
+  tellOfLost(): void {
+    timers.clearTimeout(this.timer);
+    const all = [...this.found.values()];
+    if (this.hasTold || all.length === 0) return;
     this.hasTold = true;
+    this.tell(
+      `${all.map(({ path }) => path.split(/[.[]/)[0]).sort()}`,
+      lostWriteMessage(all, this.isCall && !this.merges),
+      'FORKOFF_LOST_WRITE',
+    );
+  }
+
+  /** Call it when the call has settled. Its workers may still find a write, as they end. */
+  end(): void {
+    this.hasEnded = true;
+    this.tellOfLost();
   }
 
   /** A returned item brings its changes back. But of a part that two batches have changed, no copy holds them all. */
@@ -92,10 +131,10 @@ export class ProgramWrites {
     if (name) this.tell(`limiter ${name}`, limiterMessage(name, workers), 'FORKOFF_LIMITER_COPIED');
   }
 
-  merger({ variables = [] }: Plan, thisArg: unknown, shouldWarn: boolean): Merger {
+  merger({ variables = [] }: Plan, thisArg: unknown): Merger {
     const listed = (this.parts.list ?? []).map((object, at): Variables[number] => [`writes[${at}]`, object]);
     const onDiffering = (path: string): void => {
-      if (!this.hasTold && shouldWarn) warn(differingFillMessage(path), 'FORKOFF_LOST_WRITE');
+      if (!this.hasTold && this.shouldWarn) warn(differingFillMessage(path), 'FORKOFF_LOST_WRITE');
       this.hasTold = true;
     };
     return new Merger([...variables, ['this', thisArg], ...listed], itemNameIn(this.parts.fn), onDiffering);

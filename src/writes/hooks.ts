@@ -7,7 +7,7 @@ import { linksOf, spotOf } from '../capture/codec/trail';
 import type { Rewritten } from '../capture/compile/units';
 import { externals, isBuiltin } from '../capture/externals';
 import { builtin, cached } from '../common/lazy';
-import { isNative, isObject } from '../common/values';
+import { isNative, isObject, ownValue } from '../common/values';
 import { keptFor } from '../load/text-cache';
 import { makerOf } from '../objects/prototypes';
 import type { Notes, Site } from './notes';
@@ -21,6 +21,7 @@ export interface Parts {
   teardown: unknown;
   /** The option `writes`, if that is a list. */
   list?: object[];
+  dropsResults?: boolean;
 }
 
 const studies = new Map<string, { notes: Notes; gates: string[] }>();
@@ -43,7 +44,7 @@ function isOfPackage(value: unknown, all: Map<unknown, FunctionRecord>): boolean
 
 /** Of the globals that every process has, only the environment is watched. A variable of the user's may hide one. */
 function isWatched({ path: [root, key], how }: Site, variables: Map<string, unknown>): boolean {
-  if (how === 'variable' || how === 'folder' || (!LANGUAGE_GLOBALS.has(root) && !NODE_GLOBALS.has(root))) return true;
+  if (/^(variable|folder|exit)$/.test(how) || (!LANGUAGE_GLOBALS.has(root) && !NODE_GLOBALS.has(root))) return true;
   return (root === 'process' && key === 'env') || (variables.has(root) && !isBuiltin(variables.get(root)));
 }
 
@@ -65,7 +66,15 @@ export class WriteHooks implements CodeHooks {
       }),
     );
     const variables = new Map(record.variables.map(({ name, value }) => [name, value]));
-    const isReal = ({ callee }: Site): boolean => callee === undefined || isOfPackage(variables.get(callee), all);
+    const isReal = ({ callee, how, path, isReturned }: Site): boolean => {
+      if (how !== 'called') return callee === undefined || isOfPackage(variables.get(callee), all);
+      const step = (holder: unknown, key: string): unknown =>
+        isObject(holder) && !builtin('util').types.isProxy(holder) ? ownValue(holder, key) : undefined;
+      const object = path.slice(1).reduce(step, variables.get(path[0]));
+      return (
+        (!isReturned || this.parts.dropsResults === true) && typeof object === 'object' && isOfPackage(object, all)
+      );
+    };
     const sites = notes.sites.filter((site) => isWatched(site, variables) && isReal(site));
     const assigned = sites.flatMap(({ how, path }) => (how === 'variable' ? path[0] : []));
     if (record.fn === teardown) return { ...notes, sites: [], ofWorker: [...variables.keys()] };
@@ -75,7 +84,7 @@ export class WriteHooks implements CodeHooks {
     const usedBy = spotOf(record.trail).variable;
     const isOfItems = part === undefined || (part !== setup && part !== teardown);
     if (isOfItems && gates.length > 0) this.limiter ??= limiterAmong(gates, record, all);
-    return { ...notes, sites, usedBy };
+    return { ...notes, sites, usedBy, start: sites.length > 0 ? record.place : undefined };
   }
 
   rewrite(text: string, record: FunctionRecord): Rewritten {

@@ -1,14 +1,12 @@
 // What the user is told about writes.
 
+import { whereIs } from '../capture/source/where';
 import { ConflictError } from '../common/errors';
 import type { LostWrite } from './notes';
 
-function subject({ path, usedBy }: LostWrite): string {
-  return `\`${path}\`${usedBy ? ` (in ${usedBy})` : ''}`;
-}
-
-function wayForVariable(name: string): string {
-  return `For a total, keep it in an object (stats.${name} += x) and pass { writes: 'merge' }, or return each part and use forkoff.reduce.`;
+function subject({ path, usedBy, where }: LostWrite): string {
+  const notes = [usedBy && `in ${usedBy}`, where && whereIs(...where)].filter(Boolean);
+  return `\`${path}\`${notes.length > 0 ? ` (${notes.join(', ')})` : ''}`;
 }
 
 function ofProcess(lost: LostWrite): string {
@@ -18,28 +16,58 @@ function ofProcess(lost: LostWrite): string {
   );
 }
 
+function ofOne(lost: LostWrite): [cause: string, ownWayOut?: string] {
+  const copy = 'but each worker has its own copy';
+  const [name] = lost.path.split(/[.[]/);
+  switch (lost.kind) {
+    case 'process':
+      return ofProcess(lost).split('\n') as [string, string];
+    case 'exit':
+      return [
+        `fn adds an exit hook to ${subject(lost)}. It runs when the worker ends, which is before the program does.`,
+        'Add it in the caller, before the call or with inCaller. For what each worker must clear up, use `teardown`.',
+      ];
+    case 'package':
+      return [
+        `fn changes ${subject(lost)}, an object of a package, ${copy}: the caller will not see the change, and a generator repeats in every worker.`,
+        `Keep it in the caller: const use = inCaller((…) => ${name}.…). Or make one inside fn, seeded from the item.`,
+      ];
+    case 'variable':
+      return [
+        `fn assigns ${subject(lost)}, ${copy}: the caller will not see it, and a counter or a generator repeats in every worker.`,
+      ];
+    case 'shared part':
+      return [
+        `fn writes to ${subject(lost)}, in an object that several items share. Each result has its own copy of that object, without the other items' changes.`,
+      ];
+    default:
+      return [`fn writes to ${subject(lost)}, ${copy}, so the caller will not see the change.`];
+  }
+}
+
 /** `canMerge` says whether the call takes the option `writes`. */
-export function lostWriteMessage(lost: LostWrite, canMerge: boolean): string {
-  const off = 'Pass { warnings: false } if that is intended.';
-  if (lost.kind === 'process') return `${ofProcess(lost)} ${off}`;
-  if (lost.kind === 'variable') {
-    const way = canMerge ? wayForVariable(lost.path) : 'Return the value instead.';
-    return (
-      `fn assigns ${subject(lost)}, but each worker has its own copy: the caller will not see it, and a counter or a generator repeats in every worker.\n` +
-      `Work an id or a seed out from the item or its index. ${way} ${off}`
-    );
-  }
-  if (lost.kind === 'shared part') {
-    return (
-      `fn writes to ${subject(lost)}, in an object that several items share. Each result has its own copy of that object, without the other items' changes.\n` +
-      `Pass { writes: 'merge' } to bring the writes together. ${off}`
-    );
-  }
-  const what = lost.kind === 'item' ? 'its item' : 'the value';
-  const way = canMerge
-    ? `Pass { writes: 'merge' } to bring the writes back, or return ${what}.`
-    : `Return ${what} instead.`;
-  return `fn writes to ${subject(lost)}, but each worker has its own copy, so the caller will not see the change.\n${way} ${off}`;
+export function lostWriteMessage([first, ...others]: LostWrite[], canMerge: boolean): string {
+  const all = [first, ...others];
+  const plain = all.filter((lost) => !ofOne(lost)[1]);
+  const ways = all.flatMap((lost) => ofOne(lost)[1] ?? []).slice(0, 1);
+  if (plain.length > 0)
+    ways.unshift(`Return ${plain[0].kind === 'item' ? 'its item' : 'the value'}, or write through inCaller.`);
+  if (plain.some(({ kind }) => kind === 'variable')) ways.push('Work an id or a seed out from the item or its index.');
+  const names = new Set(
+    plain.flatMap(({ kind, path }) => (kind === 'variable' ? [] : kind === 'object' ? path.split(/[.[]/)[0] : 'items')),
+  );
+  const list = names.size > 0 ? `, or a list such as { writes: [${[...names].join(', ')}] } for some of them` : '';
+  if (canMerge && plain.length > 0) ways.push(`Pass { writes: 'merge' } to bring the writes back${list}.`);
+  ways.push(`If the loss is intended, pass ${canMerge ? '{ writes: [] } or ' : ''}{ warnings: false }.`);
+  const also = others.length > 0 ? ` The same goes for ${others.map(subject).join(', ')}.` : '';
+  return `${ofOne(first)[0]}${also}\n${ways.join(' ')}`;
+}
+
+export function truncatedMessage(path: string): string {
+  return (
+    `A function given to perProcess opens ${JSON.stringify(path)} for writing in every process, and each empties what the others have written.\n` +
+    'Keep the file in the caller: const write = inCaller((line) => out.write(line)). Or give each process a file of its own.'
+  );
 }
 
 export function unassignableError(name: string): ConflictError {
@@ -65,7 +93,7 @@ export function unmergedError(lost: LostWrite): ConflictError {
 export function conflictError(path: string, writer: number, reader: number): ConflictError {
   const message =
     `Item ${reader} reads \`${path}\`, which item ${writer} has written. Workers run side by side, so that cannot be merged.\n` +
-    'Return what each item finds, and do this step in the caller afterwards, or with forkoff.reduce.';
+    'Return what each item finds, and do this step in the caller: afterwards, with forkoff.reduce, or with inCaller.';
   return new ConflictError(message, path, [writer, reader]);
 }
 

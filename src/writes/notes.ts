@@ -1,8 +1,9 @@
 // What the caller tells a worker about the writes in each of the user's functions.
 
 import type { Closure } from '../capture/codec/table';
+import type { SourcePosition } from '../capture/compile/stacks';
 import { builtin } from '../common/lazy';
-import { type Bag, ownValue } from '../common/values';
+import { type Bag, isObject, ownValue } from '../common/values';
 
 /** The roots of a path that are no captured variable: any object at all, and the function's first parameter. */
 export const [UNKNOWN, FIRST] = ['?', '0'];
@@ -14,9 +15,13 @@ export interface Site {
   path: string[];
   /**
    * `handed` is an argument of a package's function, which the captured variable `callee` leads to. `folder` is a call
-   * of `process.chdir`.
+   * of `process.chdir`, and `exit` adds an exit hook. `called` is an object whose method is called for its effect.
    */
-  how: 'variable' | 'property' | 'contents' | 'handed' | 'folder';
+  how: 'variable' | 'property' | 'contents' | 'handed' | 'folder' | 'exit' | 'called';
+  /** The line and the column in the function. */
+  at?: [number, number];
+  /** Set for a call whose value `fn` returns, and so is for its effect only if the results are dropped. */
+  isReturned?: boolean;
   /** Absent for a computed one. */
   key?: string;
   isRemoval?: boolean;
@@ -31,6 +36,7 @@ export interface Notes {
   memos: string[];
   /** The captured functions that only set something up, once. */
   initializers: string[];
+  start?: SourcePosition;
   /** The variable that leads to the function, unless it is `fn`. */
   usedBy?: string;
   /** The variables that are each worker's own by design: those that `setup` assigns, and those that `teardown` uses. */
@@ -40,9 +46,20 @@ export interface Notes {
 /** A write that a worker has found, which the caller will not see. */
 export interface LostWrite {
   path: string;
-  kind: 'variable' | 'object' | 'item' | 'shared part' | 'process';
+  kind: 'variable' | 'object' | 'item' | 'shared part' | 'process' | 'exit' | 'package';
+  where?: [start: SourcePosition, at: [number, number]];
   usedBy?: string;
+  /** Whether it may be no more than a default that a package has put in its options. */
+  isDefault?: boolean;
 }
+
+/** The same for the writes that one line makes below one variable. */
+export function keyOfWrite({ path, where }: LostWrite): string {
+  return `${path.split(/[.[]/)[0]} ${where?.[0].url} ${where?.[0].line} ${where?.[1]}`;
+}
+
+/** How many variables one warning names. */
+export const MOST_NAMED = 10;
 
 /** A changed part of an item, by its number in the batch's loan or in the plan's table. */
 export type ChangedPart = [path: string, isLent: boolean, id: number];
@@ -53,6 +70,7 @@ export interface WriteSettings {
   itemName?: string;
   /** What `fn` may write, if it came as its source alone, with no notes. */
   sites?: Site[];
+  start?: SourcePosition;
   /** Set where a worker cannot be asked for a last look, and so must look after each batch. */
   looksAlways?: boolean;
 }
@@ -68,6 +86,11 @@ export function notesOf({ notes, fn, names }: Closure): Notes {
   return isMutator ? { ...NO_NOTES, sites: [{ path: names, how: 'contents' }] } : NO_NOTES;
 }
 
+export function whereOf(closure: Closure, { at }: Site): LostWrite['where'] {
+  const { start } = notesOf(closure);
+  return start && at && [start, at];
+}
+
 export function mayWrite(closures: Closure[]): boolean {
   return closures.some((closure) => notesOf(closure).sites.length > 0);
 }
@@ -75,5 +98,20 @@ export function mayWrite(closures: Closure[]): boolean {
 /** What a call gives its function beside its variables, and the notes for one that came without. */
 export function partsAsClosures(given: Bag, settings: WriteSettings | undefined): Closure {
   const sites = settings?.sites ?? [];
-  return { fn: given, names: Object.keys(given), read: (name) => given[name], notes: { ...NO_NOTES, sites } };
+  return {
+    fn: given,
+    names: Object.keys(given),
+    read: (name) => given[name],
+    notes: { ...NO_NOTES, sites, start: settings?.start },
+  };
+}
+
+/** A package's object in which the loop looks things up is a cache: each worker may fill its own. */
+export const LOOKS_UP = /^(get|has|peek|fetch|memo)$/;
+
+/** What a site's path leads to now, found with no getter or trap run. */
+export function valueAt(closure: Closure, [name, ...keys]: string[]): unknown {
+  const step = (holder: unknown, key: string): unknown =>
+    isObject(holder) && !builtin('util').types.isProxy(holder) ? ownValue(holder, key) : undefined;
+  return keys.reduce(step, closure.read(name));
 }

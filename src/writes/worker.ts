@@ -8,7 +8,7 @@ import { type BatchWatch, Lookout } from './local/lookout';
 import { Journal } from './merge/journal';
 import { Shared } from './merge/shared';
 import { closeTracked, runTracked } from './merge/tracker';
-import type { ChangedPart, LostWrite, WriteSettings } from './notes';
+import { type ChangedPart, keyOfWrite, type LostWrite, MOST_NAMED, type WriteSettings } from './notes';
 
 export interface ItemLog {
   run<T>(item: () => T): T;
@@ -20,7 +20,9 @@ export class JobWrites {
   private readonly lookout: Lookout;
   private readonly shared = once(() => new Shared(this.table, (object) => this.lookout.isOwn(object), this.list));
   private batches = 0;
+  /** Whether it has found all that one warning can name. */
   private hasFound = false;
+  private readonly told = new Set<string>();
   /** Whether items have run since the last look at what is captured. */
   isUnchecked = false;
 
@@ -30,7 +32,7 @@ export class JobWrites {
     private readonly list: object[] | undefined,
     private readonly tell: (lost: LostWrite) => void,
   ) {
-    this.lookout = new Lookout(table, settings.itemName, settings.merges);
+    this.lookout = new Lookout(table, settings.itemName, settings.merges, list && (() => this.shared().listed));
   }
 
   /** What the encoder of results must know. */
@@ -47,7 +49,7 @@ export class JobWrites {
     return (returned) => {
       this.batches--;
       this.isUnchecked = !this.hasFound && !this.lookout.isIdle;
-      this.found(watch?.lost(returned));
+      this.found(watch?.lost(returned) ?? []);
       if (this.settings.looksAlways || this.lookout.isDue) this.check();
     };
   }
@@ -64,11 +66,14 @@ export class JobWrites {
     this.found(this.lookout.look());
   }
 
-  private found(lost: LostWrite | undefined): void {
-    if (!lost || this.hasFound) return;
-    this.hasFound = true;
-    this.isUnchecked = false;
-    this.tell(lost);
+  private found(all: Iterable<LostWrite>): void {
+    for (const lost of all) {
+      if (this.hasFound) return;
+      if (this.told.has(keyOfWrite(lost))) continue;
+      this.hasFound = this.told.add(keyOfWrite(lost)).size === MOST_NAMED;
+      this.isUnchecked &&= !this.hasFound;
+      this.tell(lost);
+    }
   }
 
   /** With 'merge', for each item. */

@@ -126,7 +126,9 @@ describe('perProcess', () => {
   test('what make cannot take along is named', async () => {
     const code = `const socket = new net.Socket(); const link = perProcess(() => ({ socket }));
       print(await forkoff([1], () => link.socket.pending).catch((error) => error.message));`;
-    expect((await outcome(code))[0]).toMatch(/`socket` \(in a function given to perProcess\), a net.Socket/);
+    expect((await outcome(code))[0]).toMatch(
+      /`socket` \(in a function given to perProcess, main.mjs:\d+\), a net.Socket/,
+    );
   });
 
   test.each([

@@ -11,6 +11,7 @@ import type { ClassFacts } from '../source/class-facts';
 import { type Facts, factsOf } from '../source/facts';
 import { ARGUMENTS, IMPORT, THIS } from '../source/names';
 import type { Usage } from '../source/usage';
+import { positionIn, whereIs } from '../source/where';
 
 export interface Variable {
   name: string;
@@ -62,6 +63,7 @@ export class FunctionRecord {
     return {
       variable: WRITTEN_AS.get(name) ?? name,
       usedBy,
+      where: () => usage && whereIs(this.place, positionIn(this.facts.source, usage.sites[0].start)),
       inside: this.isOwn ? undefined : packageName(this.script.file ?? ''),
       via: this.facts.class && usage ? () => this.membersUsing(usage) : undefined,
       isPassedOn: usage?.members === undefined,

@@ -7,6 +7,7 @@ import type { Spot } from '../refusal';
 export interface Crossing {
   variable: string;
   usedBy?: string;
+  where?: Spot['where'];
   /** Set when the function is a package's, whose variables mean nothing to the user. */
   inside?: string;
   /** The names by which other code gets at this variable, if that takes more than calling the function. */
@@ -56,8 +57,8 @@ export function spotOf(trail: Trail | undefined): Spot {
     0,
     links.findLastIndex(({ crossing }) => crossing && !crossing.inside),
   );
-  const { variable, usedBy } = links[start]?.crossing ?? {};
-  const spot: Spot = { variable, usedBy, steps: [] };
+  const { variable, usedBy, where } = links[start]?.crossing ?? {};
+  const spot: Spot = { variable, usedBy, where, steps: [] };
   for (const link of links.slice(start + 1)) {
     spot.inside = link.crossing?.inside;
     if (spot.inside) break;

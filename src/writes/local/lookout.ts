@@ -5,7 +5,8 @@ import type { Closure, Table } from '../../capture/codec/table';
 import { now } from '../../common/clock';
 import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
-import { type ChangedPart, type LostWrite, notesOf } from '../notes';
+import { type ChangedPart, type LostWrite, notesOf, type Site, whereOf } from '../notes';
+import { PackageWatch } from './package-watch';
 import { ProcessWatch } from './process-watch';
 import { Suspects } from './suspects';
 import { type Found, Watch, type Watched } from './watch';
@@ -47,7 +48,15 @@ class Captured {
       const isLazy = this.suspects.memos.has(name) && !was;
       // A function that puts another in its own place only sets itself up.
       if (!isLazy && was !== closure.fn && !Object.is(was, closure.read(name)))
-        yield { path: name, kind: 'variable', usedBy: notesOf(closure).usedBy };
+        yield {
+          path: name,
+          kind: 'variable',
+          usedBy: notesOf(closure).usedBy,
+          where: whereOf(
+            closure,
+            notesOf(closure).sites.find(({ how, path }) => how === 'variable' && path[0] === name) as Site,
+          ),
+        };
     }
   }
 }
@@ -55,7 +64,7 @@ class Captured {
 /** The watch over one batch's items. */
 export interface BatchWatch {
   /** `returned` are the objects of the plan and the items that the results hold. */
-  lost(returned: Set<unknown>): LostWrite | undefined;
+  lost(returned: Set<unknown>): Iterable<LostWrite>;
 }
 
 export class Lookout {
@@ -63,6 +72,7 @@ export class Lookout {
   private weaks: [string, object][] = [];
   private readonly layers: Captured[] = [];
   private readonly process = new ProcessWatch();
+  private readonly packages: PackageWatch;
   private known = 0;
   /** Captured objects that have been items, or parts of them; and those that results have held. */
   private readonly items = new Set<unknown>();
@@ -78,7 +88,11 @@ export class Lookout {
     private readonly table: Table,
     private readonly itemName: string | undefined,
     private readonly merges: boolean,
-  ) {}
+    /** With a list in `writes`, gives the only objects that matter. */
+    private readonly listed?: () => Set<unknown> | undefined,
+  ) {
+    this.packages = new PackageWatch(table);
+  }
 
   private readonly isFixed = (object: object): boolean =>
     this.table.fixed.has(object) || this.layers.some(({ watch }) => watch.all.has(object));
@@ -98,9 +112,11 @@ export class Lookout {
   private catchUp(): void {
     const { closures } = this.table;
     if (closures.length === this.known && this.layers.length > 0) return;
-    this.process.add(closures.slice(this.known));
+    const fresh = closures.slice(this.known);
     this.known = closures.length;
     this.suspects = this.study(closures);
+    this.process.add(fresh);
+    this.packages.add(fresh, (object) => this.isOwn(object));
     const layer = new Captured(this.suspects, new Set(closures), this.weaks, this.isFixed);
     layer.watch.spread();
     this.layers.push(layer);
@@ -112,7 +128,12 @@ export class Lookout {
     this.process.add(closures);
     const { itemName, table } = this;
     const suspects = closures.length > 0 ? this.study([...table.closures, ...closures]) : this.suspects;
-    if (itemName === undefined || (!suspects.items.maybe && closures.length === 0) || !items.some(isObject))
+    if (
+      itemName === undefined ||
+      this.listed ||
+      (!suspects.items.maybe && closures.length === 0) ||
+      !items.some(isObject)
+    )
       return undefined;
     const lasting = this.layers[0].watch;
     const passes = (object: object, isHanded: boolean): boolean => {
@@ -128,21 +149,23 @@ export class Lookout {
     }
     batch.watch.spread();
     lasting.spread();
-    const lost = (returned: Set<unknown>): LostWrite | undefined => {
-      for (const object of returned) if (table.idOf(object) !== undefined) this.returned.add(object);
-      for (const variable of batch.variables()) return variable;
-      for (const found of batch.watch.changes()) {
-        if (!returned.has(found.watched.object)) return this.describe(found);
-        if (found.watched.up) this.parts.push(found);
-      }
-      return undefined;
-    };
-    return { lost };
+    return { lost: (returned) => this.lostIn(batch, returned) };
   }
 
-  private describe({ path }: Found): LostWrite {
+  private *lostIn(batch: Captured, returned: Set<unknown>): Iterable<LostWrite> {
+    for (const object of returned) if (this.table.idOf(object) !== undefined) this.returned.add(object);
+    yield* batch.variables();
+    for (const found of batch.watch.changes()) {
+      if (!returned.has(found.watched.object)) yield this.describe(found);
+      else if (found.watched.up && found.watched !== this.parts.at(-1)?.watched) this.parts.push(found);
+    }
+  }
+
+  private describe({ path, where, isDefault }: Found): LostWrite {
     return {
       path,
+      where,
+      isDefault,
       kind: this.itemName !== undefined && `${path}.`.startsWith(`${this.itemName}.`) ? 'item' : 'object',
     };
   }
@@ -170,7 +193,7 @@ export class Lookout {
 
   /** Whether nothing captured is watched. */
   get isIdle(): boolean {
-    return this.process.isEmpty && this.layers.every((layer) => layer.isEmpty);
+    return this.process.isEmpty && this.packages.isEmpty && this.layers.every((layer) => layer.isEmpty);
   }
 
   get isDue(): boolean {
@@ -178,19 +201,24 @@ export class Lookout {
   }
 
   /** Looks at all that is captured. No item may be running: it may be about to undo its write. */
-  look(): LostWrite | undefined {
+  *look(): Iterable<LostWrite> {
     const began = now();
+    const listed = this.listed?.();
     for (const layer of this.layers) {
-      for (const variable of layer.variables()) return variable;
+      if (!listed) yield* layer.variables();
       for (const found of layer.watch.changes()) {
-        if (!this.isReturnedItem(found.watched)) return this.describe(found);
         const { object } = found.watched;
-        if (!this.wholeItems.has(object) && !this.listedParts.has(object)) this.parts.push(found);
-        this.listedParts.add(object);
+        if (listed?.has(object) === false) continue;
+        if (!this.isReturnedItem(found.watched)) yield this.describe(found);
+        else if (!this.wholeItems.has(object) && !this.listedParts.has(object)) {
+          this.parts.push(found);
+          this.listedParts.add(object);
+        }
       }
     }
-    const lost = this.process.lost();
+    const ofProcess = listed ? undefined : this.process.lost();
+    if (ofProcess) yield ofProcess;
+    if (!listed) yield* this.packages.lost();
     this.nextLook = now() + (now() - began - FREE_MS) * PATIENCE;
-    return lost;
   }
 }

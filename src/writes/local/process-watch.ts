@@ -4,7 +4,7 @@ import type { Closure } from '../../capture/codec/table';
 import { builtin } from '../../common/lazy';
 import { isObject, ownValue } from '../../common/values';
 import { PROPERTY } from '../../objects/contents';
-import { type LostWrite, notesOf, type Site } from '../notes';
+import { type LostWrite, notesOf, type Site, whereOf } from '../notes';
 import { spellStep } from '../slots';
 
 /** Taken at the start: a plan may bring a stub for it. */
@@ -19,6 +19,10 @@ function folderNow(): string | undefined {
   }
 }
 
+function hookCount(): number {
+  return process.listenerCount('exit') + process.listenerCount('beforeExit');
+}
+
 function isOfEnv(closure: Closure, { path: [root, ...keys], how }: Site): boolean {
   const start = root === 'process' && !closure.names.includes(root) ? process : closure.read(root);
   const step = (holder: unknown, key: string): unknown =>
@@ -31,12 +35,14 @@ export class ProcessWatch {
   private readonly keys = new Set<string | undefined>();
   private env: NodeJS.ProcessEnv | undefined;
   private folder: string | undefined;
+  private hooks: { count: number; where: LostWrite['where'] } | undefined;
 
   /** Call it before the closures have run. What a package sets by itself is left alone. */
   add(closures: Closure[]): void {
     for (const closure of closures) {
       for (const site of notesOf(closure).sites) {
         if (site.how === 'folder') this.folder ??= folderNow();
+        else if (site.how === 'exit') this.hooks ??= { count: hookCount(), where: whereOf(closure, site) };
         else if (isOfEnv(closure, site)) this.keys.add(site.key?.toUpperCase());
       }
     }
@@ -44,11 +50,12 @@ export class ProcessWatch {
   }
 
   get isEmpty(): boolean {
-    return this.env === undefined && this.folder === undefined;
+    return this.env === undefined && this.folder === undefined && !this.hooks;
   }
 
   lost(): LostWrite | undefined {
-    const { env, folder, keys } = this;
+    const { env, folder, keys, hooks } = this;
+    if (hooks && hookCount() > hooks.count) return { path: 'process', kind: 'exit', where: hooks.where };
     if (folder !== undefined && folder !== folderNow()) return { path: 'process.cwd()', kind: 'process' };
     if (!env) return undefined;
     const current = { ...process.env };

@@ -7,7 +7,7 @@ import { isNative, isObject } from '../../common/values';
 import { ABSENT, type Difference } from '../../objects/compare';
 import { PRIVATE, PROPERTY } from '../../objects/contents';
 import { makerOf } from '../../objects/prototypes';
-import { CALLED, FIRST, notesOf, type Site, UNKNOWN } from '../notes';
+import { CALLED, FIRST, type LostWrite, notesOf, type Site, UNKNOWN, valueAt, whereOf } from '../notes';
 import { stateOf } from '../state';
 
 const { types } = builtin('util');
@@ -18,15 +18,20 @@ export interface Root {
   isHanded: boolean;
 }
 
+const isPlainValue = (value: unknown): boolean => value !== undefined && value !== null && !isObject(value);
+
 export class Suspects {
   readonly roots: Root[] = [];
   readonly assigned: Omit<Root, 'isHanded'>[] = [];
   /** The members that the code names on its way to a write. */
   readonly names = new Set<unknown>();
   readonly memos = new Set<unknown>();
+  /** Those that variables hold, for when another variable has the same name. */
+  readonly memoObjects = new Set<unknown>();
+  private readonly loud: [Closure, Site][] = [];
   /** Whether an item may be written, and whether by a package. */
   readonly items = { maybe: false, isHanded: false };
-  private readonly keys = new Set<unknown>();
+  readonly keys = new Set<unknown>();
   private readonly keysOfAny = new Set<unknown>();
   private readonly empties: Set<string>;
   private readonly own: Map<unknown, Closure>;
@@ -43,10 +48,13 @@ export class Suspects {
     const initializers = new Set(closures.flatMap((each) => notesOf(each).initializers.map((name) => each.read(name))));
     const ofWorker = new Set(closures.flatMap((each) => notesOf(each).ofWorker ?? []));
     this.empties = new Set(closures.flatMap((each) => each.names.filter((name) => !each.read(name))));
-    const loud: [Closure, Site][] = [];
+    const { loud } = this;
     for (const closure of closures) {
       const { memos, sites } = notesOf(closure);
-      for (const name of memos) this.memos.add(name);
+      for (const name of memos) {
+        this.memos.add(name);
+        if (closure.names.includes(name) && isObject(closure.read(name))) this.memoObjects.add(closure.read(name));
+      }
       for (const site of sites) {
         if (initializers.has(closure.fn)) this.memos.add(site.key ?? site.path.at(-1));
         else if (!ofWorker.has(site.path[0])) loud.push([closure, site]);
@@ -63,7 +71,9 @@ export class Suspects {
 
   private add(closure: Closure, { path, how, key, isRemoval }: Site): void {
     const [name] = path;
-    if (how === 'folder') return;
+    if (/^(folder|exit|called)$/.test(how)) return;
+    // `parse(config.strict)` hands nothing over.
+    if (how === 'handed' && path.length > 1 && isPlainValue(valueAt(closure, path))) return;
     if (how === 'variable') {
       this.assigned.push({ closure, name });
       return;
@@ -77,9 +87,24 @@ export class Suspects {
     this.writesContents ||= how === 'contents' || key === undefined || /^(length|\d+)$/.test(key);
     if (name === UNKNOWN) this.keysOfAny.add(key ?? path.at(-1));
     // What is written in other ways too, or handed out to be written, is no memo.
+    if (!isRemoval && !this.merges) this.memoObjects.delete(closure.read(name));
     const giver = path[1] === CALLED ? this.own.get(closure.read(name)) : undefined;
     for (const each of isRemoval ? [] : [...path, ...(giver ? notesOf(giver).memos : [])])
       if (!this.merges || this.empties.has(each)) this.memos.delete(each);
+    if (giver && !isRemoval && !this.merges)
+      for (const each of notesOf(giver).memos) this.memoObjects.delete(giver.read(each));
+  }
+
+  /** The write that has most likely changed `key` of the object that is called `name`, below the variable `root`. */
+  whereOf(root: unknown, name: unknown, key: unknown): LostWrite['where'] {
+    const score = ([, { path, how, key: written }]: [Closure, Site]): number =>
+      how === 'called'
+        ? -1
+        : (written !== undefined && written === key ? 4 : 0) +
+          (path.at(-1) === name ? 2 : 0) +
+          Number(path[0] === root);
+    const best = this.loud.reduce((a, b) => (score(b) > score(a) ? b : a), this.loud[0]);
+    return best && whereOf(...best);
   }
 
   /** A bound function's `this` goes by the variable that holds the function. */
@@ -109,6 +134,8 @@ export class Suspects {
   /** Whether the user's code has a write that could have made the change. */
   explains(object: object, { kind, key }: Difference): boolean {
     if (kind === PRIVATE) return this.keys.has(key);
+    if (kind === PROPERTY && Array.isArray(object) && typeof key === 'string' && key !== 'length')
+      return this.keys.has(key);
     if (kind === PROPERTY && !Array.isArray(object)) return this.writesAnyKey || this.keys.has(key);
     return this.writesContents || (kind !== PROPERTY && object instanceof URL && this.keys.size > 0);
   }

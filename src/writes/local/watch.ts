@@ -4,6 +4,7 @@ import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { ABSENT, type Difference, differences } from '../../objects/compare';
 import { type Contents, ENTRY, forEachPart, PROPERTY, WHOLE } from '../../objects/contents';
+import { type LostWrite, MOST_NAMED } from '../notes';
 import { peek, spellStep } from '../slots';
 import { changesSince, stateOf } from '../state';
 import type { Suspects } from './suspects';
@@ -25,6 +26,8 @@ export interface Watched {
 export interface Found {
   watched: Watched;
   path: string;
+  where?: LostWrite['where'];
+  isDefault?: boolean;
 }
 
 const { types } = builtin('util');
@@ -60,7 +63,7 @@ export class Watch {
     if (known || types.isProxy(object) || types.isRegExp(object) || this.passes(object, isHanded)) return;
     const isOwn = this.suspects.isOwn(object);
     if (!isOwn && typeof object === 'function') return;
-    const isInMemo = up?.isInMemo === true || this.suspects.memos.has(key);
+    const isInMemo = up?.isInMemo === true || this.suspects.memos.has(key) || this.suspects.memoObjects.has(object);
     const kept = this.weaks.length > 0 ? this.weaks.map(([, weak]) => peek(weak, ENTRY, object)) : [];
     const watched = { object, up, kind, key, isOwn, isHanded, isInMemo, state: this.stateOf(object, isOwn), kept };
     this.all.set(object, watched);
@@ -69,9 +72,25 @@ export class Watch {
 
   /** Of a package's object, only the members that the user's code names are the user's doing. */
   private stateOf(object: object, isOwn: boolean): Contents {
-    if (isOwn) return stateOf(object);
+    if (isOwn)
+      return Array.isArray(object) ? { ...stateOf(object), slots: this.namedSlotsOf(object) } : stateOf(object);
     const named = Object.keys(object).filter((key) => this.suspects.names.has(key));
     return { slots: named.flatMap((key) => [PROPERTY, key, peek(object, PROPERTY, key)]) };
+  }
+
+  /** Listing an array's keys would list its indexes too. */
+  private namedSlotsOf(array: unknown[]): unknown[] {
+    const keys = [...this.suspects.keys].filter(
+      (key) => typeof key === 'string' && !/^(length|\d+)$/.test(key) && Object.hasOwn(array, key),
+    );
+    return keys.flatMap((key) => [PROPERTY, key, peek(array, PROPERTY, key)]);
+  }
+
+  private changesOf({ object, state, isOwn }: Watched): Difference[] {
+    if (!isOwn) return namedDifferences(state, object);
+    return Array.isArray(object)
+      ? differences(state, { slots: this.namedSlotsOf(object), list: object })
+      : changesSince(state, object);
   }
 
   /** Takes in all that the roots lead to. */
@@ -89,16 +108,25 @@ export class Watch {
     if (!isOwn) return suspects.names.has(change.key) && change.was !== ABSENT && suspects.explains(object, change);
     if (isInMemo) return suspects.memos.has(name) && !up?.isInMemo && suspects.gathers(change);
     if (suspects.memos.has(change.key)) return suspects.gathers(change);
-    return isHanded || suspects.explains(object, change);
+    // A package keeps its own books under a symbol, or a name that starts with `_`.
+    const isOfPackage = typeof change.key === 'symbol' || (typeof change.key === 'string' && change.key[0] === '_');
+    return (isHanded && !isOfPackage) || suspects.explains(object, change);
   }
 
   *changes(): Iterable<Found> {
     for (const watched of this.all.values()) {
-      const { object, state, kept, isOwn } = watched;
-      const found = isOwn ? changesSince(state, object) : namedDifferences(state, object);
-      const change = found.length > 0 && found.find((each) => this.shouldWarn(watched, each));
-      const isOfContents = change && (change.kind === WHOLE || change.kind === ENTRY || Array.isArray(object));
-      if (change) yield { watched, path: pathOf(watched) + (isOfContents ? '' : spellStep(change.kind, change.key)) };
+      const { object, kept } = watched;
+      const found = this.changesOf(watched);
+      for (const { kind, key, was, value } of found.length > 0
+        ? found.filter((each) => this.shouldWarn(watched, each)).slice(0, MOST_NAMED)
+        : found) {
+        const isOfContents =
+          kind === WHOLE || kind === ENTRY || (Array.isArray(object) && (typeof key === 'number' || key === 'length'));
+        const path = pathOf(watched) + (isOfContents ? '' : spellStep(kind, key));
+        const isAdded = !isOfContents && was === ABSENT && !isObject(value);
+        const isDefault = isAdded && !watched.isHanded && !this.suspects.keys.has(key);
+        yield { watched, path, isDefault, where: this.suspects.whereOf(path.split(/[.[]/)[0], watched.key, key) };
+      }
       for (let at = 0; at < kept.length; at++) {
         const [name, weak] = this.weaks[at];
         if (!Object.is(kept[at], peek(weak, ENTRY, object))) yield { watched, path: name };

@@ -61,7 +61,9 @@ function sortOf(fn: object): Sort {
   if (known) return known;
   markLanguage();
   const readsDeep = fn === JSON.stringify || fn === String || fn === structuredClone;
-  return upsert(sorts, fn, () => (isRewritten(fn) ? 'own' : readsDeep || !isNative(fn) || isBound(fn) ? 'foreign' : 'language'));
+  return upsert(sorts, fn, () =>
+    isRewritten(fn) ? 'own' : readsDeep || !isNative(fn) || isBound(fn) ? 'foreign' : 'language',
+  );
 }
 
 /** Whether the call may be made as it was written, by `fn.call`. Such a function is marked, to spare the question next time. */

@@ -1,14 +1,18 @@
 // All that the source of one of the user's functions shows of its writes.
 
-import type { AnyNode } from 'acorn';
-import { isFunction } from '../../syntax/nodes';
-import { CALLED, FIRST, FOLDER_SITE, type Notes, type Site, UNKNOWN } from '../notes';
+import type { AnyNode, CallExpression } from 'acorn';
+import { positionIn } from '../../capture/source/where';
+import { upsert } from '../../common/lazy';
+import { isFunction, literalText, nodesIn } from '../../syntax/nodes';
+import { CALLED, FIRST, FOLDER_SITE, LOOKS_UP, type Notes, type Site, UNKNOWN } from '../notes';
 import { Fills } from './fills';
 import { type Mutation, mutationsIn } from './mutations';
 import { Origins } from './origins';
 import { Tree } from './tree';
 
 const GLOBAL = /^global(This)?$/;
+/** As coverage tools write their counters: `counters().s[3]++`. */
+const COUNTS_COVERAGE = /^[\w$]+\(\)\.\w(\[\d+\])+\+\+$/;
 const CHDIR = /\bchdir$/;
 
 export class Study {
@@ -33,16 +37,26 @@ export class Study {
 
   get notes(): Notes {
     const { tree, fills } = this;
-    const loud = this.mutations.filter(({ node }) => !fills.isQuiet(node));
-    const sites = loud.flatMap(({ target, how, key, isRemoval }): Site[] => {
+    const loud = this.mutations.filter(({ node }) => !fills.isQuiet(node) && !COUNTS_COVERAGE.test(tree.text(node)));
+    const sitesOf = ({ target, how, key, isRemoval }: Mutation): Site[] => {
       if (how === 'variable') return [{ path: [tree.text(target as AnyNode)], how }];
       if (key !== undefined && target && GLOBAL.test(tree.text(target))) return [{ path: [key], how: 'variable' }];
       return (target ? this.pathsTo(target) : [[UNKNOWN]]).map((path) => ({ path, how, key, isRemoval }));
-    });
-    const moves = tree.nodes.some((node) => node.type === 'CallExpression' && CHDIR.test(tree.text(node.callee)));
-    const all = [...sites, ...tree.nodes.flatMap((node) => this.handedOver(node)), ...(moves ? [FOLDER_SITE] : [])];
+    };
+    const found = new Map<string, Site>();
+    const add = (node: AnyNode, sites: Site[]): void => {
+      for (const site of sites)
+        upsert(found, JSON.stringify(site), () => ({
+          ...site,
+          at: positionIn(tree.source, node.start - tree.root.start),
+        }));
+    };
+    for (const mutation of loud) add(mutation.node, sitesOf(mutation));
+    for (const node of tree.nodes)
+      if (node.type === 'CallExpression')
+        add(node, [...this.handedOver(node), ...this.calledForEffect(node), ...this.ofProcess(node)]);
     return {
-      sites: [...new Map(all.map((site) => [JSON.stringify(site), site])).values()],
+      sites: [...found.values()],
       memos: [...fills.memoNames],
       initializers: [...fills.initializers],
     };
@@ -66,6 +80,30 @@ export class Study {
     const all = this.origins.shared(node).map((path) => (GLOBAL.test(path[0]) ? path.slice(1) : path));
     const paths = all.filter((path) => path.length > 0);
     return paths.map(([root, ...names]) => [root === FIRST && !this.isRoot ? UNKNOWN : root, ...names]);
+  }
+
+  private ofProcess({ callee, arguments: [first] }: CallExpression): Site[] {
+    const name = this.tree.text(callee);
+    const isHook =
+      /^process\.(on|once|addListener|prepend\w+)$/.test(name) &&
+      /^(exit|beforeExit)$/.test(String(literalText(first)));
+    return CHDIR.test(name) ? [FOLDER_SITE] : isHook ? [{ path: ['process'], how: 'exit' }] : [];
+  }
+
+  /** A method is called for its effect if its value is dropped, or if it is given nothing that depends on the item. */
+  private calledForEffect(node: CallExpression): Site[] {
+    const { tree } = this;
+    if (node.callee.type !== 'MemberExpression') return [];
+    const isGivenNothing = node.arguments.flatMap(nodesIn).every((each) => !tree.isVariable(each) || tree.isFree(each));
+    const use = tree.useOf(node);
+    const isReturned = use === 'tail' && this.isRoot && !isGivenNothing;
+    const { property, computed } = node.callee;
+    const key = !computed && property.type === 'Identifier' ? property.name : undefined;
+    if (use !== 'unused' && !isGivenNothing && !isReturned && !LOOKS_UP.test(key ?? '')) return [];
+    const paths = this.pathsTo(node.callee.object).filter(
+      (path) => ![UNKNOWN, FIRST].includes(path[0]) && !path.includes(CALLED),
+    );
+    return paths.map((path) => ({ path, how: 'called', key, isReturned }));
   }
 
   /** A package that is called for its effect may change any argument, and one that is not, its first. */

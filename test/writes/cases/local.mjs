@@ -64,7 +64,7 @@ runTable(local, {
       (seed) => () =>
         (seed = (seed * 48271) % 2147483647)
     )(42);
-    return { fn: () => random(), tells: '`seed` (in random)' };
+    return { fn: () => random(), tells: '`seed` (in random, local.mjs:' };
   },
   'a package that writes to the caller’s object': () => {
     const manifest = {};

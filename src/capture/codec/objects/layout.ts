@@ -10,7 +10,7 @@ import { hasInstancePrivates } from '../../classes/access';
 import { externals, isBuiltin } from '../../externals';
 import { locate } from '../../modules/locate';
 import { holdsWeakCollection, indexScopesOf } from '../../modules/packages';
-import { Refusal } from '../../refusal';
+import { IN_CALLER, Refusal } from '../../refusal';
 import { BARE_KINDS, type Kind, LANGUAGE_KINDS, OBJECT_KIND } from './kinds';
 import { nodeKinds } from './node-kinds';
 
@@ -70,6 +70,10 @@ function isObjectPrototype(base: object | null): boolean {
 }
 
 const WAYS_OUT: [RegExp, string][] = [
+  [
+    /^(Writ\w+|Transform|PassThrough|Duplex|ServerResponse|IncomingMessage|ClientRequest|Http2\w+|Gzip|Hash|Hmac)$/,
+    IN_CALLER,
+  ],
   [/Generator|Iterator/, 'Turn it into an array first: [...it].'],
   [/^Abort/, 'Pass the signal as an option instead: forkoff(items, fn, { signal }).'],
   [/^Intl\./, 'Make it inside fn: its resolved options do not give the same formatter again.'],

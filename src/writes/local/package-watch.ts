@@ -1,0 +1,80 @@
+// Finds the objects of packages that the user's variables hold, and that the loop changes for their effect: a progress
+// bar, a logger, a seeded generator. Such an object counts. A package's caches and flags do not, and pass.
+
+import type { Closure, Table } from '../../capture/codec/table';
+import { builtin } from '../../common/lazy';
+import { isObject } from '../../common/values';
+import { ABSENT, type Difference } from '../../objects/compare';
+import { type Contents, forEachPart, WHOLE } from '../../objects/contents';
+import { chainFrom } from '../../objects/prototypes';
+import { LOOKS_UP, type LostWrite, notesOf, type Site, valueAt, whereOf } from '../notes';
+import { changesSince, stateOf } from '../state';
+
+/** Beyond these, a change goes with no warning. */
+const [MOST_LEVELS, MOST_WATCHED] = [5, 2000];
+
+const { isProxy, isRegExp } = builtin('util').types;
+
+interface Held {
+  lost: LostWrite;
+  isSet: boolean;
+  states: Map<object, Contents>;
+}
+
+function hasSetter(object: object, key: string | undefined): boolean {
+  return key !== undefined && chainFrom(object).some((each) => Object.getOwnPropertyDescriptor(each, key)?.set);
+}
+
+export class PackageWatch {
+  private readonly held = new Map<object, Held>();
+
+  constructor(private readonly table: Table) {}
+
+  get isEmpty(): boolean {
+    return this.held.size === 0;
+  }
+
+  /** Call it before the closures have run. */
+  add(closures: Closure[], isOwn: (object: object) => boolean): void {
+    const uses = closures.flatMap((closure) =>
+      notesOf(closure)
+        .sites.filter(({ how }) => how === 'called' || how === 'property')
+        .map((site) => ({ closure, site, object: valueAt(closure, site.path) })),
+    );
+    const caches = new Set(uses.filter(({ site }) => LOOKS_UP.test(site.key ?? '')).map(({ object }) => object));
+    for (const { closure, site, object } of uses) {
+      if (!isObject(object) || caches.has(object) || !this.isWatchable(object) || isOwn(object)) continue;
+      if (site.how === 'called' || hasSetter(object, site.key)) this.watch(object, closure, site);
+    }
+  }
+
+  private isWatchable(object: object): boolean {
+    return typeof object === 'object' && !isProxy(object) && !isRegExp(object) && !this.table.fixed.has(object);
+  }
+
+  private watch(root: object, closure: Closure, site: Site): void {
+    if (this.held.has(root)) return;
+    const levels = new Map([[root, 1]]);
+    const states = new Map<object, Contents>();
+    for (const [object, level] of levels) {
+      states.set(object, stateOf(object));
+      if (level === MOST_LEVELS || levels.size > MOST_WATCHED) continue;
+      forEachPart(states.get(object) as Contents, (part) => {
+        if (!levels.has(part) && this.isWatchable(part)) levels.set(part, level + 1);
+      });
+    }
+    const path = site.path.join('.').replace('$$ts', 'this');
+    const lost: LostWrite = { path, kind: 'package', where: whereOf(closure, site) };
+    this.held.set(root, { lost, isSet: site.how === 'property', states });
+  }
+
+  *lost(): Iterable<LostWrite> {
+    for (const { lost, isSet, states } of this.held.values()) {
+      const counts = ({ kind, was, value }: Difference): boolean =>
+        kind === WHOLE ||
+        (typeof was === 'number' && typeof value === 'number') ||
+        (isSet && was !== ABSENT && !isObject(value));
+      if ([...states].some(([object, state]) => changesSince(state, object).some(counts))) yield lost;
+    }
+  }
+}

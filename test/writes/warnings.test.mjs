@@ -1,0 +1,91 @@
+// What a loop that writes is told, and the list that says what it means.
+import { expect, test } from 'vitest';
+import { packageOf } from '../support/packages.mjs';
+import { printed, runScript } from '../support/project.mjs';
+
+const files = packageOf(
+  'meter',
+  `export class Bar { done = 0; tick() { this.done++; } }
+   export class Cache { hits = 0; #all = new Map(); get(k) { this.hits++; return this.#all.get(k); } set(k, v) { this.#all.set(k, v); } }`,
+  { type: 'module' },
+);
+
+/** The code starts on line 2 of main.mjs, and leaves `value`. */
+const outcome = (code) =>
+  printed(
+    runScript(
+      `${code}
+      await new Promise(setImmediate);
+      console.log(JSON.stringify({ value: globalThis.value, warnings: globalThis.heard() }));`,
+      {
+        files: {
+          ...files,
+          'listen.cjs': `const all = []; process.on('warning', (w) => all.push(w.code + ' ' + w.message)); globalThis.heard = () => all;`,
+        },
+        flags: ['--require', './listen.cjs'],
+      },
+    ),
+  );
+
+test('one warning names every variable that lost a write, with its line, and offers the list', async () => {
+  const { warnings } = await outcome(`const pages = [], sizes = {};
+    await forkoff([1, 2], (n) => {
+      pages.push(n);
+      sizes[n] = n;
+    });`);
+  expect(warnings).toEqual([expect.stringMatching(/^FORKOFF_LOST_WRITE/)]);
+  for (const part of [/`pages` \(main.mjs:4\)/, /`sizes\S*` \(main.mjs:5\)/, /writes: \[(pages, sizes|sizes, pages)\]/])
+    expect(warnings[0]).toMatch(part);
+});
+
+test("a package's progress bar is named, and its cache is not", async () => {
+  const { warnings } = await outcome(`import { Bar, Cache } from 'meter';
+    const bar = new Bar(), cache = new Cache();
+    await forkoff([1, 2], (n) => { if (!cache.get(n)) cache.set(n, n); bar.tick(); });`);
+  expect(warnings).toEqual([expect.stringMatching(/`bar` \(main.mjs:4\), an object of a package.*inCaller/s)]);
+  expect(warnings[0]).not.toContain('cache');
+});
+
+test('an exit hook that an item adds is named', async () => {
+  const { warnings } = await outcome(`await forkoff([1], () => void process.on('exit', () => {}));`);
+  expect(warnings).toEqual([expect.stringContaining('adds an exit hook')]);
+});
+
+test.each([
+  ["'out.txt', 'w'", [expect.stringMatching(/^FORKOFF_FILE_EMPTIED .*out.txt.*inCaller/s)]],
+  ["'out.txt', 'a'", []],
+  ["process.pid + '.txt', 'w'", []],
+])('a perProcess that opens %s', async (args, expected) => {
+  const { warnings } = await outcome(`const out = lib.perProcess(() => ({ fd: fs.openSync(${args}) }));
+    await forkoff([1, 2], (n) => fs.writeSync(out.fd, String(n)));`);
+  expect(warnings).toEqual(expected);
+});
+
+test('a list merges what it reaches, and leaves the rest with no word', async () => {
+  expect(
+    await outcome(`const site = { pages: [] }, scratch = { next: 0 };
+      await forkoff([1, 2, 3], (n) => { site.pages.push(n); return scratch.next++; }, { writes: [site] });
+      globalThis.value = [site, scratch];`),
+  ).toEqual({ value: [{ pages: [1, 2, 3] }, { next: 0 }], warnings: [] });
+});
+
+test('an empty list brings nothing back, and goes with a checkpoint', async () => {
+  expect(
+    await outcome(`const seen = [];
+      globalThis.value = [await forkoff([1, 2], (n) => { seen.push(n); return n; }, { writes: [], checkpoint: 'kept' }), seen];`),
+  ).toEqual({ value: [[1, 2], []], warnings: [] });
+});
+
+test('an entry that is no object is refused', async () => {
+  const { value } = await outcome(
+    `globalThis.value = await forkoff([1], (n) => n, { writes: [0] }).catch((e) => e.code);`,
+  );
+  expect(value).toBe('ERR_FORKOFF_OPTION');
+});
+
+test('a table that two items fill with different values keeps the first, and is named', async () => {
+  const { value, warnings } = await outcome(`const first = {};
+    await forkoff([1, 2], (n) => (first.key ??= n), { writes: 'merge', batch: 1 });
+    globalThis.value = first;`);
+  expect([value, warnings]).toEqual([{ key: 1 }, [expect.stringContaining('`first')]]);
+});
