@@ -36,6 +36,15 @@ test('manifest', async () => {
   });
 });
 
+test('database', async () => {
+  const lines = Array.from({ length: 3000 }, (_, id) => `{"id":${id}}\n`).join('');
+  const dir = folder({ good: lines, bad: `${lines}{oops\n`, one: '{"id":"last"}' });
+  const load = (name) => run([file('database'), name, 'records.db'], { cwd: dir });
+  expect(await load('good')).toMatchObject({ status: 0, stdout: '3000 records\n' });
+  expect(await load('bad')).toMatchObject({ status: 1, stderr: expect.stringContaining('SyntaxError') });
+  expect(await load('one')).toMatchObject({ status: 0, stdout: '3001 records\n' });
+});
+
 test('reports', async () => {
   expect((await run([cli, file('reports'), '-w', '4'], { cwd: folder() })).stderr).toMatch(/^20 done, 0 died/);
 });
