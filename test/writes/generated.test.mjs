@@ -76,12 +76,28 @@ const rowsOf = (numbers) => numbers.map((n, id) => ({ id, n, draft: true, meta: 
 const flat = (value) =>
   JSON.stringify(value, (_, each) => (each instanceof Map || each instanceof Set ? [...each] : each));
 
+/** In the sequential loop, the writer has changed the member, the reader uses it, and some use so far cannot merge. */
+function isTrue({ path, indexes: [writer, reader] }, steps, numbers, history) {
+  const [, member] = path.match(/^s\.(\w+)/);
+  const usesOf = (n) => steps.filter(([text, every]) => n % every === 0 && text.includes(`s.${member}`));
+  return (
+    writer < reader &&
+    flat(history[writer][member]) !== flat(history[writer + 1][member]) &&
+    usesOf(numbers[reader]).length > 0 &&
+    numbers.slice(0, reader + 1).some((n) => usesOf(n).some(([text]) => DEPENDENT.includes(text)))
+  );
+}
+
 async function outcomes(steps, numbers, options) {
   const body = steps.map(([text, every]) => `if (n % ${every} === 0) ${text};`).join('\n');
   const source = `return async (row, index) => { const { n } = row, key = 'k' + (n % 3); let result = 0; ${body} return result; }`;
   const [expected, actual] = [0, 1].map(() => ({ state: stateOf(), rows: rowsOf(numbers), results: [] }));
   const plain = new Function('s', source)(expected.state);
-  for (const [index, row] of expected.rows.entries()) expected.results.push(await plain(row, index));
+  const history = [structuredClone(expected.state)];
+  for (const [index, row] of expected.rows.entries()) {
+    expected.results.push(await plain(row, index));
+    history.push(structuredClone(expected.state));
+  }
   const run = (given, more) =>
     forkoff(given.rows, new Function('s', source)(given.state), { ...more, writes: 'merge' });
   const conflict = await run(actual, options).then(
@@ -90,7 +106,8 @@ async function outcomes(steps, numbers, options) {
   );
   const alone =
     conflict && (await run({ state: stateOf(), rows: rowsOf(numbers) }, { processes: 1 }).catch((error) => error));
-  return { conflict, alone, isSame: isDeepStrictEqual(actual, expected) && flat(actual) === flat(expected) };
+  const isFalse = conflict !== undefined && !isTrue(conflict, steps, numbers, history);
+  return { conflict, alone, isFalse, isSame: isDeepStrictEqual(actual, expected) && flat(actual) === flat(expected) };
 }
 
 const stepsOf = (texts) =>
@@ -105,16 +122,17 @@ const settings = { seed: Number(process.env.SEED ?? 12), numRuns: Number(process
 
 test('a loop of mergeable writes never conflicts, and leaves what the sequential loop does', async () => {
   const check = async (...given) => {
-    expect(await outcomes(...given)).toEqual({ conflict: undefined, alone: undefined, isSame: true });
+    expect(await outcomes(...given)).toEqual({ conflict: undefined, alone: undefined, isFalse: false, isSame: true });
   };
   await fc.assert(fc.asyncProperty(stepsOf(MERGEABLE), numbers, options, check), settings);
 });
 
-test('any other does the same, or has a conflict that does not depend on the workers', async () => {
+test('any other does the same, or has a true conflict that does not depend on the workers', async () => {
   const seen = new Set();
   const check = async (...given) => {
-    const { conflict, alone, isSame } = await outcomes(...given);
+    const { conflict, alone, isFalse, isSame } = await outcomes(...given);
     seen.add(conflict === undefined);
+    expect(isFalse, conflict?.message).toBe(false);
     if (conflict)
       expect([conflict.path, conflict.indexes.length, conflict.indexes]).toEqual([alone.path, 2, alone.indexes]);
     else expect(isSame).toBe(true);

@@ -121,10 +121,16 @@ export abstract class StorePrinter extends AccessPrinter {
     return this.call(node, 'call', this.use(node), `$$w.start(${place},${empty},${group[0]})`, `"${group[1]}"`, added);
   }
 
+  /** What `node` stores, on the line where it was written. */
+  private assigned(node: AnyNode, value: AnyNode): string {
+    const isRight = node.type === 'AssignmentExpression' && node.right === value;
+    return (isRight ? this.gap(node.left.end, value.start) : '') + this.operand(value);
+  }
+
   private tally(node: AnyNode, { place, form, amount, start = 'void 0', wasRead }: Tally): string {
     // The place is read before the amount is worked out, which may change it.
     const opened = this.place(place) + (amount && !(form & Op.REVERSED) ? '.readFirst()' : '');
-    const [use, added, guard] = [this.use(node), amount ? this.operand(amount) : 1, this.hits.get(node)];
+    const [use, added, guard] = [this.use(node), amount ? this.assigned(node, amount) : 1, this.hits.get(node)];
     return guard
       ? this.call(node, 'addOn', use, opened, form | EMPTIES[guard.empty], added)
       : this.call(node, 'add', use, opened, form, added, start, Number(wasRead === true));
@@ -134,8 +140,8 @@ export abstract class StorePrinter extends AccessPrinter {
     const { place, value, operator } = storeOf(this.tree, node) as Store;
     const form = EMPTIES[guard.empty] | (kind === 'memo' ? Op.IS_MEMO : 0) | (keepsValue ? Op.KEEPS_VALUE : 0);
     const more = node.type === 'CallExpression' ? node.arguments.slice(2).map((each) => this.operand(each)) : [];
-    if (operator === '=') return this.call(node, 'fill', this.place(place), form, this.operand(value), ...more);
-    const text = `${this.place(place)}.v${operator.slice(0, 2)}$$w.fill($$w.last,${form},${this.operand(value)})`;
+    if (operator === '=') return this.call(node, 'fill', this.place(place), form, this.assigned(node, value), ...more);
+    const text = `${this.place(place)}.v${operator.slice(0, 2)}$$w.fill($$w.last,${form},${this.assigned(node, value)})`;
     return this.inPlaceOf(node, text);
   }
 }
