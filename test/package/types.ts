@@ -54,8 +54,11 @@ export async function types(): Promise<void> {
   is<string | undefined>()(currentWorker<string>()?.state);
 
   is<Map<string, number>>()(perProcess(() => new Map<string, number>(), { dispose: (map) => map.clear() }));
-  is<(text: string) => Promise<number>>()(inCaller((text: string) => text.length));
-  is<() => Promise<Date>>()(inCaller(async () => new Date()));
+  const [measure, today] = [inCaller((text: string) => text.length), inCaller(async () => new Date())];
+  is<Promise<number>>()(measure('text'));
+  is<Promise<Date>>()(today());
+  // @ts-expect-error It keeps the parameters.
+  await measure(1);
   is<number[]>()(await forkoff([1], (n) => n, { writes: [new Map(), []] }));
   // @ts-expect-error A list holds objects.
   await forkoff([1], (n) => n, { writes: [1] });
