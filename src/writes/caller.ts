@@ -19,6 +19,7 @@ import {
   type LostWrite,
   MOST_NAMED,
   type Site,
+  variableIn,
   type WriteSettings,
 } from './notes';
 
@@ -105,7 +106,7 @@ export class ProgramWrites {
     if (this.hasTold || all.length === 0) return;
     this.hasTold = true;
     this.tell(
-      `${all.map(({ path }) => path.split(/[.[]/)[0]).sort()}`,
+      `${all.map(({ path }) => variableIn(path)).sort()}`,
       lostWriteMessage(all, this.isCall && !this.merges),
       'FORKOFF_LOST_WRITE',
     );

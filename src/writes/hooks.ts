@@ -7,10 +7,10 @@ import { linksOf, spotOf } from '../capture/codec/trail';
 import type { Rewritten } from '../capture/compile/units';
 import { externals, isBuiltin } from '../capture/externals';
 import { builtin, cached } from '../common/lazy';
-import { isNative, isObject, ownValue } from '../common/values';
+import { isNative, isObject } from '../common/values';
 import { keptFor } from '../load/text-cache';
 import { makerOf } from '../objects/prototypes';
-import type { Notes, Site } from './notes';
+import { type Notes, type Site, valueBelow } from './notes';
 import { limiterAmong } from './syntax/limiters';
 import { rewrite } from './syntax/rewrite';
 import { Study } from './syntax/study';
@@ -68,9 +68,7 @@ export class WriteHooks implements CodeHooks {
     const variables = new Map(record.variables.map(({ name, value }) => [name, value]));
     const isReal = ({ callee, how, path, isReturned }: Site): boolean => {
       if (how !== 'called') return callee === undefined || isOfPackage(variables.get(callee), all);
-      const step = (holder: unknown, key: string): unknown =>
-        isObject(holder) && !builtin('util').types.isProxy(holder) ? ownValue(holder, key) : undefined;
-      const object = path.slice(1).reduce(step, variables.get(path[0]));
+      const object = valueBelow(variables.get(path[0]), path.slice(1));
       return (
         (!isReturned || this.parts.dropsResults === true) && typeof object === 'object' && isOfPackage(object, all)
       );

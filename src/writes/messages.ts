@@ -2,7 +2,7 @@
 
 import { whereIs } from '../capture/source/where';
 import { ConflictError } from '../common/errors';
-import type { LostWrite } from './notes';
+import { type LostWrite, variableIn } from './notes';
 
 function subject({ path, usedBy, where }: LostWrite): string {
   const notes = [usedBy && `in ${usedBy}`, where && whereIs(...where)].filter(Boolean);
@@ -18,7 +18,7 @@ function ofProcess(lost: LostWrite): string {
 
 function ofOne(lost: LostWrite): [cause: string, ownWayOut?: string] {
   const copy = 'but each worker has its own copy';
-  const [name] = lost.path.split(/[.[]/);
+  const name = variableIn(lost.path);
   switch (lost.kind) {
     case 'process':
       return ofProcess(lost).split('\n') as [string, string];
@@ -54,7 +54,7 @@ export function lostWriteMessage([first, ...others]: LostWrite[], canMerge: bool
     ways.unshift(`Return ${plain[0].kind === 'item' ? 'its item' : 'the value'}, or write through inCaller.`);
   if (plain.some(({ kind }) => kind === 'variable')) ways.push('Work an id or a seed out from the item or its index.');
   const names = new Set(
-    plain.flatMap(({ kind, path }) => (kind === 'variable' ? [] : kind === 'object' ? path.split(/[.[]/)[0] : 'items')),
+    plain.flatMap(({ kind, path }) => (kind === 'variable' ? [] : kind === 'object' ? variableIn(path) : 'items')),
   );
   const list = names.size > 0 ? `, or a list such as { writes: [${[...names].join(', ')}] } for some of them` : '';
   if (canMerge && plain.length > 0) ways.push(`Pass { writes: 'merge' } to bring the writes back${list}.`);

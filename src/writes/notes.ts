@@ -53,9 +53,14 @@ export interface LostWrite {
   isDefault?: boolean;
 }
 
+/** `site`, for `site.pages[0]`. */
+export function variableIn(path: string): string {
+  return path.split(/[.[]/)[0];
+}
+
 /** The same for the writes that one line makes below one variable. */
 export function keyOfWrite({ path, where }: LostWrite): string {
-  return `${path.split(/[.[]/)[0]} ${where?.[0].url} ${where?.[0].line} ${where?.[1]}`;
+  return `${variableIn(path)} ${where?.[0].url} ${where?.[0].line} ${where?.[1]}`;
 }
 
 /** How many variables one warning names. */
@@ -109,9 +114,14 @@ export function partsAsClosures(given: Bag, settings: WriteSettings | undefined)
 /** A package's object in which the loop looks things up is a cache: each worker may fill its own. */
 export const LOOKS_UP = /^(get|has|peek|fetch|memo)$/;
 
-/** What a site's path leads to now, found with no getter or trap run. */
-export function valueAt(closure: Closure, [name, ...keys]: string[]): unknown {
+/** What `keys` lead to from `root`, found with no getter or trap run. */
+export function valueBelow(root: unknown, keys: string[]): unknown {
   const step = (holder: unknown, key: string): unknown =>
     isObject(holder) && !builtin('util').types.isProxy(holder) ? ownValue(holder, key) : undefined;
-  return keys.reduce(step, closure.read(name));
+  return keys.reduce(step, root);
+}
+
+/** What a site's path leads to now. */
+export function valueAt(closure: Closure, [name, ...keys]: string[]): unknown {
+  return valueBelow(closure.read(name), keys);
 }

@@ -1,10 +1,8 @@
 // Finds what the user's code has left changed in the worker's own process: its environment and its folder.
 
 import type { Closure } from '../../capture/codec/table';
-import { builtin } from '../../common/lazy';
-import { isObject, ownValue } from '../../common/values';
 import { PROPERTY } from '../../objects/contents';
-import { type LostWrite, notesOf, type Site, whereOf } from '../notes';
+import { type LostWrite, notesOf, type Site, valueBelow, whereOf } from '../notes';
 import { spellStep } from '../slots';
 
 /** Taken at the start: a plan may bring a stub for it. */
@@ -25,9 +23,7 @@ function hookCount(): number {
 
 function isOfEnv(closure: Closure, { path: [root, ...keys], how }: Site): boolean {
   const start = root === 'process' && !closure.names.includes(root) ? process : closure.read(root);
-  const step = (holder: unknown, key: string): unknown =>
-    isObject(holder) && !builtin('util').types.isProxy(holder) ? ownValue(holder, key) : undefined;
-  return how === 'property' && keys.reduce(step, start) === process.env;
+  return how === 'property' && valueBelow(start, keys) === process.env;
 }
 
 export class ProcessWatch {

@@ -6,7 +6,7 @@ import { builtin, once, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { bytesOf, forEachPart, isBytes } from '../../objects/contents';
 import { notesOf } from '../notes';
-import { collectionOf, peek, poke } from '../slots';
+import { peek, poke } from '../slots';
 import { stateOf } from '../state';
 import { markShared } from './brands';
 
@@ -135,8 +135,4 @@ export function walk(start: object, enters: (object: object) => boolean): Set<ob
     if (!isProxy(object) && typeof object !== 'function' && enters(object))
       forEachPart(stateOf(object, false), (part) => found.add(part));
   return found;
-}
-
-export function isCollection(value: unknown): value is Map<unknown, unknown> {
-  return typeof value === 'object' && value !== null && collectionOf(value) !== undefined;
 }

@@ -3,7 +3,7 @@
 
 import type { AnyNode } from 'acorn';
 import { contains, keyName, nodesIn } from '../../syntax/nodes';
-import { FIRST, UNKNOWN } from '../notes';
+import { FIRST, UNKNOWN, variableIn } from '../notes';
 import { type Guard, guardOf, usesValue } from './guards';
 import type { Mutation } from './mutations';
 import type { Origins } from './origins';
@@ -89,7 +89,7 @@ export class Fills {
       );
     const isInRegion = (each: Mutation): boolean => region.some((part) => contains(part, each.node));
     const buildersOf = (name: string): Mutation[] =>
-      others.filter((each) => isInRegion(each) && each.target && tree.text(each.target).split(/[.[]/)[0] === name);
+      others.filter((each) => isInRegion(each) && each.target && variableIn(tree.text(each.target)) === name);
     const builds = (name: string): boolean => buildersOf(name).length > 0;
     const through = others.filter(leadsThrough);
     const isOuterLevel = through.some((each) => this.byNode.get(each.node)?.kind === 'memo');
