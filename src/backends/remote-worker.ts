@@ -1,7 +1,7 @@
 // A worker that is reached by frames, whatever carries them.
 
+import { BatchObjectIds } from '../capture/codec/batch-object-ids';
 import type { Setting } from '../capture/codec/decoding';
-import { Loan } from '../capture/codec/loan';
 import { mapStack } from '../capture/compile/stacks';
 import { holdingInspector } from '../capture/inspect/session';
 import type { Relocate } from '../capture/modules/address';
@@ -44,7 +44,7 @@ interface Loaded {
   job: Assignment;
   segments: number;
   /** By batch. */
-  loans: Map<number, Loan>;
+  idsByBatch: Map<number, BatchObjectIds>;
   keptCode: unknown[];
   isUnchecked?: boolean;
   dropping?: Deferred<void>;
@@ -93,7 +93,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const frames: Wire.Frame[] = [];
     let loaded = this.loaded.get(job.id);
     if (!loaded) {
-      loaded = { job, segments: 0, loans: new Map(), keptCode: [] };
+      loaded = { job, segments: 0, idsByBatch: new Map(), keptCode: [] };
       this.loaded.set(job.id, loaded);
       frames.push(Wire.frameOf(Wire.JOB, { job: job.id, index: this.id }, Wire.jsonPacket(job.program.settings)));
     }
@@ -136,7 +136,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       const run = Wire.frameOf(Wire.RUN, { job: job.id, batch, index, count, flags, ms }, encoder.out.finish());
       this.send([...this.news(job), run]);
       job.program.costs?.add('items', now() - began, count, some[0]);
-      if (encoder.seen.size > 1) this.loaded.get(job.id)?.loans.set(batch, new Loan(encoder.seen.keys()));
+      if (encoder.seen.size > 1)
+        this.loaded.get(job.id)?.idsByBatch.set(batch, new BatchObjectIds(encoder.seen.keys()));
       return count;
     }
   }
@@ -193,12 +194,12 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   }
 
   private settingOf({ id, program }: Assignment, { batch, flags }: Wire.Frame): Setting {
-    const loans = this.loaded.get(id)?.loans;
-    const loan = loans?.get(batch);
-    if (flags & Wire.FINAL) loans?.delete(batch);
+    const idsByBatch = this.loaded.get(id)?.idsByBatch;
+    const batchIds = idsByBatch?.get(batch);
+    if (flags & Wire.FINAL) idsByBatch?.delete(batch);
     return {
       table: (program.plan as Plan).table,
-      loan,
+      batchIds,
       keptCode: this.loaded.get(id)?.keptCode,
       relocate: this.transport.relocate,
       tracker: () => tracker,

@@ -5,9 +5,9 @@ import { builtin, once } from '../common/lazy';
 import { type Bag, isNative, isObject, sourceOf } from '../common/values';
 import { chainFrom } from '../objects/prototypes';
 import { HEAVY_BYTES, weigh } from '../objects/weigh';
+import { standsFor } from './codec/batch-object-ids';
 import type { Encoding } from './codec/encoding';
 import { mayHaveExtraKeys } from './codec/extra-keys';
-import { standsFor } from './codec/loan';
 import { itemPathsOf } from './source/item-paths';
 
 /** Code can get from a view to the rest of its buffer only by these, or through code that is out of sight. */

@@ -1,8 +1,8 @@
 // Runs the items of one batch, one after another, until they are done or its time is up.
 
+import { BatchObjectIds } from '../capture/codec/batch-object-ids';
 import type { Encoder } from '../capture/codec/encoder';
 import type { Policy } from '../capture/codec/encoding';
-import { Loan } from '../capture/codec/loan';
 import type { Closure } from '../capture/codec/table';
 import { encoderFor } from '../capture/transfer';
 import { nextTurn, now, type Timer, timers } from '../common/clock';
@@ -142,7 +142,7 @@ export class Batch {
       const decoder = this.job.decoderFor(this.order);
       this.items = decoder.next() as unknown[];
       if (decoder.seen.length > 1 && this.job.settings.call === 'map')
-        this.policy = { ...this.policy, loan: new Loan(decoder.seen, decoder.met.fixed) };
+        this.policy = { ...this.policy, batchIds: new BatchObjectIds(decoder.seen, decoder.met.fixed) };
       this.watchWrites(decoder.met.closures);
       return true;
     } catch (error) {
@@ -160,7 +160,7 @@ export class Batch {
     this.policy = { ...this.policy, returned, ...writes.policy };
     this.endWatch = () => {
       end(returned);
-      this.job.reportParts(this.order.batch, this.policy.loan);
+      this.job.reportParts(this.order.batch, this.policy.batchIds);
       return writes.isUnchecked ? Wire.UNCHECKED : 0;
     };
   }
@@ -180,7 +180,12 @@ export class Batch {
     const { writes, returns, concurrency, sharesWorker = false } = job.settings;
     if (!writes?.merges) return invoke;
     return (item, index) => {
-      this.log = (job.writesWith([]) as JobWrites).open(index, policy.loan, returns, concurrency !== 1 || sharesWorker);
+      this.log = (job.writesWith([]) as JobWrites).open(
+        index,
+        policy.batchIds,
+        returns,
+        concurrency !== 1 || sharesWorker,
+      );
       return this.log.run(() => invoke(item, index));
     };
   }

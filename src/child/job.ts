@@ -1,10 +1,10 @@
 // One call, as a worker holds it: the rebuilt function, and the state from `setup`.
 
 import type { LimitFunction } from 'p-limit';
+import type { BatchObjectIds } from '../capture/codec/batch-object-ids';
 import type { Decoder } from '../capture/codec/decoder';
 import type { Setting } from '../capture/codec/decoding';
 import type { Policy } from '../capture/codec/encoding';
-import type { Loan } from '../capture/codec/loan';
 import type { Unmade } from '../capture/codec/objects/unmade';
 import { SentCode } from '../capture/codec/sent-code';
 import { type Closure, Table } from '../capture/codec/table';
@@ -123,8 +123,8 @@ export class ChildJob {
     else this.host.link.send(frameOf(LOST_WRITE, { job: this.id }, jsonPacket(lost)));
   }
 
-  reportParts(batch = 0, loan?: Loan): void {
-    const parts = this.ownWrites?.changedParts(loan) ?? [];
+  reportParts(batch = 0, batchIds?: BatchObjectIds): void {
+    const parts = this.ownWrites?.changedParts(batchIds) ?? [];
     if (parts.length > 0) this.host.link.send(frameOf(CHANGED_PARTS, { job: this.id, batch }, jsonPacket(parts)));
   }
 

@@ -119,9 +119,9 @@ export class ProgramWrites {
   }
 
   /** A returned item brings its changes back. But of a part that two batches have changed, no copy holds them all. */
-  partsChanged(parts: ChangedPart[], { loan, table }: Setting): void {
-    for (const [path, isLent, id] of this.hasTold ? [] : parts) {
-      const part = (isLent ? loan?.at(id) : table.values[id]) as object | undefined;
+  partsChanged(parts: ChangedPart[], { batchIds, table }: Setting): void {
+    for (const [path, isOfBatch, id] of this.hasTold ? [] : parts) {
+      const part = (isOfBatch ? batchIds?.at(id) : table.values[id]) as object | undefined;
       if (part && this.changedParts.has(part)) this.lost({ path, kind: 'shared part' });
       else if (part) this.changedParts.add(part);
     }

@@ -66,8 +66,8 @@ export function keyOfWrite({ path, where }: LostWrite): string {
 /** How many variables one warning names. */
 export const MOST_NAMED = 10;
 
-/** A changed part of an item, by its number in the batch's loan or in the plan's table. */
-export type ChangedPart = [path: string, isLent: boolean, id: number];
+/** A changed part of an item, by its number in the batch or in the plan's table. */
+export type ChangedPart = [path: string, isOfBatch: boolean, id: number];
 
 export interface WriteSettings {
   merges: boolean;

@@ -1,7 +1,7 @@
 // All that a worker needs for the writes of one job: to find those that are lost, or to log them for the caller.
 
+import type { BatchObjectIds } from '../capture/codec/batch-object-ids';
 import type { Policy } from '../capture/codec/encoding';
-import type { Loan } from '../capture/codec/loan';
 import type { Closure, Table } from '../capture/codec/table';
 import { once } from '../common/lazy';
 import { type BatchWatch, Lookout } from './local/lookout';
@@ -55,8 +55,8 @@ export class JobWrites {
   }
 
   /** Those that it has found since it was last asked. */
-  changedParts(loan?: Loan): ChangedPart[] {
-    const parts = this.lookout.takeParts(loan);
+  changedParts(batchIds?: BatchObjectIds): ChangedPart[] {
+    const parts = this.lookout.takeParts(batchIds);
     return this.hasFound || this.settings.merges ? [] : parts;
   }
 
@@ -79,13 +79,13 @@ export class JobWrites {
   /** With 'merge', for each item. */
   open(
     index: number,
-    loan: Loan | undefined,
+    batchIds: BatchObjectIds | undefined,
     wanted: 'value' | 'boolean' | 'nothing',
     isBesideOthers: boolean,
   ): ItemLog {
     const shared = this.shared();
-    shared.begin(index, loan);
-    const journal = new Journal(shared, this.list ? undefined : loan);
+    shared.begin(index, batchIds);
+    const journal = new Journal(shared, this.list ? undefined : batchIds);
     return {
       run: (item) => runTracked(journal, isBesideOthers, item),
       close(result, hasFailed) {

@@ -37,11 +37,11 @@ export function countAhead({ trail }: Encoding, sources: Set<string>): number {
 
 /** `count` is how many functions the value has turned out to hold so far. */
 export function checkBudget(encoder: Encoding, count: number): void {
-  const { policy, detours } = encoder;
+  const { policy, workarounds } = encoder;
   if (policy.role === 'plan' && count > MAX_FUNCTIONS + (policy.roots?.length ?? 0))
     throw tooMuch(encoder, `a value that leads to more than ${MAX_FUNCTIONS.toLocaleString('en')} functions`);
-  detours.deadline ??= now() + MAX_CAPTURE_MS;
-  if (now() <= detours.deadline) return;
-  detours.isOver = true;
+  workarounds.deadline ??= now() + MAX_CAPTURE_MS;
+  if (now() <= workarounds.deadline) return;
+  workarounds.isOver = true;
   throw tooMuch(encoder, `a value that is still not captured after ${MAX_CAPTURE_MS / 1000} s`);
 }

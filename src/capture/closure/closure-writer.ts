@@ -9,11 +9,11 @@ import { type Class, makerOf } from '../../objects/prototypes';
 import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
 import { locateFor, writeExternal, writePromoted } from '../codec/by-reference';
-import type { Escape } from '../codec/detours';
 import type { CodeWriter, Encoding } from '../codec/encoding';
 import { writeProperties } from '../codec/objects/object-writer';
 import * as Tag from '../codec/tags';
 import type { Trail } from '../codec/trail';
+import type { Escape } from '../codec/workarounds';
 import { type Unit, unitOf } from '../compile/units';
 import { isBuiltin } from '../externals';
 import { findScope, readVariable, UNINITIALIZED } from '../inspect/internals';
@@ -152,7 +152,7 @@ export class ClosureWriter implements CodeWriter {
   }
 
   leaveOut(trail: Trail | undefined, refusal: Refusal): boolean {
-    const { detours, policy } = this.encoder;
+    const { workarounds, policy } = this.encoder;
     const called = this.entries.filter(
       ({ fn, record, trail }) =>
         record?.isOwn && !record.facts.class && (trail?.crossing || policy.roots?.includes(fn)),
@@ -160,9 +160,9 @@ export class ClosureWriter implements CodeWriter {
     const link = unusedLink(
       trail,
       called.map(({ fn }) => sourceOf(fn)),
-      detours,
+      workarounds,
     );
-    if (link) detours.leftOut.set(link.value, refusal);
+    if (link) workarounds.leftOut.set(link.value, refusal);
     return link !== undefined;
   }
 

@@ -5,11 +5,11 @@ import { builtin } from '../../common/lazy';
 import { type Bag, isBound, isNative, isObject, ownValue, sourceOf } from '../../common/values';
 import { weigh } from '../../objects/weigh';
 import { refuseCode } from '../codec/by-reference';
-import { RESTART } from '../codec/detours';
 import type { Encoding } from '../codec/encoding';
 import { writeProperty } from '../codec/objects/object-writer';
 import * as Tag from '../codec/tags';
 import type { Crossing } from '../codec/trail';
+import { RESTART } from '../codec/workarounds';
 import { isExportGetter } from '../externals';
 import { proxyParts } from '../inspect/internals';
 import { carriedModule, Loader } from '../modules/importers';
@@ -71,7 +71,7 @@ export class ModuleWriter {
   /** An object of which a part has been written must not also be written whole: the two would drift apart. */
   reachWhole(object: object): void {
     if (!this.partials.has(object) || types.isModuleNamespaceObject(object)) return;
-    this.encoder.detours.whole.add(object);
+    this.encoder.workarounds.whole.add(object);
     throw RESTART;
   }
 
@@ -86,22 +86,22 @@ export class ModuleWriter {
       encoder.within(crossing, value, () => this.writeLoader(value, usage));
       return;
     }
-    const { detours } = encoder;
+    const { workarounds } = encoder;
     const isWhole =
       !keys ||
       (this.isMerging && usage.touches.some(({ method }) => method === undefined)) ||
       encoder.has(value) ||
       recipeOf(value) ||
-      detours.leftOut.has(value) ||
-      detours.whole.has(value) ||
+      workarounds.leftOut.has(value) ||
+      workarounds.whole.has(value) ||
       encoder.externalOf(value);
     const asModule = !isWhole && isModule(value, keys);
     if (isWhole || !isNarrowable(value, usage, asModule)) encoder.writeUnder(crossing, value);
-    else if (asModule || detours.narrow.has(value) || this.hasLargeRest(value, keys))
+    else if (asModule || workarounds.narrow.has(value) || this.hasLargeRest(value, keys))
       encoder.within(crossing, value, () => this.write(value, keys));
     else
       encoder.withEscape(
-        () => detours.narrow.add(value),
+        () => workarounds.narrow.add(value),
         () => encoder.writeUnder(crossing, value),
       );
   }
@@ -135,11 +135,11 @@ export class ModuleWriter {
         property?.get &&
         typeof value !== 'function' &&
         !encoder.externalOf(value) &&
-        !encoder.detours.skips(object, key);
+        !encoder.workarounds.skips(object, key);
       if (!isLive) writeProperty(encoder, object, key, property?.get ? copy : property);
       else
         encoder.withEscape(
-          () => encoder.detours.skip(object, key),
+          () => encoder.workarounds.skip(object, key),
           () => writeProperty(encoder, object, key),
         );
     }
@@ -147,11 +147,11 @@ export class ModuleWriter {
 
   private writeLoader(loader: Loader, usage: Usage | undefined): void {
     const { encoder } = this;
-    const { out, detours } = encoder;
+    const { out, workarounds } = encoder;
     const modules = new Map<string, unknown>(Object.entries(loader.modules));
     for (const specifier of encoder.policy.role === 'result' ? [] : (usage?.specifiers ?? [])) {
       const file = resolveSpecifier(loader.kind === 'import' ? 'import' : 'require', specifier, loader.file);
-      if (!file || file.startsWith('node:') || detours.fresh.has(`${loader.file} ${specifier}`)) continue;
+      if (!file || file.startsWith('node:') || workarounds.fresh.has(`${loader.file} ${specifier}`)) continue;
       const found = carriedModule(loader.kind, file);
       if (!found && loadedModule(file)) encoder.reach(file);
       if (found === 'entry') {
@@ -173,7 +173,7 @@ export class ModuleWriter {
       if (Object.hasOwn(loader.modules, specifier)) encoder.writeUnder(specifier, exports);
       else
         encoder.withEscape(
-          () => detours.fresh.add(`${loader.file} ${specifier}`),
+          () => workarounds.fresh.add(`${loader.file} ${specifier}`),
           () => encoder.write(exports),
         );
     }

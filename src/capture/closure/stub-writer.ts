@@ -133,11 +133,11 @@ export class StubWriter {
     if (!this.isNew(stub)) return;
     if (SCHEDULES.test(key) && this.packageOf(stub))
       this.tell(stub, 'only the caller can move its clock', isNamedByUser);
-    else if (encoder.detours.skips(holder, key))
+    else if (encoder.workarounds.skips(holder, key))
       this.tell(stub, 'it holds something that cannot be copied', isNamedByUser);
     else if (!this.isMadeAtImport(stub))
       encoder.withEscape(
-        () => encoder.detours.skip(holder, key),
+        () => encoder.workarounds.skip(holder, key),
         () => this.write(stub),
       );
   }

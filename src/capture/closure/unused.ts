@@ -5,8 +5,8 @@ import { builtin, upsert } from '../../common/lazy';
 import { isObject, sourceOf, wordsIn } from '../../common/values';
 import { chainFrom, makerOf } from '../../objects/prototypes';
 import { privateFacts } from '../classes/access';
-import type { Detours } from '../codec/detours';
 import { keyOf, linksOf, type Trail } from '../codec/trail';
+import type { Workarounds } from '../codec/workarounds';
 import { isBuiltin } from '../externals';
 
 /** Past this many, the value is refused: each costs another try. */
@@ -39,11 +39,11 @@ function wordsInUse(sources: string[], holders: object[]): Set<string> {
 }
 
 /** `sources` are those of the user's functions that are called by a variable's name. Gives the link to leave out. */
-export function unusedLink(trail: Trail | undefined, sources: string[], detours: Detours): Trail | undefined {
+export function unusedLink(trail: Trail | undefined, sources: string[], workarounds: Workarounds): Trail | undefined {
   const all = linksOf(trail);
   const start = all.findIndex(({ crossing }) => crossing);
   const end = all.findIndex(({ crossing }) => crossing?.inside);
-  if (start < 0 || detours.leftOut.size >= MOST_LEFT_OUT) return undefined;
+  if (start < 0 || workarounds.leftOut.size >= MOST_LEFT_OUT) return undefined;
   // A package's methods fail alike, and each would cost a try.
   const links = all.slice(start, end < 0 ? undefined : Math.max(start, end - 1));
   const holders = links
@@ -51,7 +51,7 @@ export function unusedLink(trail: Trail | undefined, sources: string[], detours:
     .filter((value) => isObject(value) && !builtin('util').types.isProxy(value)) as object[];
   const words = wordsInUse(sources, holders);
   return links.find((link) => {
-    if (detours.leftOut.has(link.value)) return false;
+    if (workarounds.leftOut.has(link.value)) return false;
     if (link.crossing) return link.crossing.via?.().every((name) => !words.has(name)) === true;
     const [holder, key] = [link.up?.value as object, keyOf(link)];
     const isMember =

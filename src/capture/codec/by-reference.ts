@@ -10,10 +10,10 @@ import { locate, type Whereabouts } from '../modules/locate';
 import { entryFile } from '../modules/ownership';
 import { indexFunctionsIn, indexHomeOf, indexModule } from '../modules/packages';
 import { Refusal } from '../refusal';
-import { RESTART } from './detours';
 import type { Encoding } from './encoding';
 import * as Tag from './tags';
 import { linksOf, spotOf } from './trail';
+import { RESTART } from './workarounds';
 
 /** Writes a value that the other side has already. Gives false if there is more to write. */
 export function writeByReference(encoder: Encoding, value: unknown): boolean {
@@ -39,8 +39,9 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
     return writeNumber(encoder, value, id, isFixed ? Tag.SHARED : Tag.MAYBE_SHARED);
   }
   // A copy that follows a number cannot be put off until the call stack is empty.
-  const lent = encoder.isStackDeep && !policy.trustsTable ? undefined : policy.loan?.idOf(value);
-  if (lent !== undefined) return writeNumber(encoder, value, lent, policy.trustsTable ? Tag.LENT : Tag.MAYBE_LENT);
+  const inBatch = encoder.isStackDeep && !policy.trustsTable ? undefined : policy.batchIds?.idOf(value);
+  if (inBatch !== undefined)
+    return writeNumber(encoder, value, inBatch, policy.trustsTable ? Tag.OF_BATCH : Tag.MAYBE_OF_BATCH);
   const cell = policy.logged?.cells.get(value);
   if (cell !== undefined) {
     out.byte(Tag.CELL);
@@ -83,13 +84,13 @@ function isData(value: unknown): value is object {
  * Gives false if the object cannot be copied.
  */
 function writeAddressAndCopy(encoder: Encoding, value: unknown, address: string): boolean {
-  if (!isData(value) || encoder.detours.addressed.has(value)) return false;
+  if (!isData(value) || encoder.workarounds.addressed.has(value)) return false;
   indexFunctionsIn(value, JSON.parse(address));
   encoder.out.byte(Tag.MAYBE_EXTERNAL);
   encoder.write(address);
   encoder.copying = value;
   encoder.withEscape(
-    () => encoder.detours.addressed.add(value),
+    () => encoder.workarounds.addressed.add(value),
     () => encoder.copy(value),
   );
   return true;
@@ -97,7 +98,7 @@ function writeAddressAndCopy(encoder: Encoding, value: unknown, address: string)
 
 /** If the object may have changed, a copy must follow, for the other side to compare with its own. */
 function writeNumber(encoder: Encoding, value: unknown, id: number, tag: number): boolean {
-  const isSure = tag === Tag.SHARED || tag === Tag.LENT;
+  const isSure = tag === Tag.SHARED || tag === Tag.OF_BATCH;
   encoder.out.byte(tag);
   encoder.out.count(id);
   if (isSure) return true;

@@ -5,8 +5,8 @@ import { type AnyFunction, deferred, isObject, noop } from '../../common/values'
 import { makerOf } from '../../objects/prototypes';
 import { releaseInspector } from '../inspect/session';
 import { Refusal } from '../refusal';
+import { standsFor } from './batch-object-ids';
 import { type CodeReader, Decoding, type Setting, unknownTag } from './decoding';
-import { standsFor } from './loan';
 import { capturedPromise } from './objects/captured-promise';
 import { readObject, readProperty } from './objects/object-reader';
 import { trapFor } from './objects/trap';
@@ -100,7 +100,7 @@ export class Decoder extends Decoding {
       case Tag.HOLLOW_OBJECT:
         return readObject(this, tag === Tag.HOLLOW_OBJECT);
       case Tag.MAYBE_SHARED:
-      case Tag.MAYBE_LENT:
+      case Tag.MAYBE_OF_BATCH:
         return this.originalOrCopy(tag);
       case Tag.MAYBE_EXTERNAL:
         return this.ownOrCopy();
@@ -191,8 +191,8 @@ export class Decoder extends Decoding {
       }
       case Tag.CELL:
         return setting.cellAt?.(input.count());
-      case Tag.LENT:
-        return setting.loan?.at(input.count());
+      case Tag.OF_BATCH:
+        return setting.batchIds?.at(input.count());
       case Tag.TRAP:
         return this.note(
           this.fix(trapFor(...(JSON.parse(input.longString()) as [string, string, boolean]), setting.table)),
@@ -224,10 +224,10 @@ export class Decoder extends Decoding {
   }
 
   private originalOrCopy(tag: number): object {
-    const { dataOnly, table, loan } = this.setting;
+    const { dataOnly, table, batchIds } = this.setting;
     if (dataOnly) throw notData();
     const id = this.input.count();
-    const original = (tag === Tag.MAYBE_LENT ? loan?.at(id) : table.values[id]) as object;
+    const original = (tag === Tag.MAYBE_OF_BATCH ? batchIds?.at(id) : table.values[id]) as object;
     const first = this.seen.length;
     const copy = this.read() as object;
     this.homecoming ??= new Homecoming();

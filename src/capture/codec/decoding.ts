@@ -2,15 +2,15 @@
 
 import { type Relocate, resolver } from '../modules/address';
 import { Refusal } from '../refusal';
+import type { BatchObjectIds } from './batch-object-ids';
 import type { Names } from './encoding';
-import type { Loan } from './loan';
 import { Reader } from './reader';
 import { Met, type Table } from './table';
 import type { Packet } from './writer';
 
 export interface Setting {
   table: Table;
-  loan?: Loan;
+  batchIds?: BatchObjectIds;
   /** By number, the code that the worker has sent once for all its results. */
   keptCode?: unknown[];
   relocate?: Relocate;

@@ -8,7 +8,6 @@ import { externals } from '../externals';
 import { releaseInspector } from '../inspect/session';
 import { Refusal } from '../refusal';
 import { writeByReference } from './by-reference';
-import { RESTART } from './detours';
 import { Encoding, type Pass } from './encoding';
 import { mayHaveExtraKeys } from './extra-keys';
 import { dropErrorPart } from './objects/error-parts';
@@ -19,6 +18,7 @@ import type { SentCode } from './sent-code';
 import { MAX_SHAPE_KEYS, MAX_SHAPES, ShapeTree } from './shapes';
 import * as Tag from './tags';
 import { spotOf } from './trail';
+import { RESTART } from './workarounds';
 import { LONG_STRING_LENGTH, tooLarge } from './writer';
 
 const { isProxy } = builtin('util').types;
@@ -57,7 +57,7 @@ export class Encoder extends Encoding {
     const { shapeCount } = this;
     const isGraph =
       typeof value === 'object' ? value !== null : typeof value === 'function' || typeof value === 'symbol';
-    this.currentDetours = undefined;
+    this.currentWorkarounds = undefined;
     for (;;) {
       if (this.seen.size > 0) this.seen = new Map();
       this.currentPass = undefined;
@@ -78,11 +78,11 @@ export class Encoder extends Encoding {
         return count;
       } catch (error) {
         // A package that was indexed on the way may turn out to own what failed.
-        const isDecided = error !== RESTART && (externals.size === indexed || this.detours.isOver);
+        const isDecided = error !== RESTART && (externals.size === indexed || this.workarounds.isOver);
         if (this.isDiscovering) this.policy.packages?.settle();
         else if (isDecided && !this.findWayRound(error)) failure = { error };
         this.keys.length = 0;
-        this.detours.tries++;
+        this.workarounds.tries++;
       } finally {
         releaseInspector();
       }
@@ -118,12 +118,12 @@ export class Encoder extends Encoding {
   private findWayRound(error: unknown): boolean {
     const { trail, policy } = this;
     if (error instanceof Refusal) error.spot ??= spotOf(trail);
-    if (this.detours.isOver) return false;
+    if (this.workarounds.isOver) return false;
     if (this.escape) {
       this.escape.take(error, trail);
       return true;
     }
-    if (policy.role === 'result') return dropErrorPart(trail, this.detours, !(error instanceof Refusal));
+    if (policy.role === 'result') return dropErrorPart(trail, this.workarounds, !(error instanceof Refusal));
     return error instanceof Refusal && this.currentPass?.code?.leaveOut(trail, error) === true;
   }
 
@@ -159,7 +159,7 @@ export class Encoder extends Encoding {
     }
     if (++this.depth > MAX_DEPTH) throw tooDeep();
     this.stack[this.depth] = value;
-    if (this.currentDetours?.leftOut.has(value)) writeTrap(this, value);
+    if (this.currentWorkarounds?.leftOut.has(value)) writeTrap(this, value);
     else if (this.currentPass && this.isDiscovering) this.discover(value);
     else if (!writeByReference(this, value)) this.copy(value);
     this.depth--;
@@ -174,7 +174,7 @@ export class Encoder extends Encoding {
     try {
       if (!writeByReference(this, value)) this.copy(value);
     } catch (error) {
-      if (!(error instanceof Refusal) || this.detours.isOver) throw error;
+      if (!(error instanceof Refusal) || this.workarounds.isOver) throw error;
       Object.assign(this, { depth, origin, stackBase });
       this.note(value);
     }
@@ -246,7 +246,7 @@ export class Encoder extends Encoding {
       if (!(property.writable && property.enumerable && property.configurable)) return false;
       if (typeof property.value === 'function') return false;
     }
-    if (this.shapeCount >= MAX_SHAPES || this.currentDetours?.skipped.has(object)) return false;
+    if (this.shapeCount >= MAX_SHAPES || this.currentWorkarounds?.skipped.has(object)) return false;
     this.shapes ??= new ShapeTree();
     const shape = this.shapes.find(keys);
     const { out } = this;

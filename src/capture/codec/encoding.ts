@@ -4,12 +4,12 @@ import type { AnyFunction } from '../../common/values';
 import { type External, externalOf, externals } from '../externals';
 import { packageRoot } from '../modules/ownership';
 import { Refusal, type Spot } from '../refusal';
-import { Detours, type Escape, RESTART } from './detours';
-import type { Loan } from './loan';
+import type { BatchObjectIds } from './batch-object-ids';
 import type { SentCode } from './sent-code';
 import { Met, type Table } from './table';
 import * as Tag from './tags';
 import type { Crossing, Trail } from './trail';
+import { type Escape, RESTART, Workarounds } from './workarounds';
 import { Writer } from './writer';
 
 /** Lets classes and symbols be stored by name. */
@@ -54,12 +54,12 @@ export interface Policy {
   /** A plan is a snapshot that workers keep; an item goes to a worker; a result comes from one. */
   role: 'plan' | 'item' | 'result';
   /** For a result: the objects of its batch's items. */
-  loan?: Loan;
-  /** Gets the objects of the table and the loan that are written with a copy. */
+  batchIds?: BatchObjectIds;
+  /** Gets the objects of the table and the batch that are written with a copy. */
   returned?: Set<unknown>;
   /** For a result. */
   sentCode?: SentCode;
-  /** Whether the table's objects, and the loan's, are known not to have changed since they were sent. */
+  /** Whether the table's objects, and the batch's, are known not to have changed since they were sent. */
   trustsTable?: boolean;
   /** For a result: the objects, and the numbers of the cells, whose writes go to the caller in a log. */
   logged?: { objects?: Set<unknown>; cells: Map<unknown, number> };
@@ -129,10 +129,10 @@ export abstract class Encoding {
   /** The code that this packet has given a number to. */
   readonly keptCode = new Map<unknown, number>();
   escape: Escape | undefined;
-  /** The object of the table or the loan whose copy is about to be written. */
+  /** The object of the table or the batch whose copy is about to be written. */
   copying: unknown;
   protected currentPass: Pass | undefined;
-  protected currentDetours: Detours | undefined;
+  protected currentWorkarounds: Workarounds | undefined;
   /** What led to the values that are being written, where those do not hang on the first one. */
   protected origin: Trail | undefined;
   /** By depth, the values that are being written, and the keys that are known for them. */
@@ -158,9 +158,9 @@ export abstract class Encoding {
     return this.currentPass;
   }
 
-  get detours(): Detours {
-    this.currentDetours ??= new Detours();
-    return this.currentDetours;
+  get workarounds(): Workarounds {
+    this.currentWorkarounds ??= new Workarounds();
+    return this.currentWorkarounds;
   }
 
   get code(): CodeWriter {

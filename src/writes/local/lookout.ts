@@ -1,6 +1,6 @@
 // Finds the writes that a job's items have made, and that stay in this worker.
 
-import type { Loan } from '../../capture/codec/loan';
+import type { BatchObjectIds } from '../../capture/codec/batch-object-ids';
 import type { Closure, Table } from '../../capture/codec/table';
 import { now } from '../../common/clock';
 import { builtin } from '../../common/lazy';
@@ -176,14 +176,14 @@ export class Lookout {
     return link !== undefined && this.returned.has(watched.object);
   }
 
-  /** Gives each part once. `loan` is that of the batch which has just ended. */
-  takeParts(loan: Loan | undefined): ChangedPart[] {
+  /** Gives each part once. `batchIds` are those of the batch which has just ended. */
+  takeParts(batchIds: BatchObjectIds | undefined): ChangedPart[] {
     const { parts, table } = this;
     this.parts = [];
     return parts.flatMap(({ path, watched: { object } }): ChangedPart[] => {
-      const lent = loan?.idOf(object);
-      const id = lent ?? table.idOf(object);
-      return id === undefined ? [] : [[path, lent !== undefined, id]];
+      const inBatch = batchIds?.idOf(object);
+      const id = inBatch ?? table.idOf(object);
+      return id === undefined ? [] : [[path, inBatch !== undefined, id]];
     });
   }
 

@@ -102,11 +102,11 @@ export function handOver(journal: Journal, value: unknown, mayChange: boolean): 
     if (typeof object === 'function' || (isNew(object) && !(isBytes(object) && journal.memoryOf(object)))) continue;
     journal.readWhole(object, Op.READ_DEEP);
     // An item is copied anyway, so watching it costs no more than in proportion.
-    const isOfItem = journal.isLent(object);
+    const isOfItem = journal.isOfBatch(object);
     if ((!isOfItem && !mayChange) || exposed.has(object)) continue;
     exposed.add(object);
     const isWatched = (part: object): boolean =>
-      isOfItem ? journal.isLent(part) || isNew(part) : journal.shared.isOwn(part);
+      isOfItem ? journal.isOfBatch(part) || isNew(part) : journal.shared.isOwn(part);
     for (const part of walk(object, isWatched))
       if (typeof part !== 'function' && !isProxy(part) && isWatched(part) && (isBytes(part) || !isNew(part)))
         journal.expose(part);
@@ -134,7 +134,7 @@ export function invoke(call: Invocation): unknown {
   if (handler) return handler(withTrackedCallback(call));
   for (const value of args) give(journal, fn, use, value);
   // What a package does to its own captured objects is not tracked.
-  if (typeof self === 'object' && self && typeof fn === 'function' && journal.isLent(self))
+  if (typeof self === 'object' && self && typeof fn === 'function' && journal.isOfBatch(self))
     give(journal, fn, use, self);
   return plainly(call);
 }

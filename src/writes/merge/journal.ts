@@ -1,7 +1,7 @@
 // What one item reads and writes of the objects that it shares with the caller. Its writes are taken back when it ends,
 // so every item starts from the snapshot, and does the same on whichever worker it runs.
 
-import type { Loan } from '../../capture/codec/loan';
+import type { BatchObjectIds } from '../../capture/codec/batch-object-ids';
 import { Patches, type Swap, swapOf } from '../../capture/patches';
 import { builtin, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
@@ -52,11 +52,11 @@ export class Journal {
 
   constructor(
     readonly shared: Shared,
-    readonly loan: Loan | undefined,
+    readonly batchIds: BatchObjectIds | undefined,
   ) {}
 
-  isLent(object: object): boolean {
-    return this.loan?.idOf(object) !== undefined;
+  isOfBatch(object: object): boolean {
+    return this.batchIds?.idOf(object) !== undefined;
   }
 
   isShared(value: unknown): value is object {
@@ -64,7 +64,7 @@ export class Journal {
     return (
       this.reads.has(value) ||
       this.shared.isCaptured(value) ||
-      this.isLent(value) ||
+      this.isOfBatch(value) ||
       this.groups?.has(value) === true ||
       this.shared.memos.has(value)
     );
@@ -78,7 +78,7 @@ export class Journal {
   memoryOf(view: Memory): [log: MemoryLog, offset: number] | undefined {
     if (this.lastView?.[0] === view) return this.lastView[1];
     const isOfGroup = this.groups?.has(view) || this.shared.memos.has(view);
-    const [anchor, offset = 0] = isOfGroup ? [view] : (this.shared.anchorOf(view, this.loan) ?? []);
+    const [anchor, offset = 0] = isOfGroup ? [view] : (this.shared.anchorOf(view, this.batchIds) ?? []);
     this.memories ??= new Map();
     const log = anchor && upsert(this.memories, anchor, () => new MemoryLog(anchor, this.shared));
     this.lastView = [view, log && [log, offset]];
@@ -159,7 +159,7 @@ export class Journal {
   }
 
   private isPlainData(value: unknown): boolean {
-    const isNew = (object: object): boolean => !this.shared.isCaptured(object) && !this.isLent(object);
+    const isNew = (object: object): boolean => !this.shared.isCaptured(object) && !this.isOfBatch(object);
     return (
       !isObject(value) ||
       [...walk(value, (part) => isNew(part) && isPlain(part))].every((part) => !isNew(part) || isPlain(part))

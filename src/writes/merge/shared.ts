@@ -1,6 +1,6 @@
 // The objects that a worker's items share with the caller.
 
-import type { Loan } from '../../capture/codec/loan';
+import type { BatchObjectIds } from '../../capture/codec/batch-object-ids';
 import type { Closure, Table } from '../../capture/codec/table';
 import { builtin, once, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
@@ -47,7 +47,7 @@ export class Shared {
   readonly cells = new Map<unknown, number>();
   private known = { values: 0, closures: 0 };
   private lastIndex = 0;
-  private lastLoan: Loan | undefined;
+  private lastBatchIds: BatchObjectIds | undefined;
   private readonly kept: Parameters<typeof poke>[] = [];
   private readonly pristine = new WeakMap<Memory, Uint8Array>();
   private readonly memories = new WeakMap<object, () => Map<unknown, Memory[]>>();
@@ -75,12 +75,13 @@ export class Shared {
   }
 
   /** Call it before each item. */
-  begin(index: number, loan: Loan | undefined): void {
+  begin(index: number, batchIds: BatchObjectIds | undefined): void {
     // An item must not find what a later one has filled in: the caller takes each entry from the first that has it.
     if (index < this.lastIndex) this.emptyTables();
     this.lastIndex = index;
-    if (loan && loan !== this.lastLoan && !this.listed) for (const object of loan.objects) markShared(object);
-    this.lastLoan = loan;
+    if (batchIds && batchIds !== this.lastBatchIds && !this.listed)
+      for (const object of batchIds.objects) markShared(object);
+    this.lastBatchIds = batchIds;
   }
 
   /** Fills a place until `emptyTables`, so that later items in this worker are spared the work. */
@@ -105,11 +106,11 @@ export class Shared {
   }
 
   /** The widest shared view or buffer that covers `view`, and where in it `view` starts. */
-  anchorOf(view: Memory, loan: Loan | undefined): [anchor: Memory, offset: number] | undefined {
-    const lists = [this.table, loan].flatMap((owner) =>
+  anchorOf(view: Memory, batchIds: BatchObjectIds | undefined): [anchor: Memory, offset: number] | undefined {
+    const lists = [this.table, batchIds].flatMap((owner) =>
       owner
         ? upsert(this.memories, owner, () =>
-            once(() => byBuffer(owner === loan ? loan.objects : (this.listed ?? this.table.values))),
+            once(() => byBuffer(owner === batchIds ? batchIds.objects : (this.listed ?? this.table.values))),
           )()
         : [],
     );

@@ -1,7 +1,7 @@
 // An error on its way out of a worker matters more than any one of its parts, so those may be dropped.
 import { builtin } from '../../../common/lazy';
-import type { Detours } from '../detours';
 import { keyOf, linksOf, type Trail } from '../trail';
+import type { Workarounds } from '../workarounds';
 
 /** Past this many, a field goes whole: each part costs another try. */
 const MOST_PARTS = 30;
@@ -12,7 +12,7 @@ export function isError(value: unknown): boolean {
 }
 
 /** Has the next try leave out the last property on `trail` within an error. Gives false if there is none. */
-export function dropErrorPart(trail: Trail | undefined, detours: Detours, whole: boolean): boolean {
+export function dropErrorPart(trail: Trail | undefined, workarounds: Workarounds, whole: boolean): boolean {
   const links = linksOf(trail);
   const start = links.findIndex(({ value }) => isError(value));
   const properties: [holder: object, key: PropertyKey][] = [];
@@ -22,8 +22,8 @@ export function dropErrorPart(trail: Trail | undefined, detours: Detours, whole:
     if (link.crossing || key === '__proto__' || typeof holder === 'function') break;
     if (key !== undefined && !Array.isArray(holder) && Object.hasOwn(holder, key)) properties.push([holder, key]);
   }
-  const chosen = properties.at(whole || detours.tries > MOST_PARTS ? 0 : -1);
-  if (!chosen || detours.skips(...chosen)) return false;
-  detours.skip(...chosen);
+  const chosen = properties.at(whole || workarounds.tries > MOST_PARTS ? 0 : -1);
+  if (!chosen || workarounds.skips(...chosen)) return false;
+  workarounds.skip(...chosen);
   return true;
 }

@@ -10,9 +10,9 @@ import { externals, isBuiltin } from '../../externals';
 import { locate } from '../../modules/locate';
 import { Refusal } from '../../refusal';
 import { locateFor, refuseCode, writeByReference, writePromise } from '../by-reference';
-import { RESTART } from '../detours';
 import type { Encoding } from '../encoding';
 import * as Tag from '../tags';
+import { RESTART } from '../workarounds';
 import { keysOf } from './keys';
 import { Bytes, ERROR_KIND, type Kind } from './kinds';
 import { kindOf, type Layout, layoutOf, NO_PROTOTYPE } from './layout';
@@ -165,7 +165,7 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
     writeProperties(
       encoder,
       object,
-      keys.filter((key) => encoder.policy.role !== 'result' || !encoder.detours.skips(object, key)),
+      keys.filter((key) => encoder.policy.role !== 'result' || !encoder.workarounds.skips(object, key)),
     );
   };
   if (isHollow) encoder.postpone(fill);

@@ -8,9 +8,9 @@ import { lateMembers } from '../../modules/late-members';
 import { packageWeaks } from '../../modules/packages';
 import { Refusal } from '../../refusal';
 import { refuseCode, writeByReference, writeExternal, writePromoted } from '../by-reference';
-import { RESTART } from '../detours';
 import type { Encoding } from '../encoding';
 import * as Tag from '../tags';
+import { RESTART } from '../workarounds';
 import { isAlreadyWritten, writeProperty } from './object-writer';
 
 const { types } = builtin('util');
@@ -82,7 +82,7 @@ function writeWeakEntries(encoder: Encoding, looked: Map<object, number>): boole
     for (const key of keys) {
       if (!(isObject(key) || typeof key === 'symbol') || (!isNew && encoder.externalOf(key))) continue;
       if (!(isMap ? WeakMap : WeakSet).prototype.has.call(weak, key as object)) continue;
-      if (encoder.detours.skips(weak, key)) continue;
+      if (encoder.workarounds.skips(weak, key)) continue;
       const write = (): void => {
         out.byte(Tag.WEAK_ENTRY);
         encoder.write(weak);
@@ -95,7 +95,7 @@ function writeWeakEntries(encoder: Encoding, looked: Map<object, number>): boole
         (typeof key !== 'object' ||
           Array.isArray(key) ||
           (types.isProxy(key) === false && Object.getPrototypeOf(key) === Object.prototype));
-      if (isCache) encoder.withEscape(() => encoder.detours.skip(weak, key), write);
+      if (isCache) encoder.withEscape(() => encoder.workarounds.skip(weak, key), write);
       else write();
       wrote = true;
     }
@@ -109,11 +109,11 @@ function writeLateMembers(encoder: Encoding, supplied: Set<object>): boolean {
   for (const holder of encoder.pass.incomplete) {
     if (supplied.has(holder)) continue;
     supplied.add(holder);
-    for (const key of lateMembers(holder).filter((each) => !encoder.detours.skips(holder, each))) {
+    for (const key of lateMembers(holder).filter((each) => !encoder.workarounds.skips(holder, each))) {
       encoder.out.byte(Tag.SUPPLY);
       encoder.write(holder);
       encoder.withEscape(
-        () => encoder.detours.skip(holder, key),
+        () => encoder.workarounds.skip(holder, key),
         () => writeProperty(encoder, holder, key),
       );
     }
@@ -140,7 +140,7 @@ export function writeTail(encoder: Encoding): void {
 }
 
 export function writeTrap(encoder: Encoding, value: unknown): void {
-  const { message, path } = (encoder.detours.leftOut.get(value) as Refusal).toCaptureError('fn');
+  const { message, path } = (encoder.workarounds.leftOut.get(value) as Refusal).toCaptureError('fn');
   encoder.out.byte(Tag.TRAP);
   encoder.out.longString(JSON.stringify([message, path, typeof value === 'function']));
   encoder.note(value);

@@ -4,7 +4,7 @@ import { once } from '../../common/lazy';
 export const standsFor = new WeakMap<object, object>();
 
 /** The objects that one batch's items brought, numbered alike on both sides, so that its results can refer to them. */
-export class Loan {
+export class BatchObjectIds {
   private readonly list: () => unknown[];
   private readonly ids = once(() => {
     const ids = new Map<unknown, number>();

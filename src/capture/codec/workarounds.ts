@@ -1,4 +1,4 @@
-// When part of a value cannot be copied, or turns out to need another treatment, encoding starts again with a detour.
+// When part of a value cannot be copied, or turns out to need another treatment, encoding starts again with a workaround.
 
 import type { Refusal } from '../refusal';
 import type { Trail } from './trail';
@@ -12,7 +12,7 @@ export interface Escape {
   outer: Escape | undefined;
 }
 
-export class Detours {
+export class Workarounds {
   /** Objects of which only the members that are read get copied. */
   readonly narrow = new Set<object>();
   /** Objects that were narrowed, then reached as a whole. */
