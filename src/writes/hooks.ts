@@ -3,7 +3,7 @@
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../capture/builtins/global-names';
 import type { CodeHooks } from '../capture/closure/hooks';
 import type { FunctionRecord } from '../capture/closure/record';
-import { linksOf, spotOf } from '../capture/codec/trail';
+import { linksOf, spotOf } from '../capture/codec/value-path';
 import type { Rewritten } from '../capture/compile/units';
 import { externals, isBuiltin } from '../capture/externals';
 import { builtin, cached } from '../common/lazy';
@@ -78,8 +78,8 @@ export class WriteHooks implements CodeHooks {
     if (record.fn === teardown) return { ...notes, sites: [], ofWorker: [...variables.keys()] };
     if (record.fn === setup) return { ...notes, sites: [], ofWorker: assigned };
 
-    const part = linksOf(record.trail)[1]?.value;
-    const usedBy = spotOf(record.trail).variable;
+    const part = linksOf(record.valuePath)[1]?.value;
+    const usedBy = spotOf(record.valuePath).variable;
     const isOfItems = part === undefined || (part !== setup && part !== teardown);
     if (isOfItems && gates.length > 0) this.limiter ??= limiterAmong(gates, record, all);
     return { ...notes, sites, usedBy, start: sites.length > 0 ? record.place : undefined };

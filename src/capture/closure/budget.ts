@@ -6,15 +6,15 @@ import { MAX_CAPTURE_MS, MAX_FUNCTIONS } from '../../common/limits';
 import { isObject, sourceOf } from '../../common/values';
 import { forEachPart, isBytes, readContents } from '../../objects/contents';
 import type { Encoding } from '../codec/encoding';
-import { linksOf, spotOf } from '../codec/trail';
+import { linksOf, spotOf } from '../codec/value-path';
 import { Refusal } from '../refusal';
 
 /** Names the variable alone: the function at which the limit was passed is no more to blame than the others. */
 function tooMuch(encoder: Encoding, what: string): Refusal {
-  const links = linksOf(encoder.trail);
-  const first = links.find(({ crossing }) => crossing && !crossing.inside);
+  const links = linksOf(encoder.valuePath);
+  const first = links.find(({ variableStep }) => variableStep && !variableStep.inside);
   const refusal = new Refusal(what);
-  refusal.spot = first ? spotOf(first) : { steps: spotOf(encoder.trail).steps.slice(0, 1) };
+  refusal.spot = first ? spotOf(first) : { steps: spotOf(encoder.valuePath).steps.slice(0, 1) };
   return refusal;
 }
 
@@ -22,9 +22,9 @@ function tooMuch(encoder: Encoding, what: string): Refusal {
 export const COUNT_AHEAD_AT = 2000;
 
 /** How many functions the variable's data holds that have the text of one in `sources`, and so will be copied too. */
-export function countAhead({ trail }: Encoding, sources: Set<string>): number {
+export function countAhead({ valuePath }: Encoding, sources: Set<string>): number {
   const { isProxy, isModuleNamespaceObject } = builtin('util').types;
-  const start = linksOf(trail).findLast(({ crossing }) => crossing)?.value;
+  const start = linksOf(valuePath).findLast(({ variableStep }) => variableStep)?.value;
   const found = new Set(isObject(start) ? [start] : []);
   let count = 0;
   for (const object of found) {

@@ -12,7 +12,7 @@ import { locateFor, writeExternal, writePromoted } from '../codec/by-reference';
 import type { CodeWriter, Encoding } from '../codec/encoding';
 import { writeProperties } from '../codec/objects/object-writer';
 import * as Tag from '../codec/tags';
-import type { Trail } from '../codec/trail';
+import type { ValuePath } from '../codec/value-path';
 import type { Escape } from '../codec/workarounds';
 import { type Unit, unitOf } from '../compile/units';
 import { isBuiltin } from '../externals';
@@ -36,7 +36,7 @@ interface Entry {
   record?: FunctionRecord;
   member?: { of: number; member: number };
   escape: Escape | undefined;
-  trail: Trail | undefined;
+  valuePath: ValuePath | undefined;
   lacksHome?: boolean;
 }
 
@@ -90,7 +90,7 @@ export class ClosureWriter implements CodeWriter {
   }
 
   private write(fn: AnyFunction, where: Whereabouts): void {
-    const record = new FunctionRecord(fn, where, this.encoder.trail);
+    const record = new FunctionRecord(fn, where, this.encoder.valuePath);
     const index = this.add(
       { fn, record },
       (record.facts.class?.fieldKeys ?? []).map((path) => fieldKey(record, path)),
@@ -118,7 +118,7 @@ export class ClosureWriter implements CodeWriter {
   private add(entry: Pick<Entry, 'fn' | 'record' | 'member'>, fieldKeys: unknown[]): number {
     const { encoder } = this;
     const { out } = encoder;
-    const index = this.entries.push({ ...entry, escape: encoder.escape, trail: encoder.trail }) - 1;
+    const index = this.entries.push({ ...entry, escape: encoder.escape, valuePath: encoder.valuePath }) - 1;
     checkBudget(encoder, index + 1);
     if (index === COUNT_AHEAD_AT && !encoder.isDiscovering)
       checkBudget(encoder, countAhead(encoder, new Set(this.records.map(({ facts }) => facts.source))));
@@ -140,7 +140,7 @@ export class ClosureWriter implements CodeWriter {
       const sources: string[] = [];
       while (this.filled < this.entries.length) {
         const entry = this.entries[this.filled++];
-        encoder.resume(entry.trail, entry.escape);
+        encoder.resume(entry.valuePath, entry.escape);
         checkBudget(encoder, 0);
         this.fill(entry);
         if (entry.record?.isOwn) sources.push(entry.record.facts.source);
@@ -151,14 +151,14 @@ export class ClosureWriter implements CodeWriter {
     } while (this.filled < this.entries.length);
   }
 
-  leaveOut(trail: Trail | undefined, refusal: Refusal): boolean {
+  leaveOut(valuePath: ValuePath | undefined, refusal: Refusal): boolean {
     const { workarounds, policy } = this.encoder;
     const called = this.entries.filter(
-      ({ fn, record, trail }) =>
-        record?.isOwn && !record.facts.class && (trail?.crossing || policy.roots?.includes(fn)),
+      ({ fn, record, valuePath }) =>
+        record?.isOwn && !record.facts.class && (valuePath?.variableStep || policy.roots?.includes(fn)),
     );
     const link = unusedLink(
-      trail,
+      valuePath,
       called.map(({ fn }) => sourceOf(fn)),
       workarounds,
     );
@@ -168,7 +168,7 @@ export class ClosureWriter implements CodeWriter {
 
   private fill(entry: Entry): void {
     const { encoder } = this;
-    const { fn, record, trail } = entry;
+    const { fn, record, valuePath } = entry;
     const isRoot = encoder.policy.roots?.includes(fn) === true;
     encoder.out.byte(Tag.FILL_FUNCTION);
     this.writeState(fn, record);
@@ -179,7 +179,9 @@ export class ClosureWriter implements CodeWriter {
     encoder.write(own?.facts.usesSuper && holder ? Object.getPrototypeOf(holder) : undefined);
 
     const globals = own ? collectVariables(own, { holder, given: isRoot ? encoder.policy.thisArg : undefined }) : [];
-    const usedBy = isRoot ? undefined : String(ownValue(fn, 'name') || trail?.crossing?.variable || 'a function');
+    const usedBy = isRoot
+      ? undefined
+      : String(ownValue(fn, 'name') || valuePath?.variableStep?.variable || 'a function');
     encoder.out.count(own?.variables.length ?? 0);
     for (const { name, value } of own?.variables ?? []) {
       encoder.write(value === UNINITIALIZED ? name : false);
@@ -187,8 +189,8 @@ export class ClosureWriter implements CodeWriter {
       const mayChange = own?.isOwn && typeof value !== 'function' && !name.startsWith('$$');
       if (encoder.policy.making !== undefined && (mayChange || recipeOf(value))) own?.open.add(name);
       if (this.hooks?.logsVariables && own?.isOwn && own.facts.variables.get(name)?.assigned) own.open.add(name);
-      const crossing = (own as FunctionRecord).crossingTo(name, usedBy);
-      this.modules.writeVariable(crossing, value, own?.facts.variables.get(name));
+      const variableStep = (own as FunctionRecord).stepTo(name, usedBy);
+      this.modules.writeVariable(variableStep, value, own?.facts.variables.get(name));
     }
     for (const global of globals) this.stubs.writeGlobal(global);
   }
@@ -237,7 +239,7 @@ export class ClosureWriter implements CodeWriter {
   private unitOf(record: FunctionRecord, names: string[], all: Map<unknown, FunctionRecord>): Unit {
     const { hooks, encoder } = this;
     const { facts, place, internals, cells } = record;
-    encoder.resume(record.trail, undefined);
+    encoder.resume(record.valuePath, undefined);
     const notes = record.isOwn ? hooks?.notesOn(record, all) : undefined;
     const strict = facts.kind === 'class' || isStrict(record.fn, internals);
     const rewrite = notes && hooks?.isMerging ? (text: string) => hooks.rewrite(text, record) : undefined;
@@ -259,7 +261,7 @@ export class ClosureWriter implements CodeWriter {
     for (const entry of this.entries) {
       entry.member ??= this.findClass(entry);
       if (entry.member || !entry.lacksHome) continue;
-      this.encoder.resume(entry.trail, entry.escape);
+      this.encoder.resume(entry.valuePath, entry.escape);
       throw new Refusal(
         'a method that uses `super`, taken from its object',
         'Call it on the object: (x) => obj.method(x).',

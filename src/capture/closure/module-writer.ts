@@ -8,7 +8,7 @@ import { refuseCode } from '../codec/by-reference';
 import type { Encoding } from '../codec/encoding';
 import { writeProperty } from '../codec/objects/object-writer';
 import * as Tag from '../codec/tags';
-import type { Crossing } from '../codec/trail';
+import type { VariableStep } from '../codec/value-path';
 import { RESTART } from '../codec/workarounds';
 import { isExportGetter } from '../externals';
 import { proxyParts } from '../inspect/internals';
@@ -75,15 +75,15 @@ export class ModuleWriter {
     throw RESTART;
   }
 
-  writeVariable(crossing: Crossing, value: unknown, usage: Usage | undefined): void {
+  writeVariable(variableStep: VariableStep, value: unknown, usage: Usage | undefined): void {
     const { encoder } = this;
     const keys = usage?.members;
     if (!isObject(value) || typeof value === 'function') {
-      encoder.writeUnder(crossing, value);
+      encoder.writeUnder(variableStep, value);
       return;
     }
     if (!types.isProxy(value) && value instanceof Loader) {
-      encoder.within(crossing, value, () => this.writeLoader(value, usage));
+      encoder.within(variableStep, value, () => this.writeLoader(value, usage));
       return;
     }
     const { workarounds } = encoder;
@@ -96,13 +96,13 @@ export class ModuleWriter {
       workarounds.whole.has(value) ||
       encoder.externalOf(value);
     const asModule = !isWhole && isModule(value, keys);
-    if (isWhole || !isNarrowable(value, usage, asModule)) encoder.writeUnder(crossing, value);
+    if (isWhole || !isNarrowable(value, usage, asModule)) encoder.writeUnder(variableStep, value);
     else if (asModule || workarounds.narrow.has(value) || this.hasLargeRest(value, keys))
-      encoder.within(crossing, value, () => this.write(value, keys));
+      encoder.within(variableStep, value, () => this.write(value, keys));
     else
       encoder.withEscape(
         () => workarounds.narrow.add(value),
-        () => encoder.writeUnder(crossing, value),
+        () => encoder.writeUnder(variableStep, value),
       );
   }
 

@@ -1,7 +1,7 @@
 // One function that is being carried by value.
 
 import { type AnyFunction, sourceOf } from '../../common/values';
-import { type Crossing, linksOf, type Trail } from '../codec/trail';
+import { linksOf, type ValuePath, type VariableStep } from '../codec/value-path';
 import type { SourcePosition } from '../compile/stacks';
 import { type FunctionInternals, rememberedInternalsOf, type Scope } from '../inspect/internals';
 import type { Script } from '../inspect/scripts';
@@ -40,7 +40,7 @@ export class FunctionRecord {
   constructor(
     readonly fn: AnyFunction,
     { home, script, internals }: Whereabouts,
-    readonly trail: Trail | undefined,
+    readonly valuePath: ValuePath | undefined,
   ) {
     this.internals = internals ?? rememberedInternalsOf(fn);
     this.script = script as Script;
@@ -50,7 +50,7 @@ export class FunctionRecord {
 
   /** Whether only a change to a package leads to it. */
   get isChange(): boolean {
-    return linksOf(this.trail)[0]?.crossing?.isChange === true;
+    return linksOf(this.valuePath)[0]?.variableStep?.isChange === true;
   }
 
   /** As the source writes them. */
@@ -58,7 +58,7 @@ export class FunctionRecord {
     return this.variables.map(({ name, value }) => [WRITTEN_AS.get(name) ?? name, value]);
   }
 
-  crossingTo(name: string, usedBy: string | undefined): Crossing {
+  stepTo(name: string, usedBy: string | undefined): VariableStep {
     const usage = this.facts.variables.get(name);
     return {
       variable: WRITTEN_AS.get(name) ?? name,

@@ -122,7 +122,7 @@ export class StubWriter {
     const { encoder } = this;
     const root = encoder.policy.role === 'plan' ? this.packageOf(stub) : undefined;
     if (!root) return false;
-    const isSo = encoder.policy.packages?.makesAtImport(root, stub.fn as object, encoder.trail) === true;
+    const isSo = encoder.policy.packages?.makesAtImport(root, stub.fn as object, encoder.valuePath) === true;
     if (isSo) encoder.reach(`${root}/`);
     return isSo;
   }

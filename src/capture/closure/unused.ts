@@ -5,7 +5,7 @@ import { builtin, upsert } from '../../common/lazy';
 import { isObject, sourceOf, wordsIn } from '../../common/values';
 import { chainFrom, makerOf } from '../../objects/prototypes';
 import { privateFacts } from '../classes/access';
-import { keyOf, linksOf, type Trail } from '../codec/trail';
+import { keyOf, linksOf, type ValuePath } from '../codec/value-path';
 import type { Workarounds } from '../codec/workarounds';
 import { isBuiltin } from '../externals';
 
@@ -39,10 +39,14 @@ function wordsInUse(sources: string[], holders: object[]): Set<string> {
 }
 
 /** `sources` are those of the user's functions that are called by a variable's name. Gives the link to leave out. */
-export function unusedLink(trail: Trail | undefined, sources: string[], workarounds: Workarounds): Trail | undefined {
-  const all = linksOf(trail);
-  const start = all.findIndex(({ crossing }) => crossing);
-  const end = all.findIndex(({ crossing }) => crossing?.inside);
+export function unusedLink(
+  valuePath: ValuePath | undefined,
+  sources: string[],
+  workarounds: Workarounds,
+): ValuePath | undefined {
+  const all = linksOf(valuePath);
+  const start = all.findIndex(({ variableStep }) => variableStep);
+  const end = all.findIndex(({ variableStep }) => variableStep?.inside);
   if (start < 0 || workarounds.leftOut.size >= MOST_LEFT_OUT) return undefined;
   // A package's methods fail alike, and each would cost a try.
   const links = all.slice(start, end < 0 ? undefined : Math.max(start, end - 1));
@@ -52,7 +56,7 @@ export function unusedLink(trail: Trail | undefined, sources: string[], workarou
   const words = wordsInUse(sources, holders);
   return links.find((link) => {
     if (workarounds.leftOut.has(link.value)) return false;
-    if (link.crossing) return link.crossing.via?.().every((name) => !words.has(name)) === true;
+    if (link.variableStep) return link.variableStep.via?.().every((name) => !words.has(name)) === true;
     const [holder, key] = [link.up?.value as object, keyOf(link)];
     const isMember =
       typeof key === 'string' &&
@@ -63,7 +67,7 @@ export function unusedLink(trail: Trail | undefined, sources: string[], workarou
 }
 
 /** Plain data that is passed on whole, such as options, is most likely read by code that is not in sight. */
-function isHandedOver({ up }: Trail): boolean {
+function isHandedOver({ up }: ValuePath): boolean {
   const holder = up?.value as object;
-  return up?.crossing?.isPassedOn === true && Object.getPrototypeOf(holder) === Object.prototype;
+  return up?.variableStep?.isPassedOn === true && Object.getPrototypeOf(holder) === Object.prototype;
 }

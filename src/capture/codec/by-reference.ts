@@ -12,7 +12,7 @@ import { indexFunctionsIn, indexHomeOf, indexModule } from '../modules/packages'
 import { Refusal } from '../refusal';
 import type { Encoding } from './encoding';
 import * as Tag from './tags';
-import { linksOf, spotOf } from './trail';
+import { linksOf, spotOf } from './value-path';
 import { RESTART } from './workarounds';
 
 /** Writes a value that the other side has already. Gives false if there is more to write. */
@@ -115,8 +115,8 @@ function writeUnmade(encoder: Encoding, value: unknown, { make, order }: Recipe)
     encoder.pass.fixed.add(value);
     encoder.pass.unmade.push(value as object);
   } else if (prepare) {
-    const { trail } = encoder;
-    prepare(value as object, () => spotOf(trail));
+    const { valuePath } = encoder;
+    prepare(value as object, () => spotOf(valuePath));
     throw RESTART;
   } else encoder.write(make);
 }
@@ -176,7 +176,7 @@ export function writePromise(encoder: Encoding, promise: Promise<unknown>): void
   if (encoder.policy.role !== 'plan') throw new Refusal('a promise', 'Await it first.');
   // A `make` that awaited it in the worker would hold up the very segment that settles it.
   // And a package's own promise must not bring a refusal to its code, where the user cannot see it.
-  const isChange = linksOf(encoder.trail)[0]?.crossing?.isChange;
+  const isChange = linksOf(encoder.valuePath)[0]?.variableStep?.isChange;
   const outcome = encoder.policy.making !== undefined || isChange ? outcomeOf(promise) : undefined;
   if (isChange && !outcome) throw new Refusal('work that is still under way');
   if (outcome) {

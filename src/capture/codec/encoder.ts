@@ -17,7 +17,7 @@ import { writeSpecial, writeTail, writeTrap } from './objects/special';
 import type { SentCode } from './sent-code';
 import { MAX_SHAPE_KEYS, MAX_SHAPES, ShapeTree } from './shapes';
 import * as Tag from './tags';
-import { spotOf } from './trail';
+import { spotOf } from './value-path';
 import { RESTART } from './workarounds';
 import { LONG_STRING_LENGTH, tooLarge } from './writer';
 
@@ -116,15 +116,15 @@ export class Encoder extends Encoding {
   }
 
   private findWayRound(error: unknown): boolean {
-    const { trail, policy } = this;
-    if (error instanceof Refusal) error.spot ??= spotOf(trail);
+    const { valuePath, policy } = this;
+    if (error instanceof Refusal) error.spot ??= spotOf(valuePath);
     if (this.workarounds.isOver) return false;
     if (this.escape) {
-      this.escape.take(error, trail);
+      this.escape.take(error, valuePath);
       return true;
     }
-    if (policy.role === 'result') return dropErrorPart(trail, this.workarounds, !(error instanceof Refusal));
-    return error instanceof Refusal && this.currentPass?.code?.leaveOut(trail, error) === true;
+    if (policy.role === 'result') return dropErrorPart(valuePath, this.workarounds, !(error instanceof Refusal));
+    return error instanceof Refusal && this.currentPass?.code?.leaveOut(valuePath, error) === true;
   }
 
   write(value: unknown): void {

@@ -8,7 +8,7 @@ import type { BatchObjectIds } from './batch-object-ids';
 import type { SentCode } from './sent-code';
 import { Met, type Table } from './table';
 import * as Tag from './tags';
-import type { Crossing, Trail } from './trail';
+import type { ValuePath, VariableStep } from './value-path';
 import { type Escape, RESTART, Workarounds } from './workarounds';
 import { Writer } from './writer';
 
@@ -30,13 +30,13 @@ export interface PackageView {
   /** What the files of those packages export. */
   readonly pendingExports: Set<unknown>;
   /** Notes a package, by its folder. */
-  reach(root: string, trail: Trail | undefined): void;
+  reach(root: string, valuePath: ValuePath | undefined): void;
   /** Decides how the packages that have been met cross, which may take a fresh import. */
   settle(): void;
   /** Whether the user's code calls the package, or one that depends on it, or imports it for its effects. */
   isCalledByUser(root: string): boolean;
   /** Whether the package made the stub as it was imported, and so will make it in a worker too. */
-  makesAtImport(root: string, stub: object, trail: Trail | undefined): boolean;
+  makesAtImport(root: string, stub: object, valuePath: ValuePath | undefined): boolean;
   /** Whether the files that workers load for `roots` have the word. */
   mention(roots: Set<string>, word: string): boolean;
   /** What the user's own files do with the global. */
@@ -94,8 +94,8 @@ export interface CodeWriter {
   reachWhole(object: object): void;
   /** Writes the steps that follow the value. They may meet more values. */
   drain(): void;
-  /** Has the next try do without the end of `trail`, if no code uses it. Gives whether it will. */
-  leaveOut(trail: Trail | undefined, refusal: Refusal): boolean;
+  /** Has the next try do without the end of `valuePath`, if no code uses it. Gives whether it will. */
+  leaveOut(valuePath: ValuePath | undefined, refusal: Refusal): boolean;
   /** Writes the last step. */
   finish(): void;
 }
@@ -134,10 +134,10 @@ export abstract class Encoding {
   protected currentPass: Pass | undefined;
   protected currentWorkarounds: Workarounds | undefined;
   /** What led to the values that are being written, where those do not hang on the first one. */
-  protected origin: Trail | undefined;
+  protected origin: ValuePath | undefined;
   /** By depth, the values that are being written, and the keys that are known for them. */
   protected readonly stack: unknown[] = [];
-  protected readonly keys: (PropertyKey | Crossing | undefined)[] = [];
+  protected readonly keys: (PropertyKey | VariableStep | undefined)[] = [];
   protected depth = 0;
   /** The depth at which the call stack was last empty. */
   protected stackBase = 0;
@@ -185,7 +185,7 @@ export abstract class Encoding {
   reach(file: string): void {
     const root = this.policy.role === 'plan' && packageRoot(file);
     if (!root || this.pass.reached.has(root)) return;
-    this.policy.packages?.reach(root, this.trail);
+    this.policy.packages?.reach(root, this.valuePath);
     this.pass.reached.add(root);
   }
 
@@ -214,26 +214,26 @@ export abstract class Encoding {
   }
 
   /** The way to the value that is being written. */
-  get trail(): Trail | undefined {
-    let trail = this.origin;
+  get valuePath(): ValuePath | undefined {
+    let valuePath = this.origin;
     for (let depth = this.stackBase + 1; depth <= this.depth; depth++) {
       const key = this.keys[depth];
       const value = this.stack[depth];
-      trail = typeof key === 'object' ? { up: trail, value, crossing: key } : { up: trail, value, key };
+      valuePath = typeof key === 'object' ? { up: valuePath, value, variableStep: key } : { up: valuePath, value, key };
     }
-    return trail;
+    return valuePath;
   }
 
   /** Goes on, after the rest of the value, from a place that was left earlier. */
-  resume(origin: Trail | undefined, way: Escape | undefined, depth = 0): void {
+  resume(origin: ValuePath | undefined, way: Escape | undefined, depth = 0): void {
     Object.assign(this, { origin, escape: way, depth, stackBase: depth });
   }
 
   /** Runs `fill` after the rest of the value, on an empty stack. */
   postpone(fill: () => void): void {
-    const { trail, escape: way, depth } = this;
+    const { valuePath, escape: way, depth } = this;
     this.pass.postponed.push(() => {
-      this.resume(trail, way, depth);
+      this.resume(valuePath, way, depth);
       this.out.byte(Tag.FILL_OBJECT);
       fill();
       this.resume(undefined, undefined);
@@ -249,16 +249,16 @@ export abstract class Encoding {
     return this.seen.has(value) || this.policy.table.idOf(value) !== undefined;
   }
 
-  writeUnder(key: PropertyKey | Crossing, value: unknown): void {
+  writeUnder(key: PropertyKey | VariableStep, value: unknown): void {
     this.keys[this.depth + 1] = key;
     this.write(value);
     this.keys[this.depth + 1] = undefined;
   }
 
   /** Runs `write`, which writes `value` in a way of its own, as if `writeUnder` had. */
-  within(key: PropertyKey | Crossing, value: unknown, write: () => void): void {
-    const { origin, depth, stackBase, trail: up } = this;
-    this.resume(typeof key === 'object' ? { up, value, crossing: key } : { up, value, key }, this.escape, depth);
+  within(key: PropertyKey | VariableStep, value: unknown, write: () => void): void {
+    const { origin, depth, stackBase, valuePath: up } = this;
+    this.resume(typeof key === 'object' ? { up, value, variableStep: key } : { up, value, key }, this.escape, depth);
     write();
     Object.assign(this, { origin, stackBase });
   }

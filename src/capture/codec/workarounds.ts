@@ -1,14 +1,14 @@
 // When part of a value cannot be copied, or turns out to need another treatment, encoding starts again with a workaround.
 
 import type { Refusal } from '../refusal';
-import type { Trail } from './trail';
+import type { ValuePath } from './value-path';
 
 /** Thrown to start the value again. */
 export const RESTART = Symbol('restart');
 
 /** A way round whatever fails from here on, tried before those further out. */
 export interface Escape {
-  take(error: unknown, trail: Trail | undefined): void;
+  take(error: unknown, valuePath: ValuePath | undefined): void;
   outer: Escape | undefined;
 }
 

@@ -69,12 +69,12 @@ export function writeChange(encoder: Encoding, change: Change): void {
   ];
   encoder.out.byte(Tag.CHANGE);
   encoder.out.longString(JSON.stringify(head), true);
-  const crossing = {
+  const variableStep = {
     variable: labelOfChange(change),
     inside: packageName((change.holder.origin as ModuleFile).file),
     isChange: true,
   };
-  encoder.within(crossing, holder, () => {
+  encoder.within(variableStep, holder, () => {
     if (change.kind === 'property') {
       const key = keyIn(holder, change.key);
       const isThere = key !== undefined && Object.hasOwn(holder, key);

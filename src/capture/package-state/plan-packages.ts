@@ -10,7 +10,7 @@ import { once, upsert } from '../../common/lazy';
 import { messageOf } from '../../common/values';
 import { allStubs } from '../builtins/stubs';
 import type { Encoding, PackageView, Pass } from '../codec/encoding';
-import { linksOf, spotOf, type Trail } from '../codec/trail';
+import { linksOf, spotOf, type ValuePath } from '../codec/value-path';
 import type { External, ModuleFile } from '../externals';
 import { loadedCommonJs } from '../modules/load';
 import { loadedModules, PackageGraph, textOf } from '../modules/loaded';
@@ -99,10 +99,10 @@ export class PlanPackages implements PackageView {
     return near.some((each) => this.own().uses.get(each) !== 'read') || this.own().mayTouch(root);
   }
 
-  makesAtImport(root: string, stub: object, trail: Trail | undefined): boolean {
+  makesAtImport(root: string, stub: object, valuePath: ValuePath | undefined): boolean {
     const imports = this.importsOf(root);
     if (imports.length > 0 && imports.every((each) => this.own().uses.get(each) === 'read')) return true;
-    this.reach(root, trail, true);
+    this.reach(root, valuePath, true);
     return this.isPending || this.groups.some(({ comparison }) => comparison?.installed.has(stub));
   }
 
@@ -116,9 +116,9 @@ export class PlanPackages implements PackageView {
     return sources.some((source) => setsGlobal(source, key)) ? 'set' : sources.length > 0 ? 'named' : undefined;
   }
 
-  reach(root: string, trail: Trail | undefined, mustCompare = false): void {
+  reach(root: string, valuePath: ValuePath | undefined, mustCompare = false): void {
     if (mustCompare ? this.forced.has(root) : this.spots.has(root)) return;
-    upsert(this.spots, root, () => spotOf(trail));
+    upsert(this.spots, root, () => spotOf(valuePath));
     if (mustCompare) this.forced.add(root);
     const isKnown = this.groups.some((group) => (mustCompare ? group.compared : group.roots).has(root));
     if (isKnown) return;
@@ -242,8 +242,8 @@ export class PlanPackages implements PackageView {
     const { comparison } = group;
     for (const change of comparison?.changes ?? []) {
       if (earlier.some(({ compared }) => compared.has(rootOf(change)))) continue;
-      const giveUp = (error: unknown, trail: Trail | undefined): void => {
-        const isUsers = linksOf(trail).some(({ crossing }) => crossing && !crossing.inside);
+      const giveUp = (error: unknown, valuePath: ValuePath | undefined): void => {
+        const isUsers = linksOf(valuePath).some(({ variableStep }) => variableStep && !variableStep.inside);
         const what = error instanceof Refusal ? error.what : 'more than the limits allow';
         comparison?.giveUp(change, what, isUsers, this.options.exempt);
       };

@@ -1,7 +1,7 @@
 // Recognises a captured value that lets only so many things run at once, by what its code does.
 
 import type { FunctionRecord } from '../../capture/closure/record';
-import { linksOf } from '../../capture/codec/trail';
+import { linksOf } from '../../capture/codec/value-path';
 import { isBuiltin } from '../../capture/externals';
 import { builtin } from '../../common/lazy';
 import { isObject, sourceOf } from '../../common/values';
@@ -33,7 +33,7 @@ function sourcesBehind(value: object, all: Map<unknown, FunctionRecord>): string
   const classes = chainFrom(Object.getPrototypeOf(value)).flatMap((each) =>
     isBuiltin(each) ? [] : (makerOf(each) ?? []),
   );
-  const closures = [...all.values()].filter(({ trail }) => linksOf(trail).some((link) => link.value === value));
+  const closures = [...all.values()].filter(({ valuePath }) => linksOf(valuePath).some((link) => link.value === value));
   return [...classes.map(sourceOf), ...closures.map(({ facts }) => facts.source)];
 }
 
@@ -46,5 +46,5 @@ export function limiterAmong(
   const found = record.variables.find(
     ({ name, value }) => gates.includes(name) && isObject(value) && limits(sourcesBehind(value, all).join('\n')),
   );
-  return found && record.crossingTo(found.name, undefined).variable;
+  return found && record.stepTo(found.name, undefined).variable;
 }

@@ -4,7 +4,7 @@ import { isObject, ownValue } from '../../common/values';
 import type { Spot } from '../refusal';
 
 /** From a function to the value of one of its variables. */
-export interface Crossing {
+export interface VariableStep {
   variable: string;
   usedBy?: string;
   where?: Spot['where'];
@@ -18,24 +18,24 @@ export interface Crossing {
   isChange?: boolean;
 }
 
-export interface Trail {
-  up: Trail | undefined;
+export interface ValuePath {
+  up: ValuePath | undefined;
   value: unknown;
   /** The key under which the value above holds this one. It is looked up only when it is needed. */
   key?: PropertyKey;
-  crossing?: Crossing;
+  variableStep?: VariableStep;
 }
 
 /** Outermost first. */
-export function linksOf(trail: Trail | undefined): Trail[] {
-  const links: Trail[] = [];
-  for (let link = trail; link; link = link.up) links.push(link);
+export function linksOf(valuePath: ValuePath | undefined): ValuePath[] {
+  const links: ValuePath[] = [];
+  for (let link = valuePath; link; link = link.up) links.push(link);
   return links.reverse();
 }
 
 /** None for a part that has no name, such as a proxy's target. */
-export function keyOf({ up, value, key, crossing }: Trail): PropertyKey | undefined {
-  if (key !== undefined || crossing || !up) return key;
+export function keyOf({ up, value, key, variableStep }: ValuePath): PropertyKey | undefined {
+  if (key !== undefined || variableStep || !up) return key;
   const holder = up.value;
   const { isProxy, isMap, isSet } = builtin('util').types;
   if (!isObject(holder) || isProxy(holder)) return undefined;
@@ -50,17 +50,17 @@ export function keyOf({ up, value, key, crossing }: Trail): PropertyKey | undefi
     : Reflect.ownKeys(holder).find((each) => ownValue(holder, each) === value);
 }
 
-/** Starts at the last variable of the user's own code, and ends where the trail goes into a package's. */
-export function spotOf(trail: Trail | undefined): Spot {
-  const links = linksOf(trail);
+/** Starts at the last variable of the user's own code, and ends where the path goes into a package's. */
+export function spotOf(valuePath: ValuePath | undefined): Spot {
+  const links = linksOf(valuePath);
   const start = Math.max(
     0,
-    links.findLastIndex(({ crossing }) => crossing && !crossing.inside),
+    links.findLastIndex(({ variableStep }) => variableStep && !variableStep.inside),
   );
-  const { variable, usedBy, where } = links[start]?.crossing ?? {};
+  const { variable, usedBy, where } = links[start]?.variableStep ?? {};
   const spot: Spot = { variable, usedBy, where, steps: [] };
   for (const link of links.slice(start + 1)) {
-    spot.inside = link.crossing?.inside;
+    spot.inside = link.variableStep?.inside;
     if (spot.inside) break;
     const key = keyOf(link);
     if (key !== undefined) spot.steps.push(key);
