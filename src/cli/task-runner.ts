@@ -155,8 +155,8 @@ export class TaskRunner {
   }
 
   sayWhatRuns(): void {
-    for (const { id, pid, flights } of [...this.scheduler.slots].sort((a, b) => a.id - b.id)) {
-      const doing = [...flights.values()].map(
+    for (const { id, pid, batches } of [...this.scheduler.slots].sort((a, b) => a.id - b.id)) {
+      const doing = [...batches.values()].map(
         ({ head, since }) => `${this.ledger.nameOf(head.items[0])} for ${duration(now() - since)}`,
       );
       this.say(`worker ${id} (pid ${pid ?? 'to come'}): ${doing.join(', ') || 'idle'}`);

@@ -83,7 +83,7 @@ export class PoolCore implements Host {
 
   get running(): number {
     let running = 0;
-    for (const slot of this.scheduler.slots) running += slot.flights.size;
+    for (const slot of this.scheduler.slots) running += slot.batches.size;
     return running;
   }
 

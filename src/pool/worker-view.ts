@@ -27,7 +27,7 @@ export function viewOf(slot: Slot, pool: Owner): PoolWorker {
     id: slot.id,
     pid: slot.pid,
     get state() {
-      if (slot.flights.size > 0) return 'busy';
+      if (slot.batches.size > 0) return 'busy';
       if (!slot.isOpen) return 'ending';
       return slot.state.name === 'starting' && pool.scheduler.options.base ? 'starting' : 'idle';
     },

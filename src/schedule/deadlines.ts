@@ -3,18 +3,18 @@
 import type { Assignment, Worker } from '../backends/types';
 import { now, type Timer, timers } from '../common/clock';
 import { TimeoutError } from '../common/errors';
-import type { Flight } from './flight';
+import type { SentBatch } from './sent-batch';
 
 /** A worker that does not answer for this long is taken to be in a busy loop. */
 const PONG_MS = 500;
 
 export interface Watched {
   readonly worker: Worker;
-  readonly flights: Map<number, Flight>;
+  readonly batches: Map<number, SentBatch>;
   readonly isTearingDown: boolean;
-  interrupt(flight: Flight, error?: unknown): void;
+  interrupt(batch: SentBatch, error?: unknown): void;
   /** `late` is the batch whose time had run out. */
-  kill(late?: Flight): void;
+  kill(late?: SentBatch): void;
 }
 
 /** If the caller was busy, an answer may be waiting in the pipe: that is read before an immediate runs. */
@@ -30,62 +30,63 @@ export class Deadlines {
   constructor(private readonly slot: Watched) {}
 
   /** Gives `act` only for as long as the batch is at the item that it is at now. */
-  private whileAtItem(flight: Flight, act: () => void): () => void {
-    const { index } = flight;
+  private whileAtItem(batch: SentBatch, act: () => void): () => void {
+    const { index } = batch;
     return () => {
-      if (this.slot.flights.has(flight.id) && flight.index === index) act();
+      if (this.slot.batches.has(batch.id) && batch.index === index) act();
     };
   }
 
   /** Work that an earlier item left may block the worker, so that this batch never starts. The worker is then replaced. */
-  awaitStart(flight: Flight): void {
+  awaitStart(batch: SentBatch): void {
     const { slot } = this;
-    const { timeout } = flight.job.program.settings;
+    const { timeout } = batch.job.program.settings;
     if (timeout === undefined) return;
-    const mayRun = ({ hasStarted, job }: Flight): boolean => hasStarted || job.program.settings.timeout === undefined;
+    const mayRun = ({ hasStarted, job }: SentBatch): boolean =>
+      hasStarted || job.program.settings.timeout === undefined;
     const look = (wasBusy: boolean): void => {
-      flight.timer = after(Math.max(timeout, PONG_MS), () => {
-        if (flight.hasStarted || !slot.flights.has(flight.id)) return;
+      batch.timer = after(Math.max(timeout, PONG_MS), () => {
+        if (batch.hasStarted || !slot.batches.has(batch.id)) return;
         // Behind work that the worker was asked to do, a batch is merely queued.
-        const isBusy = slot.isTearingDown || this.loading.size > 0 || [...slot.flights.values()].some(mayRun);
+        const isBusy = slot.isTearingDown || this.loading.size > 0 || [...slot.batches.values()].some(mayRun);
         if (isBusy || wasBusy) look(isBusy);
-        else slot.kill(flight);
+        else slot.kill(batch);
       });
     };
     look(false);
   }
 
   /** The batch's next item has started. */
-  start(flight: Flight): void {
+  start(batch: SentBatch): void {
     const { slot } = this;
-    const { timeout } = flight.job.program.settings;
-    flight.since = now();
-    flight.hasStarted = true;
+    const { timeout } = batch.job.program.settings;
+    batch.since = now();
+    batch.hasStarted = true;
     if (timeout === undefined) return;
-    const giveUp = this.whileAtItem(flight, () => slot.interrupt(flight, new TimeoutError(flight.index, timeout)));
+    const giveUp = this.whileAtItem(batch, () => slot.interrupt(batch, new TimeoutError(batch.index, timeout)));
     // Beside other items, this one may only have been held up by another's busy loop.
-    const expire = (): void => (slot.flights.size > 1 ? this.endInPlace(flight, giveUp) : giveUp());
-    timers.clearTimeout(flight.timer);
-    flight.timer = after(timeout, this.whileAtItem(flight, expire));
+    const expire = (): void => (slot.batches.size > 1 ? this.endInPlace(batch, giveUp) : giveUp());
+    timers.clearTimeout(batch.timer);
+    batch.timer = after(timeout, this.whileAtItem(batch, expire));
   }
 
   /** Within its budget the worker may have gone on to the next item already, and killing it would lose that one. */
-  cancel(flight: Flight): void {
-    const giveUp = this.whileAtItem(flight, () => this.slot.interrupt(flight));
-    if (flight.left === 1) giveUp();
-    else after(flight.budgetMs + 1, giveUp).unref();
+  cancel(batch: SentBatch): void {
+    const giveUp = this.whileAtItem(batch, () => this.slot.interrupt(batch));
+    if (batch.left === 1) giveUp();
+    else after(batch.budgetMs + 1, giveUp).unref();
   }
 
   /** Has the worker end the batch's item and keep its others, and then runs `act`. Kills a worker that does not answer. */
-  endInPlace(flight: Flight, act: () => void): void {
+  endInPlace(batch: SentBatch, act: () => void): void {
     let answered = false;
-    const timer = after(PONG_MS, () => answered || this.slot.kill(flight)).unref();
+    const timer = after(PONG_MS, () => answered || this.slot.kill(batch)).unref();
     this.onPong.push(() => {
       answered = true;
       timers.clearTimeout(timer);
       act();
     });
-    this.slot.worker.ping(flight.id);
+    this.slot.worker.ping(batch.id);
   }
 
   pong(): void {

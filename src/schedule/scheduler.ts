@@ -62,9 +62,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
   }
 
   get isIdle(): boolean {
-    return [...this.slots].every(
-      (slot) => slot.isOpen && [...slot.flights.values()].every((flight) => flight.isWaiting),
-    );
+    return [...this.slots].every((slot) => slot.isOpen && [...slot.batches.values()].every((batch) => batch.isWaiting));
   }
 
   seated(): void {
@@ -72,7 +70,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
   }
 
   unseated(): void {
-    for (const slot of this.options.reuses ? [...this.slots] : []) if (slot.flights.size === 0) slot.retire();
+    for (const slot of this.options.reuses ? [...this.slots] : []) if (slot.batches.size === 0) slot.retire();
   }
 
   resize(size: number): void {
@@ -170,9 +168,9 @@ export class Scheduler implements JobHost, Party, SlotHost {
     for (const slot of this.slots) {
       if (id !== undefined && slot.id !== id) continue;
       if (id !== undefined) return slot.accepts(needsAlone) ? slot : undefined;
-      if (slot.accepts(needsAlone) && (!best || slot.flights.size < best.flights.size)) best = slot;
+      if (slot.accepts(needsAlone) && (!best || slot.batches.size < best.batches.size)) best = slot;
     }
-    if (best?.flights.size === 0 || this.slots.size >= this.options.size || !this.maySpawn) return best;
+    if (best?.batches.size === 0 || this.slots.size >= this.options.size || !this.maySpawn) return best;
     return this.spawn(id ?? this.freeId());
   }
 
@@ -217,9 +215,9 @@ export class Scheduler implements JobHost, Party, SlotHost {
   /** Ends the job's running item at `index`; without an index, all of them. */
   interrupt(job: Job, index?: number): void {
     for (const slot of [...this.slots]) {
-      for (const flight of [...slot.flights.values()]) {
-        if (flight.job === job && index === undefined) slot.interrupt(flight);
-        else if (flight.job === job && flight.index === index) slot.cancel(flight);
+      for (const batch of [...slot.batches.values()]) {
+        if (batch.job === job && index === undefined) slot.interrupt(batch);
+        else if (batch.job === job && batch.index === index) slot.cancel(batch);
       }
     }
   }
@@ -231,7 +229,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
     if (killAfterMs === 0) timers.setTimeout(abandon, TEARDOWN_MS).unref();
     if (!this.jobs.has(job)) return;
     for (const slot of [...this.slots]) {
-      if ([...slot.flights.values()].some((flight) => flight.job === job)) slot.worker.halt(job);
+      if ([...slot.batches.values()].some((batch) => batch.job === job)) slot.worker.halt(job);
       // The next call may have the idle workers while the others finish.
       if (!this.options.isShared) slot.retire();
     }

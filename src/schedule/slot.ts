@@ -10,10 +10,10 @@ import { CAREFUL, FINAL, IDLING, SPENT, SUSPECT } from '../wire/frame';
 import { assignBlame } from './blame';
 import { Deadlines } from './deadlines';
 import { diedError, setupError } from './deaths';
-import { Flight } from './flight';
 import type { Job } from './job';
 import type { Keeping } from './keeping';
 import { type Chunk, partOf } from './queue';
+import { SentBatch } from './sent-batch';
 import type { Teardowns } from './teardowns';
 
 /** A slot only ever moves down this list. */
@@ -28,7 +28,7 @@ export type SlotState =
   /** It has been told to end by itself. */
   | { name: 'ending' }
   /** `late` is the batch whose time ran out while the worker was blocked. */
-  | { name: 'killed'; late?: Flight }
+  | { name: 'killed'; late?: SentBatch }
   /** `death` is set if it ended before anything had condemned it. */
   | { name: 'gone'; death?: Ending };
 
@@ -49,7 +49,7 @@ export interface SlotHost {
 let lastBatch = 0;
 
 export class Slot implements Listener {
-  readonly flights = new Map<number, Flight>();
+  readonly batches = new Map<number, SentBatch>();
   /** The jobs that the worker holds. */
   readonly jobs = new Set<Assignment>();
   readonly gone = deferred<Ending | undefined>();
@@ -98,13 +98,13 @@ export class Slot implements Listener {
   /** How many more items it may be given before it is replaced. */
   get allowance(): number {
     let left = (this.scheduler.options.recycleTasks ?? Number.POSITIVE_INFINITY) - this.tasks;
-    for (const flight of left === Number.POSITIVE_INFINITY ? [] : this.flights.values()) left -= flight.left;
+    for (const batch of left === Number.POSITIVE_INFINITY ? [] : this.batches.values()) left -= batch.left;
     return left;
   }
 
   accepts(needsAlone: boolean): boolean {
     if (!this.isOpen || this.load >= (needsAlone ? 1 : this.width) || this.allowance <= 0) return false;
-    return this.load !== 1 || ![...this.flights.values()].some(({ chunk }) => chunk.isSuspect);
+    return this.load !== 1 || ![...this.batches.values()].some(({ chunk }) => chunk.isSuspect);
   }
 
   run(job: Job, given: Chunk): void {
@@ -124,15 +124,15 @@ export class Slot implements Listener {
       return;
     }
     debug?.('items %d to %d go to worker %d', given.start, given.start + count - 1, this.id);
-    const flight = new Flight(lastBatch, job, partOf(given, 0, count), isCareful, budgetMs);
+    const batch = new SentBatch(lastBatch, job, partOf(given, 0, count), isCareful, budgetMs);
     if (count < given.items.length) job.giveBack(partOf(given, count));
-    this.flights.set(flight.id, flight);
+    this.batches.set(batch.id, batch);
     this.jobs.add(job);
     this.load++;
     job.lanesInUse++;
     this.worker.hold(true);
-    if (this.worker.hasWorked && !this.scheduler.backend.keepsTime) this.deadlines.awaitStart(flight);
-    job.sink.running?.(flight.index, given.items[0], this);
+    if (this.worker.hasWorked && !this.scheduler.backend.keepsTime) this.deadlines.awaitStart(batch);
+    job.sink.running?.(batch.index, given.items[0], this);
   }
 
   loading(job: Assignment): void {
@@ -151,35 +151,35 @@ export class Slot implements Listener {
     this.lastError = setupError(cause);
     this.deadlines.loading.delete(job);
     if (isBase) this.advance({ name: 'retiring' });
-    for (const flight of [...this.flights.values()]) {
-      if (!isBase && flight.job !== job) continue;
-      this.land(flight);
-      flight.job.abort(this.lastError);
-      flight.job.giveBack(flight.rest());
+    for (const batch of [...this.batches.values()]) {
+      if (!isBase && batch.job !== job) continue;
+      this.removeBatch(batch);
+      batch.job.abort(this.lastError);
+      batch.job.giveBack(batch.rest());
     }
     this.review();
   }
 
-  started(batch: number): void {
-    const flight = this.flights.get(batch);
-    if (!flight) return;
-    this.deadlines.start(flight);
+  started(id: number): void {
+    const batch = this.batches.get(id);
+    if (!batch) return;
+    this.deadlines.start(batch);
   }
 
-  report(batch: number, { count, values, bytes, durations, failure, ms, flags }: Report): void {
-    const flight = this.flights.get(batch);
-    if (!flight) return;
-    const { job } = flight;
-    const part = partOf(flight.chunk, flight.done, flight.done + count);
-    flight.done += count;
-    flight.ms += ms;
+  report(id: number, { count, values, bytes, durations, failure, ms, flags }: Report): void {
+    const batch = this.batches.get(id);
+    if (!batch) return;
+    const { job } = batch;
+    const part = partOf(batch.chunk, batch.done, batch.done + count);
+    batch.done += count;
+    batch.ms += ms;
     this.tasks += count;
     this.scheduler.pause();
     if (flags & FINAL) {
       if (flags & SPENT) this.advance({ name: 'retiring' });
       if (flags & IDLING) job.sink.idling?.();
-      this.land(flight);
-      job.size.learn(flight.done, flight.ms, flight.wasCutShort || flight.left > 0);
+      this.removeBatch(batch);
+      job.size.learn(batch.done, batch.ms, batch.wasCutShort || batch.left > 0);
     }
     if (failure) {
       this.lastError = failure.error;
@@ -197,30 +197,30 @@ export class Slot implements Listener {
       });
     }
     if (flags & FINAL) {
-      job.giveBack(flight.rest());
+      job.giveBack(batch.rest());
       this.review();
-    } else if (flight.isCareful && flight.left > 0 && this.flights.has(batch)) {
-      this.deadlines.start(flight);
-      if (job.isCancelled(flight.index)) this.cancel(flight);
-      else job.sink.running?.(flight.index, flight.chunk.items[flight.done], this);
+    } else if (batch.isCareful && batch.left > 0 && this.batches.has(id)) {
+      this.deadlines.start(batch);
+      if (job.isCancelled(batch.index)) this.cancel(batch);
+      else job.sink.running?.(batch.index, batch.chunk.items[batch.done], this);
     }
     this.scheduler.resume();
   }
 
-  returned(batch: number): void {
-    const flight = this.flights.get(batch);
-    if (!flight) return;
-    const rest = flight.rest(1);
-    flight.chunk = partOf(flight.chunk, 0, flight.done + 1);
-    flight.wasCutShort = true;
-    flight.job.giveBack(rest);
+  returned(id: number): void {
+    const batch = this.batches.get(id);
+    if (!batch) return;
+    const rest = batch.rest(1);
+    batch.chunk = partOf(batch.chunk, 0, batch.done + 1);
+    batch.wasCutShort = true;
+    batch.job.giveBack(rest);
   }
 
   /** The promise may be that of a task which is still queued, so the lane must not be kept from it. */
-  waiting(batch: number): void {
-    const flight = this.flights.get(batch);
-    if (!flight || flight.isWaiting) return;
-    flight.isWaiting = true;
+  waiting(id: number): void {
+    const batch = this.batches.get(id);
+    if (!batch || batch.isWaiting) return;
+    batch.isWaiting = true;
     if (!this.scheduler.options.isShared) return;
     this.load--;
     this.scheduler.pump();
@@ -243,30 +243,30 @@ export class Slot implements Listener {
     this.deadlines.pong();
   }
 
-  private land(flight: Flight): void {
-    timers.clearTimeout(flight.timer);
-    this.flights.delete(flight.id);
-    flight.job.lanesInUse--;
-    if (!flight.isWaiting || !this.scheduler.options.isShared) this.load--;
+  private removeBatch(batch: SentBatch): void {
+    timers.clearTimeout(batch.timer);
+    this.batches.delete(batch.id);
+    batch.job.lanesInUse--;
+    if (!batch.isWaiting || !this.scheduler.options.isShared) this.load--;
   }
 
-  cancel(flight: Flight): void {
-    this.deadlines.cancel(flight);
+  cancel(batch: SentBatch): void {
+    this.deadlines.cancel(batch);
   }
 
   /** Gives up a batch's running item, failing it with `error` if there is one. The worker goes once its other items end. */
-  interrupt(flight: Flight, error?: unknown): void {
-    const { job } = flight;
+  interrupt(batch: SentBatch, error?: unknown): void {
+    const { job } = batch;
     this.scheduler.pause();
-    this.land(flight);
+    this.removeBatch(batch);
     this.advance({ name: 'doomed' });
-    if (this.flights.size > 0 && !error) this.deadlines.endInPlace(flight, noop);
+    if (this.batches.size > 0 && !error) this.deadlines.endInPlace(batch, noop);
     this.review();
     if (error) {
       this.lastError = error;
-      job.failed(flight.head, { error }, now() - flight.since, this.pid);
-    } else job.discard(flight.head);
-    job.giveBack(flight.rest(1));
+      job.failed(batch.head, { error }, now() - batch.since, this.pid);
+    } else job.discard(batch.head);
+    job.giveBack(batch.rest(1));
     this.scheduler.resume();
   }
 
@@ -301,7 +301,7 @@ export class Slot implements Listener {
     this.review();
   }
 
-  kill(late?: Flight): void {
+  kill(late?: SentBatch): void {
     if (this.state.name === 'gone') return;
     this.advance({ name: 'killed', late });
     this.worker.hold(true);
@@ -310,7 +310,7 @@ export class Slot implements Listener {
 
   /** Looks at what should happen to a worker that may have nothing left to do. */
   review(): void {
-    if (this.flights.size > 0 || this.dropping.size > 0) return;
+    if (this.batches.size > 0 || this.dropping.size > 0) return;
     if (this.allowance <= 0) this.advance({ name: 'retiring' });
     if (this.isOpen) this.rest();
     else if (this.state.name === 'retiring') this.finish();
@@ -321,7 +321,7 @@ export class Slot implements Listener {
     const { idleTimeout } = this.scheduler.options;
     this.worker.hold(false);
     if (idleTimeout === undefined || idleTimeout === Number.POSITIVE_INFINITY) return;
-    this.idleTimer ??= timers.setTimeout(() => this.flights.size === 0 && this.retire(), idleTimeout).unref();
+    this.idleTimer ??= timers.setTimeout(() => this.batches.size === 0 && this.retire(), idleTimeout).unref();
     this.idleTimer.refresh();
   }
 
@@ -345,12 +345,12 @@ export class Slot implements Listener {
   ended(ending: Ending): void {
     const { pid, readyFor: ready, state } = this;
     this.advance({ name: 'gone', death: state.name === 'doomed' || state.name === 'killed' ? undefined : ending });
-    const flights = [...this.flights.values()];
-    for (const flight of flights) this.land(flight);
+    const batches = [...this.batches.values()];
+    for (const batch of batches) this.removeBatch(batch);
     this.scheduler.pause();
     const blockedPast = state.name === 'killed' ? state.late : undefined;
-    const error = assignBlame({ ending, pid, flights, ready, hasWorked: this.worker.hasWorked, blockedPast });
-    if (!error && ending.words?.error && flights.length === 0) warnOfLateError(pid, ending.words.error);
+    const error = assignBlame({ ending, pid, batches, ready, hasWorked: this.worker.hasWorked, blockedPast });
+    if (!error && ending.words?.error && batches.length === 0) warnOfLateError(pid, ending.words.error);
     this.lastError = error ?? this.lastError;
     this.leave(ending);
     this.scheduler.resume();

@@ -3,7 +3,7 @@ import type { Job } from './job';
 import { type Chunk, partOf } from './queue';
 
 /** A batch that a worker has. */
-export class Flight {
+export class SentBatch {
   /** How many of its items have ended. */
   done = 0;
   /** The time that they took in the worker. */
