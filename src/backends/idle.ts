@@ -25,7 +25,7 @@ export const DEAF: Listener = {
   waiting: noop,
   output: noop,
   message: noop,
-  lanes: noop,
+  setConcurrency: noop,
   pong: noop,
   ended: noop,
 };

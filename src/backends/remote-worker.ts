@@ -211,7 +211,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private receive(frame: Wire.Frame): void {
     const listener = this.listener as Listener;
     if (frame.type === Wire.PONG) listener.pong();
-    if (frame.type === Wire.LANES) listener.lanes(frame.count);
+    if (frame.type === Wire.CONCURRENCY) listener.setConcurrency(frame.count);
     if (frame.type === Wire.DYING) this.words ??= Wire.jsonOf(frame);
     if (frame.type === Wire.PROCESS_WARNING) emitWarningOf(Wire.jsonOf(frame));
     if (frame.type === Wire.TO_SUPERVISOR && process.connected) process.send?.(Wire.jsonOf(frame));

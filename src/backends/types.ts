@@ -88,7 +88,7 @@ export interface Listener {
   output(job: Assignment, index: number, descriptor: number, bytes: Uint8Array): void;
   message(job: Assignment, open: () => unknown): void;
   /** With `concurrency: 'auto'`: how many batches the worker now wants at once. */
-  lanes(count: number): void;
+  setConcurrency(count: number): void;
   pong(): void;
   ended(ending: Ending): void;
 }

@@ -101,7 +101,7 @@ class Child implements Host, JobHost, Activity {
     this.waits += change;
     if (job.settings.patient) this.patientWaits += change;
     if (job.settings.paces && job.invoke) {
-      this.pace ??= new Pace((count) => this.link.send(Wire.frameOf(Wire.LANES, { count })));
+      this.pace ??= new Pace((count) => this.link.send(Wire.frameOf(Wire.CONCURRENCY, { count })));
       this.pace.waiting(this.waits);
     }
     this.updateHold();
@@ -208,7 +208,7 @@ class Child implements Host, JobHost, Activity {
 
   needsLeash({ settings, table }: ChildJob): boolean {
     if (settings.timeout === undefined && !settings.keepsValues) return false;
-    // An item that waits for a promise of the caller's gives its lane to another.
+    // An item that waits for a promise of the caller's makes room for another.
     const isNeeded = settings.concurrency !== 1 || this.batches.size > 1 || table.promises.size > 0;
     this.hasLeashes ||= isNeeded;
     return isNeeded;

@@ -10,13 +10,13 @@ const IDLE_BELOW = 0.5;
 const BUSY_ABOVE = 0.9;
 
 export class Pace {
-  private lanes = 1;
+  private concurrency = 1;
   private waits = 0;
   private lookMs = FIRST_LOOK_MS;
   private timer: Timer | undefined;
   private readonly measure = builtin('perf_hooks').performance.eventLoopUtilization;
 
-  constructor(private readonly ask: (lanes: number) => void) {}
+  constructor(private readonly ask: (concurrency: number) => void) {}
 
   /** Time between two batches is no time that an item waited, so each look covers only a span in which one did. */
   waiting(waits: number): void {
@@ -36,11 +36,11 @@ export class Pace {
 
   private look(since: EventLoopUtilization): void {
     const { utilization } = this.measure(since);
-    const { lanes, waits } = this;
-    if (utilization < IDLE_BELOW && waits >= lanes) this.lanes = waits * 2;
-    else if (utilization > BUSY_ABOVE) this.lanes = Math.min(lanes, Math.max(1, waits - 1));
-    if (this.lanes !== lanes) this.ask(this.lanes);
-    this.lookMs = this.lanes > lanes ? FIRST_LOOK_MS : Math.min(this.lookMs * 2, LAST_LOOK_MS);
+    const { concurrency, waits } = this;
+    if (utilization < IDLE_BELOW && waits >= concurrency) this.concurrency = waits * 2;
+    else if (utilization > BUSY_ABOVE) this.concurrency = Math.min(concurrency, Math.max(1, waits - 1));
+    if (this.concurrency !== concurrency) this.ask(this.concurrency);
+    this.lookMs = this.concurrency > concurrency ? FIRST_LOOK_MS : Math.min(this.lookMs * 2, LAST_LOOK_MS);
     this.lookSoon();
   }
 }

@@ -8,7 +8,7 @@ export const MAX_TIMER_MS = 2 ** 31 - 1;
 export const MAX_FUNCTIONS = 50_000;
 export const MAX_CAPTURE_MS = 30_000;
 /** Batches in flight on one worker. Even with no limit given, an endless source is read a bounded distance ahead. */
-export const MAX_LANES = 16_384;
+export const MAX_CONCURRENCY = 16_384;
 /** Of items read ahead from a lazy source, and again of results that wait for their consumer. */
 export const MAX_HELD_BYTES = 64 * 2 ** 20;
 /** Workers that the calls of one process share. A large machine gets twice its cores. */

@@ -110,8 +110,14 @@ export class Call implements Sink {
     this.consumer.window?.fit(scheduler.options.size * scheduler.options.concurrency);
     const base = jobOptionsFor(options);
     const key = options.key as ((item: unknown) => unknown) | undefined;
-    const lanes = pool && processes && concurrency !== 'auto' ? processes * concurrency : undefined;
-    this.job = new Job(scheduler, program, { ...base, tolerant: base.tolerant || continues, key, lanes }, this, source);
+    const capacity = pool && processes && concurrency !== 'auto' ? processes * concurrency : undefined;
+    this.job = new Job(
+      scheduler,
+      program,
+      { ...base, tolerant: base.tolerant || continues, key, capacity },
+      this,
+      source,
+    );
     signal?.addEventListener('abort', this.abort);
     scheduler.add(this.job);
   }

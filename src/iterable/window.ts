@@ -14,9 +14,9 @@ export class Window {
   private readonly given: [upTo: number, bytes: number][] = [];
   private givenCount = 0;
 
-  /** However narrow it is, every lane must be able to have an item. */
-  fit(lanes: number): void {
-    this.least = Math.min(lanes * 2, 65_536);
+  /** However narrow it is, it has room for all the items that can run at once. */
+  fit(capacity: number): void {
+    this.least = Math.min(capacity * 2, 65_536);
     this.size = Math.max(this.size, this.least);
     this.most = Math.max(this.most, this.size);
   }

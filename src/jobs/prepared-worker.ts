@@ -50,7 +50,7 @@ class PreparedWorker implements Worker {
       report: (batch, report) => listener.report(batch, report),
       returned: (batch) => listener.returned(batch),
       waiting: (batch) => listener.waiting(batch),
-      lanes: (count) => listener.lanes(count),
+      setConcurrency: (count) => listener.setConcurrency(count),
       pong: () => listener.pong(),
       ended: (ending) => listener.ended(ending),
     });

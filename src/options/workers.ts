@@ -6,7 +6,7 @@ import { threadBackend } from '../backends/thread';
 import type { Backend } from '../backends/types';
 import { context } from '../common/context';
 import { LimitError, optionError } from '../common/errors';
-import { MAX_LANES, MAX_NESTING } from '../common/limits';
+import { MAX_CONCURRENCY, MAX_NESTING } from '../common/limits';
 import type { Keeping } from '../schedule/keeping';
 import { pathOf } from './resolve';
 import { type AnyOptions, MAKES_BACKEND } from './types';
@@ -57,11 +57,11 @@ export function backendFor(options: AnyOptions, isShared = false): Backend {
 
 export function keepingFor({ concurrency = 1, isolate, recycle, backend }: AnyOptions, size: number): Keeping {
   // In the caller's own event loop there is no balance to keep.
-  const first = concurrency !== 'auto' ? concurrency : backend === 'inline' ? MAX_LANES : 1;
+  const first = concurrency !== 'auto' ? concurrency : backend === 'inline' ? MAX_CONCURRENCY : 1;
   const recycleTasks = isolate ? 1 : recycle?.tasks;
   return {
     size,
-    concurrency: Math.min(first, MAX_LANES),
+    concurrency: Math.min(first, MAX_CONCURRENCY),
     recycleTasks,
     fresh: isolate || recycle !== undefined,
   };

@@ -20,9 +20,9 @@ export class BatchSize {
     return Math.max(this.leastMs, Math.min(LAST_TARGET_MS, FIRST_TARGET_MS + this.spentMs / 25));
   }
 
-  /** `left` items remain, if that is known. Batches shrink towards the end, so that the lanes finish together. */
-  next(left: number | undefined, lanes: number): number {
-    return left === undefined ? this.size : Math.min(this.size, Math.max(this.least, Math.ceil(left / (2 * lanes))));
+  /** `left` items remain, if that is known. Batches shrink towards the end, so that the workers finish together. */
+  next(left: number | undefined, capacity: number): number {
+    return left === undefined ? this.size : Math.min(this.size, Math.max(this.least, Math.ceil(left / (2 * capacity))));
   }
 
   /** `count` items took `ms`. If the rest were handed back, the last one was slow, and the next may be too. */

@@ -66,7 +66,7 @@ export interface JobOptions {
   /** The one worker to run on. */
   worker?: number;
   /** The most batches in flight, on a pool. */
-  lanes?: number;
+  capacity?: number;
 }
 
 /** What a job needs of its scheduler. */
@@ -102,7 +102,7 @@ export class Job implements Assignment {
   readonly id = nextJobId();
   readonly size: BatchSize;
   /** Batches in flight. */
-  lanesInUse = 0;
+  batchesInFlight = 0;
   /** Workers that have died in a row before they were ready for this job. */
   startFailures = 0;
   /** Items that have been read and have no outcome yet. */
@@ -180,10 +180,10 @@ export class Job implements Assignment {
     this.wake();
   }
 
-  /** The next items to run, reading the source as far as needed. `lanes` batches can run at once. */
-  peek(lanes: number): Chunk | undefined {
+  /** The next items to run, reading the source as far as needed. `capacity` batches can run at once. */
+  peek(capacity: number): Chunk | undefined {
     for (;;) {
-      while (this.source && !this.isSealed && this.queue.size === 0 && this.readSome(this.source, lanes));
+      while (this.source && !this.isSealed && this.queue.size === 0 && this.readSome(this.source, capacity));
       const { first } = this.queue;
       if (!first || !this.cancelled.has(first.start)) return first && this.mayStart > 0 ? first : undefined;
       this.discard(this.queue.take(1));
@@ -195,9 +195,11 @@ export class Job implements Assignment {
     return (this.sink.horizon?.() ?? Number.POSITIVE_INFINITY) - (this.queue.first?.start ?? 0);
   }
 
-  take(lanes: number, most: number): Chunk {
+  take(capacity: number, most: number): Chunk {
     const { left } = this;
-    const chunk = this.queue.take(Math.min(most, this.mayStart, this.size.next(left >= 0 ? left : undefined, lanes)));
+    const chunk = this.queue.take(
+      Math.min(most, this.mayStart, this.size.next(left >= 0 ? left : undefined, capacity)),
+    );
     const at =
       this.cancelled.size > 0 ? chunk.items.findIndex((_, offset) => this.cancelled.has(chunk.start + offset)) : -1;
     if (at < 0) return chunk;
@@ -206,15 +208,15 @@ export class Job implements Assignment {
   }
 
   /** Gives whether it is worth reading again. */
-  private readSome(source: Source, lanes: number): boolean {
-    const isBlocked = this.awaited >= (this.options.key ? 1 : Math.max(16, 2 * lanes));
-    const isFull = this.parked >= MOST_PARKED || (this.heldBytes > MAX_HELD_BYTES && this.open >= 2 * lanes);
+  private readSome(source: Source, capacity: number): boolean {
+    const isBlocked = this.awaited >= (this.options.key ? 1 : Math.max(16, 2 * capacity));
+    const isFull = this.parked >= MOST_PARKED || (this.heldBytes > MAX_HELD_BYTES && this.open >= 2 * capacity);
     if (isBlocked || (!source.isArray && isFull)) return false;
     const left = source.total === undefined ? undefined : Math.max(1, source.total - this.read);
     const room = this.sink.room?.(this.read) ?? Number.POSITIVE_INFINITY;
     // With keys, an item behind a promise must not be looked at before it.
-    const wanted = this.options.key && source.needsLook ? 1 : this.size.next(left, lanes);
-    const most = Math.min(wanted, Math.ceil(room / Math.min(lanes, 2)));
+    const wanted = this.options.key && source.needsLook ? 1 : this.size.next(left, capacity);
+    const most = Math.min(wanted, Math.ceil(room / Math.min(capacity, 2)));
     const items = most > 0 ? source.read(most, this.wake) : [];
     const start = this.read;
     this.read += items.length;

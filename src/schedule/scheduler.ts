@@ -145,9 +145,10 @@ export class Scheduler implements JobHost, Party, SlotHost {
   /** Starts one batch of the job, and sends the job to the back of the line. */
   private serve(job: Job): void {
     const { size, concurrency } = this.options;
-    let lanes = size * concurrency;
-    for (const slot of this.slots) lanes += slot.width - concurrency;
-    const next = job.lanesInUse < (job.options.lanes ?? Number.POSITIVE_INFINITY) ? job.peek(lanes) : undefined;
+    let capacity = size * concurrency;
+    for (const slot of this.slots) capacity += slot.capacity - concurrency;
+    const next =
+      job.batchesInFlight < (job.options.capacity ?? Number.POSITIVE_INFINITY) ? job.peek(capacity) : undefined;
     if (!next) {
       this.turns.delete(job);
       if (isOver(job)) this.finish(job);
@@ -155,10 +156,10 @@ export class Scheduler implements JobHost, Party, SlotHost {
     }
     const slot = this.pick(job.options.worker, next.isSuspect);
     // The first worker to start must not take the items of the others: they may compute once they have waited.
-    if (!slot || (slot.load >= concurrency && slot.load >= (job.lanesInUse + job.left) / size)) return;
+    if (!slot || (slot.load >= concurrency && slot.load >= (job.batchesInFlight + job.left) / size)) return;
     this.turns.delete(job);
     this.turns.add(job);
-    slot.run(job, job.take(lanes, slot.allowance));
+    slot.run(job, job.take(capacity, slot.allowance));
   }
 
   private pick(wantedId: number | undefined, needsAlone: boolean): Slot | undefined {
@@ -263,5 +264,5 @@ export class Scheduler implements JobHost, Party, SlotHost {
 }
 
 function isOver(job: Job): boolean {
-  return job.lanesInUse === 0 && (job.isComplete || job.isStopped);
+  return job.batchesInFlight === 0 && (job.isComplete || job.isStopped);
 }

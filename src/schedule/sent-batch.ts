@@ -12,7 +12,7 @@ export class SentBatch {
   /** Known only with a timeout. */
   hasStarted = false;
   wasCutShort = false;
-  /** Whether its item waits for a promise of the caller's. On a pool it then leaves its lane free. */
+  /** Whether its item waits for a promise of the caller's. On a pool it then makes room for another. */
   isWaiting = false;
   timer: Timer | undefined;
 

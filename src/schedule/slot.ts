@@ -4,7 +4,7 @@ import { warnOfLateError } from '../backends/idle';
 import type { Assignment, Backend, Ending, Listener, Report, Worker } from '../backends/types';
 import { now, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
-import { MAX_LANES } from '../common/limits';
+import { MAX_CONCURRENCY } from '../common/limits';
 import { deferred, noop } from '../common/values';
 import { CAREFUL, FINAL, IDLING, SPENT, SUSPECT } from '../wire/frame';
 import { assignBlame } from './blame';
@@ -53,9 +53,9 @@ export class Slot implements Listener {
   /** The jobs that the worker holds. */
   readonly jobs = new Set<Assignment>();
   readonly gone = deferred<Ending | undefined>();
-  /** Lanes in use, and how many it has. */
+  /** How many batches it runs, and how many its worker has asked for. */
   load = 0;
-  width: number;
+  capacity: number;
   tasks = 0;
   lastError: unknown;
   state: SlotState = { name: 'starting' };
@@ -70,7 +70,7 @@ export class Slot implements Listener {
     readonly worker: Worker,
     private readonly scheduler: SlotHost,
   ) {
-    this.width = scheduler.options.concurrency;
+    this.capacity = scheduler.options.concurrency;
     worker.attach(id, this);
     const { base } = scheduler.options;
     if (!base) return;
@@ -103,7 +103,7 @@ export class Slot implements Listener {
   }
 
   accepts(needsAlone: boolean): boolean {
-    if (!this.isOpen || this.load >= (needsAlone ? 1 : this.width) || this.allowance <= 0) return false;
+    if (!this.isOpen || this.load >= (needsAlone ? 1 : this.capacity) || this.allowance <= 0) return false;
     return this.load !== 1 || ![...this.batches.values()].some(({ chunk }) => chunk.isSuspect);
   }
 
@@ -129,7 +129,7 @@ export class Slot implements Listener {
     this.batches.set(batch.id, batch);
     this.jobs.add(job);
     this.load++;
-    job.lanesInUse++;
+    job.batchesInFlight++;
     this.worker.hold(true);
     if (this.worker.hasWorked && !this.scheduler.backend.keepsTime) this.deadlines.awaitStart(batch);
     job.sink.running?.(batch.index, given.items[0], this);
@@ -216,7 +216,7 @@ export class Slot implements Listener {
     batch.job.giveBack(rest);
   }
 
-  /** The promise may be that of a task which is still queued, so the lane must not be kept from it. */
+  /** The promise may be that of a task which is still queued, so the worker must have room for it. */
   waiting(id: number): void {
     const batch = this.batches.get(id);
     if (!batch || batch.isWaiting) return;
@@ -234,8 +234,8 @@ export class Slot implements Listener {
     (job as Job).sink.message?.(open);
   }
 
-  lanes(count: number): void {
-    this.width = Math.min(count, MAX_LANES);
+  setConcurrency(count: number): void {
+    this.capacity = Math.min(count, MAX_CONCURRENCY);
     this.scheduler.pump();
   }
 
@@ -246,7 +246,7 @@ export class Slot implements Listener {
   private removeBatch(batch: SentBatch): void {
     timers.clearTimeout(batch.timer);
     this.batches.delete(batch.id);
-    batch.job.lanesInUse--;
+    batch.job.batchesInFlight--;
     if (!batch.isWaiting || !this.scheduler.options.isShared) this.load--;
   }
 

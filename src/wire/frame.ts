@@ -30,7 +30,7 @@ export const WARNING = 27;
 export const DYING = 26;
 export const FILED = 28;
 export const EXIT_CODE = 29;
-export const LANES = 30;
+export const CONCURRENCY = 30;
 export const LOST_WRITE = 31;
 /** A job with a timeout is being loaded, which may take any time. */
 export const LOADING = 33;
