@@ -14,7 +14,7 @@ import { fileOf } from '../common/urls';
 import { codeOf, isObject, messageOf } from '../common/values';
 import { pathOf } from '../options/resolve';
 import type { Checkpoint } from '../options/types';
-import type { Outcome } from '../schedule/job';
+import type { Outcome } from '../schedule/sink';
 import { asTransferError } from '../wire/thrown';
 import { ClassNames } from './class-names';
 import { Marker } from './marker';

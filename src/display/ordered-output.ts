@@ -1,7 +1,7 @@
 import { upsert } from '../common/lazy';
 import type { Printed } from '../common/print';
-import type { Outcome } from '../schedule/job';
 import { Reorder } from '../schedule/reorder';
+import type { Outcome } from '../schedule/sink';
 
 /** Holds each item's output until the items before it have ended. */
 export class OrderedOutput {

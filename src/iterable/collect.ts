@@ -5,7 +5,7 @@ import { optionError } from '../common/errors';
 import { show } from '../common/text';
 import { type AnyFunction, isThenable } from '../common/values';
 import { isTerminal } from '../display/bar';
-import type { Outcome } from '../schedule/job';
+import type { Outcome } from '../schedule/sink';
 import { Call, type Consumer } from './call';
 import type { Request } from './start';
 import { Window } from './window';

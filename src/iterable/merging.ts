@@ -4,8 +4,8 @@ import type { Program } from '../backends/types';
 import type { Plan } from '../capture/plan';
 import { optionError } from '../common/errors';
 import type { AnyOptions } from '../options/types';
-import type { Outcome } from '../schedule/job';
 import { Reorder } from '../schedule/reorder';
+import type { Outcome } from '../schedule/sink';
 import type { ProgramWrites } from '../writes/caller';
 
 /** Gives the options that keep the promise on this back end. Throws where none can. */

@@ -1,5 +1,5 @@
 // The calls that stop early.
-import type { Outcome } from '../schedule/job';
+import type { Outcome } from '../schedule/sink';
 import { Call } from './call';
 import type { Request } from './start';
 import { Window } from './window';

@@ -7,7 +7,8 @@ import { jobOptionsFor, openResultFolder, programFor } from '../options/program'
 import { callableOf } from '../options/resolve';
 import type { AnyOptions } from '../options/types';
 import { checkAvailable } from '../options/workers';
-import { Job, keyText, type Outcome, type Sink } from '../schedule/job';
+import { Job, keyText } from '../schedule/job';
+import type { Outcome, Sink } from '../schedule/sink';
 import { asTransferError } from '../wire/thrown';
 import type { PoolCore } from './core';
 import { PoolTask, type TaskOwner } from './task';

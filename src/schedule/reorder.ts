@@ -1,4 +1,4 @@
-import type { Outcome } from './job';
+import type { Outcome } from './sink';
 
 /** Holds outcomes back until all before them have come. */
 export class Reorder {

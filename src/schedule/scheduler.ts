@@ -3,10 +3,11 @@ import type { Assignment, Backend, Ending } from '../backends/types';
 import { soon, type Timer, timers } from '../common/clock';
 import { upsert } from '../common/lazy';
 import { saveCompiled } from '../load/compiled';
-import type { Job, JobHost, Outcome } from './job';
+import type { Job, JobHost } from './job';
 import type { Keeping } from './keeping';
 import { KeyGate } from './keys';
 import type { Party } from './seats';
+import type { Outcome } from './sink';
 import { Slot, type SlotHost } from './slot';
 import { Teardowns } from './teardowns';
 
