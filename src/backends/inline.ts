@@ -7,6 +7,7 @@ import { withCalls } from '../common/in-caller';
 import { upsert } from '../common/lazy';
 import { outlastReaders } from '../common/print';
 import { type AnyFunction, noop } from '../common/values';
+import { wantedOf } from '../common/wanted';
 import { FINAL } from '../wire/frame';
 import { DEAF } from './idle';
 import type { Assignment, Backend, Listener, Order, Report, Worker } from './types';
@@ -82,7 +83,7 @@ class InlineWorker implements Worker {
       const value = await runInContext({ worker: started.worker, job: job.id, index }, () =>
         context.inCaller ? withCalls(index, run) : run(),
       );
-      report.values = [returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined];
+      report.values = [wantedOf(value, returns)];
     } catch (error) {
       report.failure = { error };
     }

@@ -10,6 +10,7 @@ import { TransferError } from '../common/errors';
 import { withCalls } from '../common/in-caller';
 import { builtin } from '../common/lazy';
 import { messageOf } from '../common/values';
+import { wantedOf } from '../common/wanted';
 import { fileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
 import { asLogError, asTransferError, encodeThrown } from '../wire/thrown';
@@ -243,7 +244,7 @@ export class Batch {
       this.encoder ??= encoderFor(this.policy);
       try {
         if (log) this.encoder.addList(log.close(value));
-        else this.encoder.add(returns === 'value' ? value : returns === 'boolean' ? Boolean(value) : undefined);
+        else this.encoder.add(wantedOf(value, returns));
       } catch (error) {
         const index = this.order.index + this.at - 1;
         throw log ? asLogError(error, index) : asTransferError(error, 'result', index);

@@ -1,13 +1,8 @@
-import { now } from '../common/clock';
+import { cpuMs, now } from '../common/clock';
 
 const SPAN_MS = 3000;
 const LEAST_WAITING = 0.8;
 const MOST_CPU = 0.2;
-
-function cpuMs(): number {
-  const { user, system } = process.cpuUsage();
-  return (user + system) / 1000;
-}
 
 /** Finds out whether a job's items do little but wait. Work on Node's thread pool is not waiting. */
 export class Idling {

@@ -59,3 +59,9 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
     signal?.addEventListener('abort', () => resolve(timers.clearTimeout(timer)), { once: true });
   });
 }
+
+/** The CPU time of all this process's threads. */
+export function cpuMs(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}

@@ -1,6 +1,7 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
 import type { ModuleFile } from '../capture/externals';
 import type { ImportRequest, NoiseQuestion } from '../capture/package-state/description';
+import type { Wanted } from '../common/wanted';
 import type { WriteSettings } from '../writes/notes';
 
 export interface ModuleFunction {
@@ -21,7 +22,7 @@ export interface Settings {
    * `perform` passes a task and the script's context.
    */
   call: 'map' | 'spread' | 'fork' | 'thunk' | 'perform';
-  returns: 'value' | 'boolean' | 'nothing';
+  returns: Wanted;
   module?: ModuleFunction;
   /** Whether the plan is a pool's own `setup` and `teardown`, around every other job. */
   isBase?: boolean;

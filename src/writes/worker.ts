@@ -4,6 +4,7 @@ import type { BatchObjectIds } from '../capture/codec/batch-object-ids';
 import type { Policy } from '../capture/codec/encoding';
 import type { Closure, Table } from '../capture/codec/table';
 import { once } from '../common/lazy';
+import type { Wanted } from '../common/wanted';
 import { type BatchWatch, Lookout } from './local/lookout';
 import { Journal } from './merge/journal';
 import { Shared } from './merge/shared';
@@ -77,12 +78,7 @@ export class JobWrites {
   }
 
   /** With 'merge', for each item. */
-  open(
-    index: number,
-    batchIds: BatchObjectIds | undefined,
-    wanted: 'value' | 'boolean' | 'nothing',
-    isBesideOthers: boolean,
-  ): ItemLog {
+  open(index: number, batchIds: BatchObjectIds | undefined, wanted: Wanted, isBesideOthers: boolean): ItemLog {
     const shared = this.shared();
     shared.begin(index, batchIds);
     const journal = new Journal(shared, this.list ? undefined : batchIds);

@@ -5,6 +5,7 @@ import type { BatchObjectIds } from '../../capture/codec/batch-object-ids';
 import { Patches, type Swap, swapOf } from '../../capture/patches';
 import { builtin, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
+import { type Wanted, wantedOf } from '../../common/wanted';
 import { ABSENT } from '../../objects/compare';
 import { type Contents, isBytes, putWhole, WHOLE } from '../../objects/contents';
 import { peek, poke } from '../slots';
@@ -278,11 +279,11 @@ export class Journal {
     }
   }
 
-  /** Takes the writes back for good, and gives the log. `wanted` is what the caller does with the result. */
-  close(result: unknown, wanted: 'value' | 'boolean' | 'nothing'): unknown[] {
+  /** Takes the writes back for good, and gives the log. */
+  close(result: unknown, wanted: Wanted): unknown[] {
     const { ops } = this;
     const given = wanted === 'nothing' ? undefined : this.pending.end(result, wanted === 'value');
-    const log: unknown[] = [wanted === 'value' ? result : wanted === 'boolean' ? Boolean(result) : undefined];
+    const log: unknown[] = [wantedOf(result, wanted)];
     const bytes: unknown[] = [];
     // A new object may have gained a shared part between two calls that it was handed to.
     if (this.handed.roots.size > 0)

@@ -1,8 +1,8 @@
 // `concurrency: 'auto'`: a worker asks for more batches while its event loop is idle, and for fewer once it is not.
 
 import type { EventLoopUtilization } from 'node:perf_hooks';
-import { type Timer, timers } from '../common/clock';
-import { builtin } from '../common/lazy';
+import { type Timer, timers } from './clock';
+import { builtin } from './lazy';
 
 const FIRST_LOOK_MS = 2;
 const LAST_LOOK_MS = 64;
