@@ -14,9 +14,10 @@ import { Job } from '../schedule/job';
 import { Reorder } from '../schedule/reorder';
 import type { Outcome, Sink } from '../schedule/sink';
 import { type Progress, watchFailures } from '../schedule/stop-rules';
-import { merging } from './merging';
-import { type Needs, type Request, type Started, start } from './start';
+import { Merging } from './merging';
+import { type Request, type Started, start } from './start';
 import type { Window } from './window';
+import type { Needs } from './work';
 
 /** After a `break` or an early answer, running items have this long to finish. */
 const GRACE_MS = 1000;
@@ -35,8 +36,6 @@ export interface Consumer extends Needs {
   take(outcome: Outcome, call: Call): void;
   /** Whether `take` reads the item that gave this result. */
   needsItem?(value: unknown): boolean;
-  /** Whether the call ends at this result. */
-  isLast?(value: unknown): boolean;
   /** Bounds how far the source is read past what the consumer has used. */
   window?: Window;
   /** Whether the consumer is waiting for results. */
@@ -57,7 +56,7 @@ export class Call implements Sink {
   private readonly reorder: Reorder | undefined;
   private readonly watch: ReturnType<typeof watchFailures> | undefined;
   private job: Job | undefined;
-  private merging: Reorder | undefined;
+  private merging: Merging | undefined;
   private bar: Bar | undefined;
   private ordered: OrderedOutput | undefined;
   private checkpoint: CheckpointStore | undefined;
@@ -98,13 +97,14 @@ export class Call implements Sink {
     if (options.checkpoint) this.checkpoint = openCheckpoint(options.checkpoint, program);
     if (program.writes?.merges) {
       const { isLast } = this.consumer;
-      this.merging = merging(program, {
+      this.merging = new Merging({
         continues,
         isLast,
         isOver: () => this.isSettled,
         pass: (each) => this.accept(each),
       });
     }
+    this.merging?.expect(program);
     this.cleanups.push(openResultFolder(program, options));
     if (options.output === 'ordered') this.ordered = new OrderedOutput((...printed) => this.print(...printed));
     if (options.progress === true) this.bar = new Bar(this.progress, this.consumer.barStyle);

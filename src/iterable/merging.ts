@@ -6,7 +6,7 @@ import { optionError } from '../common/errors';
 import type { AnyOptions } from '../options/types';
 import { Reorder } from '../schedule/reorder';
 import type { Outcome } from '../schedule/sink';
-import type { ProgramWrites } from '../writes/caller';
+import type { Merger } from '../writes/merge/merger';
 
 /** Gives the options that keep the promise on this back end. Throws where none can. */
 export function forMerging(options: AnyOptions, isModule: boolean, backend: string): AnyOptions {
@@ -35,9 +35,29 @@ export interface Turns {
   pass(outcome: Outcome): void;
 }
 
-export function merging({ writes, plan, parts }: Program, turns: Turns): Reorder {
-  const merger = (writes as ProgramWrites).merger(plan as Plan, parts[1]);
-  return new Reorder((outcome) => {
+export class Merging {
+  private merger: Merger | undefined;
+  private readonly reorder = new Reorder((outcome) => this.apply(outcome));
+
+  constructor(private readonly turns: Turns) {}
+
+  /** The index before which all writes have been applied. */
+  get next(): number {
+    return this.reorder.next;
+  }
+
+  /** The logs that follow come from workers that have this program. */
+  expect({ writes, plan, parts }: Program): void {
+    this.merger = writes?.merger(plan as Plan, parts[1]);
+  }
+
+  put(outcome: Outcome): void {
+    this.reorder.put(outcome);
+  }
+
+  private apply(outcome: Outcome): void {
+    const { turns } = this;
+    const merger = this.merger as Merger;
     const { start, items, values = [], failure, attempts } = outcome;
     if (turns.isOver()) return;
     if (failure?.log && turns.continues) merger.merge(failure.log, start, items[0]);
@@ -51,5 +71,5 @@ export function merging({ writes, plan, parts }: Program, turns: Turns): Reorder
       if (count === items.length) turns.pass(outcome);
       else if (count > 0) turns.pass({ ...outcome, items: items.slice(0, count), values: values.slice(0, count) });
     }
-  });
+  }
 }

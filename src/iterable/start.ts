@@ -1,23 +1,16 @@
 // Sets a call up: checks its input, starts its workers, and captures its function meanwhile.
 
 import type { Program } from '../backends/types';
-import { takesThird } from '../capture/self-contained';
-import { everyCore } from '../common/cores';
 import { optionError } from '../common/errors';
 import { type AnyFunction, codeOf } from '../common/values';
-import { isTerminal } from '../display/bar';
-import { IS_BUN } from '../load/runtime';
-import { programFor } from '../options/program';
 import { CALL_NAMES, callableOf, checked, defaultsFor, pick, RUN_NAMES, WORKER_NAMES } from '../options/resolve';
 import { type AnyOptions, isMerging, POOL_CORE } from '../options/types';
-import { backendFor, checkAvailable, keepingFor } from '../options/workers';
+import { backendFor, checkAvailable } from '../options/workers';
 import { startError } from '../schedule/deaths';
-import type { Keeping } from '../schedule/keeping';
 import { Scheduler } from '../schedule/scheduler';
-import { sharedSeats } from '../schedule/seats';
 import { checkIterable, type Source, sourceOf, totalOf } from '../schedule/source';
-import type { Settings } from '../wire/settings';
 import { forMerging } from './merging';
+import { keepingOf, type Needs, programOf, type Work } from './work';
 
 /** What a pool offers to a call that runs on it. */
 export interface Host {
@@ -37,11 +30,6 @@ export interface Request {
   isStream?: boolean;
   /** The items, when each is a function to call, and there is no `fn`. */
   thunks?: AnyFunction[];
-}
-
-export interface Needs extends Pick<Settings, 'returns' | 'timed'> {
-  /** Whether failed items are results like any other. */
-  acceptsFailures?: boolean;
 }
 
 export interface Started {
@@ -69,7 +57,7 @@ function optionsOf({ options, fallbacks, isStream }: Request): [AnyOptions, Host
   return [merged, host];
 }
 
-export function start(request: Request, { returns, timed, acceptsFailures }: Needs): Started {
+export function start(request: Request, needs: Needs): Started {
   const { items, thunks } = request;
   checkIterable(items);
   const callable = thunks ? { fn: undefined } : callableOf(request.fn);
@@ -80,47 +68,17 @@ export function start(request: Request, { returns, timed, acceptsFailures }: Nee
     throw optionError('`key` must be a function of the item, such as (item) => item.site.');
   }
   options.signal?.throwIfAborted();
+  const continues = needs.acceptsFailures === true || options.fallback !== undefined || options.stopWhen !== undefined;
+  const work: Work = { items, thunks, callable, options, needs, continues };
 
   const backend = host?.scheduler.backend ?? backendFor(options);
-  const keeping = keepingFor(options, options.processes ?? backend.size ?? 2);
-  // What `setup` changes in a worker would outlast the call. Bun does not show what a call has left.
-  const reuses = !host && !IS_BUN && !keeping.fresh && !options.setup && !options.teardown;
-  // A used worker could not tell the files of this call from those of another.
-  const fresh = keeping.fresh || options.checkpoint !== undefined;
-  const total = totalOf(items);
-  const isLocal = backend.keep !== undefined;
-  const seats: Keeping['seats'] = isLocal ? [sharedSeats, Math.min(keeping.size, total ?? keeping.size)] : undefined;
-  const scheduler = host?.scheduler ?? new Scheduler(backend, { ...keeping, fresh, reuses, seats });
-  const continues = acceptsFailures === true || options.fallback !== undefined || options.stopWhen !== undefined;
-
+  const scheduler = host?.scheduler ?? new Scheduler(backend, keepingOf(work, backend, options.processes));
   // A resumed call may have nothing left to run.
-  if (!host && !options.checkpoint) scheduler.warm(total ?? 1);
-  const workers = Math.min(options.processes ?? scheduler.options.size, total ?? Number.POSITIVE_INFINITY);
+  if (!host && !options.checkpoint) scheduler.warm(totalOf(items) ?? 1);
   let source: Source | undefined;
   try {
     source = sourceOf(items as Iterable<unknown>);
-    if (source.total === 0) return { options, source, scheduler, program: undefined, continues };
-    const program = programFor(callable, options, backend, {
-      call: thunks ? 'thunk' : 'map',
-      returns,
-      timed,
-      continues: continues || Boolean(options.retries),
-      reusable: reuses && backend.copies,
-      ...(host && { sharesWorker: true, keepsValues: true, base: scheduler.options.base }),
-      array: thunks ?? (source.isArray && callable.fn && takesThird(callable.fn) ? items : undefined),
-      tellsOfIdling:
-        options.concurrency === undefined &&
-        options.warnings !== false &&
-        !keeping.recycleTasks &&
-        backend.name !== 'cluster',
-      reportsFiles: options.checkpoint !== undefined,
-      fillsCores: backend.name === 'process' && workers >= everyCore(),
-      trustsPlan: source.isArray,
-      narrows: source.hasOnlyPrimitives && options.checkpoint === undefined,
-      workers: host || !isLocal ? [] : [...scheduler.slots].map(({ worker }) => worker),
-      relays: options.progress === true && isTerminal(),
-    });
-    if (options.warnings !== false && backend.copies) program.writes?.tellOfLimiter(workers);
+    const program = source.total === 0 ? undefined : programOf(work, source, backend, scheduler);
     return { options, source, scheduler, program, continues };
   } catch (error) {
     void source?.close();

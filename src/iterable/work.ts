@@ -1,0 +1,78 @@
+// What a call asks of workers: how they are kept, and the program that they run.
+
+import type { Backend, Program } from '../backends/types';
+import { takesThird } from '../capture/self-contained';
+import { everyCore } from '../common/cores';
+import type { AnyFunction } from '../common/values';
+import { isTerminal } from '../display/bar';
+import { IS_BUN } from '../load/runtime';
+import { type Purpose, programFor } from '../options/program';
+import type { Callable } from '../options/resolve';
+import type { AnyOptions } from '../options/types';
+import { keepingFor } from '../options/workers';
+import type { Keeping } from '../schedule/keeping';
+import type { Scheduler } from '../schedule/scheduler';
+import { sharedSeats } from '../schedule/seats';
+import { type Source, totalOf } from '../schedule/source';
+import type { Settings } from '../wire/settings';
+
+export interface Needs extends Pick<Settings, 'returns' | 'timed'> {
+  /** Whether failed items are results like any other. */
+  acceptsFailures?: boolean;
+  /** Whether the call ends at this result. */
+  isLast?(value: unknown): boolean;
+}
+
+/** A call, with its input checked. */
+export interface Work {
+  items: unknown;
+  /** The items, when each is a function to call, and there is no `fn`. */
+  thunks: AnyFunction[] | undefined;
+  callable: Partial<Callable>;
+  options: AnyOptions;
+  needs: Needs;
+  /** Whether the run goes on after a failed item. */
+  continues: boolean;
+}
+
+/** For a call that has workers of its own. */
+export function keepingOf({ options, items }: Work, backend: Backend, size = backend.size ?? 2): Keeping {
+  const keeping = keepingFor(options, size);
+  return {
+    ...keeping,
+    // What `setup` changes in a worker would outlast the call. Bun does not show what a call has left.
+    reuses: !IS_BUN && !keeping.fresh && !options.setup && !options.teardown,
+    // A used worker could not tell the files of this call from those of another.
+    fresh: keeping.fresh || options.checkpoint !== undefined,
+    seats: backend.keep && [sharedSeats, Math.min(size, totalOf(items) ?? size)],
+  };
+}
+
+/** What is the same wherever the items run. */
+export function purposeOf({ thunks, needs, options, continues }: Work): Purpose {
+  const { returns, timed } = needs;
+  return { call: thunks ? 'thunk' : 'map', returns, timed, continues: continues || Boolean(options.retries) };
+}
+
+/** Takes the snapshot. */
+export function programOf(work: Work, source: Source, backend: Backend, scheduler: Scheduler): Program {
+  const { items, thunks, callable, options } = work;
+  const { size, reuses = false, isShared, base, recycleTasks } = scheduler.options;
+  const workers = Math.min(options.processes ?? size, source.total ?? Number.POSITIVE_INFINITY);
+  const program = programFor(callable, options, backend, {
+    ...purposeOf(work),
+    reusable: reuses && backend.copies,
+    ...(isShared && { sharesWorker: true, keepsValues: true, base }),
+    array: thunks ?? (source.isArray && callable.fn && takesThird(callable.fn) ? items : undefined),
+    tellsOfIdling:
+      options.concurrency === undefined && options.warnings !== false && !recycleTasks && backend.name !== 'cluster',
+    reportsFiles: options.checkpoint !== undefined,
+    fillsCores: backend.name === 'process' && workers >= everyCore(),
+    trustsPlan: source.isArray,
+    narrows: source.hasOnlyPrimitives && options.checkpoint === undefined,
+    workers: isShared || !backend.keep ? [] : [...scheduler.slots].map(({ worker }) => worker),
+    relays: options.progress === true && isTerminal(),
+  });
+  if (options.warnings !== false && backend.copies) program.writes?.tellOfLimiter(workers);
+  return program;
+}
