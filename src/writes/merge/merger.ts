@@ -2,7 +2,7 @@
 
 import { isSameThroughout } from '../../capture/codec/objects/unchanged';
 import type { Variables } from '../../capture/plan';
-import { builtin } from '../../common/lazy';
+import { builtin, upsert } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject } from '../../common/values';
 import { ABSENT } from '../../objects/compare';
 import { bytesOf, forEachPart, isBytes, PROPERTY, putWhole } from '../../objects/contents';
@@ -141,16 +141,16 @@ export class Merger {
   private markStores(index: number): void {
     const { stores, marks } = this;
     this.stores = [];
-    const isSamePlace = (a: Store, b: Store): boolean =>
-      a.object === b.object && a.kind === b.kind && Object.is(a.key, b.key);
-    const isBack = (store: Store): boolean => Object.is(store.was, peek(store.object, store.kind, store.key));
-    const back =
-      stores.length > 1
-        ? stores.filter((store) => isBack(store) && stores.find((each) => isSamePlace(each, store)) === store)
-        : [];
+    const firsts = new Map<object, Map<unknown, Store>[]>();
+    const isBack = (store: Store): boolean => {
+      const byKind = upsert(firsts, store.object, () => []);
+      byKind[store.kind] ??= new Map();
+      const { was } = upsert(byKind[store.kind], store.key, () => store);
+      return Object.is(was, peek(store.object, store.kind, store.key));
+    };
     for (const store of stores) {
       const { object, kind, key, was, op } = store;
-      if (back.some((each) => isSamePlace(each, store))) continue;
+      if (stores.length > 1 && isBack(store)) continue;
       if (op === Op.PUSH) marks.push(index, object as unknown[], was as number);
       else if (key === 'length' && Array.isArray(object)) marks.whole(index, object);
       else marks.place(index, object, kind, key, was === ABSENT || op === Op.DELETE, op === Op.ENSURE);
