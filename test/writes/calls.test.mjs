@@ -2,7 +2,7 @@
 import { ConflictError, forkoff, Pool } from 'forkoff';
 import { expect, test } from 'vitest';
 import { range, sleep, tries } from '../support/items.mjs';
-import { folder } from '../support/project.mjs';
+import { folder, printed, runScript } from '../support/project.mjs';
 
 const writes = 'merge';
 
@@ -107,4 +107,28 @@ test('an error points at the line that threw', async () => {
   const lineOf = (error) => /calls.test.mjs:(\d+)/.exec(error.stack)[1];
   const [merged, local] = await Promise.all([{ writes }, {}].map((options) => forkoff([1], fn, options).catch(lineOf)));
   expect(merged).toBe(local);
+});
+
+test("a stack trace has the source's own lines and columns under 'merge'", async () => {
+  const script = `let count = 0; const seen = { rows: [] };
+    class Reader { read(row) { count++; return row.inner.missing.value; } throws(row) { throw new Error(row.id); } }
+    const byKey = (row, key) => { seen.rows.push(row.id); return new Reader()[key](row); };
+    const fn = (row) => { count += 1; return [row].length && byKey(row, row.key); };
+    const places = (error) => error.stack.match(/main\\.mjs:\\d+:\\d+/g).slice(0, 3);
+    const rows = ['read', 'throws'].map((key, id) => ({ id, key, inner: {} }));
+    const merged = (await forkoff.settled(rows, fn, { writes: 'merge' })).map(({ reason }) => places(reason));
+    const plain = await Promise.all(rows.map((row) => (async () => fn(row))().catch(places)));
+    console.log(JSON.stringify({ merged, plain }));`;
+  const { merged, plain } = await printed(runScript(script));
+  expect(merged).toEqual(plain);
+});
+
+test('a write that only the last look finds is a conflict too', async () => {
+  const [table, rows] = [range(20_000).map((id) => ({ id })), []];
+  const add = rows.push.bind(rows);
+  const fn = (n) => {
+    if (n < 0) table[n].id++;
+    if (n === 5) add(n);
+  };
+  await expect(forkoff(range(6), fn, { writes, processes: 1, batch: 1 })).rejects.toThrow(ConflictError);
 });

@@ -1,7 +1,8 @@
 // A unit is one function's source, ready to be compiled on the other side.
 
+import { upsert } from '../../common/lazy';
 import type { Member } from '../source/class-facts';
-import { applyEdits, type Edit, insert } from '../source/edits';
+import { applyEdits, type Edit, insert, type Shift } from '../source/edits';
 import type { Facts } from '../source/facts';
 import { RUNTIME_NAMES } from '../source/names';
 import { noteShifts, type SourcePosition } from './stacks';
@@ -18,6 +19,8 @@ export interface Unit extends SourcePosition {
 export interface Rewritten {
   /** It has every line where it was. */
   text: string;
+  /** Each place that a stack trace may name: its line, its column in `text`, and the column that it had before. */
+  columns: [row: number, column: number, was: number][];
   /** Statements, on one line, that run before it. */
   prelude: string;
 }
@@ -30,7 +33,20 @@ export interface UnitParts {
   /** Whether it is only hashed, for a checkpoint. It is then spelt as in format 1, so that stored digests still match. */
   isForDigest?: boolean;
   /** Changes the text once more. */
-  rewrite?(text: string): Rewritten;
+  rewrite?(text: string): Rewritten | undefined;
+}
+
+/** The shifts that undo both the rewriting and the edits before it. */
+function shiftsAfter(shifts: Shift[], columns: Rewritten['columns']): Shift[] {
+  const edits = new Map<number, Shift[]>();
+  for (const shift of shifts) upsert(edits, shift[0], () => []).push(shift);
+  let [lastRow, lastTotal] = [-1, 0];
+  return columns.map(([row, column, was]) => {
+    const total = (edits.get(row) ?? []).reduce((sum, [, from, by]) => (from <= was ? sum + by : sum), column - was);
+    const by = total - (row === lastRow ? lastTotal : 0);
+    [lastRow, lastTotal] = [row, total];
+    return [row, column, by];
+  });
 }
 
 export function unitOf(facts: Facts, { place, strict, names, cells, isForDigest, rewrite }: UnitParts): Unit {
@@ -43,8 +59,8 @@ export function unitOf(facts: Facts, { place, strict, names, cells, isForDigest,
   // A declaration that refers to itself means the outer variable, which its name would hide once it is an expression.
   if (facts.id && names.includes(facts.id.name)) edits.push({ ...facts.id, text: '' });
   const { text: edited, shifts } = applyEdits(facts.source, [...edits, ...facts.edits]);
-  const { text = edited, prelude = '' } = rewrite?.(edited) ?? {};
-  noteShifts(place, text, shifts);
+  const { text = edited, prelude = '', columns } = rewrite?.(edited) ?? {};
+  noteShifts(place, text, columns ? shiftsAfter(shifts, columns) : shifts);
 
   // The variables are declared after the `yield` so that they can be constants, which V8 folds, even in a cycle.
   const isAssigned = (name: string): boolean => facts.variables.get(name)?.assigned === true && !cells.has(name);

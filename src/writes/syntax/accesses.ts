@@ -56,7 +56,9 @@ export abstract class AccessPrinter extends Printer {
 
   /** The member as the source has it, of `object` as it has been printed. */
   protected plain(node: MemberExpression, object: string): string {
-    const member = node.computed ? `[${this.print(node.property)}]` : `.${keyName(node.property, false)}`;
+    const member = node.computed
+      ? `${this.at(node.property.start - 1)}[${this.print(node.property)}]`
+      : `.${this.at(node.property.start)}${keyName(node.property, false)}`;
     const isBare = node.object.type !== 'Literal' && (IS_NAME.test(object) || node.object.type === 'MetaProperty');
     return `${isBare ? object : `(${object})`}${this.gap(node.object.end, node.property.start)}${member}`;
   }
@@ -97,7 +99,7 @@ export abstract class AccessPrinter extends Printer {
     const [key, seen] = [this.scratch('$$o'), this.scratch('$$f')];
     return this.holding((held) => {
       const log = `(${seen}=${this.sharedMark(held, object)})&&${seen}[${key}]!==1&&$$w.readAt(${held},${key})`;
-      return `(${held}=${object},${key}=${this.key(node)},${log},${held})[${key}]`;
+      return `(${held}=${object},${key}=${this.key(node)},${log},${held})${this.at(node.property.start - 1)}[${key}]`;
     });
   }
 
@@ -134,18 +136,21 @@ export abstract class AccessPrinter extends Printer {
     if (isFunction(callee)) return settled(`(${this.print(callee)})(${this.list(node)})`);
 
     const fn = this.scratch('$$f');
+    // V8 puts a call at the name before its parenthesis, if there is one.
+    const last = callee.type === 'MemberExpression' && !callee.computed ? callee.property : callee;
+    const here = this.at(last.type === 'Identifier' ? last.start : callee.end);
     // A function of the language's that takes a callback needs the tracker only if that may be one of the language's too.
     const isReady = `${fn}?.[$$K]${node.arguments.every(({ type }) => GIVES_NO_OBJECT.test(type)) ? '' : `>${Op.TAKES_CALLBACK}`}`;
     const finish = (lookUp: string, call: () => string): string =>
       node.optional ? `((${lookUp})==null?void 0:${settled(call())})` : settled(`(${lookUp},${call()})`);
     if (callee.type !== 'MemberExpression') {
       const call = (): string =>
-        `(${isReady}?${fn}:$$w.callee(${fn},${use},${this.textOf(callee)}))(${this.list(node)})`;
+        `(${isReady}?${fn}:$$w.callee(${fn},${use},${this.textOf(callee)}))${here}(${this.list(node)})`;
       return this.link(callee, (text) => finish(`${fn}=${text}`, call));
     }
     const method = (self: string, key: string, name: string): string => {
       const slow = `$$w.callee(${fn},${use},${this.textOf(callee)},${self},${key})`;
-      return `(${isReady}&&!${this.sharedMark(self, name)}?${fn}:${slow}).call(${[self, ...this.list(node)]})`;
+      return `(${isReady}&&!${this.sharedMark(self, name)}?${fn}:${slow}).${here}call(${[self, ...this.list(node)]})`;
     };
     if (callee.object.type === 'Super')
       return finish(`${fn}=${this.plain(callee, 'super')}`, () => method('this', 'void 0', 'this'));
@@ -153,8 +158,8 @@ export abstract class AccessPrinter extends Printer {
       this.guarded(callee, object, (text) => {
         const scratch = this.scratch('$$o');
         if (!callee.computed) {
-          const name = JSON.stringify(keyName(callee.property, false));
-          return finish(`${scratch}=${text},${fn}=${this.plain(callee, scratch)}`, () => method(scratch, name, text));
+          const key = JSON.stringify(keyName(callee.property, false));
+          return finish(`${scratch}=${text},${fn}=${this.plain(callee, scratch)}`, () => method(scratch, key, text));
         }
         let self = '';
         const lookUp = this.holding((held) => {
@@ -176,7 +181,7 @@ export abstract class AccessPrinter extends Printer {
         return `$$w.give(${maker},${this.argument(each)})`;
       };
       const check = `${maker}?.[$$K]===${Op.IS_OWN_CLASS}||$$w.checkClass(${maker},${this.textOf(node.callee)})`;
-      return `${maker}=${this.operand(node.callee)},${check},new ${maker}(${this.list(node, give)})`;
+      return `${maker}=${this.operand(node.callee)},${check},${this.at(node.start)}new ${maker}(${this.list(node, give)})`;
     });
     return mayGive ? this.call(node, 'made', `(${made})`) : this.inPlaceOf(node, made);
   }

@@ -3,6 +3,7 @@
 import type { AnyNode } from 'acorn';
 import { upsert } from '../../common/lazy';
 import { forEachChild } from '../../syntax/nodes';
+import { positionMark } from './columns';
 import type { Tree } from './tree';
 
 function breaksIn(text: string): number {
@@ -49,6 +50,11 @@ export abstract class Printer {
       at = child.end;
     }
     return text + this.tree.slice(at, end);
+  }
+
+  /** Says that the text which follows stands for what the source has at `position`. `columns.ts` takes these out. */
+  protected at(position: number): string {
+    return positionMark(position - this.tree.root.start);
   }
 
   /** The line breaks between two positions. */

@@ -5,6 +5,7 @@ import type { Rewritten } from '../../capture/compile/units';
 import { hashOfText } from '../../common/values';
 import { isFunction, keyName } from '../../syntax/nodes';
 import { GIVES_NO_OBJECT } from './accesses';
+import { withoutMarks } from './columns';
 import { readingOf } from './patterns';
 import { probeOf } from './spelling';
 import { StorePrinter } from './stores';
@@ -213,10 +214,10 @@ class Rewriter extends StorePrinter {
 
 export function rewrite(study: Study, cells: Set<string>): Rewritten {
   const rewriter = new Rewriter(study, cells);
-  const text = rewriter.print(study.tree.root);
+  const printed = withoutMarks(rewriter.print(study.tree.root), study.tree.source);
   const original = JSON.stringify(study.tree.source).replace(
     /[\u2028\u2029]/g,
     (each) => `\\u${each.charCodeAt(0).toString(16)}`,
   );
-  return { text, prelude: `const[$$S,$$K,$$n,$$r]=$$w.unit("${rewriter.id}",${rewriter.sites},${original});` };
+  return { ...printed, prelude: `const[$$S,$$K,$$n,$$r]=$$w.unit("${rewriter.id}",${rewriter.sites},${original});` };
 }
