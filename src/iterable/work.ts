@@ -64,6 +64,7 @@ export function programOf(work: Work, source: Source, backend: Backend, schedule
     reusable: reuses && backend.copies,
     ...(isShared && { sharesWorker: true, keepsValues: true, base }),
     array: thunks ?? (source.isArray && callable.fn && takesThird(callable.fn) ? items : undefined),
+    items: source.isArray ? (items as unknown[]) : undefined,
     tellsOfIdling:
       options.concurrency === undefined && options.warnings !== false && !recycleTasks && backend.name !== 'cluster',
     reportsFiles: options.checkpoint !== undefined,

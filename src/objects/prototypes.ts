@@ -1,9 +1,14 @@
 // Follows prototypes without running any of the user's code.
 
 import { builtin } from '../common/lazy';
-import { ownValue } from '../common/values';
+import { isObject, ownValue } from '../common/values';
 
 export type Class = new (...args: unknown[]) => object;
+
+/** What a function holds as an object: its static members, and those of its prototype. */
+export function holdersOf(fn: object): object[] {
+  return [fn, ownValue(fn, 'prototype')].filter(isObject);
+}
 
 /** The function that `prototype` is the `prototype` of. */
 export function makerOf(prototype: object): Class | undefined {

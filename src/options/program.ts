@@ -26,6 +26,8 @@ export interface Purpose extends Omit<Partial<Settings>, 'call' | 'returns'>, Pi
   /** The third argument for `fn`. */
   array?: unknown;
   trustsPlan?: boolean;
+  /** All the items, if they are known. */
+  items?: ArrayLike<unknown>;
   /** Whether a progress bar needs all output to pass through the caller. */
   relays?: boolean;
   /** Whether no item holds an object, so that only the members which are used need cross. */
@@ -42,7 +44,7 @@ export function programFor(
   backend: Backend,
   purpose: Purpose,
 ): Program {
-  const { array, trustsPlan = false, relays, base, narrows, workers = [], ...given } = purpose;
+  const { array, items, trustsPlan = false, relays, base, narrows, workers = [], ...given } = purpose;
   const { thisArg, setup, teardown, timeout, output, concurrency = 1 } = options;
   const { fn, module } = callable;
   if (module) nameModule(module.url);
@@ -72,9 +74,9 @@ export function programFor(
   const merges = isMerging(options);
   const isCall = given.call === 'map' || given.call === 'thunk';
   const watches = backend.copies && !module && !given.isBase && (merges || (warns && !list));
-  const writes = watches
-    ? new ProgramWrites({ fn, setup, teardown, list, dropsResults: given.returns === 'nothing' }, merges, isCall, warns)
-    : undefined;
+  const inputs = merges && items ? [thisArg, ...(narrows ? [] : Array.from(items))] : undefined;
+  const watched = { fn, setup, teardown, list, dropsResults: given.returns === 'nothing', given: inputs };
+  const writes = watches ? new ProgramWrites(watched, merges, isCall, warns) : undefined;
   const planOptions = {
     roots: given.call === 'thunk' ? [...parts, ...(array as unknown[])] : parts,
     hooks: writes?.hooks,

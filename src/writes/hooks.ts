@@ -6,11 +6,14 @@ import type { FunctionRecord } from '../capture/closure/record';
 import { linksOf, spotOf } from '../capture/codec/value-path';
 import type { Rewritten } from '../capture/compile/units';
 import { externals, isBuiltin } from '../capture/externals';
-import { builtin, cached } from '../common/lazy';
+import { debug } from '../common/debug';
+import { builtin, cached, upsert } from '../common/lazy';
 import { isNative, isObject } from '../common/values';
 import { keptFor } from '../load/text-cache';
 import { makerOf } from '../objects/prototypes';
-import { type Notes, type Site, valueBelow } from './notes';
+import { needNoRewriting } from './as-written';
+import { type Notes, type Site, UNKNOWN, valueBelow } from './notes';
+import { type Effects, effectsOf } from './syntax/effects';
 import { limiterAmong } from './syntax/limiters';
 import { rewrite } from './syntax/rewrite';
 import { Study } from './syntax/study';
@@ -22,9 +25,12 @@ export interface Parts {
   /** The option `writes`, if that is a list. */
   list?: object[];
   dropsResults?: boolean;
+  /** With 'merge', what `fn` gets besides its variables. Absent if the items are not known yet. */
+  given?: unknown[];
 }
 
 const studies = new Map<string, { notes: Notes; gates: string[] }>();
+const effects = new Map<string, Effects>();
 const rewritten = new Map<string, Rewritten>();
 
 /** Evaluated code is mostly a package's: a compiled template or validator. Not so where `fn` is evaluated code too. */
@@ -51,8 +57,23 @@ function isWatched({ path: [root, key], how }: Site, variables: Map<string, unkn
 export class WriteHooks implements CodeHooks {
   /** The first captured variable that limits how much runs at once. */
   limiter: string | undefined;
+  /** By the functions of one value, those of them that need no rewriting. */
+  private readonly plans = new WeakMap<object, Set<FunctionRecord>>();
+  private readonly asWritten = new WeakSet<FunctionRecord>();
 
   constructor(private readonly parts: Parts) {}
+
+  private isAsWritten(record: FunctionRecord, all: Map<unknown, FunctionRecord>): boolean {
+    const { fn, given } = this.parts;
+    if (!given || !all.has(fn)) return false;
+    const effectsIn = ({ facts: { source }, fn: own }: FunctionRecord): Effects => {
+      const isRoot = own === fn;
+      return cached(effects, `${isRoot} ${source}`, () =>
+        keptFor(`effects ${isRoot}`, source, () => effectsOf(new Study(source, isRoot, true), isRoot)),
+      );
+    };
+    return upsert(this.plans, all, () => needNoRewriting(fn, given, all, effectsIn)).has(record);
+  }
 
   notesOn(record: FunctionRecord, all: Map<unknown, FunctionRecord>): Notes | undefined {
     const { fn, setup, teardown } = this.parts;
@@ -74,6 +95,11 @@ export class WriteHooks implements CodeHooks {
       );
     };
     const sites = notes.sites.filter((site) => isWatched(site, variables) && isReal(site));
+    if (this.isAsWritten(record, all)) {
+      debug?.('%s is not rewritten: it cannot get at what the items write', record.fn.name || 'a function');
+      this.asWritten.add(record);
+      sites.push({ path: [UNKNOWN], how: 'handed' });
+    }
     const assigned = sites.flatMap(({ how, path }) => (how === 'variable' ? path[0] : []));
     if (record.fn === teardown) return { ...notes, sites: [], ofWorker: [...variables.keys()] };
     if (record.fn === setup) return { ...notes, sites: [], ofWorker: assigned };
@@ -82,10 +108,12 @@ export class WriteHooks implements CodeHooks {
     const usedBy = spotOf(record.valuePath).variable;
     const isOfItems = part === undefined || (part !== setup && part !== teardown);
     if (isOfItems && gates.length > 0) this.limiter ??= limiterAmong(gates, record, all);
-    return { ...notes, sites, usedBy, start: sites.length > 0 ? record.place : undefined };
+    const isAsWritten = this.asWritten.has(record) || undefined;
+    return { ...notes, sites, usedBy, isAsWritten, start: sites.length > 0 ? record.place : undefined };
   }
 
-  rewrite(text: string, record: FunctionRecord): Rewritten {
+  rewrite(text: string, record: FunctionRecord): Rewritten | undefined {
+    if (this.asWritten.has(record)) return undefined;
     const isRoot = record.fn === this.parts.fn;
     const cells = new Set(record.cells.keys());
     const kind = `merge ${isRoot} ${[...cells]}`;

@@ -37,6 +37,8 @@ export interface Notes {
   /** The captured functions that only set something up, once. */
   initializers: string[];
   start?: SourcePosition;
+  /** Set under 'merge' if it has not been rewritten. */
+  isAsWritten?: boolean;
   /** The variable that leads to the function, unless it is `fn`. */
   usedBy?: string;
   /** The variables that are each worker's own by design: those that `setup` assigns, and those that `teardown` uses. */

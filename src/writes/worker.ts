@@ -6,10 +6,11 @@ import type { Closure, Table } from '../capture/codec/table';
 import { once } from '../common/lazy';
 import type { Wanted } from '../common/wanted';
 import { type BatchWatch, Lookout } from './local/lookout';
+import { markAsWritten } from './merge/calls';
 import { Journal } from './merge/journal';
 import { Shared } from './merge/shared';
 import { closeTracked, runTracked } from './merge/tracker';
-import { type ChangedPart, keyOfWrite, type LostWrite, MOST_NAMED, type WriteSettings } from './notes';
+import { type ChangedPart, keyOfWrite, type LostWrite, MOST_NAMED, notesOf, type WriteSettings } from './notes';
 
 export interface ItemLog {
   run<T>(item: () => T): T;
@@ -21,6 +22,8 @@ export class JobWrites {
   private readonly lookout: Lookout;
   private readonly shared = once(() => new Shared(this.table, (object) => this.lookout.isOwn(object), this.list));
   private batches = 0;
+  /** How many of the table's functions it has seen. */
+  private known = 0;
   /** Whether it has found all that one warning can name. */
   private hasFound = false;
   private readonly told = new Set<string>();
@@ -39,6 +42,10 @@ export class JobWrites {
   /** What the encoder of results must know. */
   get policy(): Partial<Policy> {
     if (!this.settings.merges) return {};
+    for (; this.known < this.table.closures.length; this.known++) {
+      const closure = this.table.closures[this.known];
+      if (notesOf(closure).isAsWritten) markAsWritten(closure.fn);
+    }
     const shared = this.shared().catchUp();
     return { trustsTable: !this.list, logged: { objects: shared.listed, cells: shared.cells } };
   }

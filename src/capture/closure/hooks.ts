@@ -5,7 +5,8 @@ import type { FunctionRecord } from './record';
 export interface CodeHooks {
   /** JSON for the worker. A function without notes is left alone. `all` are the functions of the same value. May refuse. */
   notesOn(record: FunctionRecord, all: Map<unknown, FunctionRecord>): unknown;
-  rewrite(text: string, record: FunctionRecord): Rewritten;
+  /** Gives nothing for a function that can run as it was written. */
+  rewrite(text: string, record: FunctionRecord): Rewritten | undefined;
   /** Whether each variable that the user's code assigns must be a cell, so that its writes can be logged. */
   readonly logsVariables?: boolean;
   /** Whether an object that a function assigns to must cross whole. */

@@ -3,7 +3,7 @@
 import { builtin, once, upsert } from '../../common/lazy';
 import { type AnyFunction, type Bag, isBound, isNative, isObject, ownValue } from '../../common/values';
 import { isBytes } from '../../objects/contents';
-import { chainFrom } from '../../objects/prototypes';
+import { chainFrom, holdersOf } from '../../objects/prototypes';
 import { CALLEE } from './brands';
 import { addByteHandlers } from './byte-methods';
 import type { Journal } from './journal';
@@ -54,6 +54,12 @@ const markLanguage = once(() => {
     mark(prototype, /^forEach$/, Op.TAKES_CALLBACK);
   }
 });
+
+/** A function that was not rewritten cannot get at what items write, so a call of it needs no log either. */
+export function markAsWritten(fn: object): void {
+  const members = holdersOf(fn).flatMap((holder) => Reflect.ownKeys(holder).map((key) => ownValue(holder, key)));
+  for (const each of [fn, ...members]) if (typeof each === 'function' && !isNative(each)) sorts.set(each, 'own');
+}
 
 function sortOf(fn: object): Sort {
   if (isProxy(fn)) return 'foreign';

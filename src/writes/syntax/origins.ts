@@ -17,6 +17,7 @@ const MOST_ORIGINS = 8;
 const GIVES_ELEMENT = /^(get|at|find|findLast|pop|shift|values|entries)$/;
 const GIVES_RECEIVER = /^(sort|reverse|fill|subarray|set|add)$/;
 const GIVES_NEW = /^(map|filter|flatMap|flat|concat|split|splice|toSorted|toReversed|with|keys|match|matchAll|exec)$/;
+const MAKES_OWN = /^(\w*Array|ArrayBuffer|DataView|(Weak)?(Map|Set)|Date|RegExp|\w*Error)$/;
 const MAKES_NEW =
   /^(Array(\.(from|of))?|Object\.(keys|create|fromEntries|entries|values)|JSON\.parse|structuredClone|Buffer\.(alloc\w*|concat))$/;
 
@@ -36,7 +37,11 @@ export class Origins {
   private readonly following = new Set<Definition>();
   private readonly known = new Map<Definition, Origin[]>();
 
-  constructor(private readonly tree: Tree) {}
+  /** Unless it `trustsNew`, only the language's own classes are taken to make a new object. */
+  constructor(
+    private readonly tree: Tree,
+    private readonly options = { trustsNew: true },
+  ) {}
 
   /** Those that the function has not made itself. */
   shared(node: AnyNode): Origin[] {
@@ -73,6 +78,7 @@ export class Origins {
       case 'ConditionalExpression':
         return [...this.of(node.consequent), ...this.of(node.alternate)];
       case 'NewExpression':
+        if (!this.options.trustsNew && !MAKES_OWN.test(this.tree.text(node.callee))) return [[UNKNOWN]];
         return /(\dArray|ClampedArray|DataView)$/.test(this.tree.text(node.callee))
           ? this.ofMemory(node.arguments[0])
           : [[FRESH]];
