@@ -242,7 +242,12 @@ class Child implements Host, JobHost, Activity {
 
   private add(frame: Wire.Frame): void {
     const settings = Wire.jsonOf<Settings>(frame);
-    if (settings.reusable) this.surroundings ??= new Surroundings(this.connect === processLink);
+    if (settings.reusable) {
+      this.surroundings ??= new Surroundings(this.connect === processLink);
+      // Each call starts the worker at one batch, whatever it has asked of the last.
+      this.pace?.waiting(0);
+      this.pace = undefined;
+    }
     this.endIfStale(this.surroundings?.enter());
     // Packages read these as they load.
     if (!settings.isBase) process.argv = settings.argv ?? [...ownArgv];

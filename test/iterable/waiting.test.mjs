@@ -15,6 +15,20 @@ describe("concurrency: 'auto'", () => {
     expect(await printed(runScript(script))).toBe(60);
   });
 
+  test('does so again in a worker that an earlier call has used', async () => {
+    const script = `${SLEEP} const pids = [];
+      for (const folder of ['first', 'second']) {
+        fs.mkdirSync(folder);
+        pids.push(...await forkoff([...Array(30).keys()], async (n) => {
+          fs.writeFileSync(folder + '/' + n, '');
+          while (fs.readdirSync(folder).length < 30) await sleep(50);
+          return process.pid;
+        }, { concurrency: 'auto', processes: 1 }));
+      }
+      console.log(JSON.stringify([pids.length, new Set(pids).size]));`;
+    expect(await printed(runScript(script))).toEqual([60, 1]);
+  });
+
   test('runs items that compute one at a time', async () => {
     const script = `const state = { running: 0 };
       console.log(Math.max(...await forkoff(Array(30).keys(), async () => {
