@@ -19,6 +19,7 @@ export const DEAF: Listener = {
   loading: noop,
   ready: noop,
   broken: noop,
+  taken: noop,
   started: noop,
   report: noop,
   returned: noop,

@@ -59,6 +59,7 @@ class InlineWorker implements Worker {
 
   run(order: Order): number {
     this.load(order.job);
+    soon(() => this.listener.taken(order.id));
     void this.runFirst(order);
     return 1;
   }

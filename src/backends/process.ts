@@ -6,7 +6,7 @@ import { soon, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
-import { codeOf, noop } from '../common/values';
+import { noop } from '../common/values';
 import { IS_BUN } from '../load/runtime';
 import { type Frame, PRINT, PROGRAM, toChunks } from '../wire/frame';
 import { readFrames } from '../wire/pipe';
@@ -51,7 +51,6 @@ export class ProcessTransport implements Transport {
   readonly child: ChildProcess | undefined;
   private down: Socket | undefined;
   private up: Socket | undefined;
-  private missedLast = false;
   private readonly programs = new Programs();
   private isLetGo = false;
   private held = true;
@@ -86,9 +85,7 @@ export class ProcessTransport implements Transport {
     });
     this.down = down.unref();
     this.up = up;
-    down.on('error', (error) => {
-      this.missedLast ||= codeOf(error) === 'EPIPE' || codeOf(error) === 'ECONNRESET';
-    });
+    down.on('error', noop);
     // Frames may still be on their way when the process has ended, so both must be over.
     let ending: Ending | undefined;
     const finish = (): void => {
@@ -97,7 +94,7 @@ export class ProcessTransport implements Transport {
       if (this.isLetGo && !ending.signal) this.programs.release();
       else this.programs.end();
       down.destroy();
-      receiver.ended({ ...ending, missedLast: this.missedLast });
+      receiver.ended(ending);
       ending = undefined;
     };
     // The event for the end would wait for `process.nextTick`, which a test may have faked.
@@ -114,10 +111,7 @@ export class ProcessTransport implements Transport {
 
   send(frames: Frame[]): void {
     const { down } = this;
-    if (!down?.writable) {
-      this.missedLast = true;
-      return;
-    }
+    if (!down?.writable) return;
     // Until it has been sent something, a worker ends by itself when its pipe closes.
     if (this.isRunning) this.unwatch ??= watchProcess(this.pid as number);
     const chunks = frames.length === 1 ? toChunks(frames[0]) : frames.flatMap(toChunks);

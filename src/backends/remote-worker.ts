@@ -62,7 +62,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private id = 0;
   private readonly loaded = new Map<number, Loaded>();
   private words: LastWords | undefined;
-  private lastSent = 0;
+  private hasSent = false;
   private mustDispose = false;
   private isKilled = false;
   /** Of the calls of `inCaller` functions that are running. */
@@ -82,7 +82,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   }
 
   preload(packages: Preload): void {
-    if (this.lastSent === 0) this.send([Wire.frameOf(Wire.PRELOAD, {}, Wire.jsonPacket(packages))]);
+    if (!this.hasSent) this.send([Wire.frameOf(Wire.PRELOAD, {}, Wire.jsonPacket(packages))]);
   }
 
   load(job: Assignment): void {
@@ -107,7 +107,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
 
   private send(frames: Wire.Frame[]): void {
     if (frames.length === 0) return;
-    this.lastSent = frames[frames.length - 1].type;
+    this.hasSent = true;
     this.transport.send(frames);
   }
 
@@ -189,7 +189,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private ended(ending: Ending): void {
     const dropping = [...this.loaded.values()].flatMap((loaded) => loaded.dropping ?? []);
     this.loaded.clear();
-    this.listener?.ended({ words: this.words, ...ending, missedLast: ending.missedLast && this.lastSent === Wire.RUN });
+    this.listener?.ended({ words: this.words, ...ending });
     for (const each of dropping) each.resolve();
   }
 
@@ -246,6 +246,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         break;
       case Wire.BROKEN:
         listener.broken(job, thrown().error);
+        break;
+      case Wire.TAKEN:
+        listener.taken(batch);
         break;
       case Wire.STARTED:
         listener.started(batch);

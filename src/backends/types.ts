@@ -67,8 +67,6 @@ export interface Ending {
   error?: unknown;
   neverStarted?: boolean;
   words?: LastWords;
-  /** Whether it was gone before it read the last batch. */
-  missedLast?: boolean;
   /** Whether the back end itself ended it, for passing `timeout`. */
   timedOut?: boolean;
 }
@@ -79,6 +77,9 @@ export interface Listener {
   ready(job: Assignment): void;
   /** The job cannot run on this worker. */
   broken(job: Assignment, error: unknown): void;
+  /** The worker has read the batch. If it dies before that, no item of the batch has run. */
+  taken(batch: number): void;
+  /** Only of a job with a timeout. */
   started(batch: number): void;
   report(batch: number, report: Report): void;
   /** The items behind the running one are handed back. */

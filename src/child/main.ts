@@ -296,6 +296,7 @@ class Child implements Host, JobHost, Activity {
 
   private async run({ job, ready }: Held, order: Wire.Frame): Promise<void> {
     const batch = new Batch(job, order, this);
+    batch.send(Wire.TAKEN);
     this.batches.add(batch);
     const isReady = await ready;
     while (job.reading) await job.reading;

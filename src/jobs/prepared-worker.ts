@@ -46,6 +46,7 @@ class PreparedWorker implements Worker {
       broken: (job, error) => listener.broken(original(job), error),
       output: (job, ...printed) => listener.output(original(job), ...printed),
       message: (job, open) => listener.message(original(job), open),
+      taken: (batch) => listener.taken(batch),
       started: (batch) => listener.started(batch),
       report: (batch, report) => listener.report(batch, report),
       returned: (batch) => listener.returned(batch),

@@ -26,7 +26,7 @@ export function assignBlame({ ending, pid, batches, ready, hasWorked, blockedPas
   const hadStarted = (batch: SentBatch): boolean => {
     if (ending.neverStarted || !ready.has(batch.job) || batch.left === 0) return false;
     if (batch.job.program.settings.timeout !== undefined) return batch.hasStarted;
-    return !(ending.missedLast && batch === batches.at(-1) && batch.done === 0);
+    return batch.isTaken;
   };
   const started = batches.filter(hadStarted);
   let error: unknown;

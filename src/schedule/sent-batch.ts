@@ -9,6 +9,7 @@ export class SentBatch {
   /** The time that they took in the worker. */
   ms = 0;
   since = now();
+  isTaken = false;
   /** Known only with a timeout. */
   hasStarted = false;
   wasCutShort = false;

@@ -160,6 +160,11 @@ export class Slot implements Listener {
     this.review();
   }
 
+  taken(id: number): void {
+    const batch = this.batches.get(id);
+    if (batch) batch.isTaken = true;
+  }
+
   started(id: number): void {
     const batch = this.batches.get(id);
     if (!batch) return;

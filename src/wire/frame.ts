@@ -49,6 +49,8 @@ export const CALL = 39;
 /** From `process.emitWarning`, and from `process.send`. */
 export const PROCESS_WARNING = 40;
 export const TO_SUPERVISOR = 41;
+/** The worker has read the batch, so its items may have started. */
+export const TAKEN = 42;
 /** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
 export const PROGRAM = 32;
 

@@ -54,6 +54,7 @@ class FakeWorker {
   run(order) {
     this.load(order.job);
     this.#hear(() => {
+      this.#tell('taken', order.id);
       if (order.job.program.settings.timeout !== undefined) this.#tell('started', order.id);
       this.#step({ ...order, at: 0, values: [], until: now() + order.budgetMs });
     });
