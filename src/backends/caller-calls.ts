@@ -4,6 +4,7 @@ import type { Setting } from '../capture/codec/decoding';
 import type { Packet } from '../capture/codec/writer';
 import type { Plan } from '../capture/plan';
 import { decoderFor } from '../capture/transfer';
+import { inContext } from '../common/async-context';
 import { context } from '../common/context';
 import type { AnyFunction, Bag } from '../common/values';
 import { ANSWER, type Frame, frameOf } from '../wire/frame';
@@ -34,8 +35,7 @@ export async function answerTo(call: Frame, job: Assignment, setting: Setting): 
     const fn = plan.table.values[call.count] as AnyFunction;
     if (!context.inCaller?.has(fn)) throw new TypeError('A worker has called a function that is not from inCaller.');
     const args = decoderFor(call, setting).next() as unknown[];
-    const inContext = job.contextOf?.(call.index);
-    return answer(false, await (inContext ? inContext.runInAsyncScope(fn, undefined, ...args) : fn(...args)));
+    return answer(false, await inContext(job.contextOf?.(call.index), () => fn(...args)));
   } catch (error) {
     return answer(true, asTransferError(error, 'arguments', call.index));
   }

@@ -1,6 +1,7 @@
 // A worker that runs items in the caller, on the caller's own values, where a debugger can stop in them.
 
 import { importFunction } from '../child/job';
+import { inContext } from '../common/async-context';
 import { nextTurn, now, soon } from '../common/clock';
 import { context, runInContext } from '../common/context';
 import { withCalls } from '../common/in-caller';
@@ -60,7 +61,7 @@ class InlineWorker implements Worker {
   run(order: Order): number {
     this.load(order.job);
     soon(() => this.listener.taken(order.id));
-    void this.runFirst(order);
+    void inContext(order.job.contextOf?.(order.start), () => this.runFirst(order));
     return 1;
   }
 

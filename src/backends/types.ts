@@ -26,7 +26,7 @@ export interface Assignment {
   program: Program;
   /** By index, what the items of a lazy source held when they were yielded. */
   snapshots?: Map<number, Snapshot>;
-  /** The asynchronous context that an item was given in. Only once `inCaller` has been used. */
+  /** The asynchronous context that an item was given in. */
   contextOf?(index: number): AsyncResource | undefined;
 }
 

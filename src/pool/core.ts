@@ -1,6 +1,7 @@
 // A pool's scheduler, and the waiting on it: for room, for quiet, for the end.
 
 import type { Ending } from '../backends/types';
+import { currentContext, inContext } from '../common/async-context';
 import { soon, timers } from '../common/clock';
 import { everyCore } from '../common/cores';
 import { optionError, PoolClosedError } from '../common/errors';
@@ -27,6 +28,7 @@ export class PoolCore implements Host {
   readonly scheduler: Scheduler;
   /** By worker id, so that it outlasts a worker that died of it. */
   readonly lastErrors = new Map<number, unknown>();
+  private readonly context = currentContext();
   private closing: Promise<void> | undefined;
   private readonly wantRoom: Deferred<void>[] = [];
   private readonly wantQuiet: Deferred<void>[] = [];
@@ -61,7 +63,9 @@ export class PoolCore implements Host {
 
   /** Listeners run apart from the scheduler, so that one which throws or submits cannot disturb it. */
   announce(event: string, detail: unknown): void {
-    if (this.hears(event)) soon(() => this.emit(event, detail));
+    if (!this.hears(event)) return;
+    // A task ends in its own context. A worker's events belong to no request.
+    soon(() => inContext(event === 'task' ? undefined : this.context, () => this.emit(event, detail)));
   }
 
   private removed(slot: Slot, ending: Ending | undefined): void {

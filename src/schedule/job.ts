@@ -2,10 +2,9 @@
 
 import type { AsyncResource } from 'node:async_hooks';
 import type { Assignment, Backend, Failure, Program } from '../backends/types';
+import { currentContext, inContext } from '../common/async-context';
 import { soon, type Timer, timers } from '../common/clock';
-import { context } from '../common/context';
 import { optionError } from '../common/errors';
-import { builtin } from '../common/lazy';
 import { MAX_HELD_BYTES } from '../common/limits';
 import { isThenable } from '../common/values';
 import { HEAVY_BYTES, weigh } from '../objects/weigh';
@@ -49,11 +48,8 @@ const MOST_OF_ITERABLE = 4096;
 /** How far a lazy source is read past items that wait for their key or their retry. */
 const MOST_PARKED = 10_000;
 
-function currentContext(): AsyncResource | undefined {
-  return context.inCaller && new (builtin('async_hooks').AsyncResource)('forkoff');
-}
-
 let lastId = 0;
+let lastAge = 0;
 
 export function nextJobId(): number {
   lastId = (lastId % 0xffff_ffff) + 1;
@@ -82,8 +78,8 @@ export class Job implements Assignment {
   private readonly weights = new Map<number, number>();
   private heldBytes = 0;
   private readonly context = currentContext();
-  /** Those of the tasks that were added one by one. */
-  private readonly contexts = new Map<number, AsyncResource>();
+  /** Of the items that were added one by one. */
+  private readonly tasks = new Map<number, { age: number; context: AsyncResource | undefined }>();
   private readonly cancelled = new Set<number>();
   private readonly timers = new Map<Timer, number>();
 
@@ -126,15 +122,14 @@ export class Job implements Assignment {
   }
 
   add(item: unknown, key?: string): void {
-    const given = currentContext();
-    if (given) this.contexts.set(this.read, given);
+    this.tasks.set(this.read, { age: ++lastAge, context: currentContext() });
     this.count(1);
     this.enqueue(this.read++, item, key);
     this.wake();
   }
 
   contextOf(index: number): AsyncResource | undefined {
-    return this.contexts.get(index) ?? this.context;
+    return this.tasks.get(index)?.context ?? this.context;
   }
 
   seal(): void {
@@ -145,7 +140,7 @@ export class Job implements Assignment {
   /** The next items to run, reading the source as far as needed. `capacity` batches can run at once. */
   peek(capacity: number): Chunk | undefined {
     for (;;) {
-      while (this.source && !this.isSealed && this.queue.size === 0 && this.readSome(this.source, capacity));
+      while (this.source && !this.isSealed && this.queue.size === 0 && this.readInContext(this.source, capacity));
       const { first } = this.queue;
       if (!first || !this.cancelled.has(first.start)) return first && this.mayStart > 0 ? first : undefined;
       this.discard(this.queue.take(1));
@@ -167,6 +162,10 @@ export class Job implements Assignment {
     if (at < 0) return chunk;
     this.queue.put(partOf(chunk, at));
     return partOf(chunk, 0, at);
+  }
+
+  private readInContext(source: Source, capacity: number): boolean {
+    return inContext(this.context, () => this.readSome(source, capacity));
   }
 
   /** Gives whether it is worth reading again. */
@@ -270,7 +269,8 @@ export class Job implements Assignment {
     let delay: number | undefined;
     try {
       const isWanted = chunk.start < this.limit && !this.cancelled.has(chunk.start);
-      delay = isWanted ? this.options.retries?.(failure.error, attempts) : undefined;
+      const decide = (): number | undefined => this.options.retries?.(failure.error, attempts);
+      delay = isWanted ? inContext(this.contextOf(chunk.start), decide) : undefined;
     } catch (thrown) {
       outcome.failure = { error: thrown };
     }
@@ -301,7 +301,7 @@ export class Job implements Assignment {
     this.count(-outcome.items.length);
     this.scheduler.tally(outcome);
     this.scheduler.pause();
-    this.sink.take(outcome);
+    inContext(this.contextOf(outcome.start), () => this.sink.take(outcome));
     this.release(outcome);
     this.scheduler.resume();
   }
@@ -318,8 +318,7 @@ export class Job implements Assignment {
 
   private release({ start, items }: Pick<Chunk, 'start' | 'items'>): void {
     for (let index = start; this.snapshots?.size && index < start + items.length; index++) this.snapshots.delete(index);
-    for (let index = start; this.contexts.size > 0 && index < start + items.length; index++)
-      this.contexts.delete(index);
+    for (let index = start; this.tasks.size > 0 && index < start + items.length; index++) this.tasks.delete(index);
     for (let index = start; this.weights.size > 0 && index < start + items.length; index++) {
       this.heldBytes -= this.weights.get(index) ?? 0;
       this.weights.delete(index);
@@ -365,7 +364,7 @@ export class Job implements Assignment {
     this.isSealed = true;
     this.dropRetries((waiting) => waiting >= index);
     for (const chunk of this.queue.cut(index)) this.discard(chunk);
-    const closing = this.source?.close();
+    const closing = inContext(this.context, () => this.source?.close());
     this.wake();
     return closing;
   }
