@@ -4,6 +4,7 @@ import type { Program } from '../backends/types';
 import { type CheckpointStore, openCheckpoint } from '../checkpoint/store';
 import { warn } from '../common/debug';
 import { TooManyFailuresError } from '../common/errors';
+import { onAbort } from '../common/follow';
 import { print } from '../common/print';
 import { codeOf, deferred, messageOf } from '../common/values';
 import { Bar, type BarStyle } from '../display/bar';
@@ -57,6 +58,7 @@ export class Call implements Sink {
   private readonly watch: ReturnType<typeof watchFailures> | undefined;
   private job: Job | undefined;
   private merging: Merging | undefined;
+  private stopListening: (() => void) | undefined;
   private bar: Bar | undefined;
   private ordered: OrderedOutput | undefined;
   private checkpoint: CheckpointStore | undefined;
@@ -119,7 +121,7 @@ export class Call implements Sink {
       this,
       source,
     );
-    signal?.addEventListener('abort', this.abort);
+    this.stopListening = signal && onAbort(signal, this.abort);
     scheduler.add(this.job);
   }
 
@@ -130,7 +132,7 @@ export class Call implements Sink {
   };
 
   released(): void {
-    this.options.signal?.removeEventListener('abort', this.abort);
+    this.stopListening?.();
     this.checkpoint?.close();
   }
 

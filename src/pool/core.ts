@@ -5,6 +5,7 @@ import { currentContext, inContext } from '../common/async-context';
 import { soon, timers } from '../common/clock';
 import { everyCore } from '../common/cores';
 import { optionError, PoolClosedError } from '../common/errors';
+import { onAbort } from '../common/follow';
 import { print } from '../common/print';
 import { type Deferred, deferred } from '../common/values';
 import type { Host } from '../iterable/start';
@@ -33,7 +34,7 @@ export class PoolCore implements Host {
   private readonly wantRoom: Deferred<void>[] = [];
   private readonly wantQuiet: Deferred<void>[] = [];
   private isHandingOut = false;
-  private readonly onAbort = (): void => void this.kill(this.options.signal?.reason);
+  private readonly stopListening: (() => void) | undefined;
 
   constructor(
     readonly options: AnyOptions,
@@ -58,7 +59,7 @@ export class PoolCore implements Host {
         output: print,
       },
     );
-    options.signal?.addEventListener('abort', this.onAbort);
+    this.stopListening = options.signal && onAbort(options.signal, () => void this.kill(options.signal?.reason));
   }
 
   /** Listeners run apart from the scheduler, so that one which throws or submits cannot disturb it. */
@@ -157,7 +158,7 @@ export class PoolCore implements Host {
     const closed = new PoolClosedError('The pool was closed while this waited for room in it.');
     for (const turn of this.wantRoom.splice(0)) turn.reject(closed);
     await this.idle();
-    this.options.signal?.removeEventListener('abort', this.onAbort);
+    this.stopListening?.();
     for (const job of [...scheduler.jobs]) job.seal();
     const gone = [...scheduler.slots].map((slot) => slot.gone.promise);
     scheduler.retireAll();

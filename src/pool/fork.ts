@@ -4,6 +4,7 @@ import { type ProcessOptions, type ProcessTransport, processBackend } from '../b
 import type { RemoteWorker } from '../backends/remote-worker';
 import type { Ending } from '../backends/types';
 import { WorkerDiedError } from '../common/errors';
+import { onAbort } from '../common/follow';
 import { type Channel, Mailbox } from '../common/mailbox';
 import { deferred, noop } from '../common/values';
 import { programFor } from '../options/program';
@@ -92,14 +93,14 @@ export function fork<R, Down = unknown, Up = unknown>(
     outcome ??= { error: options.signal?.reason };
     slot.kill();
   };
-  options.signal?.addEventListener('abort', abort);
+  const stopListening = options.signal && onAbort(options.signal, abort);
   scheduler.add(job);
   job.add(undefined);
   job.seal();
 
   void slot.gone.promise.then((how) => {
     ending = how as Ending;
-    options.signal?.removeEventListener('abort', abort);
+    stopListening?.();
     const final = outcome ?? { error: diedError(ending, worker.pid, []) };
     if ('value' in final) result.resolve(final.value as Awaited<R>);
     else result.reject(final.error);

@@ -1,6 +1,7 @@
 // The tasks of one captured function: one for `run`, any number for `wrap`.
 import type { Program } from '../backends/types';
 import { LimitError, optionError } from '../common/errors';
+import { onAbort } from '../common/follow';
 import { print } from '../common/print';
 import { type AnyFunction, isObject } from '../common/values';
 import { jobOptionsFor, openResultFolder, programFor } from '../options/program';
@@ -18,6 +19,7 @@ export class TaskLine implements TaskOwner {
   private readonly tasks = new Map<number, PoolTask>();
   private job: Job | undefined;
   private calls = 0;
+  private stopListening: (() => void) | undefined;
 
   constructor(
     private readonly pool: PoolCore,
@@ -57,7 +59,7 @@ export class TaskLine implements TaskOwner {
       return PoolTask.failed(error);
     }
     const task = new PoolTask(this);
-    if (this.tasks.size === 0) options.signal?.addEventListener('abort', this.abort);
+    if (this.tasks.size === 0 && options.signal) this.stopListening = onAbort(options.signal, this.abort);
     task.index = this.job.nextIndex;
     this.tasks.set(task.index, task);
     this.job.add(item, key);
@@ -148,7 +150,7 @@ export class TaskLine implements TaskOwner {
 
   private finish(task: PoolTask, result: Parameters<PoolTask['finish']>[0], isCancelled = false): void {
     this.tasks.delete(task.index);
-    if (this.tasks.size === 0) this.options.signal?.removeEventListener('abort', this.abort);
+    if (this.tasks.size === 0) this.stopListening?.();
     task.finish(result, isCancelled);
     this.pool.announce('task', task);
   }
