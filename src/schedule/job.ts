@@ -9,7 +9,7 @@ import { MAX_HELD_BYTES } from '../common/limits';
 import { isThenable } from '../common/values';
 import { HEAVY_BYTES, weigh } from '../objects/weigh';
 import { BatchSize } from './batch-size';
-import type { KeyGate } from './keys';
+import { JobKeys, type KeyGate } from './keys';
 import { type Chunk, partOf, Queue } from './queue';
 import type { RetryPolicy } from './retries';
 import type { Outcome, Sink } from './sink';
@@ -59,7 +59,6 @@ export function nextJobId(): number {
 export class Job implements Assignment {
   readonly id = nextJobId();
   readonly size: BatchSize;
-  /** Batches in flight. */
   batchesInFlight = 0;
   /** Workers that have died in a row before they were ready for this job. */
   startFailures = 0;
@@ -67,21 +66,22 @@ export class Job implements Assignment {
   open = 0;
   isStopped = false;
   private read = 0;
-  private parked = 0;
   private awaited = 0;
   /** No item from here on is started. */
   private limit = Number.POSITIVE_INFINITY;
   private isSealed = false;
   private readonly queue = new Queue();
-  private readonly keys = new Map<number, string>();
+  private readonly keys: JobKeys;
   /** The heavy items of a lazy source that have no outcome yet. */
   private readonly weights = new Map<number, number>();
   private heldBytes = 0;
   private readonly context = currentContext();
+  private readonly ownAge = ++lastAge;
   /** Of the items that were added one by one. */
   private readonly tasks = new Map<number, { age: number; context: AsyncResource | undefined }>();
   private readonly cancelled = new Set<number>();
-  private readonly timers = new Map<Timer, number>();
+  /** By index, of the items that wait for their retry. */
+  private readonly timers = new Map<number, Timer>();
 
   /** Without a source, items come through `add`, until `seal`. */
   constructor(
@@ -93,6 +93,10 @@ export class Job implements Assignment {
   ) {
     const most = Math.min(options.batch ?? MOST_OF_ARRAY, source?.isArray ? MOST_OF_ARRAY : MOST_OF_ITERABLE);
     this.size = new BatchSize(most, scheduler.backend.batchMs);
+    // Giving a key up at once could recurse through a long line of dropped items.
+    this.keys = new JobKeys(scheduler.keys, source !== undefined, (chunk) =>
+      chunk.start >= this.limit ? soon(() => this.giveBack(chunk)) : this.giveBack(chunk),
+    );
   }
 
   readonly wake = (): void => this.scheduler.wake(this);
@@ -139,23 +143,47 @@ export class Job implements Assignment {
 
   /** The next items to run, reading the source as far as needed. `capacity` batches can run at once. */
   peek(capacity: number): Chunk | undefined {
+    if (this.keys.waiting > 0) this.keys.comeBack(this.horizon);
     for (;;) {
       while (this.source && !this.isSealed && this.queue.size === 0 && this.readInContext(this.source, capacity));
       const { first } = this.queue;
-      if (!first || !this.cancelled.has(first.start)) return first && this.mayStart > 0 ? first : undefined;
-      this.discard(this.queue.take(1));
+      if (!first) return undefined;
+      if (this.cancelled.has(first.start)) this.discard(this.queue.take(1));
+      else return first.start < this.horizon ? first : this.giveKeysUp();
     }
   }
 
-  /** How many items from the front of the queue may start now. */
-  private get mayStart(): number {
-    return (this.sink.horizon?.() ?? Number.POSITIVE_INFINITY) - (this.queue.first?.start ?? 0);
+  private get horizon(): number {
+    return this.sink.horizon?.() ?? Number.POSITIVE_INFINITY;
+  }
+
+  /** No queued item may start for now. */
+  private giveKeysUp(): undefined {
+    for (const chunk of this.keys.isEmpty ? [] : this.queue.cut(0))
+      for (let at = 0; at < chunk.items.length; at++) {
+        const one = partOf(chunk, at, at + 1);
+        if (!this.keys.stepAside(one)) this.queue.put(one);
+      }
+  }
+
+  /** When the first queued item was given, as a count over all jobs. */
+  get age(): number | undefined {
+    const { first } = this.queue;
+    return first && first.start < this.horizon ? this.ageOf(first.start) : undefined;
+  }
+
+  ageOf(index: number): number {
+    return this.tasks.get(index)?.age ?? this.ownAge;
   }
 
   take(capacity: number, most: number): Chunk {
     const { left } = this;
     const chunk = this.queue.take(
-      Math.min(most, this.mayStart, this.size.next(left >= 0 ? left : undefined, capacity)),
+      Math.min(
+        most,
+        this.horizon - (this.queue.first?.start ?? 0),
+        this.size.next(left >= 0 ? left : undefined, capacity),
+      ),
     );
     const at =
       this.cancelled.size > 0 ? chunk.items.findIndex((_, offset) => this.cancelled.has(chunk.start + offset)) : -1;
@@ -171,12 +199,14 @@ export class Job implements Assignment {
   /** Gives whether it is worth reading again. */
   private readSome(source: Source, capacity: number): boolean {
     const isBlocked = this.awaited >= (this.options.key ? 1 : Math.max(16, 2 * capacity));
-    const isFull = this.parked >= MOST_PARKED || (this.heldBytes > MAX_HELD_BYTES && this.open >= 2 * capacity);
+    const isFull =
+      this.keys.waiting + this.timers.size >= MOST_PARKED ||
+      (this.heldBytes > MAX_HELD_BYTES && this.open >= 2 * capacity);
     if (isBlocked || (!source.isArray && isFull)) return false;
     const left = source.total === undefined ? undefined : Math.max(1, source.total - this.read);
-    const room = this.sink.room?.(this.read) ?? Number.POSITIVE_INFINITY;
-    // With keys, an item behind a promise must not be looked at before it.
-    const wanted = this.options.key && source.needsLook ? 1 : this.size.next(left, capacity);
+    const room = Math.min(this.sink.room?.(this.read) ?? Number.POSITIVE_INFINITY, this.horizon - this.read);
+    // With keys, an item behind a promise must not be looked at before it. A stored result may be large.
+    const wanted = (this.options.key && source.needsLook) || this.sink.stored ? 1 : this.size.next(left, capacity);
     const most = Math.min(wanted, Math.ceil(room / Math.min(capacity, 2)));
     const items = most > 0 ? source.read(most, this.wake) : [];
     const start = this.read;
@@ -234,18 +264,8 @@ export class Job implements Assignment {
       this.weights.set(index, weight);
       this.heldBytes += weight;
     }
-    if (key === undefined) {
-      this.queue.put(chunk);
-      return;
-    }
-    this.parked++;
-    this.scheduler.keys.enter(key, () => {
-      this.parked--;
-      this.keys.set(index, key);
-      // Giving the key up at once could recurse through a long line of dropped items.
-      if (index >= this.limit) soon(() => this.giveBack(chunk));
-      else this.giveBack(chunk);
-    });
+    if (key === undefined) this.queue.put(chunk);
+    else this.keys.enter(chunk, key);
   }
 
   /** Takes back items that did not run, or may run again. */
@@ -284,13 +304,11 @@ export class Job implements Assignment {
       this.giveBack(again);
       return;
     }
-    this.parked++;
     const timer = timers.setTimeout(() => {
-      this.parked--;
-      this.timers.delete(timer);
+      this.timers.delete(again.start);
       this.giveBack(again);
     }, delay);
-    this.timers.set(timer, chunk.start);
+    this.timers.set(again.start, timer);
   }
 
   settle(outcome: Outcome): void {
@@ -323,10 +341,7 @@ export class Job implements Assignment {
       this.heldBytes -= this.weights.get(index) ?? 0;
       this.weights.delete(index);
     }
-    for (let index = start; this.keys.size > 0 && index < start + items.length; index++) {
-      const key = this.keys.get(index);
-      if (this.keys.delete(index)) this.scheduler.keys.leave(key as string);
-    }
+    for (let index = start; !this.keys.isEmpty && index < start + items.length; index++) this.keys.leave(index);
   }
 
   private count(change: number): void {
@@ -342,27 +357,23 @@ export class Job implements Assignment {
   cancel(index: number): void {
     this.cancelled.add(index);
     this.count(-1);
-    this.dropRetries((waiting) => waiting === index);
+    this.dropRetry(index);
     this.scheduler.interrupt(this, index);
     this.peek(1);
     this.wake();
   }
 
-  private dropRetries(isDropped: (index: number) => boolean): void {
-    for (const [timer, start] of this.timers) {
-      if (!isDropped(start)) continue;
-      timers.clearTimeout(timer);
-      this.timers.delete(timer);
-      this.parked--;
-      this.discard({ start, items: [undefined] });
-    }
+  private dropRetry(start: number): void {
+    timers.clearTimeout(this.timers.get(start));
+    if (this.timers.delete(start)) this.discard({ start, items: [undefined] });
   }
 
   /** Starts no item from `index` on, and closes the source. Gives what closing gave. */
   cutOff(index: number): unknown {
     this.limit = Math.min(this.limit, index);
     this.isSealed = true;
-    this.dropRetries((waiting) => waiting >= index);
+    for (const waiting of this.timers.keys()) if (waiting >= index) this.dropRetry(waiting);
+    this.keys.comeBack(Number.POSITIVE_INFINITY);
     for (const chunk of this.queue.cut(index)) this.discard(chunk);
     const closing = inContext(this.context, () => this.source?.close());
     this.wake();
