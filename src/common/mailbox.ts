@@ -1,3 +1,4 @@
+import { Fifo } from './fifo';
 import { type Deferred, deferred } from './values';
 
 /** One end of the link between `fork`'s caller and its child. */
@@ -10,8 +11,8 @@ export interface Channel<Out = unknown, In = unknown> extends AsyncIterable<In> 
 
 /** Messages that wait for a receiver, or receivers that wait for a message. */
 export class Mailbox {
-  private readonly messages: (() => unknown)[] = [];
-  private readonly receivers: Deferred<() => unknown>[] = [];
+  private readonly messages = new Fifo<() => unknown>();
+  private readonly receivers = new Fifo<Deferred<() => unknown>>();
   private ending: { reason: unknown; isClean: boolean } | undefined;
 
   /** `open` gives the message, or throws if it could not be read. */
@@ -24,7 +25,7 @@ export class Mailbox {
   /** After a clean end, iteration stops quietly. `receive` rejects either way. */
   end(reason: unknown, isClean: boolean): void {
     this.ending ??= { reason, isClean };
-    for (const receiver of this.receivers.splice(0)) receiver.reject(reason);
+    for (const receiver of this.receivers.takeAll()) receiver.reject(reason);
   }
 
   async receive(): Promise<unknown> {

@@ -5,6 +5,7 @@ import { currentContext, inContext } from '../common/async-context';
 import { soon, timers } from '../common/clock';
 import { everyCore } from '../common/cores';
 import { optionError, PoolClosedError } from '../common/errors';
+import { Fifo } from '../common/fifo';
 import { onAbort } from '../common/follow';
 import { print } from '../common/print';
 import { type Deferred, deferred } from '../common/values';
@@ -31,7 +32,7 @@ export class PoolCore implements Host {
   readonly lastErrors = new Map<number, unknown>();
   private readonly context = currentContext();
   private closing: Promise<void> | undefined;
-  private readonly wantRoom: Deferred<void>[] = [];
+  private readonly wantRoom = new Fifo<Deferred<void>>();
   private readonly wantQuiet: Deferred<void>[] = [];
   private isHandingOut = false;
   private readonly stopListening: (() => void) | undefined;
@@ -136,7 +137,7 @@ export class PoolCore implements Host {
     ) {
       for (const turn of this.wantQuiet.splice(0)) turn.resolve();
     }
-    if (this.wantRoom.length === 0 || this.isHandingOut || !this.fits()) return;
+    if (this.wantRoom.size === 0 || this.isHandingOut || !this.fits()) return;
     // One place goes to one waiter, who gets a turn to take it before the next is asked.
     this.wantRoom.shift()?.resolve();
     this.isHandingOut = true;
@@ -156,7 +157,7 @@ export class PoolCore implements Host {
   private async drain(): Promise<void> {
     const { scheduler } = this;
     const closed = new PoolClosedError('The pool was closed while this waited for room in it.');
-    for (const turn of this.wantRoom.splice(0)) turn.reject(closed);
+    for (const turn of this.wantRoom.takeAll()) turn.reject(closed);
     await this.idle();
     this.stopListening?.();
     for (const job of [...scheduler.jobs]) job.seal();

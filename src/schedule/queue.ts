@@ -30,7 +30,10 @@ function canJoin(a: Chunk, b: Chunk): boolean {
 
 export class Queue {
   size = 0;
+  /** A binary heap, by `start`: items come back anywhere in it, as when their key is free. */
   private chunks: Chunk[] = [];
+  /** The chunk that was put last, while it may be added to. */
+  private last: Chunk | undefined;
   /** The one list that may be added to. Any other may also be that of a batch which is still in flight. */
   private growing: unknown[] | undefined;
 
@@ -40,42 +43,57 @@ export class Queue {
 
   put(chunk: Chunk): void {
     if (chunk.items.length === 0) return;
-    const { chunks } = this;
+    const { chunks, last } = this;
     this.size += chunk.items.length;
-    let at = chunks.length;
-    if (at > 0 && chunk.start < chunks[0].start) at = 0;
-    while (at > 0 && chunks[at - 1].start > chunk.start) at--;
-    const before = chunks[at - 1];
-    if (before && chunk.items.length === 1 && before.items.length < MOST_JOINED && canJoin(before, chunk)) {
-      if (before.items !== this.growing) this.growing = [...before.items];
+    if (last && chunk.items.length === 1 && last.items.length < MOST_JOINED && canJoin(last, chunk)) {
+      if (last.items !== this.growing) this.growing = [...last.items];
       this.growing.push(chunk.items[0]);
-      before.items = this.growing;
-    } else chunks.splice(at, 0, chunk);
+      last.items = this.growing;
+      return;
+    }
+    let at = chunks.length;
+    for (; at > 0 && chunks[(at - 1) >> 1].start > chunk.start; at = (at - 1) >> 1) chunks[at] = chunks[(at - 1) >> 1];
+    chunks[at] = chunk;
+    this.last = chunk;
   }
 
   /** Up to `most` items from the front. */
   take(most: number): Chunk {
-    this.growing = undefined;
     const taken = this.takeOfFirst(most);
-    while (taken.items.length < most && this.first && canJoin(taken, this.first)) {
-      taken.items = taken.items.concat(this.takeOfFirst(most - taken.items.length).items);
-    }
-    return taken;
+    if (taken.items.length === most || !this.first || !canJoin(taken, this.first)) return taken;
+    const joined = { ...taken, items: [...taken.items] };
+    while (joined.items.length < most && this.first && canJoin(joined, this.first))
+      for (const item of this.takeOfFirst(most - joined.items.length).items) joined.items.push(item);
+    return joined;
   }
 
   private takeOfFirst(most: number): Chunk {
     const first = this.chunks[0];
     const count = Math.min(most, first.items.length);
     this.size -= count;
-    if (count === first.items.length) return this.chunks.shift() as Chunk;
-    this.chunks[0] = partOf(first, count);
+    if (first === this.last) [this.last, this.growing] = [undefined, undefined];
+    if (count < first.items.length) this.chunks[0] = partOf(first, count);
+    else this.removeFirst();
     return partOf(first, 0, count);
+  }
+
+  private removeFirst(): void {
+    const { chunks } = this;
+    const moved = chunks.pop() as Chunk;
+    let at = 0;
+    for (let below = 1; below < chunks.length; at = below, below = 2 * at + 1) {
+      if (chunks[below + 1]?.start < chunks[below].start) below++;
+      if (moved.start < chunks[below].start) break;
+      chunks[at] = chunks[below];
+    }
+    if (chunks.length > 0) chunks[at] = moved;
   }
 
   /** Removes the items from `index` on, and gives them. */
   cut(index: number): Chunk[] {
-    const all = this.chunks;
+    const all = this.chunks.sort((a, b) => a.start - b.start);
     const at = (chunk: Chunk): number => Math.max(0, Math.min(chunk.items.length, index - chunk.start));
+    [this.last, this.growing] = [undefined, undefined];
     this.chunks = all.filter((chunk) => at(chunk) > 0).map((chunk) => partOf(chunk, 0, at(chunk)));
     this.size = this.chunks.reduce((sum, { items }) => sum + items.length, 0);
     return all.filter((chunk) => at(chunk) < chunk.items.length).map((chunk) => partOf(chunk, at(chunk)));
