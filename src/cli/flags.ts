@@ -84,8 +84,9 @@ export function parse(
     const { name, rawName, value } = token;
     const type = Object.hasOwn(options, name) ? options[name].type : undefined;
     const known = Object.keys(options).filter((each) => each.length > 1);
+    const meant = type ? undefined : nearest(name, known);
     if (!type)
-      throw optionError(`Unknown flag ${rawName}. Did you mean --${nearest(name, known)}? See forkoff --help.`);
+      throw optionError(`Unknown flag ${rawName}. ${meant ? `Did you mean --${meant}? ` : ''}See forkoff --help.`);
     if (type === 'boolean' && value !== undefined) throw optionError(`${rawName} takes no value.`);
     if (type === 'string' && (!value || (!token.inlineValue && value.startsWith('--'))))
       throw optionError(`${rawName} needs a value.`);

@@ -40,7 +40,12 @@ function editDistance(a: string, b: string): number {
   return row[b.length];
 }
 
-export function nearest(word: string, known: readonly string[]): string {
-  const score = (name: string): number => editDistance(word.slice(0, 40).toLowerCase(), name.toLowerCase());
-  return known.reduce((best, name) => (score(name) < score(best) ? name : best));
+/** The name that `word` is most likely a slip for, if any. Two letters that have changed places are two edits. */
+export function nearest(word: string, known: readonly string[]): string | undefined {
+  const given = word.slice(0, 40).toLowerCase();
+  const score = (name: string): number => editDistance(given, name.toLowerCase());
+  const isNear = (name: string): boolean =>
+    score(name) <= Math.max(given.length > 4 ? 2 : 1, given.length / 3) ||
+    (given.length > 3 && (name.toLowerCase().startsWith(given) || given.includes(name.toLowerCase())));
+  return known.filter(isNear).sort((a, b) => score(a) - score(b))[0];
 }

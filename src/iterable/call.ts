@@ -79,7 +79,7 @@ export class Call implements Sink {
     this.options = options;
     this.continues = started.continues;
     this.isLazy = !source.isArray;
-    this.progress = { done: 0, failed: 0, total: source.total };
+    this.progress = { done: 0, failed: 0, total: source.total ?? options.total };
     this.watch = options.stopWhen && watchFailures(options.stopWhen);
     if (consumer.isOrdered?.(options, source.isArray)) this.reorder = new Reorder((outcome) => this.deliver(outcome));
     if (options.checkpoint) this.stored = (item, index) => this.findStored(item, index);

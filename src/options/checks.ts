@@ -31,7 +31,7 @@ function whole(least: number, orInfinity = false): Check {
 }
 
 function oneOf(...choices: string[]): Check {
-  return is(choices.map(show).join(' or '), (value) => choices.includes(value as string));
+  return (value, name) => choices.includes(value as string) || refuse(name, choices.map(show).join(' or '), value);
 }
 
 /** Unknown keys are refused, and at least one of `needed` must be there. */
@@ -125,6 +125,7 @@ export const CHECKS: Record<keyof AnyOptions, Check> = {
   },
   key: is('a function (for a task, also a string)', (value) => /^(function|string|number)$/.test(typeof value)),
   progress: is('true, false or a function', (value) => /^(boolean|function)$/.test(typeof value)),
+  total: whole(0),
   checkpoint: (value, name) => (isObject(value) && !isPath(value) ? checkpointFields : path)(value, name),
   pool: is('a Pool', (value) => isObject(value) && POOL_CORE in value),
   ordered: boolean,
@@ -139,6 +140,7 @@ const SYNONYMS: [RegExp, string][] = [
   [/worker|thread|cpu|core|^size$|parallel/i, 'processes'],
   [/chunk/i, 'batch'],
   [/abort/i, 'signal'],
+  [/retry|attempt/i, 'retries'],
 ];
 
 export function checkAll(given: Bag, checks: Record<string, Check>, known: readonly string[], prefix = ''): void {
@@ -149,7 +151,8 @@ export function checkAll(given: Bag, checks: Record<string, Check>, known: reado
       const problem = Object.hasOwn(checks, name)
         ? `The option \`${name}\` does not apply here.`
         : `Unknown option ${show(prefix + name)}.`;
-      throw Object.assign(optionError(`${problem} Did you mean \`${prefix}${suggestion}\`?`), { suggestion });
+      const help = suggestion ? `Did you mean \`${prefix}${suggestion}\`?` : `The options are: ${known.join(', ')}.`;
+      throw Object.assign(optionError(`${problem} ${help}`), { suggestion });
     }
     if (value !== undefined) checks[name](value, prefix + name);
   }

@@ -25,6 +25,7 @@ export const CALL_NAMES: Name[] = [
   'stopWhen',
   'key',
   'progress',
+  'total',
   'checkpoint',
   'writes',
   'pool',

@@ -87,6 +87,8 @@ export interface Options<Item = unknown, Fallback = never, State = unknown> exte
   key?: (item: Item) => string | number | undefined;
   /** `true` for a bar on stderr, or a function to call as items end. */
   progress?: boolean | ((progress: Progress) => void);
+  /** How many items to expect of a source of unknown length. It never limits how many are read. */
+  total?: number;
   /** A folder in which finished results are kept: the same call made again runs only the rest. */
   checkpoint?: string | URL | Checkpoint;
   /**
