@@ -6,6 +6,7 @@ import { saveCompiled } from '../load/compiled';
 import type { Job, JobHost } from './job';
 import type { Keeping } from './keeping';
 import { KeyGate } from './keys';
+import { Relief } from './relief';
 import type { Party } from './seats';
 import type { Outcome } from './sink';
 import { Slot, type SlotHost } from './slot';
@@ -35,6 +36,11 @@ export class Scheduler implements JobHost, Party, SlotHost {
   spawned = 0;
   /** The jobs that may have something to run, in the order of their turns. */
   private readonly turns = new Set<Job>();
+  /** By worker id, the jobs that wait for that one worker. They would slow every round down if they stayed in `turns`. */
+  private readonly pinned = new Map<number, Set<Job>>();
+  /** The slots whose place another may have taken. They are no longer counted. */
+  private readonly relieved = new Set<Slot>();
+  private readonly relief = new Relief(() => this.pump());
   /** Jobs that are ended in the next round, once their last outcome has been dealt with. */
   private readonly over = new Set<Job>();
   private readonly killers = new Map<Job, Timer>();
@@ -51,8 +57,21 @@ export class Scheduler implements JobHost, Party, SlotHost {
 
   /** Starts workers ahead of their first batch, so that they boot while the closure is captured. */
   warm(count: number): void {
-    while (this.slots.size < Math.min(count, this.options.size) && this.maySpawn) this.spawn(this.freeId());
+    while (this.count < Math.min(count, this.options.size) && this.maySpawn) this.spawn(this.freeId());
   }
+
+  private get count(): number {
+    return this.slots.size - this.relieved.size;
+  }
+
+  private slotWith(id: number): Slot | undefined {
+    for (const slot of this.slots) if (slot.id === id && !this.relieved.has(slot)) return slot;
+    return undefined;
+  }
+
+  /** The id of a job's one worker may have been lost to `resize` since it was queued. */
+  private readonly idOf = ({ options: { worker } }: Job): number | undefined =>
+    worker === undefined ? undefined : ((worker - 1) % this.options.size) + 1;
 
   private get maySpawn(): boolean {
     return this.options.seats?.[0].ask(this) ?? true;
@@ -76,6 +95,8 @@ export class Scheduler implements JobHost, Party, SlotHost {
 
   resize(size: number): void {
     this.options.size = size;
+    for (const jobs of this.pinned.values()) for (const job of jobs) this.turns.add(job);
+    this.pinned.clear();
     for (const slot of [...this.slots]) if (slot.id > size) slot.retire();
     this.pump();
   }
@@ -120,10 +141,12 @@ export class Scheduler implements JobHost, Party, SlotHost {
           this.over.delete(job);
           if (isOver(job)) this.finish(job);
         }
+        for (const [id, jobs] of this.pinned) this.servePinned(id, jobs);
         for (const job of this.turns) {
           if (!this.hasRoom) break;
           this.serve(job);
         }
+        if (this.options.isShared && !this.isDue) this.relieve();
       }
     } finally {
       this.pauses--;
@@ -131,20 +154,47 @@ export class Scheduler implements JobHost, Party, SlotHost {
     this.observer.changed?.();
   }
 
+  private servePinned(id: number, jobs: Set<Job>): void {
+    for (const job of jobs) {
+      if (!this.canStart(id)) return;
+      jobs.delete(job);
+      this.turns.add(job);
+      if (this.serve(job) === 'no worker') return;
+    }
+    this.pinned.delete(id);
+  }
+
+  private relieve(): void {
+    let isAnyStuck = false;
+    for (const slot of this.slots) isAnyStuck ||= slot.onlyWaits;
+    if (!isAnyStuck) {
+      this.relief.reset();
+      return;
+    }
+    const slots = [...this.slots].filter((slot) => !this.relieved.has(slot));
+    const isAllStuck = slots.length >= this.options.size && slots.every(({ onlyWaits }) => onlyWaits);
+    const isPinnedStuck = slots.some(({ id, onlyWaits }) => onlyWaits && this.pinned.has(id));
+    const [job, slot] = ((isAllStuck || isPinnedStuck) && this.relief.choose(slots, this.jobs, this.idOf)) || [];
+    if (!job || !slot) return;
+    this.relieved.add(slot);
+    this.serve(job);
+    this.isDue = true;
+  }
+
   get hasRoom(): boolean {
-    if (this.slots.size < this.options.size) return true;
+    if (this.count < this.options.size) return true;
     for (const slot of this.slots) if (slot.accepts(false)) return true;
     return false;
   }
 
   /** Whether a batch would start at once, on any worker or on the one with `id`. */
   canStart(id?: number): boolean {
-    const slot = id === undefined ? undefined : [...this.slots].find((each) => each.id === id);
+    const slot = id === undefined ? undefined : this.slotWith(id);
     return slot ? slot.accepts(false) : this.hasRoom;
   }
 
   /** Starts one batch of the job, and sends the job to the back of the line. */
-  private serve(job: Job): void {
+  private serve(job: Job): 'no worker' | undefined {
     const { size, concurrency } = this.options;
     let capacity = size * concurrency;
     for (const slot of this.slots) capacity += slot.capacity - concurrency;
@@ -153,33 +203,33 @@ export class Scheduler implements JobHost, Party, SlotHost {
     if (!next) {
       this.turns.delete(job);
       if (isOver(job)) this.finish(job);
-      return;
+      return undefined;
     }
-    const slot = this.pick(job.options.worker, next.isSuspect);
+    const id = this.idOf(job);
+    const slot = this.pick(id, next.isSuspect);
+    if (!slot && id !== undefined && this.turns.delete(job)) upsert(this.pinned, id, () => new Set()).add(job);
     // The first worker to start must not take the items of the others: they may compute once they have waited.
-    if (!slot || (slot.load >= concurrency && slot.load >= (job.batchesInFlight + job.left) / size)) return;
+    if (!slot || (slot.load >= concurrency && slot.load >= (job.batchesInFlight + job.left) / size)) return 'no worker';
     this.turns.delete(job);
     this.turns.add(job);
     slot.run(job, job.take(capacity, slot.allowance));
+    return undefined;
   }
 
-  private pick(wantedId: number | undefined, needsAlone: boolean): Slot | undefined {
+  private pick(id: number | undefined, needsAlone: boolean): Slot | undefined {
+    const named = id === undefined ? undefined : this.slotWith(id);
+    if (named) return named.accepts(needsAlone) ? named : undefined;
     let best: Slot | undefined;
-    // A worker's id may have been lost to `resize` since the task was queued.
-    const id = wantedId === undefined ? undefined : ((wantedId - 1) % this.options.size) + 1;
-    for (const slot of this.slots) {
-      if (id !== undefined && slot.id !== id) continue;
-      if (id !== undefined) return slot.accepts(needsAlone) ? slot : undefined;
-      if (slot.accepts(needsAlone) && (!best || slot.batches.size < best.batches.size)) best = slot;
-    }
-    if (best?.batches.size === 0 || this.slots.size >= this.options.size || !this.maySpawn) return best;
+    if (id === undefined)
+      for (const slot of this.slots)
+        if (slot.accepts(needsAlone) && (!best || slot.batches.size < best.batches.size)) best = slot;
+    if (best?.batches.size === 0 || this.count >= this.options.size || !this.maySpawn) return best;
     return this.spawn(id ?? this.freeId());
   }
 
   private freeId(): number {
-    const taken = new Set([...this.slots].map(({ id }) => id));
     let id = 1;
-    while (taken.has(id)) id++;
+    while (this.slotWith(id)) id++;
     return id;
   }
 
@@ -193,6 +243,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
 
   remove(slot: Slot, ending: Ending | undefined): void {
     this.slots.delete(slot);
+    this.relieved.delete(slot);
     if (this.options.replaces === false) for (const job of [...this.jobs]) job.stop();
     this.observer.removed?.(slot, ending);
     this.pump();
@@ -243,6 +294,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
   private finish(job: Job): void {
     if (!this.jobs.delete(job)) return;
     this.turns.delete(job);
+    this.pinned.get(this.idOf(job) ?? 0)?.delete(job);
     timers.clearTimeout(this.killers.get(job));
     this.killers.delete(job);
     job.program.plan?.watchers.delete(job);

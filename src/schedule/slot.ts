@@ -87,6 +87,11 @@ export class Slot implements Listener {
     return this.state.name === 'serving' || this.state.name === 'starting';
   }
 
+  /** Whether it takes no more batches, and all that it holds wait for promises of the caller's. */
+  get onlyWaits(): boolean {
+    return this.load === 0 && this.batches.size > 0 && (!this.isOpen || this.allowance <= 0);
+  }
+
   get isTearingDown(): boolean {
     return this.dropping.size > 0;
   }

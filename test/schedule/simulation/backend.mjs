@@ -1,5 +1,6 @@
 // Workers that keep the real ones' protocol, and act each item out from its script.
 // An item is { fates, ms, key }: on its nth run it does fates[n], and after the last it succeeds.
+// With `awaits`, it first waits for that promise of the caller's.
 import { CAREFUL, FINAL } from '../../../src/wire/frame';
 import { now, timers } from './clock.mjs';
 
@@ -75,7 +76,11 @@ class FakeWorker {
     this.running.set(batch.id, item);
     this.world.began(item);
     if (fate === 'spins') this.isBlocked = true;
-    if (fate !== 'hangs') this.#later(item.ms, () => this.running.has(batch.id) && this.#end(batch, item, fate));
+    const work = () => this.#later(item.ms, () => this.running.has(batch.id) && this.#end(batch, item, fate));
+    if (item.awaits) {
+      this.#tell('waiting', batch.id);
+      item.awaits.then(work);
+    } else if (fate !== 'hangs') work();
     if (batch.at < batch.items.length) this.#later(batch.budgetMs, () => this.#handBack(batch, item));
   }
 
