@@ -100,6 +100,8 @@ export interface Worker {
   readonly hasWorked: boolean;
   /** Whether items have left something in it, so that it should serve no other call. */
   readonly isDirty?: boolean;
+  /** Set for the caller itself, under `processes: 'auto'`. */
+  readonly isCaller?: boolean;
   /** `id` is the one that `currentWorker` gives. */
   attach(id: number, listener: Listener): void;
   /** Has a new worker load packages before its first job. */
@@ -119,6 +121,17 @@ export interface Worker {
   /** Lets it end by itself. */
   end(): void;
   kill(): void;
+}
+
+export interface CallerWorker extends Worker {
+  /** The time that its items have kept the event loop busy. */
+  readonly busyMs: number;
+  /** From now on, it lets the event loop turn between synchronous items. */
+  shareLoop(): void;
+  /** The longest that it has kept the event loop since then, in batches of its mean length. */
+  readonly longestTurn: number;
+  /** Runs the batches that it has been given. That cannot be done in `run`, which the scheduler must return from first. */
+  work(): void;
 }
 
 export interface Backend {

@@ -37,7 +37,7 @@ export function assignBlame({ ending, pid, batches, ready, hasWorked, blockedPas
     if (ending.words ? ending.words.reason !== 'stale' : !hasWorked) job.startFailures++;
     if (!ending.neverStarted && job.startFailures < START_TRIES * (job.options.retries ? 4 : 1)) continue;
     error = startError(ending, pid);
-    job.abort(error);
+    if (!job.sink.takesOver?.(error)) job.abort(error);
   }
 
   // A worker that ends itself first reports all that had finished, so its next item is the one.

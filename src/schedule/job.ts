@@ -65,6 +65,8 @@ export class Job implements Assignment {
   /** Items that have been read and have no outcome yet. */
   open = 0;
   isStopped = false;
+  /** No item from this index on has been given to a worker. */
+  startedUpTo = 0;
   private read = 0;
   private awaited = 0;
   /** No item from here on is started. */
@@ -86,7 +88,7 @@ export class Job implements Assignment {
   /** Without a source, items come through `add`, until `seal`. */
   constructor(
     private readonly scheduler: JobHost,
-    readonly program: Program,
+    public program: Program,
     readonly options: JobOptions,
     readonly sink: Sink,
     private readonly source?: Source,
@@ -276,7 +278,7 @@ export class Job implements Assignment {
   }
 
   /** One item has failed. It is tried again if the job's retries allow. */
-  failed(chunk: Chunk, failure: Failure, ms: number, pid: number | undefined): void {
+  failed(chunk: Chunk, failure: Failure, ms: number, pid: number | undefined, ranInCaller?: boolean): void {
     const attempts = chunk.failures + 1;
     const outcome: Outcome = {
       start: chunk.start,
@@ -285,6 +287,7 @@ export class Job implements Assignment {
       durations: [ms],
       attempts,
       pid,
+      ranInCaller,
     };
     let delay: number | undefined;
     try {

@@ -6,6 +6,8 @@ export interface Keeping {
   size: number;
   /** Batches in flight on one worker, until that asks for another number. */
   concurrency: number;
+  /** Each worker but the caller may hold this many batches, even if it has asked for fewer. */
+  reserve?: number;
   /** Items after which a worker is replaced. */
   recycleTasks?: number;
   /** Whether workers must be new, and whether they may serve another call afterwards. */

@@ -49,7 +49,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
 
   constructor(
     readonly backend: Backend,
-    readonly options: Keeping,
+    public options: Keeping,
     private readonly observer: Observer = {},
   ) {
     if (options.base) this.follow(options.base);
@@ -101,6 +101,16 @@ export class Scheduler implements JobHost, Party, SlotHost {
     this.pump();
   }
 
+  /** Keeps other workers from now on. Those that it has stay until they are retired. */
+  rearrange(options: Keeping): void {
+    this.options.seats?.[0].leave(this);
+    this.options = { ...options };
+  }
+
+  get hasIdleWorker(): boolean {
+    return [...this.slots].some(({ batches, worker }) => batches.size === 0 && !worker.isCaller);
+  }
+
   add(job: Job): void {
     this.jobs.add(job);
     this.follow(job);
@@ -108,7 +118,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
   }
 
   /** Keeps a job's workers up to date with its plan. */
-  private follow(job: Assignment): void {
+  follow(job: Assignment): void {
     job.program.plan?.watchers.set(job, () => {
       for (const slot of this.slots) if (slot.jobs.has(job)) slot.worker.load(job);
     });

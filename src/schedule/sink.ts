@@ -18,6 +18,8 @@ export interface Outcome {
   attempts: number;
   pid?: number;
   isHole?: boolean;
+  /** Set under `processes: 'auto'`. Their writes have been made already. */
+  ranInCaller?: boolean;
 }
 
 export interface Sink {
@@ -39,4 +41,6 @@ export interface Sink {
   message?(open: () => unknown): void;
   /** A worker has done little but wait. */
   idling?(): void;
+  /** Workers cannot start, or cannot be sent the item at `index`. Gives whether the items will run elsewhere. */
+  takesOver?(error: unknown, index?: number): boolean;
 }

@@ -55,7 +55,7 @@ export class Slot implements Listener {
   readonly gone = deferred<Ending | undefined>();
   /** How many batches it runs, and how many its worker has asked for. */
   load = 0;
-  capacity: number;
+  private concurrency: number;
   tasks = 0;
   lastError: unknown;
   state: SlotState = { name: 'starting' };
@@ -70,7 +70,7 @@ export class Slot implements Listener {
     readonly worker: Worker,
     private readonly scheduler: SlotHost,
   ) {
-    this.capacity = scheduler.options.concurrency;
+    this.concurrency = scheduler.options.concurrency;
     worker.attach(id, this);
     const { base } = scheduler.options;
     if (!base) return;
@@ -107,6 +107,11 @@ export class Slot implements Listener {
     return left;
   }
 
+  /** How many batches it may run. */
+  get capacity(): number {
+    return Math.max(this.concurrency, this.worker.isCaller ? 0 : (this.scheduler.options.reserve ?? 0));
+  }
+
   accepts(needsAlone: boolean): boolean {
     if (!this.isOpen || this.load >= (needsAlone ? 1 : this.capacity) || this.allowance <= 0) return false;
     return this.load !== 1 || ![...this.batches.values()].some(({ chunk }) => chunk.isSuspect);
@@ -123,8 +128,10 @@ export class Slot implements Listener {
     try {
       count = this.worker.run({ id: lastBatch, job, start: given.start, items: given.items, flags, budgetMs });
     } catch (error) {
-      job.settle({ start: given.start, items: [given.items[0]], failure: { error }, attempts: given.failures });
-      job.giveBack(partOf(given, 1));
+      const isTakenOver = job.sink.takesOver?.(error, given.start) === true;
+      if (!isTakenOver)
+        job.settle({ start: given.start, items: [given.items[0]], failure: { error }, attempts: given.failures });
+      job.giveBack(partOf(given, isTakenOver ? 0 : 1));
       this.review();
       return;
     }
@@ -135,6 +142,7 @@ export class Slot implements Listener {
     this.jobs.add(job);
     this.load++;
     job.batchesInFlight++;
+    job.startedUpTo = Math.max(job.startedUpTo, given.start + count);
     this.worker.hold(true);
     if (this.worker.hasWorked && !this.scheduler.backend.keepsTime) this.deadlines.awaitStart(batch);
     job.sink.running?.(batch.index, given.items[0], this);
@@ -155,14 +163,18 @@ export class Slot implements Listener {
     const isBase = job === this.scheduler.options.base;
     this.lastError = setupError(cause);
     this.deadlines.loading.delete(job);
-    if (isBase) this.advance({ name: 'retiring' });
-    for (const batch of [...this.batches.values()]) {
-      if (!isBase && batch.job !== job) continue;
-      this.removeBatch(batch);
-      batch.job.abort(this.lastError);
-      batch.job.giveBack(batch.rest());
+    const batches = [...this.batches.values()].filter((batch) => isBase || batch.job === job);
+    this.scheduler.pause();
+    for (const batch of batches) this.removeBatch(batch);
+    // A job may break with no batch in flight, as when the worker's last look finds a write.
+    for (const each of isBase ? new Set(batches.map((batch) => batch.job)) : [job as Job]) {
+      if (!this.readyFor.has(each) && each.sink.takesOver?.(this.lastError)) this.advance({ name: 'retiring' });
+      else each.abort(this.lastError);
     }
+    if (isBase) this.advance({ name: 'retiring' });
+    for (const batch of batches) batch.job.giveBack(batch.rest());
     this.review();
+    this.scheduler.resume();
   }
 
   taken(id: number): void {
@@ -193,7 +205,7 @@ export class Slot implements Listener {
     }
     if (failure) {
       this.lastError = failure.error;
-      job.failed(part, failure, ms, this.pid);
+      job.failed(part, failure, ms, this.pid, this.worker.isCaller);
     } else if (count > 0) {
       job.settle({
         start: part.start,
@@ -204,6 +216,7 @@ export class Slot implements Listener {
         ms,
         attempts: part.failures + 1,
         pid: this.pid,
+        ranInCaller: this.worker.isCaller,
       });
     }
     if (flags & FINAL) {
@@ -245,7 +258,9 @@ export class Slot implements Listener {
   }
 
   setConcurrency(count: number): void {
-    this.capacity = Math.min(count, MAX_CONCURRENCY);
+    // All the items of an array exist already, and `Promise.all` would have them all in flight.
+    const isBounded = !this.worker.isCaller || [...this.jobs].some((job) => Number.isNaN((job as Job).left));
+    this.concurrency = isBounded ? Math.min(count, MAX_CONCURRENCY) : count;
     this.scheduler.pump();
   }
 

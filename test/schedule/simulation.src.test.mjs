@@ -6,13 +6,15 @@ import { retryPolicy } from '../../src/schedule/retries';
 import { Scheduler } from '../../src/schedule/scheduler';
 import { sourceOf } from '../../src/schedule/source';
 import { range } from '../support/items.mjs';
+import { openMover } from './simulation/auto.mjs';
 import { fakeBackend } from './simulation/backend.mjs';
 import { runOut, timers } from './simulation/clock.mjs';
+import { openWorld } from './simulation/world.mjs';
 
 vi.mock('../../src/common/clock', () => import('./simulation/clock.mjs'));
 
 /** A job with the sink of a call. Only what a timeout or an abort will end may hang. */
-function addCall(world, scheduler, name, rescue) {
+function addCall(world, scheduler, name, rescue, mover) {
   const { between, chance, oneOf } = world;
   const timeout = rescue.timeout;
   const abortAt = rescue.aborts || chance(0.2) ? between(0, 600) : undefined;
@@ -21,11 +23,12 @@ function addCall(world, scheduler, name, rescue) {
   const call = { isTolerant: continues || retries !== undefined, ends: 0, isCutShort: false };
   const fates = ['throws', 'dies', ...(timeout || rescue.aborts ? ['hangs', 'spins', 'litters'] : [])];
   const [faultShare, hasKeys] = [oneOf(0, 0.05, 0.3), chance(0.3)];
-  call.items = range(between(1, 30)).map((index) => ({
+  call.items = range(between(1, mover ? 50 : 30)).map((index) => ({
     call,
     index,
     key: hasKeys ? `${name} ${between(0, 2)}` : undefined,
-    ms: oneOf(0, 0, 0, 1, 10, 80),
+    ms: oneOf(0, 0, 0, 1, 10, 80) * (mover ? 4 : 1),
+    isUnsendable: mover && chance(0.02),
     fates: range(chance(faultShare) ? between(1, 3) : 0).map(() => oneOf(...fates)),
     runs: 0,
     outcomes: 0,
@@ -36,7 +39,11 @@ function addCall(world, scheduler, name, rescue) {
     job.stop(killAfterMs);
   };
   const sink = {
-    take({ start, items, values, failure }) {
+    horizon: () => mover?.horizon ?? Infinity,
+    takesOver: (...given) => mover?.takesOver(...given),
+    take(outcome) {
+      const { start, items, values, failure } = outcome;
+      mover?.count(outcome);
       for (const [at, item] of items.entries()) {
         item.outcomes++;
         if (item !== call.items[start + at] || (!failure && values[at] !== item)) world.faults.push('a wrong result');
@@ -60,6 +67,8 @@ function addCall(world, scheduler, name, rescue) {
     key: hasKeys ? ({ key }) => key : undefined,
   };
   const job = new Job(scheduler, program, options, sink, sourceOf(chance(0.5) ? call.items : call.items.values()));
+  mover?.follow(job);
+  world.merged = () => [...call.items, { outcomes: 0 }].findIndex(({ outcomes }) => outcomes === 0);
   scheduler.add(job);
   if (abortAt !== undefined) timers.setTimeout(() => stop(oneOf(0, 0, rescue.aborts ? 0 : 100)), abortAt);
   return call;
@@ -75,11 +84,15 @@ async function simulate(seed) {
     recycleTasks: oneOf(undefined, undefined, 3),
     isShared,
   };
-  const scheduler = new Scheduler(fakeBackend(world), keeping);
-  const rescue = oneOf({}, { timeout: 100 }, { timeout: 100 }, { aborts: true });
-  if (!isShared) scheduler.warm(keeping.size);
-  const calls = range(isShared ? between(1, 3) : 1).map((name) => addCall(world, scheduler, name, rescue));
-  for (const _ of range(between(0, 2))) timers.setTimeout(() => oneOf(...world.workers)?.kill(), between(0, 400));
+  const mover = !isShared && chance(0.3) ? openMover(world, keeping) : undefined;
+  const scheduler = mover?.scheduler ?? new Scheduler(fakeBackend(world), keeping);
+  const rescue = mover
+    ? oneOf({}, {}, { aborts: true })
+    : oneOf({}, { timeout: 100 }, { timeout: 100 }, { aborts: true });
+  if (!isShared && !mover) scheduler.warm(keeping.size);
+  const calls = range(isShared ? between(1, 3) : 1).map((name) => addCall(world, scheduler, name, rescue, mover));
+  for (const _ of range(between(0, 2)))
+    timers.setTimeout(() => oneOf(...world.workers.filter(({ isCaller }) => !isCaller))?.kill(), between(0, 400));
   for (const _ of range(isShared ? between(0, 3) : 0))
     timers.setTimeout(() => scheduler.resize(between(1, 4)), between(0, 400));
   await runOut();
@@ -97,8 +110,10 @@ async function simulate(seed) {
   return world;
 }
 
+const { SEED, SEEDS = import.meta.env.MODE === 'quick' ? 1000 : 5000 } = process.env;
+vi.setConfig({ testTimeout: SEEDS * 40 + 5000 });
+
 test('each item settles once, plain ones run once, keys keep their order, and every call and worker ends', async () => {
-  const { SEED, SEEDS = import.meta.env.MODE === 'quick' ? 1000 : 5000 } = process.env;
   const [failed, met] = [[], new Set()];
   for (const seed of SEED ? [Number(SEED)] : range(Number(SEEDS))) {
     const world = await simulate(seed).catch((error) => ({ faults: [error.stack], met: [] }));
@@ -106,5 +121,8 @@ test('each item settles once, plain ones run once, keys keep their order, and ev
     for (const code of world.met) met.add(code);
   }
   expect(failed.slice(0, 8), `${failed.length} schedules failed`).toEqual([]);
-  if (!SEED) expect([...met]).toEqual(expect.arrayContaining(['ERR_FORKOFF_TIMEOUT', 'ERR_FORKOFF_WORKER_DIED']));
+  if (!SEED)
+    expect([...met]).toEqual(
+      expect.arrayContaining(['ERR_FORKOFF_TIMEOUT', 'ERR_FORKOFF_WORKER_DIED', 'moved', 'stayed', 'came back']),
+    );
 });

@@ -52,7 +52,10 @@ class FakeWorker {
     });
   }
 
-  run(order) {
+  run(given) {
+    const count = this.isCaller ? -1 : given.items.findIndex(({ isUnsendable }) => isUnsendable);
+    if (count === 0) throw new Error('It cannot be sent.');
+    const order = count > 0 ? { ...given, items: given.items.slice(0, count) } : given;
     this.load(order.job);
     this.#hear(() => {
       this.#tell('taken', order.id);
@@ -72,9 +75,9 @@ class FakeWorker {
     if (isOver || this.#jobs.get(batch.job)?.isHalted || this.#ended.has(batch.id)) return this.#flush(batch, FINAL);
     if (batch.flags & CAREFUL) this.#flush(batch, 0);
     const item = batch.items[batch.at++];
-    const fate = item.fates[item.runs++];
+    const fate = this.isCaller ? item.fates[item.runs++] && 'throws' : item.fates[item.runs++];
     this.running.set(batch.id, item);
-    this.world.began(item);
+    this.world.began(item, this);
     if (fate === 'spins') this.isBlocked = true;
     const work = () => this.#later(item.ms, () => this.running.has(batch.id) && this.#end(batch, item, fate));
     if (item.awaits) {
@@ -143,7 +146,7 @@ class FakeWorker {
   }
 }
 
-/** `world` has `between(least, most)`, `began(item)`, and the list `workers`. */
+/** `world` has `between(least, most)`, `began(item, worker)`, and the list `workers`. */
 export function fakeBackend(world) {
   return {
     name: 'fake',

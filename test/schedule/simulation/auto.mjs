@@ -1,0 +1,40 @@
+// A scheduler whose job moves between the caller and workers at random.
+import { Mover } from '../../../src/schedule/mover';
+import { fakeBackend } from './backend.mjs';
+
+export function openMover(world, keeping) {
+  const { chance, oneOf } = world;
+  const isBeside = chance(0.4);
+  const backend = fakeBackend(world);
+  const verdict = () => ({ gainMs: oneOf(0, 0, 1e9), costMs: 1, warmUpMs: 0, perItemMs: oneOf(0.001, 1000) });
+  const mover = new Mover({
+    isBeside,
+    keeping: { size: 1, concurrency: keeping.concurrency },
+    newCaller: () =>
+      Object.assign(backend.start(), {
+        isCaller: true,
+        busyMs: 0,
+        longestTurn: oneOf(0, 8),
+        shareLoop() {},
+        work() {},
+      }),
+    newCosts: () => ({ weigh: verdict }),
+    workers: () => [backend, { size: keeping.size + 1, concurrency: keeping.concurrency }],
+    capture() {
+      if (world.running().length > 0) world.faults.push('an item was in flight at the snapshot');
+      if (chance(0.1)) throw new Error('It cannot be captured.');
+      world.met.add('moved');
+    },
+    merged: () => world.merged(),
+    stayed: () => world.met.add('stayed'),
+  });
+  world.onBegan = (item, worker) => {
+    if (!worker.isCaller) item.wasAway = true;
+    if (!worker.isCaller || isBeside || !item.call.items.some(({ wasAway }) => wasAway)) return;
+    world.met.add('came back');
+    // An item in the caller writes at once, so no writes of a worker's may still be waiting for their turn.
+    if (item.call.items.slice(world.merged()).some(({ wasAway }) => wasAway))
+      world.faults.push(`item ${item.index} came back before the merge`);
+  };
+  return mover;
+}
