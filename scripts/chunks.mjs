@@ -12,8 +12,9 @@ import { LOADER, lazily } from './lazy-imports.mjs';
 /** The folders under src/ that each chunk is made of. A folder that is not listed goes with the one above it. */
 const CHUNKS = {
   [LOADER]: ['load'],
-  base: ['common', 'wire', 'objects', 'capture', 'writes'],
+  base: ['common', 'wire'],
   call: ['options', 'schedule', 'iterable', 'backends', 'display', 'pool'],
+  capture: ['objects', 'capture', 'writes'],
   child: ['child'],
   objects: ['capture/codec/objects', 'capture/modules', 'capture/builtins/addresses'],
   closures: ['capture/closure', 'capture/classes', 'capture/compile'],

@@ -5,16 +5,19 @@ import { type CheckpointStore, openCheckpoint } from '../checkpoint/store';
 import { warn } from '../common/debug';
 import { TooManyFailuresError } from '../common/errors';
 import { onAbort } from '../common/follow';
+import { MAX_HELD_BYTES } from '../common/limits';
 import { print } from '../common/print';
 import { codeOf, deferred, messageOf } from '../common/values';
 import { Bar, type BarStyle } from '../display/bar';
 import { OrderedOutput } from '../display/ordered-output';
 import { jobOptionsFor, openResultFolder } from '../options/program';
-import type { AnyOptions } from '../options/types';
+import { type AnyOptions, isMerging } from '../options/types';
 import { Job } from '../schedule/job';
+import type { Mover } from '../schedule/mover';
 import { Reorder } from '../schedule/reorder';
 import type { Outcome, Sink } from '../schedule/sink';
 import { type Progress, watchFailures } from '../schedule/stop-rules';
+import type { Auto } from './auto';
 import { Merging } from './merging';
 import { type Request, type Started, start } from './start';
 import type { Window } from './window';
@@ -58,6 +61,7 @@ export class Call implements Sink {
   private readonly watch: ReturnType<typeof watchFailures> | undefined;
   private job: Job | undefined;
   private merging: Merging | undefined;
+  private mover: Mover | undefined;
   private stopListening: (() => void) | undefined;
   private bar: Bar | undefined;
   private ordered: OrderedOutput | undefined;
@@ -93,11 +97,11 @@ export class Call implements Sink {
     }
   }
 
-  private launch({ scheduler, source, continues }: Started, program: Program): void {
+  private launch({ scheduler, source, continues, auto }: Started, program: Program): void {
     const { options } = this;
     const { signal, processes, concurrency = 1, pool } = options;
     if (options.checkpoint) this.checkpoint = openCheckpoint(options.checkpoint, program);
-    if (program.writes?.merges) {
+    if (program.writes?.merges || (auto && isMerging(options))) {
       const { isLast } = this.consumer;
       this.merging = new Merging({
         continues,
@@ -106,8 +110,7 @@ export class Call implements Sink {
         pass: (each) => this.accept(each),
       });
     }
-    this.merging?.expect(program);
-    this.cleanups.push(openResultFolder(program, options));
+    if (!auto) this.prepare(program);
     if (options.output === 'ordered') this.ordered = new OrderedOutput((...printed) => this.print(...printed));
     if (options.progress === true) this.bar = new Bar(this.progress, this.consumer.barStyle);
     this.consumer.window?.fit(scheduler.options.size * scheduler.options.concurrency);
@@ -121,8 +124,33 @@ export class Call implements Sink {
       this,
       source,
     );
+    if (auto) this.follow(auto, this.job);
     this.stopListening = signal && onAbort(signal, this.abort);
     scheduler.add(this.job);
+  }
+
+  /** Gets ready for the results of workers that have this program. */
+  private prepare(program: Program): void {
+    this.merging?.expect(program);
+    this.cleanups.push(openResultFolder(program, this.options));
+  }
+
+  private follow(auto: Auto, job: Job): void {
+    this.mover = auto.mover;
+    this.mover.follow(job);
+    auto.call = {
+      moved: (program) => {
+        this.prepare(program);
+        this.consumer.window?.fit(auto.mover.scheduler.options.size);
+        job.program.writes?.end();
+        job.program = program;
+      },
+      merged: () => this.merging?.next ?? 0,
+    };
+  }
+
+  takesOver(error: unknown, index?: number): boolean {
+    return this.mover?.takesOver(error, index) === true;
   }
 
   /** Items and teardowns may still be running when the call has settled, and the signal ends those too. */
@@ -151,7 +179,12 @@ export class Call implements Sink {
   }
 
   horizon(): number {
-    return this.consumer.window?.horizon ?? Number.POSITIVE_INFINITY;
+    const { consumer, mover, merging } = this;
+    const none = Number.POSITIVE_INFINITY;
+    // While too much waits for its turn, only the item that it waits for may start.
+    const turnOf = (line: Merging | undefined): number =>
+      line && line.heldBytes > MAX_HELD_BYTES ? line.next + 1 : none;
+    return Math.min(consumer.window?.horizon ?? none, mover?.horizon ?? none, turnOf(merging));
   }
 
   idling(): void {
@@ -191,6 +224,7 @@ export class Call implements Sink {
       if (outcome.attempts > 0) this.checkpoint?.record(outcome);
       if (this.isSettled) return;
       this.consumer.window?.hold(outcome.bytes);
+      this.mover?.count(outcome);
       if (this.merging && outcome.failure && !this.continues) this.cutOff(outcome.start);
       if (this.merging) this.merging.put(outcome);
       else this.accept(outcome);
@@ -307,7 +341,8 @@ export class Call implements Sink {
     for (const cleanup of this.cleanups) cleanup();
     const program = this.job?.program;
     program?.writes?.end();
-    program?.costs?.report(program.plan?.variables ?? [], !failure && this.options.warnings !== false);
+    this.mover?.end();
+    program?.costs?.report(program.plan?.variables ?? [], !failure && !this.mover && this.options.warnings !== false);
     if (failure) this.ending.reject(failure.error);
     else this.ending.resolve();
   }

@@ -46,6 +46,10 @@ export class Merging {
     return this.reorder.next;
   }
 
+  get heldBytes(): number {
+    return this.reorder.heldBytes;
+  }
+
   /** The logs that follow come from workers that have this program. */
   expect({ writes, plan, parts }: Program): void {
     this.merger = writes?.merger(plan as Plan, parts[1]);
@@ -58,10 +62,10 @@ export class Merging {
   private apply(outcome: Outcome): void {
     const { turns } = this;
     const merger = this.merger as Merger;
-    const { start, items, values = [], failure, attempts } = outcome;
+    const { start, items, values = [], failure, attempts, ranInCaller } = outcome;
     if (turns.isOver()) return;
     if (failure?.log && turns.continues) merger.merge(failure.log, start, items[0]);
-    let count = failure || attempts === 0 ? items.length : 0;
+    let count = failure || attempts === 0 || ranInCaller ? items.length : 0;
     try {
       for (let isLast = false; count < items.length && !isLast; count++) {
         values[count] = merger.merge(values[count] as unknown[], start + count, items[count]);

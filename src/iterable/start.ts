@@ -3,12 +3,23 @@
 import type { Program } from '../backends/types';
 import { optionError } from '../common/errors';
 import { type AnyFunction, codeOf } from '../common/values';
-import { CALL_NAMES, callableOf, checked, defaultsFor, pick, RUN_NAMES, WORKER_NAMES } from '../options/resolve';
-import { type AnyOptions, isMerging, POOL_CORE } from '../options/types';
+import { resolveAuto } from '../options/auto';
+import {
+  CALL_NAMES,
+  callableOf,
+  checkedForCall,
+  pick,
+  poolRefusal,
+  RUN_NAMES,
+  shared,
+  WORKER_NAMES,
+} from '../options/resolve';
+import { type AnyOptions, type GivenOptions, isMerging, POOL_CORE } from '../options/types';
 import { backendFor, checkAvailable } from '../options/workers';
 import { startError } from '../schedule/deaths';
 import { Scheduler } from '../schedule/scheduler';
 import { checkIterable, type Source, sourceOf, totalOf } from '../schedule/source';
+import { type Auto, startInCaller } from './auto';
 import { forMerging } from './merging';
 import { keepingOf, type Needs, programOf, type Work } from './work';
 
@@ -40,20 +51,23 @@ export interface Started {
   program: Program | undefined;
   /** Whether the run goes on after a failed item. */
   continues: boolean;
+  /** Set if the items start in the caller. */
+  auto?: Auto;
 }
 
-function optionsOf({ options, fallbacks, isStream }: Request): [AnyOptions, Host | undefined] {
-  const given = checked(options, isStream ? [...CALL_NAMES, 'ordered'] : CALL_NAMES);
-  const defaults = defaultsFor(CALL_NAMES);
+function optionsOf({ options, fallbacks, isStream }: Request): [GivenOptions, Host | undefined] {
+  const given = checkedForCall(options, isStream ? [...CALL_NAMES, 'ordered'] : CALL_NAMES);
+  const defaults = checkedForCall(shared.defaults, CALL_NAMES);
   const host = (given.pool ?? defaults.pool)?.[POOL_CORE] as Host | undefined;
   if (!host) return [{ ...fallbacks, ...defaults, ...given }, undefined];
+  if (given.processes === 'auto') throw poolRefusal();
   const [misplaced] = Object.keys(pick(given, WORKER_NAMES));
   if (misplaced)
     throw optionError(`\`${misplaced}\` cannot differ between the calls on one pool. Pass it to new Pool() instead.`);
   host.checkOpen();
   const ofPool = pick(host.options, [...RUN_NAMES, 'concurrency', 'recycle']);
   const merged = { ...fallbacks, ...defaults, processes: undefined, concurrency: undefined, ...ofPool, ...given };
-  checkAvailable(merged, host.scheduler.backend.name);
+  checkAvailable(merged as AnyOptions, host.scheduler.backend.name);
   return [merged, host];
 }
 
@@ -61,15 +75,18 @@ export function start(request: Request, needs: Needs): Started {
   const { items, thunks } = request;
   checkIterable(items);
   const callable = thunks ? { fn: undefined } : callableOf(request.fn);
+  const isModule = 'module' in callable;
   const [given, host] = optionsOf(request);
-  const backendName = host?.scheduler.backend.name ?? String(given.backend);
-  const options = isMerging(given) ? forMerging(given, 'module' in callable, backendName) : given;
+  const [resolved, startsInCaller] = resolveAuto(given, isModule);
+  const backendName = host?.scheduler.backend.name ?? String(resolved.backend);
+  const options = isMerging(resolved) ? forMerging(resolved, isModule, backendName) : resolved;
   if (options.key !== undefined && typeof options.key !== 'function') {
     throw optionError('`key` must be a function of the item, such as (item) => item.site.');
   }
   options.signal?.throwIfAborted();
   const continues = needs.acceptsFailures === true || options.fallback !== undefined || options.stopWhen !== undefined;
   const work: Work = { items, thunks, callable, options, needs, continues };
+  if (startsInCaller) return { options, continues, ...startInCaller(work) };
 
   const backend = host?.scheduler.backend ?? backendFor(options);
   const scheduler = host?.scheduler ?? new Scheduler(backend, keepingOf(work, backend, options.processes));

@@ -9,6 +9,7 @@ import { IS_BUN } from './runtime';
 import { saveTexts } from './text-cache';
 
 const { basename, dirname, join } = process.getBuiltinModule('path');
+const { isAscii } = process.getBuiltinModule('buffer');
 const vm = process.getBuiltinModule('vm');
 
 interface Entry {
@@ -56,7 +57,9 @@ export function runCompiled(file: string, module: { exports: unknown }, require:
   const source = readBytes(file);
   const entry = entryFor(folder, file, source);
   const cachedData = read(entry);
-  const text = `(function (exports, require, module, __filename, __dirname) {${source}\n})`;
+  // Decoding UTF-8 takes nearly as long as reading the code from the cache.
+  const body = source.toString(isAscii(source) ? 'latin1' : 'utf8');
+  const text = `(function (exports, require, module, __filename, __dirname) {${body}\n})`;
   const script = new vm.Script(text, { filename: file, cachedData });
   if (!cachedData || script.cachedDataRejected) unsaved.set(script, entry);
   script.runInThisContext()(module.exports, require, module, file, dirname(file));

@@ -73,6 +73,8 @@ const checkpointFields = fields({ dir: path, onChange: oneOf('refuse', 'keep', '
 
 export const CHECKS: Record<keyof AnyOptions, Check> = {
   processes(value, name) {
+    if (value === 'auto' && name === 'processes') return;
+    if (typeof value === 'string' && name === 'processes') refuse(name, "a whole number from 1, or 'auto'", value);
     whole(1)(value, name);
     if ((value as number) <= MAX_PROCESSES) return;
     const message = `\`${name}\` is ${value}, past the limit of ${MAX_PROCESSES}. For work that waits, raise \`concurrency\` instead.`;

@@ -9,7 +9,7 @@ import { fileOf } from '../common/urls';
 import { type AnyFunction, type Bag, isObject } from '../common/values';
 import type { ModuleFunction } from '../wire/settings';
 import { CHECKS, checkAll } from './checks';
-import type { AnyOptions, Options } from './types';
+import type { AnyOptions, GivenOptions, Options } from './types';
 
 type Name = keyof AnyOptions;
 
@@ -39,8 +39,21 @@ export type Defaults = Options<any, unknown, any>;
 
 export const shared: { defaults: Defaults } = { defaults: {} };
 
-/** Checks options, and leaves out those set to `undefined`. A number stands for `processes`. */
+export function poolRefusal(): Error {
+  return optionError(
+    "A Pool cannot have `processes: 'auto'`: its tasks always run in its workers. Give a number, or leave it out.",
+  );
+}
+
+/** For all but the calls over an iterable. */
 export function checked(given: unknown, names: readonly Name[]): AnyOptions {
+  const options = checkedForCall(given, names);
+  if (options.processes === 'auto') throw poolRefusal();
+  return options as AnyOptions;
+}
+
+/** Checks options, and leaves out those set to `undefined`. A number stands for `processes`. */
+export function checkedForCall(given: unknown, names: readonly Name[]): GivenOptions {
   if (given === undefined) return {};
   const options = typeof given === 'number' && names.includes('processes') ? { processes: given } : given;
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
@@ -55,13 +68,14 @@ export function checked(given: unknown, names: readonly Name[]): AnyOptions {
   );
 }
 
-export function pick(options: AnyOptions, names: readonly Name[]): AnyOptions {
+export function pick(options: GivenOptions, names: readonly Name[]): AnyOptions {
   return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name as Name)));
 }
 
-/** Those of `forkoff.defaults` that are among `names`. */
+/** Those of `forkoff.defaults` that are among `names`. A pool has every core in the place of `'auto'`. */
 export function defaultsFor(names: readonly Name[]): AnyOptions {
-  return pick(checked(shared.defaults, CALL_NAMES), names);
+  const defaults = checkedForCall(shared.defaults, CALL_NAMES);
+  return pick(defaults, defaults.processes === 'auto' ? names.filter((name) => name !== 'processes') : names);
 }
 
 export function pathOf(path: string | URL): string {

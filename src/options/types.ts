@@ -24,7 +24,7 @@ export interface PoolLike {
 
 /** How workers are started and kept. */
 export interface WorkerOptions<State = unknown> {
-  /** How many workers to keep busy. Default: 2 for `forkoff`, every core for `parallelMap` and `Pool`. */
+  /** How many workers to keep busy. Default: every core. */
   processes?: number;
   /** Async calls of `fn` in flight in each worker. Default: 1. `Infinity` is allowed. `'auto'` starts more while the worker is idle. */
   concurrency?: number | 'auto';
@@ -77,7 +77,14 @@ export interface Checkpoint {
 }
 
 /** The options of a call over items of type `Item`. `Fallback` is what `fallback` gives. */
-export interface Options<Item = unknown, Fallback = never, State = unknown> extends WorkerOptions<State>, RunOptions {
+export interface Options<Item = unknown, Fallback = never, State = unknown>
+  extends Omit<WorkerOptions<State>, 'processes'>,
+    RunOptions {
+  /**
+   * How many workers to keep busy. Default: 2 for `forkoff`, and every core for `parallelMap`. With `'auto'`, items start
+   * in the caller, and move to workers only if enough work remains.
+   */
+  processes?: number | 'auto';
   /** Runs in the caller, and stands in for an item that failed. */
   // biome-ignore lint/suspicious/noExplicitAny: as in a promise's `catch`
   fallback?: (error: any, item: Item, index: number) => Fallback | PromiseLike<Fallback>;
@@ -131,12 +138,14 @@ export interface ForkOptions
   stdio?: 'inherit' | 'pipe' | 'ignore';
 }
 
-/** Every option, as the checks leave it. */
+/** Every option, once `processes: 'auto'` has been resolved. */
 export interface AnyOptions
-  extends Omit<StreamOptions<unknown, unknown>, 'key'>,
-    Pick<PoolOptions, 'idleTimeout' | 'maxQueue'>,
+  extends Omit<StreamOptions<unknown, unknown>, 'key' | 'processes'>,
+    Pick<PoolOptions, 'idleTimeout' | 'maxQueue' | 'processes'>,
     Pick<ForkOptions, 'stdio'>,
     Pick<TaskOptions<unknown[]>, 'key' | 'worker'> {}
+
+export type GivenOptions = Omit<AnyOptions, 'processes'> & Pick<Options, 'processes'>;
 
 export function isMerging({ writes }: Pick<Options, 'writes'>): boolean {
   return writes === 'merge' || (Array.isArray(writes) && writes.length > 0);

@@ -24,8 +24,13 @@ const HARMLESS: AnyOptions = {
   timeout: Number.POSITIVE_INFINITY,
 };
 
+/** Whether the option asks for anything. */
+export function isSet(options: AnyOptions, name: keyof AnyOptions): boolean {
+  return options[name] !== undefined && options[name] !== HARMLESS[name];
+}
+
 export function checkAvailable(options: AnyOptions, backend: string): void {
-  const name = UNAVAILABLE[backend]?.find((each) => options[each] !== undefined && options[each] !== HARMLESS[each]);
+  const name = UNAVAILABLE[backend]?.find((each) => isSet(options, each));
   if (name)
     throw optionError(
       `The ${backend} back end cannot honour \`${name}\`. Leave it out, or use { backend: 'process' }.`,

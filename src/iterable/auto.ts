@@ -1,0 +1,55 @@
+// Sets up a call whose items start in the caller. Nothing is captured, and no process is started, until it moves.
+
+import { Caller } from '../backends/caller';
+import { inlineBackend } from '../backends/inline';
+import type { Backend, Program } from '../backends/types';
+import { everyCore } from '../common/cores';
+import { debug, warn } from '../common/debug';
+import { messageOf } from '../common/values';
+import { programFor } from '../options/program';
+import { isMerging } from '../options/types';
+import { backendFor, keepingFor } from '../options/workers';
+import { MoveCosts } from '../schedule/move-costs';
+import { Mover } from '../schedule/mover';
+import type { Scheduler } from '../schedule/scheduler';
+import { type Source, sourceOf } from '../schedule/source';
+import { keepingOf, programOf, purposeOf, type Work } from './work';
+
+export interface Auto {
+  mover: Mover;
+  /** The call sets this. It is told of the program that workers are about to get. */
+  call?: { moved(program: Program): void; merged(): number };
+}
+
+export function startInCaller(work: Work): {
+  source: Source;
+  scheduler: Scheduler;
+  program: Program | undefined;
+  auto: Auto;
+} {
+  const { items, callable, options, needs } = work;
+  const source = sourceOf(items as Iterable<unknown>);
+  const array = source.isArray ? items : undefined;
+  const program = programFor(callable, options, inlineBackend, { ...purposeOf(work), array });
+  const isBeside = !isMerging(options);
+  const mover: Mover = new Mover({
+    isBeside,
+    total: options.total,
+    keeping: { ...keepingFor(options, 1), reuses: true },
+    newCaller: () => new Caller(program, options.signal !== undefined || options.progress === true, needs.isLast),
+    newCosts: () => new MoveCosts(isBeside),
+    workers() {
+      const backend = backendFor(options);
+      return [backend, keepingOf(work, backend, everyCore())];
+    },
+    capture: (backend: Backend) => auto.call?.moved(programOf(work, source, backend, mover.scheduler)),
+    merged: () => auto.call?.merged() ?? 0,
+    stayed(error) {
+      debug?.('the call stays in the caller: %s', messageOf(error));
+      if (options.warnings === false) return;
+      warn(`The loop goes on in the caller, on one core. ${messageOf(error)}`, 'FORKOFF_STAYED_IN_CALLER');
+    },
+  });
+  const auto: Auto = { mover };
+  return { source, scheduler: mover.scheduler, program: source.total === 0 ? undefined : program, auto };
+}
