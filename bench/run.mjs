@@ -4,6 +4,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { cluster } from './cluster.mjs';
 import { here, inScratch, LAPS, lap, node, race, report, round, versus } from './measure.mjs';
 import { long, real, yamlSizes } from './real.mjs';
+import { sweep } from './sweep.mjs';
 import { tools } from './tools.mjs';
 
 const PROCESS_POOLS = ['tinypool', 'workerpool', 'jest-worker'];
@@ -182,6 +183,7 @@ const sections = {
   real,
   long,
   tools,
+  sweep,
   sizes() {
     for (const count of [30, 100, 300]) versus(`${count} items of fib(27)`, ['fib', count], { peers: ['plain'] });
     yamlSizes();
