@@ -43,28 +43,47 @@ function setBreakpoints(fn: object, condition: string, everywhere: boolean): str
   return locations.map((location) => set('setBreakpoint', { location }));
 }
 
+/** Stands on the stack for as long as an entered function does. */
+function callEntry(call: () => unknown): void {
+  call();
+}
+
 function enter(fn: object, expression: string, { call, until }: Entry): { value: unknown } | undefined {
   const session = inspector();
   let outcome: { value: unknown } | undefined;
+  let isLeaving = false;
+  const leave = (): void => {
+    isLeaving = true;
+    session.session.post('Runtime.terminateExecution');
+  };
+  // An attached debugger may have a breakpoint in the same place. What it evaluates there is then ended instead.
+  let isPausedInside = false;
+  const onPaused = ({ params }: { params: Debugger.PausedEventDataType }): void => {
+    // A debugger that steps may pause once the call is over, where the whole program would be ended.
+    isPausedInside = isLeaving && params.callFrames.some(({ functionName }) => functionName === callEntry.name);
+  };
+  const onResumed = (): unknown => isPausedInside && leave();
   session.box.entry = {
-    call,
+    call: () => callEntry(call),
     expression,
     isThere: until ?? (() => true),
     give: (value: unknown) => {
       outcome = { value };
     },
-    leave: () => session.session.post('Runtime.terminateExecution'),
+    leave,
   };
   return session.withBox((box) => {
     // Through `eval`, even an expression that does not compile ends in `leave`.
     const at = `${box}.entry`;
     const condition = `if(${at}.isThere())try{${at}.give(eval(${at}.expression))}finally{${at}.leave()};false`;
     const breakpoints = setBreakpoints(fn, condition, until !== undefined);
+    session.session.on('Debugger.paused', onPaused).on('Debugger.resumed', onResumed);
     try {
       session.post('Runtime.evaluate', { expression: `void ${at}.call()`, silent: true });
     } catch {
       // The reply to an execution that was ended is an error.
     } finally {
+      session.session.off('Debugger.paused', onPaused).off('Debugger.resumed', onResumed);
       for (const breakpointId of breakpoints) session.post('Debugger.removeBreakpoint', { breakpointId });
       session.box.entry = undefined;
     }

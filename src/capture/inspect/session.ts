@@ -1,12 +1,15 @@
 import type { Debugger, Runtime, Session } from 'node:inspector';
 import { now, type Timer, timers } from '../../common/clock';
-import { builtin, upsert } from '../../common/lazy';
+import { builtin, once, upsert } from '../../common/lazy';
+import { isLoaded } from '../../common/node-modules';
 import type { Bag } from '../../common/values';
 import { Refusal } from '../refusal';
 
 const GROUP = 'forkoff';
 /** Turning the debugger on walks the whole heap. So once it is needed twice within this time, it stays on as long. */
 const LINGER_MS = 3000;
+/** While any session is connected, V8 keeps all that the program logs. */
+const DISCARD_MS = 50;
 const MOST_SCRIPTS_WHILE_LINGERING = 50_000;
 
 export function noInspector(cause?: unknown): Refusal {
@@ -17,12 +20,19 @@ export function noInspector(cause?: unknown): Refusal {
   );
 }
 
+/** Such a module may have a session of its own. */
+const wasLoadedByOthers = once(() => isLoaded('inspector'));
+
 /** An in-process inspector session. It answers synchronously and opens no port. */
 class Inspector {
   readonly session: Session = new (builtin('inspector').Session)();
   /** Values cross between this code and the protocol through the box. */
   readonly box: Bag = {};
-  private readonly boxId: string;
+  /** Absent while the session is not connected. */
+  private boxId: string | undefined;
+  /** Whether V8 may be counting coverage, which it forgets when its last debugger is turned off. */
+  private readonly mayCount: boolean;
+  private discarder: Timer | undefined;
   private readonly shelf: Bag = Object.create(null);
   private shelfId: string | undefined;
   private holdsObjects = false;
@@ -35,8 +45,26 @@ class Inspector {
   readonly scripts = new Map<string, Debugger.ScriptParsedEventDataType>();
 
   constructor() {
-    this.session.connect();
     this.session.on('Debugger.scriptParsed', ({ params }) => this.scripts.set(params.scriptId, params));
+    this.mayCount = Boolean(process.env.NODE_V8_COVERAGE) || (wasLoadedByOthers() && this.findsOtherSession());
+  }
+
+  /** Node hands a console call to V8 only while some session is connected (src/inspector_js_api.cc). */
+  private findsOtherSession(): boolean {
+    const console = process.getBuiltinModule('node:console');
+    console.group();
+    console.groupEnd();
+    this.connect();
+    const events = this.collect<Runtime.ConsoleAPICalledEventDataType>('Runtime.consoleAPICalled', () =>
+      this.post('Runtime.enable'),
+    );
+    this.post('Runtime.disable');
+    return events.at(-1)?.type === 'endGroup';
+  }
+
+  connect(): void {
+    if (this.boxId !== undefined) return;
+    this.session.connect();
     this.boxId = this.withBox((box) => {
       const reply = this.post<Runtime.EvaluateReturnType>('Runtime.evaluate', { expression: box });
       return reply.result.objectId as string;
@@ -132,22 +160,39 @@ class Inspector {
     if (this.holdsObjects) this.post('Runtime.releaseObjectGroup', { objectGroup: GROUP });
     this.holdsObjects = false;
     this.shelfId = undefined;
+    if (this.debugger === 'off') this.disconnect();
     if (this.debugger !== 'on') return;
     timers.clearTimeout(this.lingerTimer);
     const isFrequent = now() - this.lastDebugged < LINGER_MS && this.scripts.size < MOST_SCRIPTS_WHILE_LINGERING;
     this.lastDebugged = now();
-    if (!isFrequent) {
+    if (!isFrequent && !this.mayCount) {
       this.stopDebugging();
       return;
     }
     this.post('Debugger.setSkipAllPauses', { skip: true });
     this.debugger = 'lingering';
+    if (this.mayCount) return;
     this.lingerTimer = timers.setTimeout(() => this.stopDebugging(), LINGER_MS).unref();
+    this.discarder ??= timers.setInterval(() => this.discardLogged(), DISCARD_MS).unref();
+  }
+
+  /** An attached debugger shows it. */
+  private discardLogged(): void {
+    if (!this.mayCount && !builtin('inspector').url()) this.post('Runtime.discardConsoleEntries');
+  }
+
+  private disconnect(): void {
+    if (this.boxId === undefined) return;
+    timers.clearTimeout(this.discarder);
+    this.discardLogged();
+    this.session.disconnect();
+    [this.boxId, this.discarder] = [undefined, undefined];
   }
 
   private stopDebugging(): void {
     this.post('Debugger.disable');
     this.debugger = 'off';
+    this.disconnect();
   }
 
   private callOnBox(functionDeclaration: string, args?: Runtime.CallArgument[]): Runtime.CallFunctionOnReturnType {
@@ -161,7 +206,9 @@ let current: Inspector | undefined;
 
 export function inspector(): Inspector {
   try {
+    wasLoadedByOthers();
     current ??= new Inspector();
+    current.connect();
     return current;
   } catch (error) {
     throw noInspector(error);

@@ -1,0 +1,111 @@
+// forkoff inside a server: what the program around a call keeps.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import fs from 'node:fs';
+import path from 'node:path';
+import { forkoff, Pool } from 'forkoff';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { failure, range } from '../support/items.mjs';
+import { folder, printed, runScript } from '../support/project.mjs';
+
+function openPool(options) {
+  const pool = new Pool(options);
+  onTestFinished(() => pool.kill());
+  return pool;
+}
+
+describe('contexts', () => {
+  const storage = new AsyncLocalStorage();
+
+  test.each([2, 'auto'])("with %s processes, callbacks see their own call's store", async (processes) => {
+    const request = async () => {
+      const stores = new Set();
+      const note = () => void stores.add(storage.getStore());
+      function* source() {
+        try {
+          for (const n of range(100)) yield (note(), n);
+        } finally {
+          note();
+        }
+      }
+      const options = {
+        processes,
+        batch: 1,
+        fallback: note,
+        progress: note,
+        key: note,
+        retries: { count: 1, when: note },
+      };
+      await forkoff(source(), (n) => (n === 99 ? Promise.reject(n) : n), options);
+      await forkoff.find(source(), (n) => n === 5, { processes });
+      await forkoff.reduce([1, 2], (n) => n, note, 0, { processes });
+      return [...stores];
+    };
+    expect([await storage.run('ann', request), await storage.run('bob', request)]).toEqual([['ann'], ['bob']]);
+  });
+
+  test("a pool's task has its own, and a worker's events have the pool's", async () => {
+    const heard = [];
+    const pool = storage.run('start', () => openPool(1));
+    for (const event of ['spawn', 'task']) pool.on(event, () => heard.push(`${event} ${storage.getStore()}`));
+    const when = () => void heard.push(`when ${storage.getStore()}`);
+    const fails = pool.wrap(() => Promise.reject(new Error()), { retries: { count: 1, when } });
+    for (const name of ['ann', 'bob']) await failure(storage.run(name, fails));
+    expect(heard).toEqual(['spawn start', 'when ann', 'task ann', 'when bob', 'task bob']);
+  });
+});
+
+describe('the inspector', () => {
+  test.each([
+    ['one call', 'await forkoff([1], (n) => n);'],
+    [
+      'calls that need the debugger',
+      'class A { run() { return forkoff([1], () => this.n); } } for (const _ of [1, 2, 3]) await new A().run();',
+    ],
+  ])('keeps nothing that is logged after %s', async (_, calls) => {
+    const script = `${calls} const ref = new WeakRef({}); console.error(ref.deref());
+      for (let tries = 0; tries < 40 && ref.deref(); tries++) await new Promise((go) => setTimeout(go, 25)).then(() => gc());
+      console.log(ref.deref() === undefined);`;
+    expect(await printed(runScript(script, { flags: ['--expose-gc'] }))).toBe(true);
+  });
+
+  const GRADE = "export function grade(n) {\n  if (n > 100) return 'huge';\n  return 'fine';\n}\n";
+  const CALL = "const { grade } = await import('./lib.mjs'); grade(1); await forkoff([1], (n) => grade(n));";
+  const unrun = ({ result }) =>
+    result
+      .find(({ url }) => url.endsWith('/lib.mjs'))
+      .functions.flatMap(({ ranges }) => ranges.filter(({ count }) => count === 0));
+
+  test('leaves whole the coverage that Node writes', async () => {
+    const out = folder();
+    await runScript(CALL, { files: { 'lib.mjs': GRADE }, env: { NODE_V8_COVERAGE: out } });
+    expect(unrun(JSON.parse(fs.readFileSync(path.join(out, fs.readdirSync(out)[0]))))).toHaveLength(1);
+  });
+
+  test("leaves whole the coverage that a runner's session takes", async () => {
+    const script = `import { Session } from 'node:inspector/promises'; const session = new Session(); session.connect();
+      await session.post('Profiler.enable'); await session.post('Profiler.startPreciseCoverage', { callCount: true, detailed: true });
+      ${CALL} console.log(JSON.stringify(await session.post('Profiler.takePreciseCoverage')));`;
+    expect(unrun(await printed(runScript(script, { files: { 'lib.mjs': GRADE } })))).toHaveLength(1);
+  });
+
+  test.each(['resume', 'stepOver'])('a watch expression and %s never let fn run in the caller', async (command) => {
+    const files = {
+      'counter.mjs':
+        "import { forkoff } from 'forkoff';\nexport class Counter { n = 0; run() { return forkoff([1], () => {\n  return ++this.n; }, { warnings: false }); } }",
+      'debugger.cjs': `const session = new (require('inspector').Session)(); session.connectToMainThread();
+        const { parentPort } = require('worker_threads'); parentPort.on('message', () => parentPort.postMessage(pauses));
+        let pauses = 0;
+        session.on('Debugger.paused', ({ params: { callFrames: [{ callFrameId }] } }) =>
+          session.post('Debugger.evaluateOnCallFrame', { callFrameId, expression: '[1].map(String)' }, () =>
+            session.post(++pauses < 5 ? 'Debugger.${command}' : 'Debugger.resume')));
+        session.post('Debugger.enable', () =>
+          session.post('Debugger.setBreakpointByUrl', { urlRegex: 'counter', lineNumber: 2 }, () => parentPort.postMessage(0)));`,
+    };
+    const script = `import { once } from 'node:events'; import { Worker } from 'node:worker_threads'; import { Counter } from './counter.mjs';
+      const other = new Worker('./debugger.cjs'); await once(other, 'message');
+      const counter = new Counter(), results = await counter.run();
+      other.postMessage(0); const [pauses] = await once(other, 'message'); await other.terminate();
+      console.log(JSON.stringify([results, counter.n, pauses > 0]));`;
+    expect(await printed(runScript(script, { files }))).toEqual([[1], 0, true]);
+  });
+});
