@@ -54,9 +54,9 @@ export function listScripts(): Script[] {
 
 /** Learns the scripts on the call stack, where `fn` mostly comes from, in a fiftieth of the debugger's time. */
 function learnFromStack(): void {
+  const session = inspector();
   // An attached debugger would show the trace in its console.
   if (builtin('inspector').url()) return;
-  const session = inspector();
   session.post('Runtime.enable');
   const events = session.collect<Runtime.ConsoleAPICalledEventDataType>('Runtime.consoleAPICalled', () =>
     (builtin('inspector') as unknown as { console: Console }).console.trace(),
@@ -86,22 +86,32 @@ export function listedScript(id: string): Script {
   return event ? listed(event) : (known ?? { id, url: '', file: undefined });
 }
 
+/** The URL that `name` is or stands for. */
+export function urlOf(name: string): string {
+  return name.startsWith(UNNAMED_SCRIPT) ? listedScript(name.slice(UNNAMED_SCRIPT.length)).url : name;
+}
+
 const LONG_SCRIPT = 100_000;
 
-/** The inspector takes 40 ms to hand over each MB. A file of just the script's length has not been compiled by a loader. */
-function fromDisk(id: string): string | undefined {
-  const { file, length = 0 } = listedScript(id);
-  if (!file || length < LONG_SCRIPT || !builtin('fs').existsSync(file)) return undefined;
-  const text = builtin('fs').readFileSync(file, 'utf8');
-  return text.length === length ? text : undefined;
+/** Empty if the file has gone. */
+export function textOnDisk(file: string | undefined): string {
+  return file && builtin('fs').existsSync(file) ? builtin('fs').readFileSync(file, 'utf8') : '';
 }
 
 export function scriptSource(id: string): string {
   return cached(sources, id, () => {
-    const found = fromDisk(id);
-    if (found) return found;
+    const { file, length = 0 } = listedScript(id);
+    // The inspector takes 40 ms to hand over each MB. A file of just the script's length has not been compiled by a loader.
+    const text = length >= LONG_SCRIPT ? textOnDisk(file) : undefined;
+    if (text?.length === length) return text;
     inspector().debug();
-    return inspector().post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', { scriptId: id })
-      .scriptSource;
+    try {
+      return inspector().post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', { scriptId: id })
+        .scriptSource;
+    } catch (error) {
+      // A script that has left no function behind can be collected at any time, even after it was listed.
+      if (file) return textOnDisk(file);
+      throw error;
+    }
   });
 }

@@ -6,7 +6,7 @@ import { type Bag, isObject, wordsIn } from '../../common/values';
 import { Imports, type ImportUse, type Load } from '../../syntax/imports';
 import { parseScript } from '../../syntax/parse';
 import { isExportGetter } from '../externals';
-import { listScripts, scriptSource } from '../inspect/scripts';
+import { listScripts, scriptSource, textOnDisk } from '../inspect/scripts';
 import { loadedCommonJs, loadFile } from '../modules/load';
 import { loadedModule } from '../modules/loaded';
 import { installedRoot, isOfRunner, packageName, packageRoot } from '../modules/ownership';
@@ -46,7 +46,7 @@ function ownFiles(): OwnFile[] {
   // V8 forgets a script that has left no function behind, as one that only sets a package up may.
   const forgotten = loadedCommonJs().filter((file) => !listed.has(file) && isOwn(file) && !/\.(json|node)$/.test(file));
   const fromDisk = (file: string): OwnFile => {
-    const text = builtin('fs').existsSync(file) ? builtin('fs').readFileSync(file, 'utf8') : '';
+    const text = textOnDisk(file);
     return new OwnFile(file, text.length, () => text);
   };
   return [
