@@ -1,6 +1,7 @@
 // The command line, environment and folder that a worker starts with.
 import { WorkerStartError } from '../common/errors';
 import { builtin, once } from '../common/lazy';
+import { isLoaded } from '../common/node-modules';
 import { inheritedSettings } from '../common/process-settings';
 
 export interface Launch {
@@ -66,9 +67,24 @@ const firstCwd = process.cwd();
 
 /** Where to start a process that is to work in `cwd`. */
 export function startFolder({ env, cwd, execArgv }: Launch): string {
-  // Loaders such as `--import tsx` are found from the folder that the caller started in.
-  const usesLoader = /(^|\s)(-r|--require|--import|--(experimental-)?loader)\b/.test(
-    `${execArgv.join(' ')} ${env.NODE_OPTIONS}`,
-  );
-  return usesLoader && cwd !== firstCwd && builtin('fs').existsSync(firstCwd) ? firstCwd : cwd;
+  // Loaders such as `--import tsx`, and configuration files, are found from the folder that the caller started in.
+  const hasFlags = execArgv.length > 0 || Boolean(env.NODE_OPTIONS);
+  return hasFlags && cwd !== firstCwd && builtin('fs').existsSync(firstCwd) ? firstCwd : cwd;
+}
+
+export function isSingleExecutable(): boolean {
+  return process.getBuiltinModule('node:sea')?.isSea() === true;
+}
+
+/** Starting a single executable again would run the application, whatever file it is given. */
+export function checkCanSpawn(): void {
+  if (isSingleExecutable())
+    throw new WorkerStartError(
+      "A single executable cannot start Node as a worker. Pass { backend: 'thread' }, or run the program with node.",
+    );
+}
+
+/** A thread has loaded that part of Node before it runs. A main thread is spared it. */
+export function isMainThread(): boolean {
+  return !isLoaded('internal/worker') || builtin('worker_threads').isMainThread;
 }

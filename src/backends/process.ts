@@ -2,7 +2,7 @@
 
 import type { ChildProcess, StdioOptions } from 'node:child_process';
 import type { Socket } from 'node:net';
-import { soon, type Timer, timers } from '../common/clock';
+import { now, soon, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
@@ -11,12 +11,12 @@ import { IS_BUN } from '../load/runtime';
 import { type Frame, PRINT, PROGRAM, toChunks } from '../wire/frame';
 import { readFrames } from '../wire/pipe';
 import { keepIdle, takeIdle } from './idle';
-import { childFile, type Launch, reuseKey, startFolder } from './launch';
+import { childFile, isMainThread, type Launch, reuseKey, startFolder } from './launch';
 import { Programs } from './programs';
 import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
 import { printFor } from './streams';
 import type { Backend, Ending } from './types';
-import { watchProcess } from './watchdog';
+import { type Watch, watchProcess } from './watchdog';
 
 export interface ProcessOptions extends Launch {
   role?: 'pool' | 'fork';
@@ -25,6 +25,7 @@ export interface ProcessOptions extends Launch {
 
 /** A worker that was told to end has a second for leftover work, and is killed after this long. */
 const END_MS = 3000;
+const CLOSELY_MS = 2;
 
 /** When Bun 1.3 collects a child, it closes our ends of the two pipes again, whoever has their numbers by then. */
 const neverCollected: ChildProcess[] = [];
@@ -47,6 +48,21 @@ function spawn({
   return child;
 }
 
+let ofThread: Set<ProcessTransport> | undefined;
+
+/** Only a thread's own event loop can collect its children. Those that outlived it would stay as zombies. */
+function endsWithThread(transport: ProcessTransport): void {
+  if (isMainThread()) return;
+  if (!ofThread)
+    process.on('beforeExit', () => {
+      for (const each of ofThread ?? []) {
+        each.hold(true);
+        each.end();
+      }
+    });
+  ofThread = (ofThread ?? new Set()).add(transport);
+}
+
 export class ProcessTransport implements Transport {
   readonly child: ChildProcess | undefined;
   private down: Socket | undefined;
@@ -54,7 +70,9 @@ export class ProcessTransport implements Transport {
   private readonly programs = new Programs();
   private isLetGo = false;
   private held = true;
-  private unwatch: (() => void) | undefined;
+  private watch: Watch | undefined;
+  private lastIdled = Number.NEGATIVE_INFINITY;
+  private isIdleDue = false;
   private killer: Timer | undefined;
 
   constructor(options: ProcessOptions, receiver: Receiver) {
@@ -77,9 +95,10 @@ export class ProcessTransport implements Transport {
 
   private connect(child: ChildProcess, receiver: Receiver): void {
     debug?.('spawned %d', child.pid);
+    endsWithThread(this);
     const down = child.stdio[3] as Socket;
     const up = readFrames(child.stdio[4] as Socket, (frame) => {
-      if (frame.type === PROGRAM) this.programs.take(frame);
+      if (frame.type === PROGRAM) this.takeProgram(frame);
       else if (frame.type === PRINT) printFor(frame, () => up.destroyed || up.write('.'));
       else receiver.frame(frame);
     });
@@ -103,17 +122,24 @@ export class ProcessTransport implements Transport {
     up.on('error', noop).on('close', finish);
     child.on('exit', (exitCode, signal) => {
       debug?.('%d ended with %s', child.pid, signal ?? exitCode);
-      this.unwatch?.();
+      this.watch?.end();
+      ofThread?.delete(this);
       ending = { exitCode, signal };
       finish();
     });
+  }
+
+  /** A worker that ends by itself leaves its programs running, so one that has any is killed with them. */
+  private takeProgram(frame: Frame): void {
+    this.programs.take(frame);
+    this.watch?.setIdle(!this.held && this.programs.isEmpty);
   }
 
   send(frames: Frame[]): void {
     const { down } = this;
     if (!down?.writable) return;
     // Until it has been sent something, a worker ends by itself when its pipe closes.
-    if (this.isRunning) this.unwatch ??= watchProcess(this.pid as number);
+    if (this.isRunning) this.watch ??= watchProcess(this.pid as number);
     const chunks = frames.length === 1 ? toChunks(frames[0]) : frames.flatMap(toChunks);
     if (chunks.length > 1) down.cork();
     for (const chunk of chunks) down.write(chunk);
@@ -129,6 +155,22 @@ export class ProcessTransport implements Transport {
     this.held = on;
     // `child.unref()` does not release the pipes.
     for (const handle of [this.child, this.up]) handle?.[on ? 'ref' : 'unref']();
+    if (on) this.watch?.setIdle(false);
+    else this.idleSoon();
+  }
+
+  /** Between tasks that follow each other closely, telling the watchdog would cost more than they do. */
+  private idleSoon(): void {
+    const tell = (): void => {
+      this.isIdleDue = false;
+      if (!this.held && this.programs.isEmpty) this.watch?.setIdle(true);
+    };
+    if (now() - this.lastIdled > CLOSELY_MS) tell();
+    else if (!this.isIdleDue) {
+      this.isIdleDue = true;
+      timers.setImmediate(tell);
+    }
+    this.lastIdled = now();
   }
 
   end(isPatient = false): void {

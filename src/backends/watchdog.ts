@@ -1,30 +1,57 @@
 // A child in a busy loop cannot notice that its parent is gone, and a killed parent runs no handler. So one tiny
 // process holds the list of children and folders, and clears them away when its pipe from the parent closes.
 // It leaves the caller's signal handlers and exit status alone.
+//
+// Each line sets one entry: its number, then `p` and a pid, `i` and the pid of an idle worker, `f` and a folder, or
+// nothing. An idle worker ends by itself, with its exit hooks, and is killed only if it has not in three seconds.
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { builtin } from '../common/lazy';
 import { END_TREE, MAY_HAVE_SHELL, shellEnv } from '../common/process-tree';
 import { noop } from '../common/values';
+import { isMainThread, isSingleExecutable } from './launch';
 
-// Each line holds the whole list. A folder comes as octal escapes, so that its name is never read as shell syntax.
+// A folder comes as octal escapes, so that its name is never read as shell syntax.
 const shellScript = (): string => `${END_TREE}
-while read -r line; do list=$line; done
-for each in $list; do case $each in [0-9]*) end "$each" 2>/dev/null;; esac; done
-for each in $list; do case $each in [!0-9]*) folder=$(printf %b "$each"); rm -rf -- "$folder" 2>/dev/null || rm -rf -- "$folder";; esac; done`;
+last=0
+while read -r id entry; do
+  if [ -n "$entry" ]; then eval "entry_$id=\\$entry"; else unset "entry_$id"; fi
+  [ "$id" -le "$last" ] || last=$id
+done
+while [ "$last" -gt 0 ]; do
+  eval "entry=\\$entry_$last"
+  case $entry in p*) end "\${entry#p}" 2>/dev/null;; i*) idle="$idle \${entry#i}";; f*) folders="$folders \${entry#f}";; esac
+  last=$((last - 1))
+done
+for each in $folders; do folder=$(printf %b "$each"); rm -rf -- "$folder" 2>/dev/null || rm -rf -- "$folder"; done
+exec 2>/dev/null
+for wait in 0.02 0.03 0.05 0.1 0.2 0.2 0.4 0.5 0.5 1; do
+  left=; for pid in $idle; do case $(state_of "$pid") in ''|Z*) ;; *) left="$left $pid";; esac; done
+  idle=$left
+  [ -n "$idle" ] || exit 0
+  sleep "$wait"
+done
+for pid in $idle; do end "$pid"; done`;
 
-const NODE = `let text = '';
-process.stdin.on('data', (chunk) => { text = (text + chunk).split('\\n').slice(-2).join('\\n'); }).on('close', () => {
-  for (const each of text.split('\\n')[0].split(' ').filter(Boolean)) {
-    try {
-      if (/^\\d/.test(each)) process.kill(Number(each), 'SIGKILL');
-      else require('fs').rmSync(Buffer.from(each.split('\\\\').slice(1).map((byte) => parseInt(byte, 8))), { recursive: true, force: true, maxRetries: 5 });
-    } catch {}
-  }
+const NODE = `const entries = new Map();
+const all = (kind) => [...entries.values()].filter((entry) => entry[0] === kind).map((entry) => entry.slice(1));
+const each = (kind, act) => all(kind).filter((entry) => { try { act(entry); return true; } catch {} });
+const kill = (pid) => process.kill(Number(pid), 'SIGKILL');
+const bytesOf = (text) => Buffer.from(text.split('\\\\').slice(1).map((byte) => parseInt(byte, 8)));
+require('readline').createInterface({ input: process.stdin }).on('line', (line) => {
+  const [id, entry] = line.split(' ');
+  entry ? entries.set(id, entry) : entries.delete(id);
+}).on('close', () => {
+  each('p', kill);
+  each('f', (folder) => require('fs').rmSync(bytesOf(folder), { recursive: true, force: true, maxRetries: 5 }));
+  const look = (tries) => tries === 0 ? each('i', kill) : each('i', (pid) => process.kill(Number(pid), 0)).length && setTimeout(look, 50, tries - 1);
+  look(60);
 });`;
 
-const watched = new Set<string>();
+/** By number, from 1. The numbers of entries that are gone are used again, so that they stay small. */
+const watched = new Map<number, string>();
+const freeIds: number[] = [];
 let dog: ChildProcess | undefined;
 
 function spawn(command: string, ...args: string[]): ChildProcess | undefined {
@@ -45,40 +72,61 @@ function spawn(command: string, ...args: string[]): ChildProcess | undefined {
   }
 }
 
-function start(): ChildProcess | undefined {
+function start(): void {
   const shell = MAY_HAVE_SHELL ? spawn('/bin/sh', '-c', shellScript(), 'forkoff-watchdog') : undefined;
-  const child = shell ?? spawn(process.execPath, '-e', NODE);
-  if (!child) return undefined;
+  const child = shell ?? (isSingleExecutable() ? undefined : spawn(process.execPath, '-e', NODE));
+  dog = child;
   // In Bun it is no socket, and keeps nothing alive.
-  (child.stdin as Partial<Socket> & Writable).on('error', noop).unref?.();
-  return child.on('exit', () => {
+  (child?.stdin as (Partial<Socket> & Writable) | undefined)?.on('error', noop).unref?.();
+  child?.stdin?.write([...watched].map(([id, entry]) => `${id} ${entry}\n`).join(''));
+  child?.on('exit', () => {
     if (dog !== child) return;
     dog = undefined;
-    update();
+    start();
   });
 }
 
-function update(): void {
-  if (watched.size > 0) dog ??= start();
-  dog?.stdin?.write(`${[...watched].join(' ')}\n`);
+function tell(id: number, entry: string): void {
+  if (entry) watched.set(id, entry);
+  else watched.delete(id);
+  if (dog) dog.stdin?.write(`${id} ${entry}\n`);
+  else if (watched.size > 0) start();
   if (watched.size > 0) return;
-  dog?.stdin?.destroy();
+  // A thread must wait for it, or it would stay as a zombie.
+  if (!isMainThread()) dog?.ref();
+  dog?.stdin?.end();
   dog = undefined;
 }
 
-function watch(entry: string): () => void {
-  watched.add(entry);
-  update();
-  return () => {
-    if (watched.delete(entry)) update();
+export interface Watch {
+  /** Calls it off. */
+  end(): void;
+  /** Says whether a worker has nothing to do. */
+  setIdle(isIdle: boolean): void;
+}
+
+function watch(kind: 'p' | 'f', name: string): Watch {
+  let id: number | undefined = freeIds.pop() ?? watched.size + 1;
+  tell(id, kind + name);
+  return {
+    end() {
+      if (id === undefined) return;
+      tell(id, '');
+      freeIds.push(id);
+      id = undefined;
+    },
+    setIdle(isIdle) {
+      const entry = (isIdle ? 'i' : kind) + name;
+      if (id !== undefined && watched.get(id) !== entry) tell(id, entry);
+    },
   };
 }
 
-/** Has the process and its programs killed if the caller ends first. Gives the way to call that off. */
-export function watchProcess(pid: number): () => void {
-  return watch(String(pid));
+/** Has the process and its programs killed if the caller ends first. */
+export function watchProcess(pid: number): Watch {
+  return watch('p', String(pid));
 }
 
-export function watchFolder(folder: string): () => void {
-  return watch([...Buffer.from(folder)].map((byte) => `\\0${byte.toString(8).padStart(3, '0')}`).join(''));
+export function watchFolder(folder: string): Watch {
+  return watch('f', [...Buffer.from(folder)].map((byte) => `\\0${byte.toString(8).padStart(3, '0')}`).join(''));
 }

@@ -3,14 +3,16 @@
 import { builtin } from './lazy';
 
 /**
- * Defines `end PID` for `sh`. Each process is stopped first, so that it starts nothing while its children are listed.
+ * Defines `end PID` for `sh`, and `state_of PID`, which prints what `ps -o stat=` would: a container may have no `ps`.
+ * Each process is stopped first, so that it starts nothing while its children are listed.
  * One that leads a session of its own was started `detached`, and is spared. So is the shell, which is in the tree
  * when a process ends itself.
  */
-export const END_TREE = `is_detached() {
-  if read -r stat <"/proc/$1/stat"; then set -- "$1" \${stat##*) }; [ "$5" = "$1" ]
-  else [ "$(ps -o pgid= -p "$1")" -eq "$1" ]; fi
+export const END_TREE = `state_of() {
+  if [ ! -e /proc/self/stat ]; then set -- $(ps -o stat= -p "$1"); echo "$1"
+  elif read -r stat <"/proc/$1/stat"; then set -- "$1" \${stat##*) }; [ "$5" = "$1" ] && echo "$2s" || echo "$2"; fi
 }
+is_detached() { case $(state_of "$1") in *s*) ;; *) false;; esac; }
 end_each() { for kid; do [ "$kid" = $$ ] || is_detached "$kid" || end "$kid"; done; }
 end() {
   kill -STOP "$1" || return

@@ -115,10 +115,10 @@ export function programFor(
 export function openResultFolder({ settings }: Program, { strategy, tmpdir }: AnyOptions): () => void {
   if (strategy !== 'file') return noop;
   const folder = makeResultFolder(tmpdir);
-  const unwatch = watchFolder(folder);
+  const watch = watchFolder(folder);
   settings.folder = folder;
   return () => {
-    if (removeResultFolder(folder)) unwatch();
+    if (removeResultFolder(folder)) watch.end();
   };
 }
 
