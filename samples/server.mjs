@@ -17,6 +17,8 @@ const server = createServer(async (request, response) => {
     response.writeHead(503).end(error.code);
   }
 });
+// Lets the requests finish, and then the workers.
+process.on('SIGTERM', () => server.close(() => pool.close({ timeout: 10_000 })));
 server.listen(Number(process.argv[2] ?? 0), '127.0.0.1', () =>
   console.log(`http://127.0.0.1:${server.address().port}`),
 );

@@ -133,7 +133,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         if (some.length > 1) continue;
         throw asTransferError(error, 'item', index);
       }
-      const run = Wire.frameOf(Wire.RUN, { job: job.id, batch, index, count, flags, ms }, encoder.out.finish());
+      const all = flags | (process.listenerCount('SIGTERM') > 0 ? Wire.OUTLASTS_TERM : 0);
+      const run = Wire.frameOf(Wire.RUN, { job: job.id, batch, index, count, flags: all, ms }, encoder.out.finish());
       this.send([...this.news(job), run]);
       job.program.costs?.add('items', now() - began, count, some[0]);
       if (encoder.seen.size > 1)

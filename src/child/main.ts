@@ -7,7 +7,7 @@ import { timers } from '../common/clock';
 import { context, publishContext } from '../common/context';
 import { debug } from '../common/debug';
 import { Pace } from '../common/pace';
-import { type Bag, noop } from '../common/values';
+import type { Bag } from '../common/values';
 import { saveCompiled } from '../load/compiled';
 import * as Wire from '../wire/frame';
 import type { Preload, Settings } from '../wire/settings';
@@ -30,6 +30,7 @@ import { PipeOutput } from './pipe-output';
 import { watchPrograms } from './programs';
 import { countTimers, hasLeftovers } from './reuse/leftovers';
 import { Surroundings } from './reuse/surroundings';
+import { outlastInterrupts, outlastTerm } from './signals';
 import { optimiseLater } from './tuning';
 
 /** How long work that the items left behind may go on once the worker is told to end. */
@@ -295,6 +296,7 @@ class Child implements Host, JobHost, Activity {
   }
 
   private async run({ job, ready }: Held, order: Wire.Frame): Promise<void> {
+    if (this.pipeOutput) outlastTerm((order.flags & Wire.OUTLASTS_TERM) !== 0);
     const batch = new Batch(job, order, this);
     batch.send(Wire.TAKEN);
     this.batches.add(batch);
@@ -370,6 +372,5 @@ export function runChild(): void {
   watchModules();
   watchPrograms((program) => child.started(program));
   reportDeaths(child.link, child, isProcess);
-  // The terminal sends these to the whole group. What they mean is for the caller to decide.
-  if (role === 'pool') for (const signal of ['SIGINT', 'SIGQUIT']) process.on(signal, noop);
+  if (role === 'pool') outlastInterrupts();
 }

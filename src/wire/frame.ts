@@ -58,6 +58,8 @@ export const PROGRAM = 32;
 export const CAREFUL = 1;
 /** On `RUN`: also let timers and rejections surface between items. */
 export const SUSPECT = 2;
+/** On `RUN`: the caller handles SIGTERM, so one that is sent to the whole group must not end the worker. */
+export const OUTLASTS_TERM = 4;
 /** On a result: the batch is over, and any items left are handed back. */
 export const FINAL = 1;
 /** On a result: the items left timers or handles behind, so the worker should serve no other call. */

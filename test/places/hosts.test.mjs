@@ -4,8 +4,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { forkoff, Pool } from 'forkoff';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { failure, range } from '../support/items.mjs';
-import { folder, printed, runScript } from '../support/project.mjs';
+import { failure, logged, range } from '../support/items.mjs';
+import { folder, printed, run, runScript, startScript, waitFor } from '../support/project.mjs';
 
 function openPool(options) {
   const pool = new Pool(options);
@@ -107,5 +107,39 @@ describe('the inspector', () => {
       other.postMessage(0); const [pauses] = await once(other, 'message'); await other.terminate();
       console.log(JSON.stringify([results, counter.n, pauses > 0]));`;
     expect(await printed(runScript(script, { files }))).toEqual([[1], 0, true]);
+  });
+});
+
+describe('ending', () => {
+  test('SIGTERM to the group lets a caller that handles it finish, and reaches a worker of one that does not', async () => {
+    const script = `import { setTimeout as sleep } from 'node:timers/promises';
+      const killed = await forkoff([1], () => (process.kill(process.pid), sleep(9000))).catch((error) => error.signal);
+      process.on('SIGTERM', () => fs.writeFileSync('draining', ''));
+      const fn = async () => { console.error('started'); while (!fs.existsSync('draining')) await sleep(5); return 'done'; };
+      console.log(JSON.stringify([killed, ...(await forkoff([1], fn))]));`;
+    const caller = startScript(script, { detached: true });
+    await caller.until(/started/);
+    process.kill(-caller.child.pid, 'SIGTERM');
+    expect(await printed(caller.ended)).toEqual(['SIGTERM', 'done']);
+  });
+
+  test.each([
+    ['a call', 'await forkoff([1], publish);'],
+    ['a call and process.exit', 'await forkoff([1], publish); process.exit();'],
+    ['a pool that is left open', 'await new Pool(1).wrap(publish)(1);'],
+  ])('after %s, workers run the exit hooks of a preloaded agent', async (_, code) => {
+    const agent = `let held = ''; require('diagnostics_channel').subscribe('work', (n) => { held += n + '\\n'; });
+      process.on('exit', () => held && require('fs').appendFileSync('log', held));`;
+    const script = `import { channel } from 'node:diagnostics_channel'; const publish = (n) => channel('work').publish(n); ${code}`;
+    const { cwd, ended } = startScript(script, { flags: ['-r', './agent.cjs'], files: { 'agent.cjs': agent } });
+    await ended;
+    expect(logged(cwd)).toEqual(['1']);
+  });
+
+  test('an idle worker that cannot end by itself is killed all the same', async () => {
+    const script = `console.log(await new Pool(1).run(() => { process.on('exit', () => { for (;;); }); return process.pid; }, { warnings: false }));`;
+    const pid = await printed(runScript(script));
+    await waitFor(async () => !/^[^Z]/.test((await run(['-o', 'stat=', '-p', `${pid}`], { command: 'ps' })).stdout));
+    expect(pid).not.toBe(process.pid);
   });
 });

@@ -9,6 +9,7 @@ import type { Settings } from '../../wire/settings';
 import { changeFolder } from '../folder';
 import { loadedFiles } from '../loaded-files';
 import { areStreamsPatched } from '../output';
+import { ownListenerCount } from '../signals';
 import { BuiltinState } from './builtin-state';
 import { FileStamps } from './file-stamps';
 import { countDescriptors, countTimers } from './leftovers';
@@ -19,7 +20,7 @@ const { now } = Date;
 function settings(): string {
   const listeners = process
     .eventNames()
-    .map((name) => `${String(name)} ${name === 'SIGWINCH' ? 0 : process.listenerCount(name)}`);
+    .map((name) => `${String(name)} ${name === 'SIGWINCH' ? 0 : ownListenerCount(name)}`);
   const order = isLoaded('dns') && process.getBuiltinModule('node:dns').getDefaultResultOrder();
   const { defaultMaxListeners, captureRejections } = builtin('events');
   return JSON.stringify([
