@@ -6,6 +6,7 @@ import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
 import { type Frame, PROGRAM } from '../wire/frame';
 import { postFrame } from '../wire/port';
+import type { ThreadData } from '../wire/settings';
 import { keepIdle, takeIdle } from './idle';
 import { childFile, type Launch, reuseKey, workerFlags } from './launch';
 import { Programs } from './programs';
@@ -27,7 +28,7 @@ class ThreadTransport implements Transport {
       this.thread = new (builtin('worker_threads').Worker)(childFile(), {
         ...options,
         argv: ['thread'],
-        workerData: this.task,
+        workerData: { task: this.task, terminals: [process.stdout, process.stderr].map(sizeOfTerminal) },
       });
     } catch (failure) {
       soon(() => receiver.ended({ exitCode: null, signal: null, error: failure, neverStarted: true }));
@@ -64,6 +65,10 @@ class ThreadTransport implements Transport {
     // A thread that waits in `execSync` ends only once its program has.
     endTrees(childrenOf(this.task[0]), true);
   }
+}
+
+function sizeOfTerminal({ isTTY, columns, rows }: NodeJS.WriteStream): ThreadData['terminals'][number] {
+  return isTTY ? { columns, rows } : undefined;
 }
 
 function childrenOf(task: number): number[] {

@@ -4,6 +4,8 @@ import { endTrees } from '../common/process-tree';
 import type { Frame } from '../wire/frame';
 import { readFrames, writeFrameSync } from '../wire/pipe';
 import { postFrame } from '../wire/port';
+import type { ThreadData } from '../wire/settings';
+import { showTerminals } from './streams';
 
 export interface Link {
   send(frame: Frame): void;
@@ -37,7 +39,9 @@ export function processLink(onFrame: (frame: Frame) => void, onEnd: () => void):
 export function threadLink(onFrame: (frame: Frame) => void, onEnd: () => void): Link {
   const threads = builtin('worker_threads');
   const port = threads.parentPort as import('node:worker_threads').MessagePort;
-  tellTask(threads.workerData);
+  const { task, terminals } = threads.workerData as ThreadData;
+  tellTask(task);
+  showTerminals(terminals);
   Reflect.set(threads, 'workerData', null);
   port.on('message', (frame: Frame | null) => (frame ? onFrame(frame) : onEnd()));
   return {

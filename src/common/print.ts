@@ -28,7 +28,8 @@ export function print(descriptor: number, text: Uint8Array | string): void {
   const stream = descriptor === 1 ? process.stdout : process.stderr;
   if (stream.destroyed || closed.has(stream)) return;
   used.add(stream);
-  stream.write(text, (error) => {
+  // A replaced `write` may take what it is given for text.
+  stream.write(typeof text === 'string' ? text : Buffer.from(text.buffer, text.byteOffset, text.length), (error) => {
     if (!error || closed.has(stream)) return;
     closed.add(stream);
     stream.on('error', onError);
@@ -40,3 +41,8 @@ export function isOutputPending(): boolean {
 }
 
 export type Printed = [descriptor: number, bytes: Uint8Array];
+
+/** Whether something, such as a process manager, has replaced `write` on stdout or stderr. */
+export function isOutputRedirected(): boolean {
+  return Object.hasOwn(process.stdout, 'write') || Object.hasOwn(process.stderr, 'write');
+}

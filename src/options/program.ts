@@ -9,6 +9,7 @@ import { ItemParts } from '../capture/item-parts';
 import { Plan } from '../capture/plan';
 import { now } from '../common/clock';
 import { context } from '../common/context';
+import { isOutputRedirected } from '../common/print';
 import { type Bag, noop } from '../common/values';
 import type { JobOptions } from '../schedule/job';
 import { retryPolicy } from '../schedule/retries';
@@ -52,6 +53,7 @@ export function programFor(
   const list = Array.isArray(options.writes) ? [...options.writes] : undefined;
   if (list?.length) parts.push(list);
   const warns = options.warnings !== false;
+  const isRedirected = backend.copies && given.call !== 'fork' && isOutputRedirected();
   const settings: Settings = {
     module,
     warns,
@@ -60,7 +62,11 @@ export function programFor(
     concurrency: Number.isFinite(concurrency) ? (concurrency as number) : null,
     paces: concurrency === 'auto',
     output:
-      output === 'ignore' ? 'ignore' : output === 'ordered' || relays || backend.relaysOutput ? 'relay' : 'inherit',
+      output === 'ignore'
+        ? 'ignore'
+        : output === 'ordered' || relays || backend.relaysOutput || isRedirected
+          ? 'relay'
+          : 'inherit',
     memoryMb: options.recycle?.memoryMb,
     hasTeardown: teardown !== undefined,
     // A module that the worker imports might take itself for the entry script, and run its main part again.

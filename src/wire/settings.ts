@@ -108,3 +108,11 @@ export interface ImportInputs {
   /** There is no telling what a program depends on. */
   startsPrograms: boolean;
 }
+
+/** What a thread is started with. */
+export interface ThreadData {
+  /** It puts the system's number for itself here. */
+  task: Int32Array;
+  /** The size of stdout and of stderr, where that is a terminal. */
+  terminals: ({ columns: number; rows: number } | undefined)[];
+}

@@ -4,6 +4,7 @@ import { loadedNodeModules, loadList } from '../../common/node-modules';
 import { isBound, isNative, ownValue, sourceOf } from '../../common/values';
 import { boundParts, internalsOf } from '../inspect/internals';
 import { listedScript } from '../inspect/scripts';
+import { isAgentWrapper } from './agents';
 
 const verdicts = new WeakMap<object, boolean>();
 /** A shorter source may stand in Node's by chance. */
@@ -81,12 +82,16 @@ export const runtimeScripts = once((): string[] => {
 });
 
 function judge(fn: object, home?: string): boolean {
-  if (builtin('util').types.isProxy(fn)) return false;
+  const isOriginal = (held: object): boolean => !isBound(held) && isGenuine(held, home);
   try {
+    if (builtin('util').types.isProxy(fn)) return isAgentWrapper(fn, isOriginal);
     if (isBound(fn)) return isGenuine(boundParts(fn)?.[0] ?? Object);
     if (isNative(fn)) return true;
     if (runtimeScripts().length > 0 && runtimeScripts().includes(internalsOf(fn).scriptId)) return true;
-    return bootstrapFiles().length > 0 ? standsInNode(fn, home) : hasNodeUrl(fn);
+    if (bootstrapFiles().length > 0 ? standsInNode(fn, home) : hasNodeUrl(fn)) return true;
+    // What it holds may lead back to it.
+    verdicts.set(fn, false);
+    return isAgentWrapper(fn, isOriginal);
   } catch {
     // Without an inspector there is no telling.
     return true;

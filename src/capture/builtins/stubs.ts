@@ -25,8 +25,16 @@ const IMPLICIT = /^(toJSON|toString|valueOf)$/;
 /** Reading any other of Node's globals may load a large part of Node. */
 const HOLDING_GLOBALS = ['console', 'process', 'performance', 'crypto', 'Buffer', 'URL'];
 /** Tools hook these to see the program start, fail and end. A worker has its own start and end. */
-const HOOKS =
-  /^(_.*|prepareStackTrace|emit|emitWarning|on|off|once|\w+Listeners?|exit|reallyExit|abort|kill|send|disconnect|binding|dlopen|getBuiltinModule)$/;
+const HOOKS: Record<string, RegExp> = {
+  process:
+    /^(_.*|emit|emitWarning|on|off|once|\w+Listeners?|exit|reallyExit|abort|kill|send|disconnect|binding|dlopen|getBuiltinModule)$/,
+  Error: /^(_.*|prepareStackTrace)$/,
+  // This one hides the wrappers of whoever has replaced it.
+  'Function.prototype': /^toString$/,
+  // What workers print then goes through the caller's.
+  'process.stdout': /^write$/,
+  'process.stderr': /^write$/,
+};
 /** Plain values that tests and scripts set. No look at one tells whether it was, so each is sent if it is mentioned. */
 const SETTINGS: Record<string, RegExp> = { process: /^(platform|arch)$/, os: /^EOL$/ };
 
@@ -67,7 +75,7 @@ function stubsOn(holders: Holder[], mentions: Mentions): Stub[] {
       if (!mentions(key) && !IMPLICIT.test(key)) continue;
       const { value, get } = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
       const fn = get ?? value;
-      const isHook = /^(process|Error)$/.test(label) && HOOKS.test(key);
+      const isHook = HOOKS[label]?.test(key);
       if (typeof fn !== 'function') {
         if (SETTINGS[label]?.test(key)) stubs.push({ label, holder, key });
       } else if (!isHook && key !== 'constructor' && !isGenuine(fn, label)) stubs.push({ label, holder, key, fn });

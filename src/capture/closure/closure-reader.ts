@@ -139,6 +139,9 @@ export class ClosureReader implements CodeReader {
     const { decoder } = this;
     const loader = new Loader(decoder.read() as LoaderKind, decoder.relocate(decoder.read() as string));
     const exports = decoder.read();
+    const files = JSON.parse(decoder.input.longString());
+    // They are of no use on another machine.
+    if (!decoder.setting.relocate) Object.assign(loader.files, files);
     for (let left = decoder.input.count(); left > 0; left--) loader.modules[decoder.read() as string] = decoder.read();
     const made = makeLoader(loader) as Bag;
     if (loader.kind === 'module') made.exports = exports;

@@ -14,7 +14,7 @@ import { isExportGetter } from '../externals';
 import { proxyParts } from '../inspect/internals';
 import { carriedModule, Loader } from '../modules/importers';
 import { loadedModule } from '../modules/loaded';
-import { resolveSpecifier } from '../modules/resolve';
+import { isRequireHooked, resolveSpecifier } from '../modules/resolve';
 import { Refusal } from '../refusal';
 import { factsOf } from '../source/facts';
 import { exportsAs } from '../source/live-bindings';
@@ -149,9 +149,12 @@ export class ModuleWriter {
     const { encoder } = this;
     const { out, workarounds } = encoder;
     const modules = new Map<string, unknown>(Object.entries(loader.modules));
+    const files = { ...loader.files };
     for (const specifier of encoder.policy.role === 'result' ? [] : (usage?.specifiers ?? [])) {
       const file = resolveSpecifier(loader.kind === 'import' ? 'import' : 'require', specifier, loader.file);
-      if (!file || file.startsWith('node:') || workarounds.fresh.has(`${loader.file} ${specifier}`)) continue;
+      if (!file || file.startsWith('node:')) continue;
+      if (loader.kind === 'import' || isRequireHooked()) files[specifier] = file;
+      if (workarounds.fresh.has(`${loader.file} ${specifier}`)) continue;
       const found = carriedModule(loader.kind, file);
       if (!found && loadedModule(file)) encoder.reach(file);
       if (found === 'entry') {
@@ -167,6 +170,8 @@ export class ModuleWriter {
     encoder.write(loader.kind);
     encoder.write(loader.file);
     encoder.writeUnder('exports', usesExports ? require.cache[loader.file]?.exports : undefined);
+    // A checkpoint's digest has no paths but the function's own.
+    if (!encoder.policy.names) out.longString(JSON.stringify(files));
     out.count(modules.size);
     for (const [specifier, exports] of modules) {
       encoder.write(specifier);

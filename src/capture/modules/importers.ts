@@ -2,7 +2,7 @@
 
 import { compileAs } from '../../common/dependency';
 import { builtin } from '../../common/lazy';
-import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
+import { type AnyFunction, type Bag, codeOf, isObject, ownValue } from '../../common/values';
 import { isSandboxed } from '../../load/compiled';
 import { loadFile } from './load';
 import { loadedModule } from './loaded';
@@ -20,6 +20,8 @@ export class Loader {
     readonly kind: LoaderKind,
     readonly file: string,
     readonly modules: Bag = {},
+    /** By specifier, the other files that the caller resolves, perhaps with hooks that a worker lacks. */
+    readonly files: Record<string, string> = {},
   ) {}
 }
 
@@ -66,14 +68,46 @@ export function carriedModule(kind: LoaderKind, file: string): { exports: unknow
   }
 }
 
-function build({ kind, file, modules }: Loader): object {
+function isNotFound(error: unknown): error is Error {
+  return /^(ERR_)?(MODULE_NOT_FOUND|INVALID_MODULE_SPECIFIER|UNKNOWN_FILE_EXTENSION|UNSUPPORTED_ESM_URL_SCHEME|PACKAGE_IMPORT_NOT_DEFINED)$/.test(
+    String(codeOf(error)),
+  );
+}
+
+/** For a module that the caller can find, and this process cannot. */
+function withAdvice(error: unknown): never {
+  if (isNotFound(error))
+    error.message +=
+      '\nA worker lacks the aliases and loaders that were registered after Node started. Register them in `setup` too, or with --import in `execArgv`.';
+  throw error;
+}
+
+function build({ kind, file, modules, files }: Loader): object {
   if (kind === 'import') {
     const load = compileAs(file, 'module.exports = (specifier, options) => import(specifier, options)') as AnyFunction;
-    return async (specifier: string, options?: object) =>
-      Object.hasOwn(modules, specifier) ? modules[specifier] : load(fromProjectRoot(specifier), options);
+    return async (specifier: string, options?: object) => {
+      if (Object.hasOwn(modules, specifier)) return modules[specifier];
+      try {
+        return await load(fromProjectRoot(specifier), options);
+      } catch (error) {
+        if (!isNotFound(error) || !Object.hasOwn(files, specifier)) throw error;
+        return (load(builtin('url').pathToFileURL(files[specifier]).href, options) as Promise<unknown>).catch(
+          withAdvice,
+        );
+      }
+    };
   }
   const load = builtin('module').createRequire(file);
-  const require = Object.assign((id: string) => (Object.hasOwn(modules, id) ? modules[id] : load(id)), load);
+  const find = (id: string): unknown => {
+    if (Object.hasOwn(modules, id)) return modules[id];
+    if (!Object.hasOwn(files, id)) return load(id);
+    try {
+      return load(files[id]);
+    } catch (error) {
+      return withAdvice(error);
+    }
+  };
+  const require = Object.assign(find, load);
   if (kind === 'require') return require;
   const dirname = builtin('path').dirname(file);
   if (kind === 'module') return { id: file, filename: file, path: dirname, require };

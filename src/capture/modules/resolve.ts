@@ -3,6 +3,7 @@
 import { compileAs } from '../../common/dependency';
 import { builtin, cached } from '../../common/lazy';
 import { fileOf } from '../../common/urls';
+import { isGenuine } from '../builtins/genuine';
 
 export type LoadKind = 'import' | 'require';
 
@@ -36,4 +37,10 @@ export function resolveSpecifier(kind: LoadKind, specifier: string, from: string
   // A module runner, such as vitest's, completes an import's path as `require` does.
   const file = resolved.get(key) ?? resolveAs(kind, specifier, from) ?? resolveAs('require', specifier, from);
   return file && cached(resolved, key, () => file);
+}
+
+/** Whether the program has changed how `require` finds a file, as tools for aliases do. */
+export function isRequireHooked(): boolean {
+  const module = builtin('module') as unknown as Record<string, object>;
+  return ['_resolveFilename', '_nodeModulePaths', '_findPath'].some((name) => !isGenuine(module[name]));
 }

@@ -30,7 +30,13 @@ function indexMembers(holder: External, levels: number, nativeOnly: boolean): vo
   const object = holder.value as object;
   for (const key of Object.getOwnPropertyNames(object)) {
     const value = ownValue(object, key);
-    if (key.startsWith('_') && key !== '__proto__' && typeof value !== 'function') continue;
+    // An agent's wrapper keeps the original under such a name, where the other side will not find it.
+    if (
+      key.startsWith('_') &&
+      key !== '__proto__' &&
+      (typeof value !== 'function' || (key.startsWith('__') && typeof object === 'function'))
+    )
+      continue;
     // `indexCore` knows the language's prototypes, but not their members.
     if ((isBuiltin(value) && key !== 'prototype') || !(isObject(value) || typeof value === 'symbol')) continue;
     // What a program adds to the language's objects is its own code, and is carried.
