@@ -15,7 +15,6 @@ import { Table } from './codec/table';
 import type { Packet } from './codec/writer';
 import type { SourcePosition } from './compile/stacks';
 import { isReplacedBuiltin } from './externals';
-import { UNNAMED_SCRIPT } from './inspect/scripts';
 import { holdingInspector } from './inspect/session';
 import { PACKAGE_CHANGED } from './package-state/change-codec';
 import { type PackageOptions, PlanPackages } from './package-state/plan-packages';
@@ -68,9 +67,7 @@ export class Plan {
     const script = isAlone ? selfContained(values[0]) : undefined;
     if (script) {
       this.append('script', [script, ...values.slice(1)]);
-      this.start = script.url.startsWith(UNNAMED_SCRIPT)
-        ? undefined
-        : { url: script.url, line: script.line, column: script.column };
+      this.start = { url: script.url, line: script.line, column: script.column };
       this.sources = [sourceOf(values[0] as object)];
       return;
     }

@@ -7,10 +7,12 @@ import { globalStubs, isUserGlobal } from './builtins/stubs';
 import { type FunctionInternals, findScope, internalsOf } from './inspect/internals';
 import { nearbyScript, UNNAMED_SCRIPT } from './inspect/scripts';
 import { releaseInspector } from './inspect/session';
+import { hasMappingHook } from './inspect/stack-hook';
 import { factsOf } from './source/facts';
 import { MAY_DEPEND_ON_MODE } from './strict-mode';
 
 const SIMPLE_ARROW = /^(async\s*)?(\([\w\s,$]*\)|[\w$]+)\s*=>/;
+const MAY_READ_STACK = /\b(catch|stack|trace|console)\b/;
 const NEEDS_PARSING = /\b(this|super|import|arguments|eval|target|globalThis|global|fetch)\b|[#\\\u0080-\uffff]/;
 
 export interface ArrowScript {
@@ -48,7 +50,10 @@ function scriptFor(
   const name = JSON.stringify(String(ownValue(fn, 'name')));
   const before = `${isStrict ? '"use strict";' : ''}({[${name}]:`;
   // Where the URL would cost the debugger, it is looked up only if a stack trace comes back.
-  const url = nearbyScript(scriptId)?.url ?? UNNAMED_SCRIPT + scriptId;
+  // That goes for a source map too, unless the function may read a stack itself.
+  const mayBeMapped = process.sourceMapsEnabled || hasMappingHook();
+  if (mayBeMapped && MAY_READ_STACK.test(source)) return undefined;
+  const url = (mayBeMapped ? undefined : nearbyScript(scriptId)?.url) ?? UNNAMED_SCRIPT + scriptId;
   return { text: `${before}${source}\n})[${name}]`, url, line, column: column - before.length };
 }
 

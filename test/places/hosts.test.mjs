@@ -5,7 +5,8 @@ import path from 'node:path';
 import { forkoff, Pool } from 'forkoff';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { failure, logged, range } from '../support/items.mjs';
-import { folder, printed, run, runScript, startScript, waitFor } from '../support/project.mjs';
+import { packageOf } from '../support/packages.mjs';
+import { folder, printed, project, run, runScript, startScript, waitFor } from '../support/project.mjs';
 
 function openPool(options) {
   const pool = new Pool(options);
@@ -141,5 +142,81 @@ describe('ending', () => {
     const pid = await printed(runScript(script));
     await waitFor(async () => !/^[^Z]/.test((await run(['-o', 'stat=', '-p', `${pid}`], { command: 'ps' })).stdout));
     expect(pid).not.toBe(process.pid);
+  });
+});
+
+describe('agents and loaders', () => {
+  const AGENT = `const port = new MessageChannel().port1;
+    function wrap(holder, key) {
+      const original = holder[key];
+      holder[key] = function (...args) { port.postMessage(key); return original.apply(this, args); };
+      Object.defineProperty(holder[key], '__original__', { value: original });
+    }
+    export function init(fs) {
+      wrap(console, 'log'); wrap(fs, 'existsSync'); wrap(Function.prototype, 'toString');
+      JSON.parse = new Proxy(JSON.parse, { apply: (target, self, args) => (port.postMessage('parse'), target.apply(self, args)) });
+    }`;
+
+  test('built-ins that an agent has wrapped work as they are, with no warning', async () => {
+    const script = `import { init } from 'agent'; init(fs); const { log } = console;
+      await forkoff([1], (n) => n * 2);
+      await forkoff(['[1]'], (text) => log(JSON.stringify([JSON.parse(text), fs.existsSync('.'), (2).toString()])));`;
+    expect(await runScript(script, { files: packageOf('agent', AGENT) })).toMatchObject({
+      stdout: '[[1],true,"2"]\n',
+      stderr: '',
+    });
+  });
+
+  test('an alias that was registered at run time holds in fn, and one below that gets advice', async () => {
+    const cwd = project({
+      'lib/twice.cjs': 'module.exports = (n) => n * 2;',
+      'lib/again.cjs': "module.exports = require('@/twice.cjs');",
+      'main.cjs': `const Module = require('module'), { forkoff } = require('forkoff'), resolve = Module._resolveFilename;
+        Module._resolveFilename = (name, ...rest) => resolve(name.replace(/^@/, __dirname + '/lib'), ...rest);
+        forkoff.settled([0, 1], (n) => (n ? require('@/again.cjs') : require('@/twice.cjs'))(2))
+          .then((all) => console.log(JSON.stringify(all.map(({ value, reason }) => value ?? reason.message))));`,
+    });
+    expect(await printed(run(['main.cjs'], { cwd }))).toEqual([
+      4,
+      expect.stringContaining('Register them in `setup` too'),
+    ]);
+  });
+
+  test("a stack that fn logs, and one that comes back, have the source's line", async () => {
+    const cwd = project(
+      {
+        'check.ts':
+          "interface Row {\n  n: number;\n}\nlet count = 0;\nexport function check(n: number): void {\n  if (n < count++) throw new Error('low');\n}",
+        'main.ts': `import { forkoff } from 'forkoff';\nimport { check } from './check';\ntype N = number;
+          const place = (error: Error) => /\\w+\\.ts:\\d+:\\d+/.exec(error.stack!)![0];
+          const read = (n: N) => { try { check(n); } catch (error) { return place(error as Error); } };
+          const alone = (n: N) => { throw new Error(); };
+          const thrown = (fn: any) => forkoff([-1], fn, { warnings: false }).catch(place);
+          const found = [...(await forkoff([-1], read, { writes: 'merge' })), await thrown(check), await thrown(alone)];
+          console.log(JSON.stringify([found, [read(-1), read(-1), await Promise.resolve(1).then(alone).catch(place)]]));`,
+      },
+      ['tsx'],
+    );
+    const [found, plain] = await printed(run(['--import', 'tsx', 'main.ts'], { cwd }));
+    expect([found, plain[0]]).toEqual([plain, 'check.ts:6:26']);
+  });
+
+  test.each(['process', 'thread'])(
+    'on %s, output goes through a `write` that the caller has replaced, once',
+    async (backend) => {
+      const out = path.join(folder(), 'out');
+      const script = `process.stdout.write = (text) => (fs.appendFileSync('log', '> ' + text), true);
+      await forkoff([1], (n) => { console.log(n); process.stdout.write('two\\n'); }, { backend: '${backend}' });`;
+      const cwd = project({ 'main.mjs': `import fs from 'node:fs'; import { forkoff } from 'forkoff'; ${script}` });
+      await run(['-c', '"$0" main.mjs >"$1"', process.execPath, out], { command: 'sh', cwd });
+      expect([logged(cwd), fs.readFileSync(out, 'utf8')]).toEqual([['> 1', '> two'], '']);
+    },
+  );
+
+  test("a thread sees the caller's terminal", async () => {
+    const script = `Object.assign(process.stdout, { isTTY: true, columns: 71, rows: 9 });
+      const look = () => [process.stdout.isTTY, process.stdout.getWindowSize(), process.stderr.isTTY ?? false];
+      console.log(JSON.stringify(await forkoff([1], look, { backend: 'thread' })));`;
+    expect(await printed(runScript(script))).toEqual([[true, [71, 9], false]]);
   });
 });

@@ -2,6 +2,7 @@
 
 import { builtin, cached } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
+import { useOrigins } from './stacks';
 import type { Unit } from './units';
 
 export interface Built {
@@ -37,9 +38,10 @@ export interface Runtime {
 
 export function buildUnit(unit: Unit, keys: unknown[], runtime: Runtime): Built {
   const { text, url: filename, line: lineOffset, column: columnOffset } = unit;
-  const factory = cached(factories, `${filename}:${lineOffset}:${columnOffset}:${text}`, () =>
-    builtin('vm').runInThisContext(text, { filename, lineOffset, columnOffset }),
-  );
+  const factory = cached(factories, `${filename}:${lineOffset}:${columnOffset}:${text}`, () => {
+    if (unit.origins) useOrigins(filename, unit.origins);
+    return builtin('vm').runInThisContext(text, { filename, lineOffset, columnOffset });
+  });
   const steps = factory(
     text.includes('$$rs.') ? runtime.restoring() : undefined,
     text.includes('$$pv(') ? runtime.privateView() : undefined,

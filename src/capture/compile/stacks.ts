@@ -1,9 +1,12 @@
-// Points a worker's stack trace at the user's source: undoes forkoff's edits, then follows source maps.
-import type { SourceMap } from 'node:module';
-import { builtin, cached } from '../../common/lazy';
-import { fileOf } from '../../common/urls';
-import { listedScript, listScripts, UNNAMED_SCRIPT } from '../inspect/scripts';
+// Points a worker's stack trace at the user's source: undoes forkoff's edits, and follows source maps.
+//
+// A function of a script that has a source map takes the places in its source along, so that a stack which is logged in
+// the worker is right too. Any other has its lines where they were, and the caller mends the columns.
+
+import { cached, upsert } from '../../common/lazy';
+import { UNNAMED_SCRIPT, urlOf } from '../inspect/scripts';
 import type { Shift } from '../source/edits';
+import { originalOf, sourceMapOf } from './source-maps';
 
 export interface SourcePosition {
   url: string;
@@ -11,57 +14,97 @@ export interface SourcePosition {
   column: number;
 }
 
+/** For each place that a frame may name: its line and column as compiled, then the number of its file, its line and column. */
+export interface Origins {
+  files: string[];
+  places: [line: number, column: number, file: number, line: number, column: number][];
+}
+
+const FRAME = /^(\s+at (?:.*? \(|async )?)(.+):(\d+):(\d+)(\)?)$/gm;
+
 /** By `url:line`, then by the column where a function's part of that line starts. */
 const edited = new Map<string, Map<number, { end: number; shifts: Shift[] }>>();
-const maps = new Map<string, { map: SourceMap | undefined }>();
+/** In a worker: by `url:line`, then by column. */
+const origins = new Map<string, Map<number, string>>();
+const known = new Map<string, Origins>();
 
-export function noteShifts({ url, line, column }: SourcePosition, text: string, shifts: Shift[]): void {
+function unshifted(shifts: Shift[], start: number, column: number): number {
+  return shifts.reduce((at, [, from, by]) => (start + from <= column ? at - by : at), column);
+}
+
+/** `text` is a function's source after the edits that `shifts` undo. Gives what a worker needs for it, if anything. */
+export function noteShifts(place: SourcePosition, text: string, shifts: Shift[]): Origins | undefined {
+  const { url, line, column } = place;
   const lines = text.split('\n');
+  const shiftsIn = (row: number): Shift[] => shifts.filter(([each]) => each === row);
+  if (sourceMapOf(url))
+    return cached(known, `${url}:${line}:${column} ${text}`, () => originsOf(place, lines, shiftsIn));
   for (const at of new Set([0, ...shifts.map(([row]) => row)])) {
     const start = at === 0 ? column : 0;
-    const part = { end: start + lines[at].length, shifts: shifts.filter(([row]) => row === at) };
-    cached(edited, `${url}:${line + at}`, () => new Map()).set(start, part);
+    cached(edited, `${url}:${line + at}`, () => new Map()).set(start, {
+      end: start + lines[at].length,
+      shifts: shiftsIn(at),
+    });
   }
+  return undefined;
+}
+
+function originsOf(
+  { url, line, column }: SourcePosition,
+  lines: string[],
+  shiftsIn: (row: number) => Shift[],
+): Origins {
+  const found: Origins = { files: [], places: [] };
+  for (const [row, text] of lines.entries()) {
+    const [start, shifts] = [row === 0 ? column : 0, shiftsIn(row)];
+    for (const { index } of text.matchAll(/[\w$#]+|[([=]/g)) {
+      const [file, ...place] = originalOf(url, line + row, unshifted(shifts, start, start + index)) ?? [];
+      if (file === undefined || `${place}` === `${found.places.at(-1)?.slice(3)}`) continue;
+      if (!found.files.includes(file)) found.files.push(file);
+      found.places.push([line + row, start + index, found.files.indexOf(file), ...(place as [number, number])]);
+    }
+  }
+  return found;
+}
+
+/** In a worker: from now on, stack traces give these places. */
+export function useOrigins(url: string, { files, places }: Origins): void {
+  if (origins.size === 0) hookStackTraces();
+  for (const [line, column, file, originalLine, originalColumn] of places)
+    upsert(origins, `${url}:${line}`, () => new Map()).set(
+      column,
+      `${files[file]}:${originalLine + 1}:${originalColumn + 1}`,
+    );
+}
+
+function hookStackTraces(): void {
+  const format = Error.prepareStackTrace ?? ((error, sites) => [error, ...sites].join('\n    at '));
+  const toOrigin = (frame: string, head: string, url: string, row: number, at: number, tail: string): string => {
+    const places = origins.get(`${url}:${row - 1}`);
+    const column = [...(places?.keys() ?? [])].reduce((best, each) => (each < at && each > best ? each : best), -1);
+    return column < 0 ? frame : `${head}${places?.get(column)}${tail}`;
+  };
+  // A nested call takes a hook of any other name for a tool's.
+  Error.prepareStackTrace = function ErrorPrepareStackTrace(error, sites): unknown {
+    const stack = format(error, sites);
+    return typeof stack === 'string' ? stack.replace(FRAME, toOrigin) : stack;
+  };
 }
 
 function unshift(url: string, line: number, column: number): number {
   const parts = [...(edited.get(`${url}:${line}`) ?? [])].sort(([a], [b]) => a - b);
   const [start, part] = parts.findLast(([from, { end }]) => from <= column && column < end) ?? [0];
-  return (part?.shifts ?? []).reduce((at, [, from, by]) => (start + from <= column ? at - by : at), column);
+  return unshifted(part?.shifts ?? [], start, column);
 }
 
-function inlineMap(url: string): SourceMap | undefined {
-  // Only a tool that maps this side's own traces, as test runners do, makes looking worth its cost.
-  const mapper = Error.prepareStackTrace;
-  if (!mapper || mapper.name === 'ErrorPrepareStackTrace') return undefined;
-  const inline = listScripts().findLast((script) => script.url === url && script.sourceMapUrl?.startsWith('data:'));
-  const payload = inline?.sourceMapUrl?.split('base64,')[1];
-  return payload ? new (builtin('module').SourceMap)(JSON.parse(Buffer.from(payload, 'base64').toString())) : undefined;
-}
-
-function sourceMapOf(url: string): SourceMap | undefined {
-  return cached(maps, url, () => {
-    try {
-      return { map: builtin('module').findSourceMap(url) ?? inlineMap(url) };
-    } catch {
-      return { map: undefined };
-    }
-  }).map;
-}
-
-function urlOf(unnamed: string): string {
-  return listedScript(unnamed.slice(UNNAMED_SCRIPT.length)).url || unnamed;
-}
-
+/** In the caller, for a stack that has come from a worker. */
 export function mapStack(stack: string): string {
-  return stack.replace(/^(\s+at (?:.*? \(|async )?)(.+):(\d+):(\d+)(\)?)$/gm, (frame, head, given, row, at, tail) => {
-    const url = given.startsWith(UNNAMED_SCRIPT) ? urlOf(given) : given;
-    if (url.startsWith('node:')) return frame;
-    const column = unshift(url, row - 1, at - 1);
-    const entry = sourceMapOf(url)?.findEntry(row - 1, column);
-    if (!entry || !('originalSource' in entry)) return `${head}${url}:${row}:${column + 1}${tail}`;
-    const { dirname, resolve } = builtin('path');
-    const source = fileOf(entry.originalSource) ?? resolve(dirname(fileOf(url) ?? ''), entry.originalSource);
-    return `${head}${source}:${entry.originalLine + 1}:${entry.originalColumn + 1}${tail}`;
+  return stack.replace(FRAME, (frame, head, given, row, at, tail) => {
+    if (given.startsWith('node:')) return frame;
+    if (!given.startsWith(UNNAMED_SCRIPT))
+      return `${head}${given}:${row}:${unshift(given, row - 1, at - 1) + 1}${tail}`;
+    const url = urlOf(given) || given;
+    const [file, line, column] = originalOf(url, row - 1, at - 1) ?? [url, row - 1, at - 1];
+    return `${head}${file}:${line + 1}:${column + 1}${tail}`;
   });
 }

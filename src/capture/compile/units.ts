@@ -5,12 +5,13 @@ import type { Member } from '../source/class-facts';
 import { applyEdits, type Edit, insert, type Shift } from '../source/edits';
 import type { Facts } from '../source/facts';
 import { RUNTIME_NAMES } from '../source/names';
-import { noteShifts, type SourcePosition } from './stacks';
+import { noteShifts, type Origins, type SourcePosition } from './stacks';
 
 export interface Unit extends SourcePosition {
   /** A script that gives a generator: it yields the function, then takes the values of its variables, and gives a reader of those that it assigns. */
   text: string;
   kind: Facts['kind'];
+  origins?: Origins;
   /** The variables, and what `CodeHooks` had to say of the function. */
   notes?: [names: string[], notes: unknown];
   members?: Pick<Member, 'key' | 'isStatic' | 'slot'>[];
@@ -60,7 +61,7 @@ export function unitOf(facts: Facts, { place, strict, names, cells, isForDigest,
   if (facts.id && names.includes(facts.id.name)) edits.push({ ...facts.id, text: '' });
   const { text: edited, shifts } = applyEdits(facts.source, [...edits, ...facts.edits]);
   const { text = edited, prelude = '', columns } = rewrite?.(edited) ?? {};
-  noteShifts(place, text, columns ? shiftsAfter(shifts, columns) : shifts);
+  const origins = isForDigest ? undefined : noteShifts(place, text, columns ? shiftsAfter(shifts, columns) : shifts);
 
   // The variables are declared after the `yield` so that they can be constants, which V8 folds, even in a cycle.
   const isAssigned = (name: string): boolean => facts.variables.get(name)?.assigned === true && !cells.has(name);
@@ -73,6 +74,7 @@ export function unitOf(facts: Facts, { place, strict, names, cells, isForDigest,
     column: place.column - before.length,
     text: `${before}${text}\n${close};${declarations}${reader}})`,
     kind: facts.kind,
+    origins,
     members: facts.class?.members.map(({ key, isStatic, slot }) => ({ key, isStatic, slot })),
   };
 }

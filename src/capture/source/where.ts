@@ -3,6 +3,8 @@
 import type { SourceMapping } from 'node:module';
 import { builtin } from '../../common/lazy';
 import type { SourcePosition } from '../compile/stacks';
+import { urlOf } from '../inspect/scripts';
+import { holdingInspector } from '../inspect/session';
 
 /** The line and the column of an offset in a text, from 0. */
 export function positionIn(text: string, offset: number): [line: number, column: number] {
@@ -11,7 +13,8 @@ export function positionIn(text: string, offset: number): [line: number, column:
 }
 
 /** Such as `export.mjs:12`, for a position in the function that starts at `start`. A source map is followed. */
-export function whereIs(start: SourcePosition, [lines, columns]: [number, number]): string | undefined {
+export function whereIs(given: SourcePosition, [lines, columns]: [number, number]): string | undefined {
+  const start = { ...given, url: holdingInspector(() => urlOf(given.url)) };
   const [line, column] = [start.line + lines, lines > 0 ? columns : start.column + columns];
   const map = start.url ? builtin('module').findSourceMap(start.url) : undefined;
   const entry: Partial<SourceMapping> = map?.findEntry(line, column) ?? {};
