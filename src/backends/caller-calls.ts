@@ -1,13 +1,16 @@
-// The caller's side of `inCaller`, and of the warnings that workers emit.
+// The caller's side of `inCaller`, of the promises and signals in items, and of the warnings that workers emit.
 
 import type { Setting } from '../capture/codec/decoding';
+import { liveValues } from '../capture/codec/live-values';
 import type { Packet } from '../capture/codec/writer';
 import type { Plan } from '../capture/plan';
+import { Refusal } from '../capture/refusal';
 import { decoderFor } from '../capture/transfer';
 import { inContext } from '../common/async-context';
 import { context } from '../common/context';
+import { type Follower, follow } from '../common/follow';
 import type { AnyFunction, Bag } from '../common/values';
-import { ANSWER, type Frame, frameOf } from '../wire/frame';
+import { ANSWER, FOLLOW, type Frame, frameOf } from '../wire/frame';
 import { asTransferError } from '../wire/thrown';
 import type { Assignment } from './types';
 
@@ -17,20 +20,56 @@ function packetOf(plan: Plan, value: unknown): Packet {
   return encoder.out.finish();
 }
 
+function answerOf(call: Frame, job: Assignment, isError: boolean, value: unknown): Frame {
+  const plan = job.program.plan as Plan;
+  const fields = { job: call.job, batch: call.batch, index: call.index, ms: call.ms };
+  try {
+    return frameOf(ANSWER, { ...fields, count: Number(isError) }, packetOf(plan, value));
+  } catch (failure) {
+    const error =
+      call.count === FOLLOW && failure instanceof Refusal
+        ? failure.toCaptureError("A promise's value")
+        : asTransferError(failure, 'answer', call.index);
+    // An error keeps its message, whatever else it holds.
+    const told = isError && value instanceof Error ? new Error(value.message, { cause: error }) : error;
+    return frameOf(ANSWER, { ...fields, count: 1 }, packetOf(plan, told));
+  }
+}
+
+/** The caller's promises and signals that one worker waits for, in one job. */
+export class Follows {
+  /** By the number of the call. */
+  private readonly stops = new Map<number, () => void>();
+
+  constructor(
+    private readonly job: Assignment,
+    private readonly send: (answer: Frame) => void,
+  ) {}
+
+  take(call: Frame): void {
+    const value = call.count === FOLLOW && (liveValues().at(call.index) as object | undefined);
+    const answer: Follower = (isFulfilled, outcome) => {
+      this.stop(call.batch);
+      this.send(answerOf(call, this.job, !isFulfilled, outcome));
+    };
+    if (value) this.stops.set(call.batch, follow(value, answer));
+    else this.stop(call.batch);
+  }
+
+  private stop(id: number): void {
+    this.stops.get(id)?.();
+    this.stops.delete(id);
+  }
+
+  clear(): void {
+    for (const id of this.stops.keys()) this.stop(id);
+  }
+}
+
 /** Starts the function at once, so that an item's calls keep their order. */
 export async function answerTo(call: Frame, job: Assignment, setting: Setting): Promise<Frame> {
   const plan = job.program.plan as Plan;
-  const answer = (isError: boolean, value: unknown): Frame => {
-    const fields = { job: call.job, batch: call.batch, index: call.index, ms: call.ms };
-    try {
-      return frameOf(ANSWER, { ...fields, count: Number(isError) }, packetOf(plan, value));
-    } catch (failure) {
-      const error = asTransferError(failure, 'answer', call.index);
-      // An error keeps its message, whatever else it holds.
-      const told = isError && value instanceof Error ? new Error(value.message, { cause: error }) : error;
-      return frameOf(ANSWER, { ...fields, count: 1 }, packetOf(plan, told));
-    }
-  };
+  const answer = (isError: boolean, value: unknown): Frame => answerOf(call, job, isError, value);
   try {
     const fn = plan.table.values[call.count] as AnyFunction;
     if (!context.inCaller?.has(fn)) throw new TypeError('A worker has called a function that is not from inCaller.');

@@ -17,7 +17,7 @@ import * as Wire from '../wire/frame';
 import type { LastWords, Preload } from '../wire/settings';
 import { asTransferError, decodeThrown } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
-import { answerTo, emitWarningOf } from './caller-calls';
+import { answerTo, emitWarningOf, Follows } from './caller-calls';
 import { takeExitCode } from './exit-code';
 import { warnOfStdin } from './streams';
 import type { Assignment, Ending, Failure, Listener, Order, Report, Worker } from './types';
@@ -47,6 +47,7 @@ interface Loaded {
   idsByBatch: Map<number, BatchObjectIds>;
   keptCode: unknown[];
   isUnchecked?: boolean;
+  follows?: Follows;
   dropping?: Deferred<void>;
 }
 
@@ -121,10 +122,11 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   }
 
   private sendBatch({ id: batch, job, start: index, flags, budgetMs: ms }: Order, items: unknown[]): number {
+    const { trustsPlan } = job.program;
     // Halving finds an item that cannot be sent, and lets those before it go.
     for (let some = items; ; some = some.slice(0, some.length >> 1)) {
       // A lazy source may change its bytes while they wait for the pipe.
-      const encoder = (job.program.plan as Plan).encoder(job.program.trustsPlan, Boolean(job.snapshots?.size));
+      const encoder = (job.program.plan as Plan).encoder(trustsPlan, Boolean(job.snapshots?.size), !trustsPlan);
       const began = now();
       let count: number;
       try {
@@ -164,7 +166,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const { settings, plan } = job.program;
     if (settings.hasTeardown || loaded.isUnchecked || (plan?.disposes && !settings.keepsValues))
       loaded.dropping = deferred();
-    else this.loaded.delete(job.id);
+    else this.forget(job.id);
     this.send([Wire.frameOf(Wire.DROP, { job: job.id, count: loaded.dropping ? 1 : 0 })]);
     return loaded.dropping?.promise;
   }
@@ -187,9 +189,19 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     this.transport.kill();
   }
 
+  private forget(job: number): void {
+    this.loaded.get(job)?.follows?.clear();
+    this.loaded.delete(job);
+  }
+
+  private follow(loaded: Loaded, call: Wire.Frame): void {
+    loaded.follows ??= new Follows(loaded.job, (answer) => this.send([...this.news(loaded.job), answer]));
+    loaded.follows.take(call);
+  }
+
   private ended(ending: Ending): void {
     const dropping = [...this.loaded.values()].flatMap((loaded) => loaded.dropping ?? []);
-    this.loaded.clear();
+    for (const id of this.loaded.keys()) this.forget(id);
     this.listener?.ended({ words: this.words, ...ending });
     for (const each of dropping) each.resolve();
   }
@@ -233,7 +245,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         listener.report(batch, { count: 1, failure: thrown(), ms: frame.ms, flags: frame.flags });
         break;
       case Wire.CALL:
-        if (!this.isKilled) void this.answer(job, frame);
+        if (frame.count >= Wire.UNFOLLOW) this.follow(loaded, frame);
+        else if (!this.isKilled) void this.answer(job, frame);
         break;
       case Wire.COPYING:
         if (job.program.costs) job.program.costs.ms.work -= frame.ms;
@@ -287,7 +300,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         takeExitCode(job.program, index, frame.ms);
         break;
       case Wire.DROPPED:
-        this.loaded.delete(job.id);
+        this.forget(job.id);
         if (frame.count > 0) loaded.dropping?.reject(thrown().error);
         else loaded.dropping?.resolve();
     }

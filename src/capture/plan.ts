@@ -3,8 +3,9 @@
 
 import { context, type Recipe, recipeOf } from '../common/context';
 import { warnOnce } from '../common/debug';
+import { expectOutcome, follow } from '../common/follow';
 import { once } from '../common/lazy';
-import { sourceOf } from '../common/values';
+import { noop, sourceOf } from '../common/values';
 import { ClosureWriter } from './closure/closure-writer';
 import type { CodeHooks } from './closure/hooks';
 import type { FunctionRecord } from './closure/record';
@@ -34,6 +35,8 @@ export interface PlanOptions
   base?: Plan;
 }
 
+const [MOST_SEGMENTS_FREELY, MET_OFTEN] = [200, 50];
+
 export type Variables = [name: string, value: unknown][];
 
 export class Plan {
@@ -45,14 +48,16 @@ export class Plan {
   readonly variables: Variables | undefined;
   /** Where the function is, if it is only its source. */
   readonly start: SourcePosition | undefined;
-  /** Called when a captured promise has settled, and workers need the new segment. */
-  readonly watchers = new Map<object, () => void>();
+  private readonly watchers = new Set<() => void>();
+  /** The promises and signals that have not settled, each with the way to stop following it. */
+  private readonly live = new Map<object, () => void>();
   /** Whether workers have values to dispose of. */
   disposes = false;
   private readonly packages = once(() => this.openPackages());
   private view: PlanPackages | undefined;
   readonly sharing: Sharing = { records: [], cells: [] };
   private readonly unmade = new Set<object>();
+  private readonly timesMet = new WeakMap<object, number>();
   private readonly preparing: number[] = [];
 
   /** `parts` are labelled for error messages. Throws a `CaptureError` if one of them cannot be copied. */
@@ -150,17 +155,35 @@ export class Plan {
     if (more.making !== undefined) sharing.records.push(...records);
     for (const value of pass.unmade) this.unmade.add(value);
     for (const warning of options.warns ? pass.warnings : []) warnOnce(...warning);
-    for (const promise of pass.promises) {
-      Promise.prototype.then.call(
-        promise,
-        (value) => this.settle(promise, true, value),
-        (reason) => this.settle(promise, false, reason),
-      );
+    for (const value of pass.live) {
+      expectOutcome(value);
+      this.live.set(value, noop);
+      if (this.watchers.size > 0) this.follow(value);
     }
     return records;
   }
 
-  private settle(promise: Promise<unknown>, fulfilled: boolean, value: unknown): void {
+  /**
+   * `watcher` is called when a captured promise or signal has settled, and workers need the new segment. Gives the way to
+   * stop. While nothing watches, no listener is left on them, and they do not keep the plan alive.
+   */
+  watch(watcher: () => void): () => void {
+    if (this.watchers.add(watcher).size === 1) for (const value of this.live.keys()) this.follow(value);
+    return () => {
+      if (this.watchers.delete(watcher) && this.watchers.size === 0) for (const stop of this.live.values()) stop();
+    };
+  }
+
+  private follow(value: object): void {
+    this.live.set(
+      value,
+      follow(value, (...outcome) => this.settle(value, ...outcome)),
+    );
+  }
+
+  private settle(promise: object, fulfilled: boolean, value: unknown): void {
+    this.live.get(promise)?.();
+    this.live.delete(promise);
     try {
       this.append('settled', [promise, fulfilled, value]);
     } catch (error) {
@@ -168,7 +191,7 @@ export class Plan {
       const reason = error instanceof Refusal ? error.toCaptureError("A captured promise's value") : error;
       this.append('settled', [promise, false, reason]);
     }
-    for (const watcher of this.watchers.values()) watcher();
+    for (const watcher of this.watchers) watcher();
   }
 
   /** Adds the segments that make `first`, and every other such value that those hold. */
@@ -197,7 +220,7 @@ export class Plan {
   };
 
   /** An encoder for items. `trustsTable` says that the plan's objects have not changed since the call was made. */
-  encoder(trustsTable: boolean, copiesBytes = false): Encoder {
+  encoder(trustsTable: boolean, copiesBytes = false, numbersLive = false): Encoder {
     const { table, promote, prepare } = this;
     const { importOwn, sharesMemory, thisArg, hooks } = this.options;
     const policy: Policy = {
@@ -206,6 +229,8 @@ export class Plan {
       trustsTable,
       copiesBytes,
       promote,
+      numbersLive,
+      isWorthKeeping: numbersLive ? this.isWorthKeeping : undefined,
       packages: this.view,
       prepare,
       importOwn,
@@ -214,6 +239,25 @@ export class Plan {
     };
     return new Encoder(policy, (each) => new ClosureWriter(each, undefined, hooks));
   }
+
+  /** The bytes that an item takes to send. Nothing if it cannot be sent, which sending it will report. */
+  sizeOf(item: unknown): number | undefined {
+    const encoder = this.encoder(false, false, true);
+    try {
+      encoder.add(item);
+    } catch {
+      return undefined;
+    }
+    const { body, blobs } = encoder.out.finish();
+    return blobs.reduce((sum, { length }) => sum + length, body.length);
+  }
+
+  /** Whether a class that items bring should be sent once for all. Each item of an endless source may have its own. */
+  private readonly isWorthKeeping = (value: object): boolean => {
+    const times = (this.timesMet.get(value) ?? 0) + 1;
+    this.timesMet.set(value, times);
+    return this.segments.length < MOST_SEGMENTS_FREELY || times > MET_OFTEN;
+  };
 
   private readonly promote = (value: unknown): void => {
     try {

@@ -4,12 +4,13 @@ import { BatchObjectIds } from '../capture/codec/batch-object-ids';
 import type { Encoder } from '../capture/codec/encoder';
 import type { Policy } from '../capture/codec/encoding';
 import type { Closure } from '../capture/codec/table';
+import type { Packet } from '../capture/codec/writer';
 import { encoderFor } from '../capture/transfer';
 import { nextTurn, now, type Timer, timers } from '../common/clock';
 import { TransferError } from '../common/errors';
 import { withCalls } from '../common/in-caller';
 import { builtin } from '../common/lazy';
-import { messageOf } from '../common/values';
+import { isObject, messageOf } from '../common/values';
 import { wantedOf } from '../common/wanted';
 import { fileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
@@ -90,6 +91,7 @@ export class Batch {
       this.copyingMs = this.clock - this.since;
       this.deadline = this.clock + order.ms;
     } else this.end = 0;
+    const dropSignals = job.calls?.takeSignals();
     while (this.at < this.end) {
       const promise = this.runWhileSynchronous();
       if (promise) await this.settle(promise);
@@ -101,6 +103,7 @@ export class Batch {
       this.flush(0);
     }
     timers.clearTimeout(this.timer);
+    dropSignals?.();
     // An unhandled rejection surfaces only after this turn, and belongs to this batch.
     await nextTurn();
     // A handle that the last item closed is listed until the end of that turn.
@@ -142,6 +145,11 @@ export class Batch {
     try {
       const decoder = this.job.decoderFor(this.order);
       this.items = decoder.next() as unknown[];
+      // Arguments that could have changed while their task was queued come encoded.
+      if (this.job.settings.call === 'spread' && decoder.seen.length > 1)
+        this.items = this.items.map((item) =>
+          isObject(item) && !Array.isArray(item) ? this.job.decode(item as Packet) : item,
+        );
       if (decoder.seen.length > 1 && this.job.settings.call === 'map')
         this.policy = { ...this.policy, batchIds: new BatchObjectIds(decoder.seen, decoder.met.fixed) };
       this.watchWrites(decoder.met.closures);
@@ -170,7 +178,7 @@ export class Batch {
   private invoker(): (item: unknown, index: number) => unknown {
     const { job, policy } = this;
     const plain = job.invoke as (item: unknown, index: number) => unknown;
-    const bare = job.calls
+    const bare = job.calls?.hasFunctions
       ? (item: unknown, index: number): unknown => withCalls(index, () => plain(item, index))
       : plain;
     const leashed = (item: unknown, index: number): unknown => {

@@ -2,7 +2,10 @@
 
 import type { Decoder } from '../capture/codec/decoder';
 import type { Policy } from '../capture/codec/encoding';
+import { callersNumbers } from '../capture/codec/live-values';
+import type { Packet } from '../capture/codec/writer';
 import { encoderFor } from '../capture/transfer';
+import { isSignal } from '../common/follow';
 import { type AnyFunction, type Bag, type Deferred, deferred } from '../common/values';
 import * as Wire from '../wire/frame';
 import { asTransferError } from '../wire/thrown';
@@ -16,7 +19,10 @@ export interface CallHost {
 
 export class CallerCalls {
   private readonly open = new Map<number, Deferred<unknown>>();
+  private readonly signals: [call: number, signal: object][] = [];
   private lastId = 0;
+  /** Whether the plan has a function from `inCaller`. */
+  hasFunctions = false;
 
   constructor(
     private readonly job: number,
@@ -36,9 +42,36 @@ export class CallerCalls {
     } catch (error) {
       throw asTransferError(error, 'arguments', index);
     }
+    return this.ask(this.policy.table.idOf(fn) as number, index, encoder.out.finish());
+  }
+
+  /** Settles `copy`, a promise or a signal, when the caller's does. */
+  follow(number: number, copy: object): void {
+    const { promises } = this.policy.table;
+    const handle = promises.get(copy);
+    callersNumbers.set(copy, number);
+    if (!handle) return;
+    const answer = this.ask(Wire.FOLLOW, number).finally(() => promises.delete(copy));
+    answer.then(handle.resolve, handle.reject);
+    if (isSignal(copy)) this.signals.push([this.lastId, copy]);
+  }
+
+  /** Gives the way to stop following the signals that have come since the last call. Most never abort. */
+  takeSignals(): () => void {
+    const signals = this.signals.splice(0);
+    return () => {
+      for (const [batch, signal] of signals) {
+        this.policy.table.promises.delete(signal);
+        if (this.open.delete(batch))
+          this.host.link.send(Wire.frameOf(Wire.CALL, { job: this.job, batch, count: Wire.UNFOLLOW }));
+      }
+      this.host.updateHold();
+    };
+  }
+
+  private ask(count: number, index: number, packet?: Packet): Promise<unknown> {
     this.lastId = (this.lastId % 0xffff_ffff) + 1;
-    const fields = { job: this.job, batch: this.lastId, index, count: this.policy.table.idOf(fn) };
-    this.host.link.send(Wire.frameOf(Wire.CALL, fields, encoder.out.finish()));
+    this.host.link.send(Wire.frameOf(Wire.CALL, { job: this.job, batch: this.lastId, index, count }, packet));
     const answer = deferred<unknown>();
     if (this.open.set(this.lastId, answer).size === 1) this.host.updateHold();
     return answer.promise;

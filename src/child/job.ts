@@ -73,7 +73,7 @@ export class ChildJob {
   invoke: ((item: unknown, index: number) => unknown) | undefined;
   limit: LimitFunction | undefined;
   idling: Idling | undefined;
-  /** Set once the plan has a function from `inCaller`. */
+  /** Set once there may be anything to ask the caller. */
   calls: CallerCalls | undefined;
   halted = false;
   /** Set while segments must wait: for a value that is being made, or for the module, which Node cannot load twice at once. */
@@ -95,15 +95,26 @@ export class ChildJob {
   ) {
     this.worker = { id: workerId, state: undefined };
     this.policy = { table: this.table, role: 'result', importOwn: true, sharesMemory: settings.sharesMemory };
-    this.setting = { table: this.table, relocate, tracker: () => tracker, callerFunction: () => this.callerFunction() };
+    this.setting = {
+      table: this.table,
+      relocate,
+      tracker: () => tracker,
+      callerFunction: () => this.callerFunction(),
+      follow: (...given) => this.openCalls().follow(...given),
+    };
     if (settings.writes?.merges) this.table.patches.add(originalTexts());
     if (settings.hasSupervisor)
       this.table.patches.add(propertySwap(process, 'send', { value: sendThrough(host.link, id), writable: true }));
   }
 
+  private openCalls(): CallerCalls {
+    this.calls ??= new CallerCalls(this.id, this.policy, this.host);
+    return this.calls;
+  }
+
   private callerFunction(): AnyFunction {
-    const calls = this.calls ?? new CallerCalls(this.id, this.policy, this.host);
-    this.calls = calls;
+    const calls = this.openCalls();
+    calls.hasFunctions = true;
     const fn = staysInCaller((args, index) => calls.send(fn, args, index));
     return fn;
   }
@@ -253,7 +264,7 @@ export class ChildJob {
   }
 
   private outsideItems(run: () => unknown): unknown {
-    return this.within(-1, () => (this.calls ? withCalls(-1, run) : run()));
+    return this.within(-1, () => (this.calls?.hasFunctions ? withCalls(-1, run) : run()));
   }
 
   private within(index: number, run: () => unknown): unknown {
@@ -272,11 +283,8 @@ export class ChildJob {
       };
     }
     if (this.settings.call === 'spread') {
-      // A lone primitive comes bare. Arguments that could have changed while the task was queued come encoded.
-      return (item) => {
-        if (typeof item !== 'object' || item === null) return fn.call(thisArg, item);
-        return fn.apply(thisArg, (Array.isArray(item) ? item : this.decode(item as Packet)) as unknown[]);
-      };
+      // A lone primitive comes bare.
+      return (item) => (Array.isArray(item) ? fn.apply(thisArg, item) : fn.call(thisArg, item));
     }
     if (this.settings.call === 'thunk') return (item) => (item as AnyFunction).call(thisArg);
     if (this.settings.call === 'perform') return (task) => fn.call(thisArg, task, array);

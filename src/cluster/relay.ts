@@ -131,7 +131,8 @@ export class Relay {
     if (frame.type === Wire.CALL && !current) this.transport.send([Wire.frameOf(Wire.ANSWER, { ...frame, count: 1 })]);
     if (!current || !loaded || (frame.job !== loaded.id && frame.type !== Wire.DYING)) return;
     if (frame.type !== Wire.LOADING) current.frames.push({ ...frame, job: current.order.job });
-    if (frame.type === Wire.CALL && !current.killedFor) current.onCall(current.frames.splice(0));
+    if (frame.type === Wire.CALL && frame.count !== Wire.UNFOLLOW && !current.killedFor)
+      current.onCall(current.frames.splice(0));
     loaded.isReady ||= frame.type === Wire.READY;
     if (frame.type === Wire.BROKEN || frame.flags & Wire.DIRTY) this.state = 'dirty';
     const isResult = frame.type === Wire.VALUES || frame.type === Wire.FAILURE;

@@ -164,6 +164,7 @@ export class PoolCore implements Host {
     const gone = [...scheduler.slots].map((slot) => slot.gone.promise);
     scheduler.retireAll();
     await Promise.all(gone);
+    if (scheduler.options.base) scheduler.unfollow(scheduler.options.base);
     const failure = scheduler.options.base && (await scheduler.teardowns.over(scheduler.options.base));
     if (failure) throw failure.error;
   }

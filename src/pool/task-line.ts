@@ -14,6 +14,9 @@ import { asTransferError } from '../wire/thrown';
 import type { PoolCore } from './core';
 import { PoolTask, type TaskOwner } from './task';
 
+/** By a task's encoded arguments, the promises and signals that its worker will ask about. */
+const keptAlive = new WeakMap<object, object[]>();
+
 export class TaskLine implements TaskOwner {
   private readonly program: Program;
   private readonly tasks = new Map<number, PoolTask>();
@@ -86,13 +89,15 @@ export class TaskLine implements TaskOwner {
     const index = this.calls++;
     if (!plan) return args;
     if (!args.some(isObject)) return args.length === 1 ? args[0] : args;
-    const encoder = plan.encoder(false, true);
+    const encoder = plan.encoder(false, true, true);
     try {
       encoder.add(args);
     } catch (error) {
       throw asTransferError(error, 'arguments', index);
     }
-    return encoder.out.finish();
+    const packet = encoder.out.finish();
+    if (encoder.pass.live.length > 0) keptAlive.set(packet, encoder.pass.live);
+    return packet;
   }
 
   private openJob(): Job {

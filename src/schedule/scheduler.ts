@@ -44,6 +44,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
   /** Jobs that are ended in the next round, once their last outcome has been dealt with. */
   private readonly over = new Set<Job>();
   private readonly killers = new Map<Job, Timer>();
+  private readonly followed = new Map<Assignment, () => void>();
   private pauses = 0;
   private isDue = false;
 
@@ -119,9 +120,16 @@ export class Scheduler implements JobHost, Party, SlotHost {
 
   /** Keeps a job's workers up to date with its plan. */
   follow(job: Assignment): void {
-    job.program.plan?.watchers.set(job, () => {
+    this.unfollow(job);
+    const stop = job.program.plan?.watch(() => {
       for (const slot of this.slots) if (slot.jobs.has(job)) slot.worker.load(job);
     });
+    if (stop) this.followed.set(job, stop);
+  }
+
+  unfollow(job: Assignment): void {
+    this.followed.get(job)?.();
+    this.followed.delete(job);
   }
 
   wake(job: Job): void {
@@ -307,7 +315,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
     this.pinned.get(this.idOf(job) ?? 0)?.delete(job);
     timers.clearTimeout(this.killers.get(job));
     this.killers.delete(job);
-    job.program.plan?.watchers.delete(job);
+    this.unfollow(job);
     job.cutOff(0);
     saveCompiled();
     for (const slot of this.slots) this.teardowns.add(job, slot.drop(job));

@@ -46,6 +46,8 @@ export const CHANGED_PARTS = 37;
 export const COPYING = 38;
 /** Item `index` calls the function from `inCaller` that is number `count` in the plan. `batch` numbers the call. */
 export const CALL = 39;
+/** As the `count` of a `CALL`: asks for the outcome of the caller's promise or signal numbered `index`; or no longer does. */
+export const [FOLLOW, UNFOLLOW] = [0xffff_ffff, 0xffff_fffe];
 /** From `process.emitWarning`, and from `process.send`. */
 export const PROCESS_WARNING = 40;
 export const TO_SUPERVISOR = 41;

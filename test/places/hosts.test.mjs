@@ -1,10 +1,11 @@
 // forkoff inside a server: what the program around a call keeps.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { getEventListeners, once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { forkoff, Pool } from 'forkoff';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { failure, logged, range } from '../support/items.mjs';
+import { failure, logged, mark, range, seen, sleep } from '../support/items.mjs';
 import { packageOf } from '../support/packages.mjs';
 import { folder, printed, project, run, runScript, startScript, waitFor } from '../support/project.mjs';
 
@@ -218,5 +219,46 @@ describe('agents and loaders', () => {
       const look = () => [process.stdout.isTTY, process.stdout.getWindowSize(), process.stderr.isTTY ?? false];
       console.log(JSON.stringify(await forkoff([1], look, { backend: 'thread' })));`;
     expect(await printed(runScript(script))).toEqual([[true, [71, 9], false]]);
+  });
+});
+
+describe.each(['process', 'thread'])('signals, on %s', (backend) => {
+  const reasonOf = (signal) => (signal.aborted ? signal.reason : once(signal, 'abort').then(() => signal.reason));
+
+  test('a captured one aborts with the caller, and keeps no listener', async () => {
+    const [dir, controller, idle] = [folder(), new AbortController(), new AbortController().signal];
+    const [{ signal }, past] = [controller, AbortSignal.abort('past')];
+    const call = forkoff([1], async (n) => (mark(dir, n), [await reasonOf(signal), past.reason, idle.aborted]), {
+      backend,
+    });
+    await seen(dir, 1);
+    controller.abort(new RangeError('enough'));
+    expect(await call).toEqual([[new RangeError('enough'), 'past', false]]);
+    expect(getEventListeners(idle, 'abort')).toEqual([]);
+  });
+
+  test('a controller that one item aborts does so for the caller, and for the other items', async () => {
+    const controller = new AbortController();
+    const fn = (n) => (n === 1 ? controller.abort('found') : reasonOf(controller.signal));
+    expect([await forkoff([0, 1], fn, { backend }), controller.signal.reason]).toEqual([['found', undefined], 'found']);
+  });
+
+  test("one in a task's arguments is followed for as long as the task runs", async () => {
+    const [dir, controller] = [folder(), new AbortController()];
+    const { signal } = controller;
+    const work = openPool({ processes: 1, backend }).wrap((given, waits) =>
+      waits ? (mark(dir, 1), reasonOf(given)) : { given },
+    );
+    expect((await work(signal, false)).given).toBe(signal);
+    await waitFor(() => getEventListeners(signal, 'abort').length === 0);
+    const task = work(signal, true);
+    await seen(dir, 1);
+    controller.abort('late');
+    expect(await task).toBe('late');
+  });
+
+  test('one that is made in a worker cannot be returned', async () => {
+    const error = await failure(forkoff([1], () => sleep(1).then(() => AbortSignal.abort()), { backend }));
+    expect(error).toMatchObject({ name: 'TransferError', path: 'result' });
   });
 });

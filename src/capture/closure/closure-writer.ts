@@ -8,7 +8,7 @@ import { type AnyFunction, isObject, ownValue, sourceOf } from '../../common/val
 import { type Class, makerOf } from '../../objects/prototypes';
 import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
-import { locateFor, writeExternal, writePromoted } from '../codec/by-reference';
+import { locateFor, writeClassOnce, writeExternal } from '../codec/by-reference';
 import type { CodeWriter, Encoding } from '../codec/encoding';
 import { writeProperties } from '../codec/objects/object-writer';
 import * as Tag from '../codec/tags';
@@ -86,7 +86,7 @@ export class ClosureWriter implements CodeWriter {
     const external = where.home === 'own' && !encoder.policy.importOwn ? undefined : encoder.externalOf(fn);
     if (external) writeExternal(encoder, external, fn);
     else if (where.home === 'builtin') writeWrapped(encoder, fn, where);
-    else if (!(/^class\b/.test(sourceOf(fn)) && writePromoted(encoder, fn))) this.write(fn, where);
+    else if (!(/^class\b/.test(sourceOf(fn)) && writeClassOnce(encoder, fn))) this.write(fn, where);
   }
 
   private write(fn: AnyFunction, where: Whereabouts): void {

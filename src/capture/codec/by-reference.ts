@@ -1,4 +1,5 @@
 import { type Recipe, recipeOf } from '../../common/context';
+import { expectOutcome } from '../../common/follow';
 import { builtin } from '../../common/lazy';
 import { isWeak } from '../../objects/contents';
 import { makerOf } from '../../objects/prototypes';
@@ -11,6 +12,7 @@ import { entryFile } from '../modules/ownership';
 import { indexFunctionsIn, indexHomeOf, indexModule } from '../modules/packages';
 import { Refusal } from '../refusal';
 import type { Encoding } from './encoding';
+import { callersNumbers, numberLive } from './live-values';
 import * as Tag from './tags';
 import { linksOf, spotOf } from './value-path';
 import { RESTART } from './workarounds';
@@ -171,7 +173,38 @@ export function writeExternal(encoder: Encoding, external: External, value: unkn
   if (file && external.step === 'prototype' && !policy.packages?.isCompared(file)) pass.incomplete.add(value as object);
 }
 
+/** Goes before a value that is copied, and that a result may give back. */
+export function writeLiveAs(encoder: Encoding, value: WeakKey): void {
+  encoder.out.byte(Tag.LIVE_AS);
+  encoder.out.count(numberLive(value));
+}
+
+/** Has a class join the plan, or else get a number. Gives false if it is still to be written. */
+export function writeClassOnce(encoder: Encoding, maker: object): boolean {
+  if (encoder.policy.isWorthKeeping?.(maker) !== false) return writePromoted(encoder, maker);
+  writeLiveAs(encoder, maker);
+  return false;
+}
+
+/** For a live value of the caller's, in a result. */
+export function writeCallersLive(encoder: Encoding, value: WeakKey): boolean {
+  const number = encoder.policy.role === 'result' && !encoder.policy.dataOnly ? callersNumbers.get(value) : undefined;
+  if (number === undefined) return false;
+  encoder.out.byte(Tag.CALLERS_LIVE);
+  encoder.out.count(number);
+  return true;
+}
+
 export function writePromise(encoder: Encoding, promise: Promise<unknown>): void {
+  if (encoder.policy.numbersLive) {
+    encoder.out.byte(Tag.LIVE_PROMISE);
+    encoder.out.count(numberLive(promise));
+    expectOutcome(promise);
+    encoder.note(promise);
+    encoder.pass.fixed.add(promise);
+    encoder.pass.live.push(promise);
+    return;
+  }
   if (writePromoted(encoder, promise)) return;
   if (encoder.policy.role !== 'plan') throw new Refusal('a promise', 'Await it first.');
   // A `make` that awaited it in the worker would hold up the very segment that settles it.
@@ -190,5 +223,5 @@ export function writePromise(encoder: Encoding, promise: Promise<unknown>): void
   encoder.out.byte(Tag.PROMISE);
   encoder.note(promise);
   encoder.pass.fixed.add(promise);
-  encoder.pass.promises.push(promise);
+  encoder.pass.live.push(promise);
 }

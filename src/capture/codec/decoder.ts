@@ -7,8 +7,10 @@ import { releaseInspector } from '../inspect/session';
 import { Refusal } from '../refusal';
 import { standsFor } from './batch-object-ids';
 import { type CodeReader, Decoding, type Setting, unknownTag } from './decoding';
+import { liveValues, receiveLive } from './live-values';
 import { capturedPromise } from './objects/captured-promise';
 import { readObject, readProperty } from './objects/object-reader';
+import { readController, readSignal } from './objects/signals';
 import { trapFor } from './objects/trap';
 import { Homecoming, isSameThroughout } from './objects/unchanged';
 import { Unmade } from './objects/unmade';
@@ -218,6 +220,22 @@ export class Decoder extends Decoding {
       }
       case Tag.PROMISE:
         return this.note(this.fix(capturedPromise(setting.table)));
+      case Tag.LIVE_PROMISE: {
+        const promise = this.note(this.fix(capturedPromise(setting.table)));
+        setting.follow?.(input.count(), promise);
+        return promise;
+      }
+      case Tag.SIGNAL:
+        return readSignal(this);
+      case Tag.CONTROLLER:
+        return readController(this);
+      case Tag.CALLERS_LIVE:
+        // A symbol that a worker has kept may be gone here, and then nothing can be compared with it.
+        return liveValues().at(input.count()) ?? Symbol();
+      case Tag.LIVE_AS: {
+        const [number, first, copy] = [input.count(), this.seen.length, this.read()] as [number, number, object];
+        return this.swap(copy, receiveLive(setting.table, number, copy) as object, first);
+      }
       default:
         return this.codeReader.read(tag);
     }

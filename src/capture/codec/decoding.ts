@@ -21,6 +21,8 @@ export interface Setting {
   tracker?(): unknown;
   /** Makes what stands in a worker for a function from `inCaller`. */
   callerFunction?(): unknown;
+  /** In a worker: asks for the outcome of the caller's promise or signal that `copy` stands for. */
+  follow?(number: number, copy: object): void;
   /** In the caller: what stands for a variable in the log of an item's writes. */
   cellAt?(id: number): object | undefined;
   /** For stack traces that come from a worker: points them at the user's source. */

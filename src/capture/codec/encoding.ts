@@ -65,6 +65,10 @@ export interface Policy {
   logged?: { objects?: Set<unknown>; cells: Map<unknown, number> };
   /** Adds a class, symbol or promise to the plan, so that it is sent once and keeps its identity. */
   promote?(value: unknown): void;
+  /** Whether promises, signals and symbols cross without joining the plan. */
+  numbersLive?: boolean;
+  /** Whether a class joins it. One that does not is copied with its batch. */
+  isWorthKeeping?(value: object): boolean;
   /** Adds the way to make a value from `perProcess` to the plan. */
   prepare?(value: object, spot: () => Spot): void;
   /** Set for the `make` or `dispose` of such a value: the `order` of the first that does not exist yet. */
@@ -105,7 +109,8 @@ const MAX_STACKED = 100;
 /** The state of one value's encoding, beyond the bytes. */
 export class Pass extends Met {
   code: CodeWriter | undefined;
-  readonly promises: Promise<unknown>[] = [];
+  /** The promises and signals whose outcome is yet to cross. */
+  readonly live: object[] = [];
   /** The folders of the packages that the value holds something of. */
   readonly reached = new Set<string>();
   readonly unmade: object[] = [];

@@ -26,8 +26,8 @@ export class Met {
 /** The objects of a plan, numbered alike in the caller and in each worker, so that later messages can refer to them. */
 export class Table extends Met {
   readonly values: unknown[] = [];
-  /** In a worker: the captured promises that have not settled, and what the plan changes in globals and packages. */
-  readonly promises = new Map<unknown, Deferred<unknown>>();
+  /** In a worker: the captured promises and signals that have not settled, and what the plan changes in globals and packages. */
+  readonly promises = new Map<unknown, Omit<Deferred<unknown>, 'promise'>>();
   /** In a worker: the shared variables, which the functions of a later segment may share too. */
   readonly cells: object[] = [];
   /** In a worker: each may find that an item's error comes from something which the plan had to leave behind. */

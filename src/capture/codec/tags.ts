@@ -42,6 +42,11 @@ export const MAYBE_EXTERNAL = 47;
 export const SENT_CODE = 48;
 export const IN_CALLER = 49;
 export const CELL = 50;
+export const LIVE_PROMISE = 51;
+export const SIGNAL = 52;
+export const CONTROLLER = 53;
+export const CALLERS_LIVE = 54;
+export const LIVE_AS = 55;
 
 /** After a value that is no primitive come any number of these steps, then `END`. */
 export const END = 0;

@@ -269,7 +269,6 @@ runCases({
     Object.entries({
       SharedArrayBuffer: () => new Int32Array(new SharedArrayBuffer(4)),
       Iterator: () => new Map().keys(),
-      AbortSignal: () => new AbortController().signal,
       Timeout: () => setTimeout(() => {}, 1),
       FinalizationRegistry: () => new FinalizationRegistry(() => {}),
       ReadableStream: () => new ReadableStream(),

@@ -9,13 +9,15 @@ import { readPrivates } from '../../classes/privates';
 import { externals, isBuiltin } from '../../externals';
 import { locate } from '../../modules/locate';
 import { Refusal } from '../../refusal';
-import { locateFor, refuseCode, writeByReference, writePromise } from '../by-reference';
+import { locateFor, refuseCode, writeByReference, writeCallersLive, writeLiveAs, writePromise } from '../by-reference';
 import type { Encoding } from '../encoding';
+import { callersNumbers } from '../live-values';
 import * as Tag from '../tags';
 import { RESTART } from '../workarounds';
 import { keysOf } from './keys';
 import { Bytes, ERROR_KIND, type Kind } from './kinds';
 import { kindOf, type Layout, layoutOf, NO_PROTOTYPE } from './layout';
+import { writeAbortable } from './signals';
 
 const { types } = builtin('util');
 
@@ -30,12 +32,16 @@ export function writePrototype(encoder: Encoding, prototype: object | null): voi
   const isOfRuntime = prototype === null || isBuiltin(prototype);
   if (!isOfRuntime) encoder.pass.hasInstances = true;
   if (!isOfRuntime && promote && !encoder.has(prototype) && !types.isProxy(prototype) && hasMethods(prototype)) {
-    promote(prototype);
-    throw RESTART;
+    if (encoder.policy.isWorthKeeping?.(prototype) === false) writeLiveAs(encoder, prototype);
+    else {
+      promote(prototype);
+      throw RESTART;
+    }
   }
   const isNew = encoder.policy.sentCode && !isOfRuntime && !encoder.has(prototype) && !types.isProxy(prototype);
   if (
     isNew &&
+    !callersNumbers.has(prototype) &&
     !encoder.pass.fixed.has(prototype) &&
     !encoder.policy.sentCode?.numberOf(prototype) &&
     hasCode(prototype)
@@ -67,7 +73,7 @@ export function writeObject(encoder: Encoding, object: object, prototype: object
   if (prototype !== Object.prototype) indexByLooks(object);
   const maker = makerOf(object);
   if (!maker && mayBeIntrinsic(object)) searchIfIntrinsic(object);
-  if (writeByReference(encoder, object)) return;
+  if (writeByReference(encoder, object) || writeCallersLive(encoder, object)) return;
   if (maker) writePrototypeOf(encoder, object, maker);
   else if (types.isModuleNamespaceObject(object)) encoder.code.writeNamespace(object);
   else if (types.isPromise(object)) writePromise(encoder, object);
@@ -79,7 +85,8 @@ export function writeObject(encoder: Encoding, object: object, prototype: object
   ) {
     encoder.note(object);
     encoder.out.float(Tag.DATE, object.getTime());
-  } else writeInstance(encoder, object, prototype);
+  } else if (types.isProxy(prototype) || !writeAbortable(encoder, object, prototype))
+    writeInstance(encoder, object, prototype);
 }
 
 function writePrototypeOf(encoder: Encoding, prototype: object, maker: Class): void {

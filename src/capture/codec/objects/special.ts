@@ -7,8 +7,16 @@ import { proxyParts } from '../../inspect/internals';
 import { lateMembers } from '../../modules/late-members';
 import { packageWeaks } from '../../modules/packages';
 import { Refusal } from '../../refusal';
-import { refuseCode, writeByReference, writeExternal, writePromoted } from '../by-reference';
+import {
+  refuseCode,
+  writeByReference,
+  writeCallersLive,
+  writeExternal,
+  writeLiveAs,
+  writePromoted,
+} from '../by-reference';
 import type { Encoding } from '../encoding';
+import { liveValues } from '../live-values';
 import * as Tag from '../tags';
 import { RESTART } from '../workarounds';
 import { isAlreadyWritten, writeProperty } from './object-writer';
@@ -23,7 +31,7 @@ export function writeSpecial(encoder: Encoding, value: unknown): void {
   else {
     refuseCode(encoder, 'a function');
     if (context.inCaller?.has(value as object)) writeInCaller(encoder, value);
-    else encoder.code.writeFunction(value as AnyFunction);
+    else if (!writeCallersLive(encoder, value as object)) encoder.code.writeFunction(value as AnyFunction);
   }
 }
 
@@ -39,7 +47,12 @@ function writeInCaller(encoder: Encoding, fn: unknown): void {
 
 function writeSymbol(encoder: Encoding, symbol: symbol): void {
   const key = Symbol.keyFor(symbol);
-  if (writeByReference(encoder, symbol) || (key === undefined && writePromoted(encoder, symbol))) return;
+  if (writeByReference(encoder, symbol)) return;
+  if (key === undefined) {
+    const { numbersLive, role } = encoder.policy;
+    if (writeCallersLive(encoder, symbol) || (!numbersLive && writePromoted(encoder, symbol))) return;
+    if (numbersLive || (role === 'plan' && liveValues().numberOf(symbol))) writeLiveAs(encoder, symbol);
+  }
   encoder.out.byte(key === undefined ? Tag.SYMBOL : Tag.REGISTERED_SYMBOL);
   encoder.write(symbol.description);
   encoder.note(symbol);
