@@ -10,15 +10,22 @@ import { TO_CALLER } from './link';
 
 interface Guard extends Descriptor {
   onUse(error: Error): void;
+  /** Whether a use of the number can be one of the caller's. */
+  applies(): boolean;
 }
+
+/** A worker that keeps files open from one job to the next has them above this, where few of the caller's are. */
+const KEPT_FREE = 128;
 
 let guards: Guard[] = [];
 /** Held open, so that no file of the worker's own gets one of the caller's numbers. */
 const placeholders = new Set<number>();
+const keptFree = new Set<number>();
 
 function check(value: unknown): void {
-  const guard = typeof value === 'number' && !probe.isOn && guards.findLast(({ number }) => number === value);
-  if (!guard || kindOfDescriptor(guard.number) === 'file') return;
+  const guard =
+    typeof value === 'number' && !probe.isOn && guards.findLast(({ number, applies }) => number === value && applies());
+  if (!guard) return;
   const error = new CaptureError(guard.message, guard.path);
   guard.onUse(error);
   throw error;
@@ -32,21 +39,47 @@ const watchBindings = once(() => {
   });
 });
 
-function reserve(wanted: Set<number>): void {
-  const { openSync, closeSync } = builtin('fs');
-  const highest = Math.max(...wanted);
+/** Opens every free number up to `highest`. */
+function openUpTo(highest: number, path: string): number[] {
   const opened: number[] = [];
   try {
-    while ((opened.at(-1) ?? 0) < highest) opened.push(openSync(builtin('os').devNull, 'r'));
+    while ((opened.at(-1) ?? 0) < highest) opened.push(builtin('fs').openSync(path, 'r'));
   } catch {
     // With no descriptor left, the worker can open no file of its own either.
   }
-  for (const number of opened) wanted.has(number) ? placeholders.add(number) : closeSync(number);
+  return opened;
 }
 
-/** Gives the way to lift the guard. */
-export function guardDescriptors(descriptors: Descriptor[], onUse: (error: Error) => void): () => void {
-  const added = descriptors.filter(({ number }) => number !== TO_CALLER).map((each) => ({ ...each, onUse }));
+/** They are open on a folder, so that reading one fails as writing does. Under a low limit, none is taken. */
+export const keepLowNumbersFree = once((): void => {
+  const opened = openUpTo(KEPT_FREE * 4, '/');
+  const hasRoom = (opened.at(-1) ?? 0) >= KEPT_FREE * 4;
+  for (const number of opened) hasRoom && number < KEPT_FREE ? keptFree.add(number) : builtin('fs').closeSync(number);
+});
+
+function reserve(wanted: Set<number>): void {
+  for (const number of openUpTo(Math.max(...wanted), builtin('os').devNull))
+    wanted.has(number) ? placeholders.add(number) : builtin('fs').closeSync(number);
+}
+
+/** Node's own descriptors in a worker are pipes and the like. */
+function isWorkersOwn(number: number): boolean {
+  return !placeholders.has(number) && !keptFree.has(number) && /^(file|device)$/.test(kindOfDescriptor(number) ?? '');
+}
+
+/** Gives the way to lift the guard. `isRunning` says whether the job that has these numbers is at work. */
+export function guardDescriptors(
+  descriptors: Descriptor[],
+  onUse: (error: Error) => void,
+  isRunning: () => boolean,
+): () => void {
+  const added = descriptors
+    .filter(({ number }) => number !== TO_CALLER)
+    .map((each): Guard => {
+      // Where both sides have opened a file under the number that a variable holds, no use of it can be trusted.
+      const isInDoubt = each.isHeld && isWorkersOwn(each.number);
+      return { ...each, onUse, applies: () => !isWorkersOwn(each.number) || (isInDoubt && isRunning()) };
+    });
   if (added.length === 0) return noop;
   watchBindings();
   reserve(new Set(added.map(({ number }) => number)));

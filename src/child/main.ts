@@ -14,7 +14,7 @@ import type { Preload, Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
 import { Batch, type Host } from './batch';
 import { forwardWarnings } from './caller-calls';
-import { guardDescriptors } from './descriptors';
+import { guardDescriptors, keepLowNumbersFree } from './descriptors';
 import { HOLDS_FOLDER, stepIn, stepOut } from './folder';
 import { runFreshImport } from './fresh-import/main';
 import { watchInput } from './input';
@@ -267,7 +267,9 @@ class Child implements Host, JobHost, Activity {
       job.halted = true;
       this.link.send(Wire.frameOf(Wire.BROKEN, { job: job.id, count: 1 }, encodeThrown(error, -1, job.policy)));
     };
-    const unguard = settings.descriptors && guardDescriptors(settings.descriptors, job.table.onTrap);
+    if (settings.keepsValues && this.pipeOutput) keepLowNumbersFree();
+    const isRunning = (): boolean => [...this.batches].some((batch) => batch.job === job);
+    const unguard = settings.descriptors && guardDescriptors(settings.descriptors, job.table.onTrap, isRunning);
     this.jobs.set(job.id, { job, unguard });
     if (settings.isBase) this.base = this.jobs.get(job.id);
   }

@@ -4,11 +4,15 @@ import { builtin } from './lazy';
 export const probe = { isOn: false };
 
 /** `file` covers folders too. Nothing for a number that is not open. */
-export function kindOfDescriptor(number: number): 'file' | 'other' | undefined {
+export function kindOfDescriptor(number: number): 'file' | 'device' | 'other' | undefined {
   probe.isOn = true;
   try {
     const stats = builtin('fs').fstatSync(number);
-    return stats.isFile() || stats.isDirectory() ? 'file' : 'other';
+    return stats.isFile() || stats.isDirectory()
+      ? 'file'
+      : stats.isCharacterDevice() || stats.isBlockDevice()
+        ? 'device'
+        : 'other';
   } catch {
     return undefined;
   } finally {

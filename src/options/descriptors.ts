@@ -57,7 +57,7 @@ export function openDescriptors(variables: Variables): Descriptor[] | undefined 
   const found = numbers.flatMap((number): Descriptor[] => {
     const [variable, ...steps] = paths.get(number) ?? [];
     const kind = kindOfDescriptor(number);
-    if (!kind || (kind === 'other' && variable === undefined)) return [];
+    if (!kind || (kind !== 'file' && variable === undefined)) return [];
     // What a package keeps under a symbol means nothing to the user.
     const isInside = variable === undefined || steps.some((step) => typeof step === 'symbol');
     const refusal = new Refusal(
@@ -68,7 +68,7 @@ export function openDescriptors(variables: Variables): Descriptor[] | undefined 
     );
     refusal.spot = { variable, steps: isInside ? [] : steps };
     const { message, path } = refusal.toCaptureError('fn');
-    return [{ number, message, path }];
+    return [{ number, message, path, isHeld: kind === 'file' && variable !== undefined }];
   });
   return found.length > 0 ? found : undefined;
 }

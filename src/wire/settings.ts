@@ -14,6 +14,8 @@ export interface Descriptor {
   number: number;
   message: string;
   path: string;
+  /** Whether it is a file's, and a variable holds it. */
+  isHeld: boolean;
 }
 
 export interface Settings {

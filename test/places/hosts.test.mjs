@@ -262,3 +262,26 @@ describe.each(['process', 'thread'])('signals, on %s', (backend) => {
     expect(error).toMatchObject({ name: 'TransferError', path: 'result' });
   });
 });
+
+describe('descriptors', () => {
+  test("a number that both sides have open never reaches the worker's file, which other tasks go on using", async () => {
+    const script = `const pool = new Pool({ processes: 1, setup: () => [fs.openSync('own', 'w'), fs.openSync('/dev/zero', 'r')] });
+      const [own, device] = await pool.run(() => lib.currentWorker().state);
+      let fd; do fd = fs.openSync('callers', 'w'); while (fd < own);
+      fs.openSync('callers', 'w');
+      const write = pool.wrap(() => fs.writeSync(fd, 'wrong'));
+      const code = await write().catch((error) => error.code);
+      const use = () => { const [file, zeros] = lib.currentWorker().state; return fs.writeSync(file, 'right') + fs.readSync(zeros, Buffer.alloc(1)); };
+      console.log(JSON.stringify([fd === own, code, await pool.run(use), fs.readFileSync('own', 'utf8')]));`;
+    expect(await printed(runScript(script))).toEqual([true, 'ERR_FORKOFF_CAPTURE', 6, 'right']);
+  });
+
+  test('one that is passed as an argument fails, though the worker has files of its own', async () => {
+    const script = `const pool = new Pool({ processes: 1, setup: () => void Array.from({ length: 60 }, () => fs.openSync('own', 'w')) });
+      const write = pool.wrap((fd) => fs.writeSync(fd, 'wrong'));
+      await pool.run(() => {});
+      const fd = Array.from({ length: 30 }, () => fs.openSync('callers', 'w')).at(-1);
+      console.log(JSON.stringify([await write(fd).catch((error) => error.code), fs.readFileSync('own', 'utf8')]));`;
+    expect(await printed(runScript(script))).toEqual(['EBADF', '']);
+  });
+});
