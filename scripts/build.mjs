@@ -1,7 +1,7 @@
 // Builds dist/: the chunks, thin entry points over them, and the types. `import` and `require` lead to the same
 // CommonJS files, so that there is one copy of each class and of the defaults.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { buildChunks, bundle, exportsOf } from './chunks.mjs';
@@ -50,11 +50,24 @@ for (const [entry, first] of Object.entries(FIRST)) {
   const listed = [...names, ...(hasDefault ? ['forkoff as default'] : [])];
   write(`${entry}-static.mjs`, `export { ${listed.join(', ')} } from './${entry}.cjs';`);
   const types = [
+    // From TypeScript 6 on, a project has no types of Node's unless something asks for them.
+    '/// <reference types="node" />',
     `export * from './types/${entry}.js';`,
     hasDefault ? "export { forkoff as default } from './types/index.js';" : '',
   ];
   for (const extension of ['cts', 'mts']) write(`${entry}.d.${extension}`, ...types);
 }
+
+// A file tracer, as in Next.js, ships only the files that some `require` names in so many words.
+const TRACED = {
+  'forkoff-load.cjs': ['./forkoff-entry.cjs', './forkoff-exports.cjs', 'acorn', 'acorn-import-phases'],
+  'cluster.cjs': ['bullmq', 'ioredis'],
+};
+for (const [file, names] of Object.entries(TRACED))
+  appendFileSync(
+    `dist/${file}`,
+    `function forFileTracers() { ${names.map((name) => `require.resolve("${name}");`).join(' ')} }\n`,
+  );
 
 if (!process.argv.includes('--no-types')) {
   const flags = ['--declaration', '--emitDeclarationOnly', '--noCheck', '--outDir', 'dist/types'];

@@ -4,7 +4,7 @@
 // esbuild does the bundling, but not the splitting. A bundler's own chunks load each other eagerly, or through an
 // `import()`, which capture cannot wait for. Split by rolldown, a cold start measured a third slower than this with no
 // code cache, and more than half slower than this with one.
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
 import { LOADER, lazily } from './lazy-imports.mjs';
@@ -24,6 +24,7 @@ const CHUNKS = {
   merge: ['writes/merge'],
   cluster: ['cluster'],
   jobs: ['jobs', 'cli', 'checkpoint'],
+  vendor: ['vendor'],
 };
 /** Constants only: each chunk gets its own copy, so that they are inlined. */
 const COPIED = ['capture/codec/tags', 'capture/source/names', 'common/limits', 'load/runtime', 'writes/merge/ops'];
@@ -48,19 +49,28 @@ function linker(chunk) {
   return { name: 'chunks', setup: (hooks) => hooks.onResolve({ filter: /^\./ }, onResolve) };
 }
 
+/** Those of the packages that have been bundled. */
+function licencesOf({ inputs }) {
+  const roots = new Set(Object.keys(inputs).flatMap((file) => /^.*node_modules\/[^/]+/.exec(file) ?? []));
+  const textOf = (root) =>
+    readFileSync(`${root}/${readdirSync(root).find((name) => /^licen[cs]e/i.test(name))}`, 'utf8');
+  return [...roots].map((root) => `\n/*! ${path.basename(root)}\n${textOf(root)}*/\n`).join('');
+}
+
 /** Bundles `contents`, whose imports are relative to src/. What other chunks hold is left to them. */
 export async function bundle(file, contents, chunk) {
-  const { outputFiles } = await build({
+  const { outputFiles, metafile } = await build({
     stdin: { contents, resolveDir: path.resolve('src') },
     bundle: true,
     write: false,
-    packages: 'external',
+    packages: chunk === 'vendor' ? 'bundle' : 'external',
+    metafile: true,
     platform: 'node',
     target: 'node20.19',
     banner: { js: '"use strict";' },
     plugins: [linker(chunk)],
   });
-  writeFileSync(file, lazily(outputFiles[0].text, chunk));
+  writeFileSync(file, lazily(outputFiles[0].text, chunk) + licencesOf(metafile));
 }
 
 /** By module, the names of the values that it exports. */

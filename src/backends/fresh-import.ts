@@ -9,7 +9,7 @@ import { builtin } from '../common/lazy';
 import { MAX_CAPTURE_MS, MAX_VALUE_BYTES } from '../common/limits';
 import type { FreshQuestion, ImportInputs } from '../wire/settings';
 import { ImportCache } from './import-cache';
-import { childFile, type Launch, launchOf, startFolder } from './launch';
+import { checkCanSpawn, childFile, type Launch, launchOf, startFolder } from './launch';
 
 /** Nearly all that the process makes stays alive, so collecting it early is wasted. */
 const ROOMY = '--min-semi-space-size=64';
@@ -17,6 +17,7 @@ const MOST_KEPT = 16;
 
 /** The answer is two lines: what the import has read, and then the JSON that was asked for. */
 function ask(launch: Launch, question: FreshQuestion): { inputs: ImportInputs; json: Buffer } {
+  checkCanSpawn();
   debug?.('importing %s afresh', question.request.compared.map(packageName).join(', '));
   const { output, error, status, signal } = builtin('child_process').spawnSync(
     process.execPath,

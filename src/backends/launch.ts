@@ -13,17 +13,14 @@ export interface Launch {
 /** Flags that would make a worker run something else, open a port, or read a file from the wrong folder. */
 const DROPPED =
   /^(-[epic]|-pe|--(eval|print|interactive|check|input-type|entry-url|run|env-file[\w-]*|(inspect|debug|watch|test|experimental-test-(coverage|isolation))[\w-]*))$/;
-const TAKES_VALUE =
-  /^(-e|-p|-pe|--(eval|print|input-type|run|env-file[\w-]*|(inspect|debug)-port|inspect-publish-uid|watch-(path|kill-signal)|test-(reporter[\w-]*|[\w-]*pattern|concurrency|shard|timeout|isolation|coverage-\w+)))$/;
 
 export function workerFlags(flags: string[]): string[] {
-  const kept: string[] = [];
-  for (let at = 0; at < flags.length; at++) {
-    const [name] = flags[at].split('=', 1);
-    if (!DROPPED.test(name)) kept.push(flags[at]);
-    else if (name === flags[at] && TAKES_VALUE.test(name) && !/^--?[a-z]/.test(flags[at + 1] ?? '')) at++;
-  }
-  return kept;
+  let isDropped = false;
+  return flags.filter((flag) => {
+    // Node's flags hold nothing but flags and their values, so whatever is no flag belongs to the one before.
+    if (/^--?[a-z]/i.test(flag)) isDropped = DROPPED.test(flag.split('=', 1)[0].replaceAll('_', '-'));
+    return !isDropped;
+  });
 }
 
 export function launchOf(given: Partial<Launch>): Launch {

@@ -11,7 +11,7 @@ import { IS_BUN } from '../load/runtime';
 import { type Frame, PRINT, PROGRAM, toChunks } from '../wire/frame';
 import { readFrames } from '../wire/pipe';
 import { keepIdle, takeIdle } from './idle';
-import { childFile, isMainThread, type Launch, reuseKey, startFolder } from './launch';
+import { checkCanSpawn, childFile, isMainThread, type Launch, reuseKey, startFolder } from './launch';
 import { Programs } from './programs';
 import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
 import { printFor } from './streams';
@@ -192,6 +192,7 @@ export class ProcessTransport implements Transport {
 }
 
 export function processBackend(options: ProcessOptions): Backend {
+  checkCanSpawn();
   const key = reuseKey(options);
   return {
     name: 'process',

@@ -16,13 +16,13 @@ import { Refusal } from '../capture/refusal';
 import { readSegment } from '../capture/segment';
 import { decoderFor, encoderFor } from '../capture/transfer';
 import { context, runInContext, type WorkerInfo } from '../common/context';
-import { dependency } from '../common/dependency';
 import { optionError } from '../common/errors';
 import { staysInCaller, withCalls } from '../common/in-caller';
 import { builtin } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
 import { importModule } from '../load/chunks';
+import { pLimit } from '../vendor/packages';
 import { CHANGED_PARTS, FILES, frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
@@ -229,8 +229,7 @@ export class ChildJob {
       throw this.failure.error instanceof Refusal ? this.failure.error.toCaptureError('fn') : this.failure.error;
     const [given, thisArg, array, setup] = this.parts as PlanParts;
     this.focus();
-    if (concurrency !== null && concurrency > 1)
-      this.limit = dependency<typeof import('p-limit')>('p-limit').default(concurrency);
+    if (concurrency !== null && concurrency > 1) this.limit = pLimit(concurrency);
     this.worker.state = base?.state;
     // Where a worker serves several calls, the state from one's `setup` must not show in another.
     if (!base && !(setup && this.settings.sharesWorker)) context.worker = this.worker;

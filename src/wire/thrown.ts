@@ -6,22 +6,19 @@ import { isError } from '../capture/codec/objects/error-parts';
 import type { Packet } from '../capture/codec/writer';
 import { Refusal } from '../capture/refusal';
 import { decoderFor, encoderFor } from '../capture/transfer';
-import { dependency } from '../common/dependency';
-import { once } from '../common/lazy';
 import { type Bag, isObject, ownValue } from '../common/values';
-
-const serializer = once(() => dependency<typeof import('serialize-error')>('serialize-error'));
+import { deserializeError, serializeError } from '../vendor/packages';
 
 /** The name, message, stack and primitive fields of an error and of its causes, as plain data. */
 export function summarize(error: unknown, levels = 4): unknown {
-  const fields = serializer().serializeError(error, { maxDepth: 1, useToJSON: false }) as Bag;
+  const fields = serializeError(error, { maxDepth: 1, useToJSON: false }) as Bag;
   const cause = isObject(error) && levels > 0 ? ownValue(error, 'cause') : undefined;
   const texts = Object.entries(fields).filter(([, value]) => /string|number|boolean/.test(typeof value));
   return { ...Object.fromEntries(texts), ...(isError(cause) && { cause: summarize(cause, levels - 1) }) };
 }
 
 export function fromSummary(summary: unknown): Error {
-  return serializer().deserializeError(summary);
+  return deserializeError(summary);
 }
 
 /** Plain data: the whole of an error is dropped by a side that cannot load its class, and this is what remains. */

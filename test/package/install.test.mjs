@@ -60,21 +60,20 @@ test('the packed package is clean, installs, runs and has the right types', { ti
   expect((await run(['-e', "import('forkoff/cluster')"], { cwd })).stderr).toContain('npm install bullmq ioredis\n');
   for (const name of ['types.mts', 'types.cts'])
     fs.copyFileSync(new URL('types.ts', import.meta.url), path.join(cwd, name));
-  const flags = [
-    '--noEmit',
-    '--strict',
-    '--module',
-    'nodenext',
-    '--target',
-    'esnext',
-    '--lib',
-    'esnext',
-    '--types',
-    'node',
-    '--typeRoots',
-    installed('@types'),
-  ];
-  await succeed(installed('.bin/tsc'), [...flags, 'types.mts', 'types.cts'], cwd);
+  // As by default from TypeScript 6 on, `types` is empty: only what a file asks for is there.
+  const compilerOptions = {
+    noEmit: true,
+    strict: true,
+    module: 'nodenext',
+    target: 'esnext',
+    lib: ['esnext'],
+    types: [],
+  };
+  fs.writeFileSync(
+    path.join(cwd, 'tsconfig.json'),
+    JSON.stringify({ compilerOptions, files: ['types.mts', 'types.cts'] }),
+  );
+  await succeed(installed('.bin/tsc'), [], cwd);
 });
 
 test('it installs from a git URL', { timeout: MINUTES }, async () => {

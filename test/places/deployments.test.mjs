@@ -1,0 +1,49 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { nodeFileTrace } from '@vercel/nft';
+import { expect, test } from 'vitest';
+import { packageOf } from '../support/packages.mjs';
+import { folder, installed, printed, root, run, runScript } from '../support/project.mjs';
+
+const MAJOR = Number.parseInt(process.versions.node, 10);
+/** It needs the parser, the limiter and the errors' summaries. */
+const USE = `import { times } from 'kit'; const rate = 3;
+  const all = await forkoff.settled([1, 2], async (n) => { if (n > 1) throw new Error('no'); return times(n, rate); }, { concurrency: 2 });
+  console.log(JSON.stringify(all.map(({ value, reason }) => value ?? reason.message)));`;
+const files = packageOf('kit', 'export const times = (a, b) => a * b;');
+
+test('a deployment that holds only the traced files runs', async () => {
+  const [source, target] = [folder({ 'main.mjs': `import { forkoff } from 'forkoff'; ${USE}`, ...files }), folder()];
+  for (const name of ['dist', 'package.json'])
+    fs.cpSync(path.join(root, name), path.join(source, 'node_modules/forkoff', name), { recursive: true });
+  for (const name of ['acorn', 'acorn-import-phases'])
+    fs.cpSync(installed(name), path.join(source, 'node_modules', name), { recursive: true });
+  const { fileList } = await nodeFileTrace([path.join(source, 'main.mjs')], { base: source });
+  for (const file of fileList) fs.cpSync(path.join(source, file), path.join(target, file));
+  expect(await printed(run(['main.mjs'], { cwd: target }))).toEqual([3, 'no']);
+});
+
+test('all works where require() cannot load an ES module', async () => {
+  expect(await printed(runScript(USE, { files, flags: ['--no-experimental-require-module'] }))).toEqual([3, 'no']);
+});
+
+test('a single executable is not started again, and has threads', async () => {
+  const script = `process.getBuiltinModule('node:sea').isSea = () => true;
+    console.log(JSON.stringify([await forkoff([1], (n) => n).catch((error) => error.message), await forkoff([1], (n) => n, { backend: 'thread' })]));`;
+  expect(await printed(runScript(script))).toEqual([expect.stringMatching(/single executable.*'thread'/), [1]]);
+});
+
+test('the value of a flag that workers do without goes with it', async () => {
+  const script = `process.execArgv.push('--test-global-setup', 'missing.mjs', '--no-warnings', '--inspect_port', '0');
+    console.log(JSON.stringify(await forkoff([1], () => process.execArgv)));`;
+  expect(await printed(runScript(script))).toEqual([['--no-warnings']]);
+});
+
+test.runIf(MAJOR >= 24)("Node's configuration file is found though workers have another folder", async () => {
+  const script = `console.log(JSON.stringify(await forkoff([1], () => process.cwd().endsWith('sub'), { cwd: 'sub' })));`;
+  const options = {
+    files: { 'node.config.json': '{}', 'sub/.keep': '' },
+    flags: ['--experimental-default-config-file'],
+  };
+  expect(await printed(runScript(script, options))).toEqual([true]);
+});
