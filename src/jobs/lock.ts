@@ -1,4 +1,4 @@
-// One command at a time in a job folder. Each announces itself with an entry, then looks for others: of two that
+// One user at a time of a job folder or a checkpoint. Each announces itself with an entry, then looks for others: of two that
 // come together, at least one sees the other. The entry of one that has died is simply removed.
 
 import { sleep } from '../common/clock';
@@ -24,12 +24,24 @@ async function otherHolder(dir: string, own: string | undefined): Promise<Holder
   return undefined;
 }
 
-/** Gives the way to unlock. Rejects if another command is at work in the folder. */
-export async function lockFolder(dir: string): Promise<() => void> {
+/** Gives the way to unlock, if the folder has no other entry, not even a dead one's. */
+export function lockAtOnce(dir: string): (() => void) | undefined {
+  const own = ownName();
+  const withdraw = announce(dir, own);
+  const entries = builtin('fs')
+    .readdirSync(dir)
+    .filter((name) => LOCK.test(name));
+  if (withdraw && `${entries}` === own) return withdraw;
+  withdraw?.();
+  return undefined;
+}
+
+/** Gives the way to unlock. Rejects if another is at work in the folder, which `option` names. */
+export async function lockFolder(dir: string, option = '--dir'): Promise<() => void> {
   const own = ownName();
   let holder: Holder | undefined;
   for (let tries = 0; tries < TRIES; tries++) {
-    const withdraw = await announce(dir, own);
+    const withdraw = announce(dir, own);
     holder = await otherHolder(dir, withdraw && own);
     // Another may have taken the entry for a dead one's, in the moment before it listened.
     if (withdraw && !holder && builtin('fs').existsSync(builtin('path').join(dir, own))) return withdraw;
@@ -39,7 +51,7 @@ export async function lockFolder(dir: string): Promise<() => void> {
   const { name = own, life } = holder ?? {};
   throw optionError(
     life === 'unknown'
-      ? `A forkoff in another container holds the lock of ${dir}, and this disk cannot tell whether it still runs. If it does not, delete ${name} there.`
-      : `Another forkoff (pid ${LOCK.exec(name)?.[1]}) is already running in ${dir}, and holds its lock. Wait for it, or use another --dir.`,
+      ? `A forkoff in another container or system holds the lock of ${dir}, and this disk cannot tell whether it still runs. If it does not, delete ${name} there.`
+      : `Another forkoff (pid ${LOCK.exec(name)?.[1]}) is already running in ${dir}, and holds its lock. Wait for it, or use another ${option}.`,
   );
 }

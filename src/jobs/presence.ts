@@ -1,7 +1,7 @@
 // An entry in a folder that says whether the process which made it still runs.
 //
-// A pid means nothing in another container. So on Linux the entry is a socket, which takes connections for exactly as
-// long as its process lives. Elsewhere, and on a disk that has no sockets, it is a file that says whose pid it names.
+// A pid means nothing in another container. So the entry is a socket, which takes connections for exactly as long as
+// its process lives. On Windows, and on a disk that has no sockets, it is a file that says whose pid it names.
 
 import { unlessMissing } from '../common/files';
 import { builtin } from '../common/lazy';
@@ -10,6 +10,8 @@ import { codeOf, noop } from '../common/values';
 export const LOCK = /^\.forkoff-lock-(\d+)-(\w+)$/;
 
 const IS_LINUX = process.platform === 'linux';
+/** macOS allows a socket's path 103 bytes, and Linux 107. */
+const MOST_PATH_BYTES = 100;
 
 type Life = 'alive' | 'dead' | 'unknown';
 
@@ -27,40 +29,45 @@ function birthOf(pid: number | 'self'): string | undefined {
 
 function pidSpace(): string {
   try {
-    return IS_LINUX ? builtin('fs').readlinkSync('/proc/self/ns/pid') : '';
+    return IS_LINUX ? builtin('fs').readlinkSync('/proc/self/ns/pid') : process.platform;
   } catch {
     return '';
   }
 }
 
 export function ownName(): string {
-  return `.forkoff-lock-${process.pid}-${birthOf('self') ?? 'unknown'}`;
+  return `.forkoff-lock-${process.pid}-${birthOf('self') ?? process.platform}`;
 }
 
-/** A socket's path may have only 107 bytes, and a folder's descriptor gives a short one. */
-async function byShortPath<T>(dir: string, name: string, use: (path: string) => Promise<T>): Promise<T> {
-  const descriptor = builtin('fs').openSync(dir, 'r');
+/** A long path is reached through a link, in a private folder. `use` must have bound or connected when it returns. */
+function byShortPath<T>(dir: string, name: string, use: (path: string) => T): T {
+  const { join, resolve } = builtin('path');
+  const { mkdtempSync, rmSync, symlinkSync } = builtin('fs');
+  if (Buffer.byteLength(resolve(dir, name)) <= MOST_PATH_BYTES) return use(resolve(dir, name));
+  const near = mkdtempSync('/tmp/forkoff-');
   try {
-    return await use(`/proc/self/fd/${descriptor}/${name}`);
+    symlinkSync(resolve(dir), join(near, 'to'));
+    return use(join(near, 'to', name));
   } finally {
-    builtin('fs').closeSync(descriptor);
+    rmSync(near, { recursive: true, force: true });
   }
 }
 
-function listen(path: string): Promise<() => void> {
-  return new Promise((resolve, reject) => {
-    const server = builtin('net').createServer((socket) => socket.destroy());
-    server
-      .on('error', reject)
-      .listen({ path, exclusive: true, writableAll: true }, () => resolve(() => server.close()));
-    server.unref();
-  });
+/** Gives the way to stop; or nothing, if there can be no socket there. */
+function listen(dir: string, name: string): (() => void) | undefined {
+  const server = builtin('net').createServer((socket) => socket.destroy());
+  try {
+    byShortPath(dir, name, (path) => server.on('error', noop).listen({ path, exclusive: true, writableAll: true }));
+  } catch {
+    // It is not listening.
+  }
+  return server.unref().listening ? () => server.close() : undefined;
 }
 
 /** Gives the way to remove the entry; or nothing, if the name is taken. */
-export async function announce(dir: string, name: string): Promise<(() => void) | undefined> {
+export function announce(dir: string, name: string): (() => void) | undefined {
   const file = builtin('path').join(dir, name);
-  const close = IS_LINUX ? await byShortPath(dir, name, listen).catch(noop) : undefined;
+  const close = process.platform === 'win32' ? undefined : listen(dir, name);
   try {
     if (!close) builtin('fs').writeFileSync(file, pidSpace(), { flag: 'wx' });
   } catch (error) {
@@ -95,7 +102,12 @@ function isRunning(pid: number, birth: string): boolean {
 
 export async function lifeOf(dir: string, name: string): Promise<Life> {
   const file = builtin('path').join(dir, name);
-  if (builtin('fs').lstatSync(file, { throwIfNoEntry: false })?.isSocket()) return byShortPath(dir, name, knock);
+  if (builtin('fs').lstatSync(file, { throwIfNoEntry: false })?.isSocket()) {
+    const life = await (async () => byShortPath(dir, name, knock))().catch((): Life => 'unknown');
+    // A Mac and the Linux of its containers share folders, but no sockets.
+    const isOfLinux = /-(\d+|linux|unknown)$/.test(name);
+    return life === 'dead' && isOfLinux !== IS_LINUX ? 'unknown' : life;
+  }
   // The first release left the file empty.
   const space = unlessMissing(() => builtin('fs').readFileSync(file, 'latin1'));
   if (space && space !== pidSpace()) return 'unknown';

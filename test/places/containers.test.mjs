@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { available, works } from '../support/places.mjs';
+import { available, WAITING_JOB, works } from '../support/places.mjs';
 import { cli, printed, project, run, start, waitFor } from '../support/project.mjs';
 
 /** A new group below the tests' own, if one with a CPU quota can be made. */
@@ -19,9 +19,8 @@ function makeGroup() {
 
 const probe = makeGroup();
 if (probe) fs.rmdirSync(probe.dir);
-else process.stderr.write('Skipping the test of a real CPU quota: no control group can be made here.\n');
 
-test.runIf(probe)('"every core" keeps to a CPU quota', async () => {
+test.runIf(available(probe, 'a control group with a CPU quota'))('"every core" keeps to a CPU quota', async () => {
   const { dir, file } = makeGroup();
   onTestFinished(() => waitFor(() => works('rmdir', dir)));
   fs.writeFileSync(file, '100000');
@@ -53,19 +52,13 @@ test.runIf(hasNamespaces)("process 1 carries a package's setting of 1", async ()
 });
 
 describe.runIf(hasNamespaces)('a job folder that containers share', () => {
-  const JOB = `import fs from 'node:fs';
-    export const setup = (jobs) => jobs.add('one');
-    export async function perform() {
-      console.log('on');
-      while (!fs.existsSync('go')) await new Promise((go) => setTimeout(go, 10));
-    }`;
   // Deeper than the path of a socket may be.
   const dir = `${'deep/'.repeat(30)}jobs`;
   const inContainer = (cwd) =>
     start([...ALONE, process.execPath, cli, 'job.mjs', '--dir', dir], { command: 'unshare', cwd });
 
   test('has one holder, even a paused one, and is free as soon as that is killed', async () => {
-    const cwd = project({ 'job.mjs': JOB });
+    const cwd = project({ 'job.mjs': WAITING_JOB });
     const first = inContainer(cwd);
     await first.until(/on/);
     const [inner] = fs.readFileSync(`/proc/${first.child.pid}/task/${first.child.pid}/children`, 'latin1').split(' ');
@@ -80,7 +73,7 @@ describe.runIf(hasNamespaces)('a job folder that containers share', () => {
   });
 
   test('on a disk with no sockets, a lock from elsewhere is left for the user to remove', async () => {
-    const cwd = project({ 'job.mjs': JOB, '.forkoff/.forkoff-lock-1-5': 'pid:[1]' });
+    const cwd = project({ 'job.mjs': WAITING_JOB, '.forkoff/.forkoff-lock-1-5': 'pid:[1]' });
     const { status, stderr } = await run([cli, 'job.mjs'], { cwd });
     expect([status, stderr]).toEqual([2, expect.stringContaining('delete .forkoff-lock-1-5')]);
   });

@@ -10,3 +10,11 @@ export function available(isThere, what) {
 }
 
 export const works = (command, ...args) => spawnSync(command, args, { stdio: 'ignore' }).status === 0;
+
+/** A job script whose one task prints `on`, and waits for a file named `go`. */
+export const WAITING_JOB = `import fs from 'node:fs';
+  export const setup = (jobs) => jobs.add('one');
+  export async function perform() {
+    console.log('on');
+    while (!fs.existsSync('go')) await new Promise((go) => setTimeout(go, 10));
+  }`;
