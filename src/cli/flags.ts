@@ -7,6 +7,7 @@ import { nearest, show } from '../common/text';
 
 export const HELP = `Usage: forkoff <script> [flags]
        forkoff worker --url <redis url> [-w <n>] [--queue <name>]
+                      [--tls-ca|--tls-cert|--tls-key <file>] [--tls-servername <name>]
 
 Runs perform(task) of a script for each file in a job folder, on several processes.
 

@@ -4,10 +4,11 @@ import { Machine } from '../cluster/machine';
 import { peers } from '../cluster/peers';
 import { everyCore } from '../common/cores';
 import { optionError } from '../common/errors';
+import { builtin } from '../common/lazy';
 import { MAX_PROCESSES } from '../common/limits';
 import { print } from '../common/print';
 import { printable } from '../common/text';
-import { deferred, messageOf } from '../common/values';
+import { type Bag, deferred, messageOf } from '../common/values';
 import { COMMON_FLAGS, parse, wholeFlag } from './flags';
 import { answerQuery } from './queries';
 import { onSignals } from './signals';
@@ -16,12 +17,28 @@ function log(line: string): void {
   print(2, `forkoff worker: ${printable(line)}\n`);
 }
 
+const TLS_NAMES = ['ca', 'cert', 'key', 'servername'];
+
+/** All but the server's name are files. */
+function tlsOf(texts: Record<string, string | undefined>): Bag | undefined {
+  const entries = TLS_NAMES.flatMap((name) => {
+    const text = texts[`tls-${name}`];
+    try {
+      return text === undefined ? [] : [[name, name === 'servername' ? text : builtin('fs').readFileSync(text)]];
+    } catch (error) {
+      throw optionError(`--tls-${name} must name a file that can be read (${messageOf(error)}).`);
+    }
+  });
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
 /** Resolves to the exit status, once a signal has stopped it. */
 export async function runWorkerCommand(args: string[]): Promise<number> {
   const { texts, on, positionals } = parse(args, {
     ...COMMON_FLAGS,
     url: { type: 'string' },
     queue: { type: 'string' },
+    ...Object.fromEntries(TLS_NAMES.map((name) => [`tls-${name}`, { type: 'string' }])),
   });
   if (await answerQuery(on)) return 0;
   if (positionals.length > 0)
@@ -31,6 +48,7 @@ export async function runWorkerCommand(args: string[]): Promise<number> {
     url: texts.url ?? process.env.FORKOFF_URL,
     secret: process.env.FORKOFF_SECRET,
     queue: texts.queue,
+    tls: tlsOf(texts),
   });
   peers();
   let machine: Machine;

@@ -1,4 +1,5 @@
 // A cluster as a back end. Each of its workers is a place for one batch in flight, on whichever machine takes it.
+import type { ConnectionOptions } from 'node:tls';
 import { type Receiver, RemoteWorker, type Transport } from '../backends/remote-worker';
 import type { Backend } from '../backends/types';
 import type { Relocate } from '../capture/modules/address';
@@ -135,6 +136,8 @@ export interface ClusterOptions {
   secret: string;
   /** Lets several projects share one Redis. Default: `default`. */
   queue?: string;
+  /** For a `rediss://` URL: options of `tls.connect`, such as `ca`, `cert` and `key`. */
+  tls?: ConnectionOptions;
 }
 
 /**
@@ -145,7 +148,12 @@ export interface ClusterOptions {
  */
 export function cluster(options: ClusterOptions): ClusterBackend {
   if (typeof options !== 'object' || options === null) throw optionError('cluster() takes { url, secret }.');
-  checkAll(options as unknown as Bag, { url: noop, secret: noop, queue: noop }, ['url', 'secret', 'queue']);
+  checkAll(options as unknown as Bag, { url: noop, secret: noop, queue: noop, tls: noop }, [
+    'url',
+    'secret',
+    'queue',
+    'tls',
+  ]);
   const config = checkConfig(options);
   peers();
   // The settings stay in a closure, so that logging the back end shows no credential.

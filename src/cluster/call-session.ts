@@ -8,10 +8,13 @@ import { LimitError, WorkerStartError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { noop } from '../common/values';
 import { type Frame, fromBytes, toBytes } from '../wire/frame';
-import { connect, duplicate, hostOf, safeMessage } from './connection';
+import { connect, duplicate, hostOf, safeMessage, wordOnEviction } from './connection';
 import { peers } from './peers';
 import * as Protocol from './protocol';
 import { Sizes, tooLargeError } from './sizes';
+
+/** A script, unlike a transaction, can be sent again after a failover. */
+const PUT = `redis.call('hset', KEYS[1], ARGV[1], ARGV[2]); redis.call('pexpire', KEYS[1], ARGV[3])`;
 
 const PATIENCE_MS = 2000;
 /** Beats are counted, not seconds: while the caller is blocked, Redis has no chance to answer. */
@@ -19,6 +22,12 @@ const MOST_UNANSWERED = Protocol.CALL_TTL_MS / Protocol.BEAT_MS - 2;
 
 export function lostCall(why: string): WorkerStartError {
   return new WorkerStartError(`The call cannot go on. ${why}`);
+}
+
+function refusalOf(version: string | null): string {
+  return version === null || version === `${Protocol.VERSION}`
+    ? 'The machines refuse its signature. Give them the same secret.'
+    : 'The machines run another release of forkoff than the caller. Install the same one on them, and start them again.';
 }
 
 export interface Awaiter {
@@ -34,7 +43,6 @@ interface Open {
 
 export class CallSession {
   private readonly id = builtin('crypto').randomUUID();
-  private readonly keys: { plan: string; replies: string };
   private readonly opening: Promise<Open>;
   /** Resolves when the next command may go out. */
   private turn: Promise<Open>;
@@ -51,17 +59,21 @@ export class CallSession {
   private isClosed = false;
 
   constructor(private readonly config: Protocol.ClusterConfig) {
-    this.keys = Protocol.keysOf(config, this.id);
     this.sizes = new Sizes(config);
     this.opening = this.open();
     this.turn = this.opening;
     this.opening.catch((error) => this.fail(error));
   }
 
+  private get keys(): { plan: string; replies: string } {
+    return Protocol.keysOf(this.config, this.id);
+  }
+
   private async open(): Promise<Open> {
     const redis = await connect(this.config);
-    const queue = new (peers().bullmq.Queue)(this.config.queue, {
+    const queue = new (peers().bullmq.Queue)(Protocol.nameOf(this.config), {
       connection: redis,
+      skipVersionCheck: true,
       prefix: Protocol.PREFIX,
       streams: { events: { maxLen: 100 } },
     });
@@ -73,12 +85,7 @@ export class CallSession {
   }
 
   private async put(redis: Redis, name: string, value: Buffer | number): Promise<void> {
-    try {
-      await redis.multi().hset(this.keys.plan, name, value).pexpire(this.keys.plan, Protocol.CALL_TTL_MS).exec();
-    } catch (error) {
-      // A transaction's own error says only that it was discarded.
-      throw (error as { previousErrors?: Error[] }).previousErrors?.[0] ?? error;
-    }
+    await redis.eval(PUT, 1, this.keys.plan, name, value, Protocol.CALL_TTL_MS);
   }
 
   /** Commands go out in the order they are asked for, so a batch never arrives before its plan. */
@@ -169,7 +176,15 @@ export class CallSession {
   /** Replies are a stream, read from the last one seen, so that a dropped connection loses none. */
   private async read({ redis, reader }: Open): Promise<void> {
     for (let last = '0'; !this.isClosed; ) {
-      const found = await reader.xreadBuffer('COUNT', 64, 'BLOCK', 0, 'STREAMS', this.keys.replies, last);
+      const found = await reader.xreadBuffer(
+        'COUNT',
+        64,
+        'BLOCK',
+        Protocol.BEAT_MS,
+        'STREAMS',
+        this.keys.replies,
+        last,
+      );
       const entries = found?.[0][1] ?? [];
       for (const [id, [, signed]] of entries) {
         last = id.toString();
@@ -200,11 +215,17 @@ export class CallSession {
     const [isAlive] = await Promise.all(renewals).finally(() => {
       this.unanswered = 0;
     });
-    if (!isAlive) this.fail(lostCall(`${at} lost its data: it restarted, or the caller was blocked for 30 s.`));
+    if (!isAlive)
+      this.fail(
+        lostCall(
+          `${at} lost its data: it restarted, or the caller was blocked for 30 s.${await wordOnEviction(redis)}`,
+        ),
+      );
     const [oldest] = this.awaiters.keys();
     if (oldest === undefined || moment - this.lastHeard < PATIENCE_MS) return;
 
-    if (!this.hasWarned && !(await redis.exists(Protocol.presenceKey(this.config)))) {
+    const version = await redis.get(Protocol.presenceKey(this.config));
+    if (!this.hasWarned && version === null) {
       this.hasWarned = true;
       warn(
         `No worker is serving the queue "${this.config.queue}" at ${hostOf(this.config)}. Waiting for one: start it with \`forkoff worker --url …\`.`,
@@ -214,8 +235,8 @@ export class CallSession {
     const heard = this.lastHeard;
     if (await queue.getJob(this.jobId(oldest))) return;
     const why = (await redis.hexists(this.keys.plan, Protocol.field.refused))
-      ? 'The machines refuse its signature. Give them the same secret.'
-      : 'A batch was given up: the machines that took it were lost, or Redis took no answer from them. Their log says more.';
+      ? refusalOf(version)
+      : `A batch was given up: the machines that took it were lost, or Redis took no answer from them. Their log says more.${await wordOnEviction(redis)}`;
     // Its reply may be on the way.
     timers
       .setTimeout(() => {

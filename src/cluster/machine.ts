@@ -9,7 +9,7 @@ import { cached, upsert } from '../common/lazy';
 import { noop } from '../common/values';
 import { type Frame, frameOf, fromBytes, jsonPacket, toBytes } from '../wire/frame';
 import { Answers } from './answers';
-import { connect, safeMessage } from './connection';
+import { connect, hostOf, safeMessage } from './connection';
 import { peers } from './peers';
 import * as Protocol from './protocol';
 import type { Relayed } from './relay';
@@ -24,6 +24,7 @@ const MARK = `if redis.call('exists', KEYS[1]) == 1 then redis.call('hset', KEYS
 /** A line is not logged again for this long. */
 const QUIET_MS = 60_000;
 const MOST_TELLS = 10;
+const EARLIER = Protocol.VERSION - 1;
 
 interface KnownJob {
   call: string;
@@ -31,6 +32,20 @@ interface KnownJob {
   parts: Frame[];
   /** Fetches run one after another, so that parts stay in order. */
   fetching: Promise<unknown>;
+}
+
+function showPresence(redis: Redis, config: Protocol.ClusterConfig): Promise<unknown> {
+  return redis.set(Protocol.presenceKey(config), Protocol.VERSION, 'PX', Protocol.BEAT_MS * 3);
+}
+
+/** One command of each kind that an access rule may forbid. */
+async function tryServing(redis: Redis, config: Protocol.ClusterConfig): Promise<void> {
+  const [probe, stream] = ['probe', 'other-probe'].map((name) => Protocol.keyOf(config, `${name}:${process.pid}`));
+  const script = `redis.call('xadd', KEYS[2], '*', 'a', 1); redis.call('rpush', KEYS[1], 1); redis.call('del', KEYS[1])
+    redis.call('hset', KEYS[1], 'a', 1); redis.call('del', KEYS[1], KEYS[2]); redis.call('zadd', KEYS[1], 0, 1)`;
+  await redis.eval(script, 2, probe, stream);
+  await redis.bzpopmin(probe, 1);
+  await showPresence(redis, config);
 }
 
 export class Machine {
@@ -45,7 +60,14 @@ export class Machine {
   private isKilled = false;
 
   static async start(config: Protocol.ClusterConfig, size: number, log: (line: string) => void): Promise<Machine> {
-    return new Machine(config, await connect(config), size, log);
+    const redis = await connect(config);
+    try {
+      await tryServing(redis, config);
+    } catch (error) {
+      redis.disconnect();
+      throw new Error(`Redis at ${hostOf(config)} refuses what a machine must do (${safeMessage(config, error)}).`);
+    }
+    return new Machine(config, redis, size, log);
   }
 
   private constructor(
@@ -58,8 +80,9 @@ export class Machine {
     this.relays = new Relays(size, launchOf({ env }));
     this.sizes = new Sizes(config);
     // Items run in the children, so this process is always free to renew its locks: a long item is no stall.
-    this.worker = new (peers().bullmq.Worker)(config.queue, (job) => this.process(job), {
+    this.worker = new (peers().bullmq.Worker)(Protocol.nameOf(config), (job) => this.process(job), {
       connection: redis,
+      skipVersionCheck: true,
       prefix: Protocol.PREFIX,
       concurrency: size,
       lockDuration: Protocol.LOCK_MS,
@@ -68,14 +91,37 @@ export class Machine {
       removeOnComplete: { count: 0 },
       removeOnFail: { count: 0 },
     });
-    this.worker.on('error', (error) => this.complain(`Redis: ${safeMessage(config, error)}`));
+    this.worker.on('error', (error) => {
+      this.complain(`Redis: ${safeMessage(config, error)}`);
+      void this.rest();
+    });
     this.beat = timers.setInterval(() => this.tidy().catch(noop), Protocol.BEAT_MS);
     this.tidy().catch(noop);
   }
 
-  private async process({ data }: Job<Protocol.BatchData>): Promise<void> {
-    const call = String(data?.call);
-    const bytes = Protocol.verify(this.config, [call, 'batch'], Buffer.from(String(data?.frame), 'base64'));
+  /** BullMQ would send a command that Redis has refused again at once, without end. */
+  private async rest(): Promise<void> {
+    if (this.worker.isPaused()) return;
+    await this.worker.pause(true);
+    await sleep(Protocol.BEAT_MS);
+    if (!this.isStopping) await this.worker.resume();
+  }
+
+  /** A machine of the caller's own release may yet take the batch. After the last try, the caller is told why none did. */
+  private async turnAway({ attemptsMade, opts }: Job, call: string, order: Frame): Promise<void> {
+    const error = 'the machines run a later release of forkoff than the caller. Install the same one on both';
+    this.complain(`Refusing jobs: ${error}.`);
+    if (attemptsMade + 1 < (opts.attempts ?? 0)) throw new Error('another release');
+    const ending = { exitCode: null, signal: null, neverStarted: true, error };
+    await this.answer(call, order, undefined, { frames: [], ending }, Protocol.REPLY_END, EARLIER);
+  }
+
+  private async process(job: Job<Protocol.BatchData>): Promise<void> {
+    const call = String(job.data?.call);
+    const signed = Buffer.from(String(job.data?.frame), 'base64');
+    const bytes = Protocol.verify(this.config, [call, 'batch'], signed);
+    const earlier = !bytes && Protocol.verify({ ...this.config, version: EARLIER }, [call, 'batch'], signed);
+    if (earlier) return this.turnAway(job, call, fromBytes(earlier)[0]);
     if (!bytes) throw this.refusal(call);
     const [order] = fromBytes(bytes);
     const key = `${call} ${order.job}`;
@@ -134,11 +180,16 @@ export class Machine {
     pid: number | undefined,
     relayed: Relayed,
     type = Protocol.REPLY_END,
+    version = Protocol.VERSION,
   ): Promise<void> {
     const { plan, replies } = Protocol.keysOf(this.config, call);
     const replyOf = (frames: Frame[], more: Partial<Protocol.ReplyEnd>): Buffer => {
       const end = jsonPacket({ pid, projectRoot: this.projectRoot, ...more });
-      return Protocol.sign(this.config, [call, 'reply'], toBytes([...frames, frameOf(type, { batch }, end)]));
+      return Protocol.sign(
+        { ...this.config, version },
+        [call, 'reply'],
+        toBytes([...frames, frameOf(type, { batch }, end)]),
+      );
     };
     const add = (reply: Buffer): Promise<unknown> =>
       this.redis.eval(ADD_REPLY, 2, plan, replies, reply, Protocol.CALL_TTL_MS);
@@ -202,7 +253,7 @@ export class Machine {
   /** Says that a worker is here, and has the children forget the calls that are over. */
   private async tidy(): Promise<void> {
     if (this.redis.status !== 'ready') return;
-    await this.redis.set(Protocol.presenceKey(this.config), 1, 'PX', Protocol.BEAT_MS * 3);
+    await showPresence(this.redis, this.config);
     await this.dropFinished();
     if (!this.isStopping) this.relays.balance();
   }

@@ -1,4 +1,5 @@
 // What the caller and the workers keep in Redis, and how it is signed.
+import type { ConnectionOptions } from 'node:tls';
 import { builtin } from '../common/lazy';
 import type { Frame } from '../wire/frame';
 
@@ -6,7 +7,13 @@ export interface ClusterConfig {
   url: string;
   secret: string;
   queue: string;
+  tls?: ConnectionOptions;
+  /** Set once Redis has shown that it is in cluster mode, where a command's keys must share a hash tag. */
+  needsTag?: boolean;
 }
+
+/** Goes up when the machines of an earlier release could misread a plan. 0.1 and 0.2 have 1. */
+export const VERSION = 2;
 
 export const PREFIX = 'forkoff';
 /** A call's keys outlive its last sign of life by this long. */
@@ -26,12 +33,22 @@ export interface BatchData {
   frame: string;
 }
 
-export function keysOf({ queue }: ClusterConfig, call: string): { plan: string; replies: string } {
-  return { plan: `${PREFIX}:${queue}:call:${call}:plan`, replies: `${PREFIX}:${queue}:call:${call}:replies` };
+/** The queue's name in Redis. */
+export function nameOf({ queue, needsTag }: ClusterConfig): string {
+  return needsTag ? `{${queue}}` : queue;
 }
 
-export function presenceKey({ queue }: ClusterConfig): string {
-  return `${PREFIX}:${queue}:presence`;
+export function keyOf(config: ClusterConfig, name: string): string {
+  return `${PREFIX}:${nameOf(config)}:${name}`;
+}
+
+export function keysOf(config: ClusterConfig, call: string): { plan: string; replies: string } {
+  return { plan: keyOf(config, `call:${call}:plan`), replies: keyOf(config, `call:${call}:replies`) };
+}
+
+/** It holds the `VERSION` of the machine that was last seen. */
+export function presenceKey(config: ClusterConfig): string {
+  return keyOf(config, 'presence');
 }
 
 /** The fields of a call's plan hash. Part 0 of a job is its settings; the rest are its segments. */
@@ -44,21 +61,23 @@ export const field = {
   dropped: (job: number): string => `dropped:${job}`,
 };
 
-function mac({ secret, queue }: ClusterConfig, place: string[], bytes: Uint8Array): Buffer {
+export type Signer = ClusterConfig & { version?: number };
+
+function mac({ secret, queue, version = VERSION }: Signer, place: string[], bytes: Uint8Array): Buffer {
   return builtin('crypto')
     .createHmac('sha256', secret)
-    .update(`${JSON.stringify([1, queue, ...place])}\n`)
+    .update(`${JSON.stringify([version, queue, ...place])}\n`)
     .update(bytes)
     .digest();
 }
 
 /** `place` names the call and the message's role in it, so that a message cannot be moved to another. */
-export function sign(config: ClusterConfig, place: string[], bytes: Uint8Array): Buffer {
+export function sign(config: Signer, place: string[], bytes: Uint8Array): Buffer {
   return Buffer.concat([mac(config, place, bytes), bytes]);
 }
 
 /** The message's content, or `undefined` if its signature is wrong. */
-export function verify(config: ClusterConfig, place: string[], signed: Buffer | null | undefined): Buffer | undefined {
+export function verify(config: Signer, place: string[], signed: Buffer | null | undefined): Buffer | undefined {
   if (!signed || signed.length < MAC_BYTES) return undefined;
   const bytes = signed.subarray(MAC_BYTES);
   return builtin('crypto').timingSafeEqual(signed.subarray(0, MAC_BYTES), mac(config, place, bytes))

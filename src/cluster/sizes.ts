@@ -2,7 +2,7 @@
 // again, without end. So a message that is larger than any before it is first tried on a connection of its own.
 import { LimitError } from '../common/errors';
 import { connect, hostOf } from './connection';
-import { type ClusterConfig, MOST_MESSAGE_BYTES } from './protocol';
+import { type ClusterConfig, keyOf, MOST_MESSAGE_BYTES } from './protocol';
 
 /** No setting makes Redis refuse less than 1 MiB. */
 const ALWAYS_TAKEN = 1_000_000;
@@ -38,7 +38,7 @@ export class Sizes {
       // A silent Redis is for the caller's beat to notice, and must not then keep the process alive.
       redis.stream.unref();
       try {
-        await redis.hexists(`forkoff:${this.config.queue}:probe`, Buffer.alloc(bytes + MARGIN));
+        await redis.hexists(keyOf(this.config, 'probe'), Buffer.alloc(bytes + MARGIN));
         this.taken = Math.max(this.taken, bytes);
       } catch {
         // It is tried again, or refused above.

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import net from 'node:net';
 import { tmpdir } from 'node:os';
@@ -22,7 +23,10 @@ export async function startRedis(password, settings = []) {
   await server.until(/Ready to accept/);
   return {
     url: `redis://:${password}@127.0.0.1:${port}`,
+    port,
     child: server.child,
+    ask: (...words) =>
+      spawnSync('redis-cli', ['-p', port, '-a', password, '--no-auth-warning', ...words], { encoding: 'utf8' }).stdout,
     stop: () => server.child.kill('SIGKILL'),
   };
 }
