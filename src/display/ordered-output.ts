@@ -7,15 +7,24 @@ import type { Outcome } from '../schedule/sink';
 export class OrderedOutput {
   private readonly held = new Map<number, Printed[]>();
   private readonly order = new Reorder(({ start, items }) => {
-    for (let index = start; this.held.size > 0 && index < start + items.length; index++) this.replay(index);
+    for (let index = start; this.held.size > 0 && index <= start + items.length; index++) this.replay(index);
   });
   private isOver = false;
+  heldBytes = 0;
 
   constructor(private readonly print: (...printed: Printed) => void) {}
 
   add(index: number, ...printed: Printed): void {
-    if (index < this.order.next || this.isOver) this.print(...printed);
-    else upsert(this.held, index, () => []).push(printed);
+    if (index <= this.next || this.isOver) this.print(...printed);
+    else {
+      upsert(this.held, index, () => []).push(printed);
+      this.heldBytes += printed[1].length;
+    }
+  }
+
+  /** The first item that has not ended, whose output need not wait. */
+  get next(): number {
+    return this.order.next;
   }
 
   ended({ start, items }: Outcome): void {
@@ -30,7 +39,10 @@ export class OrderedOutput {
   }
 
   private replay(index: number): void {
-    for (const printed of this.held.get(index) ?? []) this.print(...printed);
+    for (const printed of this.held.get(index) ?? []) {
+      this.heldBytes -= printed[1].length;
+      this.print(...printed);
+    }
     this.held.delete(index);
   }
 }

@@ -179,12 +179,12 @@ export class Call implements Sink {
   }
 
   horizon(): number {
-    const { consumer, mover, merging } = this;
+    const { consumer, mover, merging, ordered } = this;
     const none = Number.POSITIVE_INFINITY;
     // While too much waits for its turn, only the item that it waits for may start.
-    const turnOf = (line: Merging | undefined): number =>
+    const turnOf = (line: Merging | OrderedOutput | undefined): number =>
       line && line.heldBytes > MAX_HELD_BYTES ? line.next + 1 : none;
-    return Math.min(consumer.window?.horizon ?? none, mover?.horizon ?? none, turnOf(merging));
+    return Math.min(consumer.window?.horizon ?? none, mover?.horizon ?? none, turnOf(merging), turnOf(ordered));
   }
 
   idling(): void {

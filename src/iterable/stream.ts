@@ -1,3 +1,5 @@
+import { Fifo } from '../common/fifo';
+import { once } from '../common/lazy';
 import { type Deferred, deferred } from '../common/values';
 import { Call } from './call';
 import type { Request } from './start';
@@ -6,13 +8,15 @@ import { Window } from './window';
 type Step = IteratorResult<unknown, undefined>;
 
 /** The results of a call, as they are asked for. It starts at once, so that its snapshot is taken at the call. */
-export class ResultStream implements AsyncIterableIterator<unknown> {
+class Results {
   private readonly window = new Window();
-  private readonly batches: unknown[][] = [];
-  private readonly askers: Deferred<Step>[] = [];
+  private readonly batches = new Fifo<unknown[]>();
+  private readonly askers = new Fifo<Deferred<Step>>();
   private readonly call: Call | undefined;
   private at = 0;
   private isOver = false;
+  /** Whether nothing can ask for more. */
+  private isDropped = false;
   private failure: { error: unknown } | undefined;
 
   constructor(request: Request) {
@@ -22,7 +26,7 @@ export class ResultStream implements AsyncIterableIterator<unknown> {
         isOrdered: ({ ordered }) => ordered !== false,
         failsInOrder: true,
         window: this.window,
-        isHungry: () => this.askers.length > 0,
+        isHungry: () => this.askers.size > 0,
         take: ({ values = [], isHole }) => {
           if (isHole) this.window.used++;
           else this.batches.push(values);
@@ -45,13 +49,14 @@ export class ResultStream implements AsyncIterableIterator<unknown> {
   }
 
   private answer(): void {
-    while (this.askers.length > 0 && (this.batches.length > 0 || this.isOver)) {
+    while (this.askers.size > 0 && (this.batches.size > 0 || this.isOver)) {
       (this.askers.shift() as Deferred<Step>).resolve(this.step());
     }
+    if (this.isDropped && !this.isOver && this.askers.size === 0) void this.close();
   }
 
   private step(): Step | Promise<never> {
-    const [batch] = this.batches;
+    const batch = this.batches.first;
     if (!batch) {
       const { failure } = this;
       this.failure = undefined;
@@ -68,19 +73,44 @@ export class ResultStream implements AsyncIterableIterator<unknown> {
   }
 
   next(): Promise<Step> {
-    if (this.batches.length > 0 || this.isOver) return Promise.resolve(this.step());
+    if (this.batches.size > 0 || this.isOver) return Promise.resolve(this.step());
     const asker = deferred<Step>();
     this.askers.push(asker);
     this.call?.wake();
     return asker.promise;
   }
 
-  async return(): Promise<Step> {
-    this.batches.length = 0;
+  async close(): Promise<Step> {
+    this.batches.takeAll();
     this.end(undefined);
     this.failure = undefined;
     await this.call?.stop();
     return { done: true, value: undefined };
+  }
+
+  drop(): void {
+    this.isDropped = true;
+    this.answer();
+  }
+}
+
+const dropped = once(() => new FinalizationRegistry<Results>((results) => results.drop()));
+
+/** All that the user holds. The workers do not lead to it, so once it has been collected, they can be let go. */
+export class ResultStream implements AsyncIterableIterator<unknown> {
+  readonly #results: Results;
+
+  constructor(request: Request) {
+    this.#results = new Results(request);
+    dropped().register(this, this.#results);
+  }
+
+  next(): Promise<Step> {
+    return this.#results.next();
+  }
+
+  return(): Promise<Step> {
+    return this.#results.close();
   }
 
   [Symbol.asyncIterator](): this {

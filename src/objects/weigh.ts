@@ -4,45 +4,74 @@ import { ownValue } from '../common/values';
 
 /** Lighter items are bounded well enough by their number. */
 export const HEAVY_BYTES = 4096;
+/** Past this many objects, each further one counts as the average, unless it is a buffer. */
 const MOST_LOOKS = 500;
-const SAMPLE = 8;
-const MOST_KEYS = 64;
+/** Past this many elements, the rest of a collection count as those before. */
+const MOST_STEPS = 20_000;
 const WORD = 16;
+/** One item in this many that may hide something is measured. */
+const MEASURED = 16;
 
-let looks = 0;
+let [looks, steps, total, mayHide] = [0, 0, 0, false];
 
-function weighSample(parts: Iterable<unknown>, count: number, most: number): number {
-  let [sum, taken] = [0, 0];
+function addEach(parts: Iterable<unknown>, count: number): void {
+  const before = total;
+  let taken = 0;
   for (const part of parts) {
-    if (taken === most || looks > MOST_LOOKS) break;
-    sum += weighPart(part);
-    taken++;
+    add(part);
+    if (++taken === count || ++steps > MOST_STEPS) break;
   }
-  return count * (taken > 0 ? sum / taken : WORD);
+  if (taken < count) total += ((total - before) / taken) * (count - taken);
 }
 
-function weighObject(object: object): number {
-  if (ArrayBuffer.isView(object)) return object.byteLength;
+function addObject(object: object): void {
   const { isProxy, isMap, isSet, isAnyArrayBuffer } = builtin('util').types;
-  if (isProxy(object)) return 0;
-  if (Array.isArray(object)) return weighSample(Array.prototype.values.call(object), object.length, SAMPLE);
-  if (Object.getPrototypeOf(object) !== Object.prototype) {
-    if (isAnyArrayBuffer(object)) return object.byteLength;
-    if (isMap(object)) return weighSample(Map.prototype.values.call(object), object.size, SAMPLE);
-    if (isSet(object)) return weighSample(Set.prototype.values.call(object), object.size, SAMPLE);
+  if (isProxy(object)) return;
+  const prototype = Object.getPrototypeOf(object);
+  if (Array.isArray(object)) addEach(Array.prototype.values.call(object), object.length);
+  else if (prototype === Object.prototype) for (const key of Object.keys(object)) add(ownValue(object, key));
+  else if (isAnyArrayBuffer(object)) total += object.byteLength;
+  else if (isMap(object))
+    for (const part of [Map.prototype.keys, Map.prototype.values]) addEach(part.call(object), object.size);
+  else if (isSet(object)) addEach(Set.prototype.values.call(object), object.size);
+  else if (/^(Blob|File)$/.test(String(ownValue(prototype ?? {}, Symbol.toStringTag)))) total += (object as Blob).size;
+  else {
+    mayHide ||= prototype !== null && prototype !== Date.prototype;
+    for (const key of Reflect.ownKeys(object)) add(ownValue(object, key));
   }
-  const keys = Object.keys(object);
-  const values = keys.slice(0, MOST_KEYS).map((key) => ownValue(object, key));
-  return weighSample(values, keys.length, MOST_KEYS);
 }
 
-function weighPart(value: unknown): number {
-  looks++;
-  if (typeof value === 'string') return WORD + value.length;
-  return typeof value === 'object' && value !== null ? WORD + weighObject(value) : WORD;
+function add(value: unknown): void {
+  total += WORD;
+  if (typeof value === 'string') total += value.length;
+  else if (typeof value !== 'object' || value === null) mayHide ||= typeof value === 'function';
+  else if (ArrayBuffer.isView(value)) total += value.byteLength;
+  else if (++looks <= MOST_LOOKS) addObject(value);
+  else total += Math.min(total / looks, HEAVY_BYTES);
 }
 
 export function weigh(item: unknown): number {
-  looks = 0;
-  return weighPart(item);
+  [looks, steps, total, mayHide] = [0, 0, 0, false];
+  add(item);
+  return total;
+}
+
+/** Weighs the items of one source. What a look cannot see, as in `#private` fields, is learnt from a few real sizes. */
+export class Scale {
+  /** Gives the size of an item as it would be sent. */
+  measure: ((item: unknown) => number | undefined) | undefined;
+  private hiding = 0;
+  private hiddenBytes = 0;
+
+  /** Call it once for each item, as it is read. */
+  weigh(item: unknown): number {
+    const seen = weigh(item);
+    if (!mayHide) return seen;
+    if (this.hiding++ % MEASURED === 0) this.hiddenBytes = Math.max(0, (this.measure?.(item) ?? 0) - seen);
+    return seen + this.hiddenBytes;
+  }
+
+  estimate(item: unknown): number {
+    return weigh(item) + (mayHide ? this.hiddenBytes : 0);
+  }
 }

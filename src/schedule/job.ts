@@ -7,7 +7,7 @@ import { soon, type Timer, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { MAX_HELD_BYTES } from '../common/limits';
 import { isThenable } from '../common/values';
-import { HEAVY_BYTES, weigh } from '../objects/weigh';
+import { HEAVY_BYTES } from '../objects/weigh';
 import { BatchSize } from './batch-size';
 import { JobKeys, type KeyGate } from './keys';
 import { type Chunk, partOf, Queue } from './queue';
@@ -99,6 +99,7 @@ export class Job implements Assignment {
     this.keys = new JobKeys(scheduler.keys, source !== undefined, (chunk) =>
       chunk.start >= this.limit ? soon(() => this.giveBack(chunk)) : this.giveBack(chunk),
     );
+    if (source?.scale) source.scale.measure = (item) => this.program.plan?.sizeOf(item);
   }
 
   readonly wake = (): void => this.scheduler.wake(this);
@@ -261,7 +262,7 @@ export class Job implements Assignment {
 
   private enqueue(index: number, item: unknown, key: string | undefined): void {
     const chunk = { start: index, items: [item], failures: 0, isSuspect: false };
-    const weight = this.source && !this.source.isArray ? weigh(item) : 0;
+    const weight = this.source?.scale?.estimate(item) ?? 0;
     if (weight > HEAVY_BYTES) {
       this.weights.set(index, weight);
       this.heldBytes += weight;

@@ -5,7 +5,7 @@ import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { type Bag, isObject, isThenable, noop } from '../common/values';
 import { Snapshot } from '../objects/snapshot';
-import { HEAVY_BYTES, weigh } from '../objects/weigh';
+import { HEAVY_BYTES, Scale } from '../objects/weigh';
 
 /** Stands for a hole in a sparse array, which `map` does not visit. */
 export const HOLE = Symbol('hole');
@@ -27,6 +27,8 @@ export interface Source {
   readonly failure: { error: unknown } | undefined;
   /** By index, what each object held when it was yielded: a source may fill one object again and again. */
   readonly snapshots?: Map<number, Snapshot>;
+  /** Absent where the items exist already. */
+  readonly scale?: Scale;
   /** Up to `most` items; none if there are none yet, and `onReady` is then called once there are. */
   read(most: number, onReady: () => void): unknown[];
   close(): unknown;
@@ -75,6 +77,7 @@ class ArraySource implements Source {
 
 class LazySource {
   readonly isArray = false;
+  readonly scale = new Scale();
   readonly snapshots = new Map<number, Snapshot>();
   private count = 0;
 
@@ -109,7 +112,7 @@ class IteratorSource extends LazySource implements Source {
           break;
         }
         const { value } = step;
-        const weight = typeof value === 'number' ? 0 : weigh(value);
+        const weight = typeof value === 'number' ? 0 : this.scale.weigh(value);
         items.push(value);
         // A collection runs no code between its items.
         if (this.total === undefined) this.note(value);
@@ -177,7 +180,7 @@ class AsyncSource extends LazySource implements Source {
           this.buffer.push(step.value);
           this.note(step.value);
         }
-        this.bytes += weigh(step.value);
+        this.bytes += this.scale.weigh(step.value);
         this.wake(onReady);
         if (now() < until) continue;
         await nextTurn();
