@@ -6,7 +6,7 @@ import { projectRootOf } from '../capture/modules/relocate';
 import { Plan } from '../capture/plan';
 import { warn } from '../common/debug';
 import { optionError } from '../common/errors';
-import { readMarker, writeWhole } from '../common/files';
+import { isBlank, readMarker, writeWhole } from '../common/files';
 import { builtin } from '../common/lazy';
 import { printable } from '../common/text';
 import { fileOf } from '../common/urls';
@@ -69,9 +69,11 @@ export class Marker {
     this.head = { fn: hashOfFn(program, plan), returns };
     this.hasWarned = !warns;
     const found = readMarker<MarkerFile>(this.file, FORMAT);
-    if (!found && hasLog)
+    const isLost = isBlank(this.file);
+    if (!found && hasLog && !isLost)
       throw optionError(`The results.log in ${keeping.dir} is not part of a checkpoint. Use another folder.`);
     [this.classes, this.files, this.values] = [new Map(found?.classes), new Map(found?.files), new Map(found?.values)];
+    if (isLost && hasLog) this.changed('a fn that is no longer known (a power cut has emptied checkpoint.json)');
     if (found && found.returns !== returns) this.changed('another kind of call', false);
     else if (found && found.fn !== this.head.fn) this.changed('a different fn');
     for (const [name, was] of [...this.files]) {
@@ -87,7 +89,6 @@ export class Marker {
         ['thisArg', thisArg],
       ]),
     );
-    builtin('fs').mkdirSync(keeping.dir, { recursive: true });
     this.write();
   }
 

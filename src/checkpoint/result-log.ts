@@ -1,11 +1,16 @@
 // A checkpoint's results: records that are only ever appended. docs/formats.md gives the layout.
 import type { Packet } from '../capture/codec/writer';
+import { type Timer, timers } from '../common/clock';
+import { debug } from '../common/debug';
+import { flush } from '../common/files';
 import { builtin } from '../common/lazy';
+import { noop } from '../common/values';
 
 export const DIGEST_BYTES = 16;
 const PREFIX_BYTES = 8;
 const HEAD_BYTES = 8 + DIGEST_BYTES + 4;
 const WINDOW_BYTES = 1024 * 1024;
+const FLUSH_MS = 1000;
 
 export interface StoredResult {
   index: number;
@@ -48,6 +53,7 @@ export class ResultLog {
   private window = Buffer.alloc(0);
   private windowAt = 0;
   private end = 0;
+  private flusher: Timer | undefined;
   /** Whether this call has added to it. */
   hasGrown = false;
 
@@ -56,23 +62,34 @@ export class ResultLog {
     this.descriptor = fs.openSync(file, 'a+', 0o600);
     const { size } = fs.fstatSync(this.descriptor);
     let end = 0;
-    for (let at = 0; at + PREFIX_BYTES + HEAD_BYTES <= size; ) {
-      const prefix = this.read(at, PREFIX_BYTES);
-      const [length, checksum] = [prefix.readUInt32LE(0), prefix.readUInt32LE(4)];
-      const next = at + PREFIX_BYTES + length;
-      if (length < HEAD_BYTES || next > size) break;
-      const payload = this.read(at + PREFIX_BYTES, length);
-      // A damaged record in the middle costs only itself.
-      if (crc32(payload) === checksum) {
-        const index = payload.readDoubleLE(0);
-        this.places.set(index, [at, ...(this.places.get(index) ?? [])]);
-        end = next;
+    for (let at = 0; at + PREFIX_BYTES + HEAD_BYTES + 4 <= size; ) {
+      const payload = this.payloadAt(at, size);
+      // After damage, even to a length, the next record is wherever a checksum holds again.
+      if (!payload) {
+        at++;
+        continue;
       }
-      at = next;
+      if (at > end) debug?.('%d damaged bytes of %s are passed over', at - end, file);
+      const index = payload.readDoubleLE(0);
+      this.places.set(index, [at, ...(this.places.get(index) ?? [])]);
+      at += PREFIX_BYTES + payload.length;
+      end = at;
     }
     if (end < size) fs.truncateSync(file, end);
     this.end = end;
     this.window = Buffer.alloc(0);
+  }
+
+  /** The head is looked at first, so that few places of a damaged stretch cost a checksum. */
+  private payloadAt(at: number, size: number): Buffer | undefined {
+    const head = this.read(at, PREFIX_BYTES + HEAD_BYTES + 4);
+    const [length, checksum, index] = [head.readUInt32LE(0), head.readUInt32LE(4), head.readDoubleLE(PREFIX_BYTES)];
+    const [parts, firstLength] = [head.readUInt32LE(head.length - 8), head.readUInt32LE(head.length - 4)];
+    const least = HEAD_BYTES + 4 * parts + firstLength;
+    const fits = parts === 1 ? length === least : parts > 1 && length >= least;
+    if (!fits || at + PREFIX_BYTES + length > size || !Number.isSafeInteger(index)) return undefined;
+    const payload = this.read(at + PREFIX_BYTES, length);
+    return crc32(payload) === checksum ? payload : undefined;
   }
 
   /** Whether it holds results of earlier calls. */
@@ -82,6 +99,8 @@ export class ResultLog {
 
   clear(): void {
     builtin('fs').truncateSync(this.file, 0);
+    // The old results must be gone before the marker says that they are another fn's.
+    flush(this.file);
     this.places.clear();
     this.end = 0;
   }
@@ -115,9 +134,23 @@ export class ResultLog {
     }
     this.end += bytes.length;
     this.hasGrown = true;
+    this.flusher ??= timers.setTimeout(() => this.flush(), FLUSH_MS).unref();
+  }
+
+  /** On a descriptor of its own, which may outlast the log's. */
+  private flush(): void {
+    this.flusher = undefined;
+    const { close, fdatasync, open } = builtin('fs');
+    open(this.file, 'r+', (error, descriptor) => error ?? fdatasync(descriptor, () => close(descriptor, noop)));
   }
 
   close(): void {
+    timers.clearTimeout(this.flusher);
+    try {
+      if (this.hasGrown) builtin('fs').fdatasyncSync(this.descriptor);
+    } catch {
+      // A result that the disk has lost is computed again.
+    }
     builtin('fs').closeSync(this.descriptor);
   }
 }

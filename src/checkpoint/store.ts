@@ -5,16 +5,16 @@ import type { Policy } from '../capture/codec/encoding';
 import { Table } from '../capture/codec/table';
 import { listScripts } from '../capture/inspect/scripts';
 import { holdingInspector } from '../capture/inspect/session';
-import { Plan } from '../capture/plan';
+import type { Plan } from '../capture/plan';
 import { Refusal } from '../capture/refusal';
 import { decoderFor, encoderFor } from '../capture/transfer';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { fileOf } from '../common/urls';
-import { codeOf, isObject, messageOf } from '../common/values';
-import { pathOf } from '../options/resolve';
+import { codeOf, messageOf } from '../common/values';
 import type { Checkpoint } from '../options/types';
 import type { Outcome } from '../schedule/sink';
+import { sizeOf } from '../wire/frame';
 import { asTransferError } from '../wire/thrown';
 import { ClassNames } from './class-names';
 import { Marker } from './marker';
@@ -26,7 +26,7 @@ function sha256(parts: Uint8Array[]): Buffer {
   return builtin('crypto').hash('sha256', parts.length === 1 ? parts[0] : Buffer.concat(parts), 'buffer');
 }
 
-function unusable(error: unknown, dir: string): unknown {
+export function unusable(error: unknown, dir: string): unknown {
   if (codeOf(error) === 'ERR_FORKOFF_OPTION') return error;
   const isFull = /^(ENOSPC|EDQUOT|EFBIG)$/.test(String(codeOf(error)));
   const way = isFull
@@ -51,6 +51,7 @@ export class CheckpointStore {
     onChange: Checkpoint['onChange'],
     private readonly program: Program,
     plan: Plan,
+    private readonly unlock: () => void,
   ) {
     const { parts, settings } = program;
     const logFile = builtin('path').join(dir, LOG);
@@ -76,7 +77,7 @@ export class CheckpointStore {
     try {
       this.arrayDigest = settings.call === 'map' && parts[2] !== undefined ? [this.digest(parts[2], -1, [])] : [];
     } catch (error) {
-      this.close();
+      this.log.close();
       throw error;
     }
   }
@@ -96,11 +97,11 @@ export class CheckpointStore {
   }
 
   /** The stored result of this very item at this index. */
-  find(item: unknown, index: number): { value: unknown } | undefined {
+  find(item: unknown, index: number): { value: unknown; bytes: number } | undefined {
     const digest = this.digest(item, index, this.arrayDigest);
     const packet = this.log.find(index, digest);
     try {
-      const found = packet && { value: decoderFor(packet, this.policy).next() };
+      const found = packet && { value: decoderFor(packet, this.policy).next(), bytes: sizeOf(packet) };
       if (found) this.marker.reuse();
       if (found) return found;
     } catch {
@@ -141,21 +142,11 @@ export class CheckpointStore {
   }
 
   close(): void {
-    if (!this.isClosed) this.log.close();
+    if (this.isClosed) return;
     this.isClosed = true;
+    this.log.close();
+    this.unlock();
   }
-}
-
-export function openCheckpoint(option: string | URL | Checkpoint, program: Program): CheckpointStore {
-  const { dir: given, onChange }: Checkpoint = isObject(option) && 'dir' in option ? option : { dir: option };
-  const dir = pathOf(given);
-  const plan =
-    program.plan ??
-    new Plan(
-      program.parts.map((part) => ['fn', part]),
-      {},
-    );
-  return new CheckpointStore(dir, onChange, program, plan);
 }
 
 /** Inline, nothing tells which of the caller's modules a `{ module }` has imported. */

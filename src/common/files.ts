@@ -14,17 +14,45 @@ export function unlessMissing<T>(act: () => T): T | undefined {
 
 export const SCRATCH_PREFIX = '.forkoff-new-';
 
-/** Writes a file so that a kill at any moment leaves it whole or absent. `scratch` is a folder on the same disk. */
-export function writeWhole(file: string, text: string, scratch: string): void {
-  const temporary = builtin('path').join(scratch, `${SCRATCH_PREFIX}${process.pid}`);
-  builtin('fs').writeFileSync(temporary, text);
-  builtin('fs').renameSync(temporary, file);
+/** Has the disk keep a file, or a folder's entries, through a power cut. Where the system cannot, nothing is done. */
+export function flush(path: string): void {
+  const { closeSync, fsyncSync, openSync } = builtin('fs');
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, process.platform === 'win32' ? 'r+' : 'r');
+    fsyncSync(descriptor);
+  } catch (error) {
+    if (/^(EIO|ENOSPC|EDQUOT)$/.test(String(codeOf(error)))) throw error;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
 }
 
-/** Reads the file that states a folder's format, and refuses one that this release cannot read. */
+/**
+ * Writes a file so that a kill at any moment leaves it whole or absent; with `flushes`, a power cut too. `scratch` is a
+ * folder on the same disk.
+ */
+export function writeWhole(file: string, text: string, scratch: string, flushes = true): void {
+  const temporary = builtin('path').join(scratch, `${SCRATCH_PREFIX}${process.pid}`);
+  builtin('fs').writeFileSync(temporary, text);
+  if (flushes) flush(temporary);
+  builtin('fs').renameSync(temporary, file);
+  if (flushes) flush(builtin('path').dirname(file));
+}
+
+/** A power cut leaves a file that was not flushed empty, or full of zeros. */
+function areBlank(bytes: Buffer | undefined): boolean {
+  return bytes?.every((byte) => byte === 0) === true;
+}
+
+export function isBlank(file: string): boolean {
+  return areBlank(unlessMissing(() => builtin('fs').readFileSync(file)));
+}
+
+/** Reads the file that states a folder's format, and refuses one that this release cannot read. A blank one says nothing. */
 export function readMarker<T>(file: string, newest: number): (T & { format: number }) | undefined {
   const bytes = unlessMissing(() => builtin('fs').readFileSync(file));
-  if (!bytes) return undefined;
+  if (!bytes || areBlank(bytes)) return undefined;
   let marker: (T & { format: number }) | undefined;
   try {
     marker = JSON.parse(new TextDecoder().decode(bytes));

@@ -1,7 +1,8 @@
 // One call over items: it takes outcomes from the scheduler, applies the options that act in the caller, and
 // passes them to a consumer. Each public call is a consumer.
 import type { Program } from '../backends/types';
-import { type CheckpointStore, openCheckpoint } from '../checkpoint/store';
+import { openCheckpoint } from '../checkpoint/open';
+import type { CheckpointStore } from '../checkpoint/store';
 import { warn } from '../common/debug';
 import { TooManyFailuresError } from '../common/errors';
 import { onAbort } from '../common/follow';
@@ -87,20 +88,32 @@ export class Call implements Sink {
     this.watch = options.stopWhen && watchFailures(options.stopWhen);
     if (consumer.isOrdered?.(options, source.isArray)) this.reorder = new Reorder((outcome) => this.deliver(outcome));
     if (options.checkpoint) this.stored = (item, index) => this.findStored(item, index);
-    try {
-      if (program) this.launch(started, program);
-      else this.end();
-    } catch (error) {
+    const giveUp = (error: unknown): void => {
       void source.close();
       if (!options.pool) started.scheduler.retireAll();
       this.fail(error);
+    };
+    const launch = (checkpoint: CheckpointStore | undefined): void => {
+      this.checkpoint = checkpoint;
+      options.signal?.throwIfAborted();
+      // A stream may have been closed while its checkpoint was being locked.
+      if (this.isSettled) checkpoint?.close();
+      else if (program) this.launch(started, program);
+      else this.end();
+    };
+    try {
+      const opened =
+        program && options.checkpoint ? openCheckpoint(options.checkpoint, program, () => this.isSettled) : undefined;
+      if (opened instanceof Promise) opened.then(launch).catch(giveUp);
+      else launch(opened);
+    } catch (error) {
+      giveUp(error);
     }
   }
 
   private launch({ scheduler, source, continues, auto }: Started, program: Program): void {
     const { options } = this;
     const { signal, processes, concurrency = 1, pool } = options;
-    if (options.checkpoint) this.checkpoint = openCheckpoint(options.checkpoint, program);
     if (program.writes?.merges || (auto && isMerging(options))) {
       const { isLast } = this.consumer;
       this.merging = new Merging({
@@ -164,7 +177,7 @@ export class Call implements Sink {
     this.checkpoint?.close();
   }
 
-  private findStored(item: unknown, index: number): { value: unknown } | undefined {
+  private findStored(item: unknown, index: number): ReturnType<CheckpointStore['find']> {
     try {
       return this.checkpoint?.find(item, index);
     } catch (error) {

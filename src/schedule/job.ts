@@ -234,7 +234,7 @@ export class Job implements Assignment {
       try {
         const stored = this.sink.stored && this.asYielded(index, () => this.sink.stored?.(item, index));
         const { key } = this.options;
-        if (stored) this.settle({ ...outcome, values: [stored.value] });
+        if (stored) this.settle({ ...outcome, values: [stored.value], bytes: stored.bytes });
         else this.enqueue(index, item, key && keyText(this.asYielded(index, () => key(item))));
       } catch (error) {
         this.settle({ ...outcome, failure: { error } });

@@ -34,7 +34,7 @@ export interface Sink {
   horizon?(): number;
   sourceFailed?(error: unknown, index: number): void;
   /** The result from an earlier run. */
-  stored?(item: unknown, index: number): { value: unknown } | undefined;
+  stored?(item: unknown, index: number): { value: unknown; bytes: number } | undefined;
   /** Told when an item starts to run, and when it goes back to wait. Only of careful jobs. */
   running?(index: number, item: unknown, worker: { id: number; pid: number | undefined } | undefined): void;
   output?(index: number, descriptor: number, bytes: Uint8Array): void;
