@@ -76,6 +76,7 @@ export async function runScript(
   });
 
   try {
+    folder?.repair();
     if (folder && flags.retry) retryDied(folder);
     const context = await script.setup?.(jobsOf(folder, flags.dir));
     const dispatched = await script.dispatch?.(context);
@@ -86,10 +87,12 @@ export async function runScript(
     for (let names = folder?.list('todo'); folder && names; names = folder.list('todo')) {
       folder.isUnfinished = names.length > 0;
       if (names.length === 0 || signalled) break;
+      folder.flush();
       await runner.run(names.flatMap((name) => runnable(folder, name, runner as TaskRunner)));
     }
   } finally {
     await runner?.close();
+    folder?.close();
     stopListening();
     unlock?.();
   }

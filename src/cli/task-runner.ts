@@ -1,7 +1,7 @@
 // Runs a script's tasks on the scheduler, and reports how each ended.
 
 import type { Backend, Program } from '../backends/types';
-import { now, sleep, timers } from '../common/clock';
+import { nextTurn, now, sleep, timers } from '../common/clock';
 import { WorkerDiedError } from '../common/errors';
 import { print } from '../common/print';
 import { duration, printable, show } from '../common/text';
@@ -48,6 +48,7 @@ export class TaskRunner {
   private program: Program | undefined;
   private job: Job | undefined;
   private bar: Bar | undefined;
+  private isStopped = false;
 
   constructor(
     private readonly script: JobScript<unknown, unknown>,
@@ -106,19 +107,27 @@ export class TaskRunner {
       failure ??= { error };
       this.job?.stop();
     };
+    const take = (outcome: Outcome): void => {
+      try {
+        this.take(outcome);
+      } catch (error) {
+        fail(error);
+      }
+    };
+    let failures = Promise.resolve();
     const sink: Sink = {
       take: (outcome) => {
-        try {
-          this.take(outcome);
-        } catch (error) {
-          fail(error);
-        }
+        if (!outcome.failure || isCleanExit(outcome.failure.error)) return take(outcome);
+        // Ctrl-C reaches a task's programs too, and the news of their end may be read before the signal is.
+        const turn = nextTurn();
+        failures = failures.then(() => turn).then(() => (this.isStopped ? this.spare(outcome) : take(outcome)));
       },
       sourceFailed: (error) => {
         failure ??= { error };
       },
       output: (_, descriptor, bytes) => this.print(descriptor, bytes),
-      end: (fatal) => {
+      end: async (fatal) => {
+        await failures;
         const { error } = fatal ?? failure ?? {};
         if (fatal ?? failure) ending.reject(error);
         else ending.resolve();
@@ -130,6 +139,10 @@ export class TaskRunner {
     this.job = new Job(this.scheduler, this.program, jobOptionsFor(this.options), sink, source);
     this.scheduler.add(this.job);
     return ending.promise;
+  }
+
+  private spare({ items: [task] }: Outcome): void {
+    this.say(`cut short ${this.ledger.nameOf(task)}: it failed after the signal, and counts as not yet run`);
   }
 
   /** The task dies without having run. */
@@ -166,6 +179,7 @@ export class TaskRunner {
 
   /** Starts no more tasks. With `atOnce`, also ends the running ones, which then get no outcome. */
   stop(atOnce: boolean): void {
+    this.isStopped = true;
     this.job?.stop(atOnce ? 0 : undefined);
     const killAll = (): void => {
       for (const slot of this.scheduler.slots) slot.kill();

@@ -1,10 +1,11 @@
 // A job folder. A task's state is the folder that its file is in, and changes by one atomic rename.
 import { optionError } from '../common/errors';
-import { readMarker, SCRATCH_PREFIX, unlessMissing, writeWhole } from '../common/files';
+import { flush, isBlank, readMarker, SCRATCH_PREFIX, unlessMissing, writeWhole } from '../common/files';
 import { builtin } from '../common/lazy';
 import { printable } from '../common/text';
 import { ADDED, AddedNames } from './added-names';
 import { inNaturalOrder, isEditorsOwn, isLitter, MOST_NAME_BYTES, originalOf } from './names';
+import { RecentTasks } from './recent-tasks';
 import { Spellings } from './spellings';
 
 export type State = 'todo' | 'done' | 'died';
@@ -18,6 +19,7 @@ const UNFINISHED = '.forkoff-unfinished';
 export class JobFolder {
   private readonly fs = builtin('fs');
   private readonly added: AddedNames;
+  private readonly recent: RecentTasks;
   readonly spellings = new Spellings({
     isCaseBlind: () => this.exists(MARKER.toUpperCase()),
     all: () => STATES.flatMap((state) => this.files(state)),
@@ -30,8 +32,9 @@ export class JobFolder {
   constructor(readonly dir: string) {
     if (this.fs.existsSync(dir) && !this.fs.statSync(dir).isDirectory())
       throw optionError(`${dir} is not a folder. Use another --dir.`);
-    const isMarked = readMarker(this.path(MARKER), FORMAT) !== undefined;
+    const isMarked = readMarker(this.path(MARKER), FORMAT) !== undefined || isBlank(this.path(MARKER));
     this.added = new AddedNames(dir);
+    this.recent = new RecentTasks(dir);
     this.isOld = isMarked && !this.added.isKept;
     const isJobFolder = isMarked || STATES.every((state) => this.isFolder(state)) || this.isHandMade;
     const foreign = [...STATES, 'errors'].find((name) =>
@@ -71,7 +74,8 @@ export class JobFolder {
       const tasks = this.isOld ? STATES.flatMap((state) => this.list(state)) : [];
       this.added.replace(tasks.filter((name) => isEditorsOwn(name) || originalOf(name)));
     }
-    if (!this.exists(MARKER)) writeWhole(this.path(MARKER), `${JSON.stringify({ format: FORMAT })}\n`, this.dir);
+    if (!this.exists(MARKER) || isBlank(this.path(MARKER)))
+      writeWhole(this.path(MARKER), `${JSON.stringify({ format: FORMAT })}\n`, this.dir);
     for (const name of [...STATES, 'errors']) this.fs.mkdirSync(this.path(name), { recursive: true });
   }
 
@@ -101,8 +105,33 @@ export class JobFolder {
 
   add(name: string, text: string): void {
     if (isEditorsOwn(name) || originalOf(name)) this.added.add(name);
+    if (text !== '' || this.recent.exists) this.recent.add(name, text);
     if (text === '') this.fs.writeFileSync(this.path('todo', name), '');
-    else writeWhole(this.path('todo', name), text, this.dir);
+    else writeWhole(this.path('todo', name), text, this.dir, false);
+  }
+
+  /** Gives their data back to the tasks whose files a power cut has left blank. Call it with the lock held. */
+  repair(): void {
+    const texts = this.recent.read();
+    for (const state of texts.size > 0 ? (['todo', 'died'] as const) : [])
+      for (const name of this.files(state))
+        if (texts.get(name) && isBlank(this.path(state, name)))
+          writeWhole(this.path(state, name), texts.get(name) as string, this.dir, false);
+  }
+
+  /** Has the disk keep the tasks that have been added, and the states that they are in. */
+  flush(): void {
+    this.recent.flush();
+    for (const name of [ADDED, ...STATES, '.']) flush(this.path(name));
+  }
+
+  /** The run is over. Only tasks that may run again need their data. */
+  close(): void {
+    this.flush();
+    this.recent.close();
+    if (!this.recent.exists || this.files('todo').length > 0) return;
+    for (const name of this.files('died')) flush(this.path('died', name));
+    this.recent.remove();
   }
 
   /** A name that is not valid UTF-8 has no string, so it is looked up by how it reads. */
@@ -164,6 +193,7 @@ export class JobFolder {
   /** Removes the tasks and their reasons, and nothing else. */
   empty(): void {
     this.isUnfinished = false;
+    this.recent.remove();
     for (const [state, names] of STATES.map((each) => [each, this.list(each)] as const)) {
       for (const name of names) {
         this.forgetReason(name);

@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { forkoff } from 'forkoff';
 import { describe, expect, test } from 'vitest';
-import { failure, mark, never, range, seen } from '../support/items.mjs';
-import { folder, printed, project, run, start } from '../support/project.mjs';
+import { failure, logged, mark, never, range, seen } from '../support/items.mjs';
+import { cli, folder, printed, project, run, start, waitFor } from '../support/project.mjs';
 
 describe('a checkpoint', () => {
   test('is refused to a second call while the first runs, and taken over from one that has failed', async () => {
@@ -65,5 +65,50 @@ describe('a checkpoint', () => {
       expect((await failure(call())).message).toContain('power cut');
       expect(await call(onChange)).toMatchObject([{ value: 4, attempts }]);
     }
+  });
+});
+
+describe('a job folder', () => {
+  const JOB = `import fs from 'node:fs'; import { execFileSync } from 'node:child_process'; import { readTask } from 'forkoff/jobs';
+    export async function setup(jobs) { if (!(await jobs.retry())) for (const n of [1, 2, 3]) await jobs.add('t' + n, n < 3 ? { n } : undefined); }
+    export function perform(task) {
+      if (!fs.existsSync('go')) execFileSync('sh', ['-c', 'echo >>started; exec sleep 30']);
+      fs.appendFileSync('log', JSON.stringify(readTask(task) ?? null) + '\\n');
+    }`;
+
+  async function interrupted(signal) {
+    const cwd = project({ 'job.mjs': JOB });
+    const { child, ended } = start([cli, 'job.mjs'], { cwd, detached: true });
+    await waitFor(() => fs.existsSync(path.join(cwd, 'started')));
+    process.kill(-child.pid, signal);
+    await ended;
+    mark(cwd, 'go');
+    return cwd;
+  }
+
+  test('keeps in todo a task whose program Ctrl-C has ended', async () => {
+    const cwd = await interrupted('SIGINT');
+    expect(['died', 'todo'].map((state) => fs.readdirSync(path.join(cwd, '.forkoff', state)).length)).toEqual([0, 3]);
+  });
+
+  test('gives their data back to tasks that a power cut has emptied, with its marker', async () => {
+    const cwd = await interrupted('SIGKILL');
+    for (const name of ['todo/t1', 'todo/t2', '.forkoff.json']) fs.truncateSync(path.join(cwd, '.forkoff', name));
+    expect(await run([cli, 'job.mjs'], { cwd })).toMatchObject({ status: 0 });
+    expect(logged(cwd)).toEqual(['{"n":1}', '{"n":2}', 'null']);
+    fs.truncateSync(path.join(cwd, '.forkoff/.forkoff.json'));
+    await run([cli, 'job.mjs', '--reset'], { cwd });
+    expect(fs.existsSync(path.join(cwd, '.forkoff'))).toBe(false);
+  });
+
+  test('flushes many tasks at once, before any runs', async () => {
+    const cwd = project({
+      'job.mjs': `import fs from 'node:fs'; const { fsyncSync } = fs; let [flushes, atLastAdd] = [0, 0];
+        fs.fsyncSync = (descriptor) => (flushes++, fsyncSync(descriptor));
+        export async function setup(jobs) { for (let n = 0; n < 500; n++) await jobs.add('t' + n, n); atLastAdd = flushes; }
+        export const beforeFork = () => console.log(JSON.stringify([flushes > atLastAdd, flushes < 50]));
+        export function perform() {}`,
+    });
+    expect(await printed(run([cli, 'job.mjs'], { cwd }))).toEqual([true, true]);
   });
 });
