@@ -1,11 +1,5 @@
 abstract class ForkoffError extends Error {
   abstract readonly code: string;
-
-  constructor(message: string, options?: ErrorOptions) {
-    // The stack's first line is made in `super`, from the prototype's name.
-    Object.defineProperty(new.target.prototype, 'name', { value: new.target.name, writable: true, configurable: true });
-    super(message, options);
-  }
 }
 
 /** `fn` reaches something that cannot be copied to a worker. Raised before any item runs. */
@@ -129,6 +123,14 @@ export class TooManyFailuresError extends ForkoffError {
 export class PoolClosedError extends ForkoffError {
   readonly code = 'ERR_FORKOFF_POOL_CLOSED';
 }
+
+// A bundler may rename a class, and an error that comes from a worker is made without its constructor.
+const CLASSES = {
+  ...{ CaptureError, TransferError, ConflictError, LimitError, WorkerDiedError, WorkerStartError },
+  ...{ TimeoutError, TooManyFailuresError, PoolClosedError },
+};
+for (const [value, { prototype }] of Object.entries(CLASSES))
+  Object.defineProperty(prototype, 'name', { value, writable: true, configurable: true });
 
 export function optionError(message: string, Kind: ErrorConstructor = TypeError, cause?: unknown): Error {
   return Object.assign(new Kind(message, cause === undefined ? undefined : { cause }), { code: 'ERR_FORKOFF_OPTION' });
