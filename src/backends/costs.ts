@@ -2,6 +2,7 @@
 
 import type { Variables } from '../capture/plan';
 import { spell } from '../capture/refusal';
+import { cpuMs } from '../common/clock';
 import { debug, warn } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { isObject } from '../common/values';
@@ -61,6 +62,8 @@ export class Costs {
     items: { ms: 0, value: undefined as unknown },
     results: { ms: 0, value: undefined as unknown },
   };
+  /** The process's CPU time before the capture. */
+  private readonly firstCpuMs = cpuMs();
 
   add(kind: 'items' | 'results', ms: number, count: number, sample: unknown): void {
     this.ms[kind] += ms;
@@ -76,7 +79,8 @@ export class Costs {
         .map(([name, each]) => `${name} ${Math.round(each)}`)
         .join(', '),
     );
-    const copying = ms.capture + ms.items + ms.results;
+    // On a busy machine the clock also runs while the caller waits for a core, which no value is to blame for.
+    const copying = Math.min(ms.capture + ms.items + ms.results, cpuMs() - this.firstCpuMs);
     if (!shouldWarn || copying <= Math.max(COSTLY_MS, ms.work)) return;
     const [kind] = (['capture', 'items', 'results'] as const).toSorted((a, b) => ms[b] - ms[a]);
     const path = costliestOf(kind === 'capture' ? variables : [[kind.slice(0, -1), samples[kind].value]]) || kind;

@@ -99,6 +99,7 @@ export function programFor(
     sharesMemory: settings.sharesMemory,
     thisArg: 'thisArg' in (options as Bag) ? { value: thisArg } : undefined,
   };
+  const costs = backend.copies && isCall ? new Costs() : undefined;
   const began = now();
   const plan = backend.copies
     ? new Plan(
@@ -108,8 +109,7 @@ export function programFor(
     : undefined;
   if (plan?.variables && !settings.sharesMemory) settings.descriptors = openDescriptors(plan.variables);
   settings.writes = plan && writes && { ...writes.settingsFor(plan), looksAlways: backend.name === 'cluster' };
-  if (!plan || !isCall) return { parts, settings, plan, writes, trustsPlan };
-  const costs = new Costs();
+  if (!plan || !costs) return { parts, settings, plan, writes, trustsPlan };
   costs.ms.packages = plan.packagesMs;
   costs.ms.capture = now() - began - plan.packagesMs;
   const seesOnlyItem = fn && given.call === 'map' && !merges && array === undefined;

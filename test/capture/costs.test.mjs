@@ -80,14 +80,28 @@ test("what is kept of a function's text follows an edit of it", async () => {
   expect([...before, await go()]).toEqual([[1], [1], [2]]);
 });
 
+// A getter on an index is run as the item is copied, and here stands for what takes the time.
+const copyingThat = (spend) => `const rows = Array.from({ length: 200 }, (_, id) => ({ id }));
+  let isFirst = true;
+  Object.defineProperty(rows, 199, { get() { if (isFirst) { ${spend} } isFirst = false; return 0; } });
+  const warnings = [];
+  process.on('warning', ({ code, message }) => warnings.push(code + ' ' + message));
+  await forkoff([{ name: 'a', rows }], (job) => Object.keys(job).length);
+  await new Promise(setImmediate);
+  console.log(JSON.stringify([isFirst, warnings]));`;
+
 test('a call that copies for longer than it computes names the member that cost most', async () => {
-  // A getter on an index is run as the item is copied, and here stands for a large value.
-  const script = `const rows = Array.from({ length: 200 }, (_, id) => ({ id }));
-    Object.defineProperty(rows, 199, { get: () => (Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, slow-- > 0 ? 2100 : 0), 0) });
-    let slow = 1;
-    process.on('warning', ({ code, message }) => console.log(JSON.stringify(code + ' ' + message)));
-    await forkoff([{ name: 'a', rows }], (job) => Object.keys(job).length);`;
-  expect(await printed(runScript(script))).toMatch(/^FORKOFF_COSTLY_COPY .*`item.rows` cost most.*path/s);
+  const compute =
+    'for (const from = process.cpuUsage(); Object.values(process.cpuUsage(from)).reduce((a, b) => a + b) < 2.4e6; );';
+  expect(await printed(runScript(copyingThat(compute)))).toEqual([
+    false,
+    [expect.stringMatching(/^FORKOFF_COSTLY_COPY .*`item.rows` cost most.*path/s)],
+  ]);
+});
+
+test('no value is blamed for time in which the caller did not run', async () => {
+  const stall = 'Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2100);';
+  expect(await printed(runScript(copyingThat(stall)))).toEqual([false, []]);
 });
 
 test('NODE_DEBUG ends a call with where its time went', async () => {
