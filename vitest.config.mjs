@@ -1,5 +1,11 @@
 import { defineConfig } from 'vitest/config';
 
+// With this variable Node 20 reads every root certificate as it starts, which takes twice as long as the rest of its start.
+// The tests start thousands of processes, and only npm needs it.
+const { NODE_EXTRA_CA_CERTS: certificates } = process.env;
+if (certificates) process.env.CERTIFICATES_FOR_NPM = certificates;
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 export default defineConfig({
   test: {
     include: ['test/**/*.test.mjs'],
@@ -7,6 +13,7 @@ export default defineConfig({
     server: { deps: { external: [/\/dist\//] } },
     testTimeout: 60_000,
     hookTimeout: 240_000,
-    maxWorkers: 2,
+    // One more than a small machine has cores, since many tests wait.
+    maxWorkers: 3,
   },
 });

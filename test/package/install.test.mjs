@@ -6,8 +6,10 @@ import { folder, installed, printed, root, run } from '../support/project.mjs';
 const MINUTES = 240_000;
 const USE = `const rate = 3; console.log(JSON.stringify(await forkoff([1, 2], (n) => n * rate)));`;
 
+const env = { NODE_EXTRA_CA_CERTS: process.env.CERTIFICATES_FOR_NPM };
+
 async function succeed(command, args, cwd) {
-  const { status, stdout, stderr } = await run(args, { command, cwd });
+  const { status, stdout, stderr } = await run(args, { command, cwd, env });
   expect(status, stdout + stderr).toBe(0);
   return stdout;
 }

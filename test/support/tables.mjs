@@ -1,17 +1,23 @@
-import { describe, expect, test } from 'vitest';
-import { launch } from './project.mjs';
+import { afterAll, describe, expect, test } from 'vitest';
+import { launch, waitFor } from './project.mjs';
 
-/** Runs a program that prints { name, failure } for each of its cases, and makes a test of each. */
+/** Makes a test of each case of a program that calls `serveCases`. One process runs them all, as they are asked for. */
 export async function describeTable(title, file) {
-  const { stdout, stderr, status } = await launch([file]).ended;
-  const results = stdout
-    .trim()
-    .split('\n')
-    .filter(Boolean)
-    .map((line) => JSON.parse(line));
+  const names = JSON.parse((await launch([file, '--list']).ended).stdout);
+  let program;
   describe(title, () => {
-    test('the table runs to its end', () =>
-      expect({ status, stderr, some: results.length > 5 }).toEqual({ status: 0, stderr: '', some: true }));
-    test.each(results)('$name', ({ failure }) => expect(failure).toBeUndefined());
+    test('the table has its cases', () => expect(names.length).toBeGreaterThan(5));
+    test.each(names)('%s', async (name) => {
+      program ??= launch([file], { input: Buffer.alloc(0) });
+      const { child, output } = program;
+      const from = output.stdout.length;
+      child.stdin.write(`${name}\n`);
+      await waitFor(() => output.stdout.includes('\n', from) || child.exitCode !== null, 60_000);
+      expect(JSON.parse(output.stdout.slice(from))).toEqual({ name });
+    });
+    afterAll(async () => {
+      program?.child.stdin.end();
+      if (program) expect(await program.ended).toMatchObject({ status: 0, stderr: '' });
+    });
   });
 }

@@ -539,10 +539,12 @@ runCases({
     view: (made) => made.twice,
   }),
   'an own error class with a cause': () => ({
+    throws: true,
     fn: failing(() => new OutOfStock('A-1', { cause: new RangeError('below zero') })),
     view: whole,
   }),
   'an AggregateError with a cycle': () => ({
+    throws: true,
     fn: failing(() => {
       const error = new AggregateError([new TypeError('a'), 'b'], 'all');
       return Object.assign(error, { again: error, size: 1n });
@@ -574,8 +576,11 @@ runCases({
       error.message,
     ],
   }),
-  'thrown values that are no errors': () => ({ fn: failing(() => ({ reason: new Map([[1, undefined]]) })) }),
-  'a thrown undefined': () => ({ fn: failing(() => undefined) }),
+  'thrown values that are no errors': () => ({
+    throws: true,
+    fn: failing(() => ({ reason: new Map([[1, undefined]]) })),
+  }),
+  'a thrown undefined': () => ({ throws: true, fn: failing(() => undefined) }),
   'only the part that cannot cross is dropped from an error': () => ({
     items: [2],
     fn: (n) =>

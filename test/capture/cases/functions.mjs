@@ -385,6 +385,7 @@ runCases({
     return { fn: (n) => n * config.rate + shop.settings.currency };
   },
   'a system error': () => ({
+    throws: true,
     items: ['/no/such/file'],
     fn: (file) => readFile(file),
     view: (error) => [error.constructor, error.message, { ...error }],

@@ -1,10 +1,13 @@
-// Runs a table of cases with forkoff and with Promise.all, and prints one JSON line for each.
-// A case gives { items, fn }, and may add options, view, warns, after, or refuse: [code, ...words].
+// Runs a table of cases with forkoff and with Promise.all.
+// A case gives { items, fn }, and may add options, view, warns, after, throws, or refuse: [code, ...words].
 import assert from 'node:assert/strict';
-import { inspect } from 'node:util';
 import { forkoff } from 'forkoff';
+import { serveCases } from '../../support/serve-cases.mjs';
 
-async function check({ items = [1, 2, 3], fn, options, refuse, warns, view = (value) => value, expected }, warnings) {
+async function check(
+  { items = [1, 2, 3], fn, options, refuse, warns, throws = false, view = (value) => value, expected },
+  warnings,
+) {
   if (refuse) {
     const [code, ...words] = refuse;
     return assert.rejects(forkoff(items, fn, options), (error) => {
@@ -22,6 +25,8 @@ async function check({ items = [1, 2, 3], fn, options, refuse, warns, view = (va
       },
     );
   const actual = await outcome(forkoff(items, fn, options));
+  // A case that is itself broken would throw alike on both sides.
+  assert.equal('error' in actual, throws, actual.error?.stack);
   assert.deepEqual(
     actual,
     expected ? { values: expected } : await outcome(Promise.all(items.map(async (...args) => fn(...args)))),
@@ -32,20 +37,15 @@ async function check({ items = [1, 2, 3], fn, options, refuse, warns, view = (va
 }
 
 export async function runCases(cases) {
-  const [only] = process.argv.slice(2);
   const warnings = [];
   process.removeAllListeners('warning');
-  process.on('warning', (warning) => warning.name === 'ForkoffWarning' && warnings.push(warning.message));
-  for (const [name, make] of Object.entries(cases)) {
-    if (only && only !== name) continue;
+  process.on('warning', ({ name, code, message }) => {
+    // Whether a large package's copy is costly depends on the machine's speed.
+    if (name === 'ForkoffWarning' && code !== 'FORKOFF_COSTLY_COPY') warnings.push(message);
+  });
+  await serveCases(cases, async (make) => {
     warnings.length = 0;
-    const failure = await Promise.resolve()
-      .then(make)
-      .then((given) => check(given, warnings).finally(given.after))
-      .then(
-        () => undefined,
-        (error) => inspect(error).slice(0, 1500),
-      );
-    console.log(JSON.stringify({ name, failure }));
-  }
+    const given = await make();
+    await check(given, warnings).finally(given.after);
+  });
 }

@@ -1,8 +1,9 @@
-// Runs tables of loops, and prints one JSON line for each. A case makes its state anew each time, and gives
+// Runs tables of loops. A case makes its state anew each time, and gives
 // { items, fn, state }, and perhaps options and what it `tells`: a word that a warning or an error must hold.
 import assert from 'node:assert/strict';
 import { inspect } from 'node:util';
 import { forkoff } from 'forkoff';
+import { serveCases } from '../../support/serve-cases.mjs';
 
 export const range = (length) => Array.from({ length }, (_, n) => n);
 
@@ -45,14 +46,9 @@ export async function merged(make) {
   }
 }
 
-export async function runTable(check, cases) {
-  for (const [name, make] of Object.entries(cases)) {
-    if (process.argv[2] && process.argv[2] !== name) continue;
+export function runTable(check, cases) {
+  return serveCases(cases, (make) => {
     warnings.length = 0;
-    const failure = await check(make).then(
-      () => undefined,
-      (error) => inspect(error).slice(0, 1500),
-    );
-    console.log(JSON.stringify({ name, failure }));
-  }
+    return check(make);
+  });
 }
