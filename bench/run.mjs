@@ -4,6 +4,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { cluster } from './cluster.mjs';
 import { here, inScratch, LAPS, lap, node, race, report, round, versus } from './measure.mjs';
 import { long, real, yamlSizes } from './real.mjs';
+import { server } from './server.mjs';
 import { sweep } from './sweep.mjs';
 import { tools } from './tools.mjs';
 
@@ -184,6 +185,7 @@ const sections = {
   long,
   tools,
   sweep,
+  server,
   sizes() {
     for (const count of [30, 100, 300]) versus(`${count} items of fib(27)`, ['fib', count], { peers: ['plain'] });
     yamlSizes();
@@ -241,6 +243,14 @@ const sections = {
       `1,000,000 items through ${kills} kills, ${timeouts} timeouts and ${aborts} aborts, in ${round(ms / 1000)} s`,
     );
     console.log(`    Each result came once, in order. None of ${started} processes is left.`);
+    const pool = script('--expose-gc', here('pool-soak.mjs'))();
+    report(
+      "A pool's heap after 100,000 tasks with chains, keys, retries and recycling, to that after a quarter",
+      pool.lateMb / pool.earlyMb,
+      { most: 1.3 },
+      `${round(pool.earlyMb, 1)} MB; then ${round(pool.lateMb, 1)} MB, in ${round(pool.ms / 1000)} s`,
+    );
+    console.log(`    ${pool.retried} tasks were retried. None of ${pool.started} processes is left.`);
   },
   cluster,
 };
