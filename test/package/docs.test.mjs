@@ -8,7 +8,7 @@ import { hasRedis, startRedis } from '../support/redis.mjs';
 const pages = [
   'README.md',
   'CONTRIBUTING.md',
-  ...fs.readdirSync(path.join(root, 'docs')).map((name) => `docs/${name}`),
+  ...fs.readdirSync(path.join(root, 'docs')).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
 ];
 const textOf = (page) => fs.readFileSync(path.join(root, page), 'utf8');
 
@@ -37,7 +37,15 @@ test.each(pages)('the links of %s lead to files and headings', (page) => {
   for (const [, file, anchor] of textOf(page).matchAll(/\]\(([\w./-]+\.md)(?:#([\w-]+))?\)/g)) {
     const headings = textOf(path.join(path.dirname(page), file)).match(/^#+ .*/gm);
     if (anchor)
-      expect(headings.map((line) => line.replace(/^#+ /, '').toLowerCase().replaceAll(' ', '-'))).toContain(anchor);
+      expect(
+        headings.map((line) =>
+          line
+            .replace(/^#+ /, '')
+            .toLowerCase()
+            .replace(/[^\w -]/g, '')
+            .replaceAll(' ', '-'),
+        ),
+      ).toContain(anchor);
   }
 });
 
