@@ -65,6 +65,18 @@ describe.each(['process', 'thread'])('on a %s', (backend) => {
     ['a change to the environment', () => (process.env.CHANGED = '1')],
   ])('a worker is reused after %s', async (_, act) => expect(await isKeptAfter(act)).toBe(true));
 
+  test('and after results that it needed the debugger to copy', async () => {
+    const options = { backend, processes: 1, batch: 1, env: { ...process.env, ALONE: folder() } };
+    const withArrow = (n) => {
+      function make() {
+        return () => this.n;
+      }
+      return [where(), make.call({ n })];
+    };
+    const [[first, read]] = await forkoff([1, 2, 3], withArrow, options);
+    expect([read(), await once(() => where(), { env: options.env })]).toEqual([1, first]);
+  });
+
   test.each([
     [
       'mjs',

@@ -176,6 +176,10 @@ class Inspector {
     this.discarder ??= timers.setInterval(() => this.discardLogged(), DISCARD_MS).unref();
   }
 
+  stopLingering(): void {
+    if (this.debugger === 'lingering' && !this.mayCount) this.stopDebugging();
+  }
+
   /** An attached debugger shows it. */
   private discardLogged(): void {
     if (!this.mayCount && !builtin('inspector').url()) this.post('Runtime.discardConsoleEntries');
@@ -190,6 +194,7 @@ class Inspector {
   }
 
   private stopDebugging(): void {
+    timers.clearTimeout(this.lingerTimer);
     this.post('Debugger.disable');
     this.debugger = 'off';
     this.disconnect();
@@ -228,6 +233,11 @@ export function releaseInspector(): void {
   if (holds > 0) return;
   if (kept.size > 0) kept.clear();
   current?.release();
+}
+
+/** Turns off a debugger that was left on for the next value, and with it its timers. */
+export function restInspector(): void {
+  current?.stopLingering();
 }
 
 /** Puts releasing off until `act` is over, so that many values can share one turn of the debugger. */

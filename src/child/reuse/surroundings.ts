@@ -1,6 +1,7 @@
 // What one call may leave in a worker, and the next must not find. The environment and the folder are put back. For
 // anything else the worker is stale, and ends: a package that stays loaded may depend on what would be taken away.
 
+import { restInspector } from '../../capture/inspect/session';
 import { builtin } from '../../common/lazy';
 import { isLoaded } from '../../common/node-modules';
 import { inheritedSettings } from '../../common/process-settings';
@@ -62,6 +63,7 @@ export class Surroundings {
 
   /** A call is over. Gives why the worker can serve no other. */
   leave({ module }: Settings): string | undefined {
+    restInspector();
     if (this.timerCount() > 0) return 'a timer is pending';
     if (this.descriptorCount() > this.descriptors) return 'a file or a socket is open';
     if (areStreamsPatched()) return 'a standard stream was patched';
