@@ -48,6 +48,8 @@ interface Loaded {
   keptCode: unknown[];
   isUnchecked?: boolean;
   follows?: Follows;
+  /** Of the last batch that had a failure. Each error comes in a frame of its own. */
+  addressed?: { batch: number; values: Map<string, unknown> };
   dropping?: Deferred<void>;
 }
 
@@ -206,14 +208,17 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     for (const each of dropping) each.resolve();
   }
 
-  private settingOf({ id, program }: Assignment, { batch, flags }: Wire.Frame): Setting {
-    const idsByBatch = this.loaded.get(id)?.idsByBatch;
-    const batchIds = idsByBatch?.get(batch);
-    if (flags & Wire.FINAL) idsByBatch?.delete(batch);
+  private settingOf({ id, program }: Assignment, { type, batch, flags }: Wire.Frame): Setting {
+    const loaded = this.loaded.get(id);
+    const batchIds = loaded?.idsByBatch.get(batch);
+    if (flags & Wire.FINAL) loaded?.idsByBatch.delete(batch);
+    const isFailure = type === Wire.FAILURE;
+    if (loaded && isFailure && loaded.addressed?.batch !== batch) loaded.addressed = { batch, values: new Map() };
     return {
       table: (program.plan as Plan).table,
       batchIds,
-      keptCode: this.loaded.get(id)?.keptCode,
+      keptCode: loaded?.keptCode,
+      addressed: isFailure ? loaded?.addressed?.values : undefined,
       relocate: this.transport.relocate,
       tracker: () => tracker,
       cellAt: (cell) => program.writes?.variableAt(program.plan as Plan, cell),

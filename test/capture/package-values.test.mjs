@@ -160,3 +160,22 @@ test("closures from two calls of a package's factory share no variable", async (
     console.log(JSON.stringify(await forkoff([1], () => (add(), both.add(), [read(), both.read()]), { warnings: false })));`;
   expect(await outcomeOf(source, script)).toEqual([[0, 1]]);
 });
+
+test("errors keep the state that their package holds for them, also once it has replaced that state's map", async () => {
+  const kit = `let details = new WeakMap();
+    export const forget = () => { details = new WeakMap(); };
+    export class Problem extends Error {
+      constructor(detail) { super('bad'); details.set(this, detail); }
+      get detail() { return details.get(this); }
+    }`;
+  const script = `const pool = new Pool(1);
+    const fail = pool.wrap((n) => { throw new kit.Problem(n); });
+    const detailOf = (n) => fail(n).catch((error) => error.detail);
+    const before = await detailOf(1);
+    kit.forget();
+    const after = await detailOf(2);
+    await pool.close();
+    const all = await forkoff.settled([3, 4, 5, 6], (n) => { throw new kit.Problem(n); }, { processes: 1 });
+    console.log(JSON.stringify([before, after, ...all.map(({ reason }) => reason.detail)]));`;
+  expect(await outcomeOf(kit, script)).toEqual([1, 2, 3, 4, 5, 6]);
+});

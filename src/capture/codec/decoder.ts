@@ -172,10 +172,13 @@ export class Decoder extends Decoding {
     const isOfRuntime = address.startsWith('["');
     if (this.setting.dataOnly && !/^\["[^"]+",\[("[\w$]+",)*"[\w$]+"\]\]$/.test(address)) throw notData();
     const known = isOfRuntime ? resolvedBuiltins : this.setting.table.resolved;
-    const value = known.get(address) ?? this.resolve(address);
+    const value = known.get(address) ?? this.setting.addressed?.get(address) ?? this.resolve(address);
     const isCode = typeof value !== 'object' || (!builtin('util').types.isProxy(value) && makerOf(value as object));
     if (isOfRuntime || isCode) known.set(address, value);
-    else this.met.addresses.set(value, address);
+    else {
+      this.met.addresses.set(value, address);
+      this.setting.addressed?.set(address, value);
+    }
     if (this.setting.dataOnly && typeof value === 'function') throw notData();
     return value;
   }

@@ -13,6 +13,8 @@ export interface Setting {
   batchIds?: BatchObjectIds;
   /** By number, the code that the worker has sent once for all its results. */
   keptCode?: unknown[];
+  /** By address, the objects that this batch's errors have named. A package may replace one before the next batch. */
+  addressed?: Map<string, unknown>;
   relocate?: Relocate;
   names?: Names;
   /** Refuses anything that would run or load code. */
