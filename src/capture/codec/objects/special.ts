@@ -1,7 +1,7 @@
 // Writes what is no ordinary object, and the steps that follow a value.
 import { context } from '../../../common/context';
 import { builtin } from '../../../common/lazy';
-import { type AnyFunction, isObject } from '../../../common/values';
+import type { AnyFunction } from '../../../common/values';
 import { indexCore } from '../../builtins/addresses/catalog';
 import { proxyParts } from '../../inspect/internals';
 import { lateMembers } from '../../modules/late-members';
@@ -92,10 +92,9 @@ function writeWeakEntries(encoder: Encoding, looked: Map<object, number>): boole
     const keys = [...earlier, ...written.slice(looked.get(weak) ?? 0)];
     looked.set(weak, written.length);
     const isMap = types.isWeakMap(weak);
-    for (const key of keys) {
-      if (!(isObject(key) || typeof key === 'symbol') || (!isNew && encoder.externalOf(key))) continue;
-      if (!(isMap ? WeakMap : WeakSet).prototype.has.call(weak, key as object)) continue;
-      if (encoder.workarounds.skips(weak, key)) continue;
+    const has = (isMap ? WeakMap : WeakSet).prototype.has.bind(weak) as (key: unknown) => key is WeakKey;
+    for (const key of keys.filter(has)) {
+      if ((!isNew && encoder.externalOf(key)) || encoder.workarounds.skips(weak, key)) continue;
       const write = (): void => {
         out.byte(Tag.WEAK_ENTRY);
         encoder.write(weak);
