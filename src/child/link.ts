@@ -8,7 +8,8 @@ import type { ThreadData } from '../wire/settings';
 import { showTerminals } from './streams';
 
 export interface Link {
-  send(frame: Frame): void;
+  /** Gives false if the caller is gone. */
+  send(frame: Frame): boolean;
   /** Whether waiting for frames keeps the worker alive. */
   hold(on: boolean): void;
   /** Ends the worker and its programs at once, with no `exit` handler run where that can be helped. */
@@ -18,18 +19,19 @@ export interface Link {
 const FROM_CALLER = 3;
 export const TO_CALLER = 4;
 
-export function processLink(onFrame: (frame: Frame) => void, onEnd: () => void): Link {
+/** `onGone` is called when a frame finds that the caller is gone. */
+export function processLink(onFrame: (frame: Frame) => void, onEnd: () => void, onGone: () => void): Link {
   const socket = readFrames(FROM_CALLER, onFrame);
-  const die = (): void => endTrees([process.pid]);
   socket.on('error', onEnd).on('end', onEnd);
   return {
-    die,
+    die: () => endTrees([process.pid]),
     send(frame) {
       try {
         writeFrameSync(TO_CALLER, frame);
+        return true;
       } catch {
-        // The caller is gone, and nobody is left to work for.
-        die();
+        onGone();
+        return false;
       }
     },
     hold: (on) => void (on ? socket.ref() : socket.unref()),
@@ -45,7 +47,10 @@ export function threadLink(onFrame: (frame: Frame) => void, onEnd: () => void): 
   Reflect.set(threads, 'workerData', null);
   port.on('message', (frame: Frame | null) => (frame ? onFrame(frame) : onEnd()));
   return {
-    send: (frame) => postFrame(port, frame),
+    send(frame) {
+      postFrame(port, frame);
+      return true;
+    },
     hold: (on) => (on ? port.ref() : port.unref()),
     die: () => process.exit(1),
   };

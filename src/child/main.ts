@@ -78,6 +78,7 @@ class Child implements Host, JobHost, Activity {
     this.link = connect(
       (frame) => this.receive(frame),
       () => this.end(),
+      () => this.callerGone(),
     );
   }
 
@@ -231,7 +232,7 @@ class Child implements Host, JobHost, Activity {
   }
 
   started(program: ChildProcess): void {
-    const tell = (count: number): void => this.link.send(Wire.frameOf(Wire.PROGRAM, { index: program.pid, count }));
+    const tell = (count: number): unknown => this.link.send(Wire.frameOf(Wire.PROGRAM, { index: program.pid, count }));
     tell(1);
     this.programCount++;
     program.once('exit', () => {
@@ -326,6 +327,11 @@ class Child implements Host, JobHost, Activity {
     this.jobs.delete(job.id);
     if (context.worker === job.worker && reusable) context.worker = undefined;
     if (reusable && !this.isDirty && job.ownValues.isEmpty) this.endIfStale(this.surroundings?.leave(job.settings));
+  }
+
+  /** Nobody is left to work for. An idle worker still ends as Node does, with all its exit hooks and its profile. */
+  private callerGone(): void {
+    if (this.batches.size > 0 || this.programCount > 0) this.link.die();
   }
 
   private end(): void {

@@ -20,13 +20,13 @@ export class PipeOutput {
 
   constructor(private readonly link: Link) {}
 
-  /** Gives false if the descriptor is no pipe. A write of nothing waits for all before it. */
+  /** Gives false if the descriptor is no pipe, or the caller is gone. A write of nothing waits for all before it. */
   write(descriptor: number, body: Uint8Array): boolean {
     this.isPipe[descriptor] ??= [fstatSync(descriptor)].some((stats) => stats.isFIFO() || stats.isSocket());
     if (!this.isPipe[descriptor]) return false;
     this.watchSpawns();
     this.lastDescriptor = descriptor;
-    if (body.length > 0) this.link.send(frameOf(PRINT, { count: descriptor }, { body, blobs: [] }));
+    if (body.length > 0 && !this.link.send(frameOf(PRINT, { count: descriptor }, { body, blobs: [] }))) return false;
     this.unwritten += body.length;
     if (body.length === 0 || this.unwritten > MOST_UNWRITTEN) this.catchUp();
     return true;

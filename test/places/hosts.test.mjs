@@ -138,6 +138,16 @@ describe('ending', () => {
     expect(logged(cwd)).toEqual(['1']);
   });
 
+  test('hooks that a package adds in the worker run too, and may print', async () => {
+    const files = packageOf(
+      'meter',
+      `import fs from 'node:fs'; let sum = 0; export const add = (n) => { sum += n; };
+      process.on('exit', () => { if (sum === 0) return; console.log('sum', sum); fs.appendFileSync('log', sum + '\\n'); });`,
+    );
+    const { cwd, ended } = startScript("import { add } from 'meter'; await forkoff([3], (n) => add(n));", { files });
+    expect([(await ended).stdout, logged(cwd)]).toEqual(['sum 3\n', ['3']]);
+  });
+
   test('an idle worker that cannot end by itself is killed all the same', async () => {
     const script = `console.log(await new Pool(1).run(() => { process.on('exit', () => { for (;;); }); return process.pid; }, { warnings: false }));`;
     const pid = await printed(runScript(script));
