@@ -17,6 +17,7 @@ import { readSegment } from '../capture/segment';
 import { decoderFor, encoderFor } from '../capture/transfer';
 import { context, runInContext, type WorkerInfo } from '../common/context';
 import { optionError } from '../common/errors';
+import { fileRequestsOver } from '../common/file-requests';
 import { staysInCaller, withCalls } from '../common/in-caller';
 import { builtin } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
@@ -252,6 +253,7 @@ export class ChildJob {
 
   async teardown(): Promise<void> {
     const teardown = this.invoke && (this.parts?.[4] as AnyFunction | undefined);
+    if (this.ownWrites?.isUnsettled) await fileRequestsOver();
     this.focus();
     this.ownWrites?.check();
     this.reportParts();

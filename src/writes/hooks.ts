@@ -8,9 +8,9 @@ import type { Rewritten } from '../capture/compile/units';
 import { externals, isBuiltin } from '../capture/externals';
 import { debug } from '../common/debug';
 import { builtin, cached, upsert } from '../common/lazy';
-import { isNative, isObject } from '../common/values';
+import { isNative, isObject, ownValue, sourceOf } from '../common/values';
 import { keptFor } from '../load/text-cache';
-import { makerOf } from '../objects/prototypes';
+import { chainFrom, makerOf } from '../objects/prototypes';
 import { needNoRewriting } from './as-written';
 import { type Notes, type Site, UNKNOWN, valueBelow } from './notes';
 import { type Effects, effectsOf } from './syntax/effects';
@@ -46,6 +46,13 @@ function isOfPackage(value: unknown, all: Map<unknown, FunctionRecord>): boolean
   return record
     ? !record.isOwn || record.script.url === ''
     : maker !== undefined && !isBuiltin(maker) && !(typeof maker === 'function' && isNative(maker));
+}
+
+/** For an object that has no class, or one of the user's. */
+function hasMethodOfPackage(object: object, key: string | undefined, all: Map<unknown, FunctionRecord>): boolean {
+  const holder = key === undefined ? undefined : chainFrom(object).find((each) => Object.hasOwn(each, key));
+  const method = holder && ownValue(holder, key as string);
+  return typeof method === 'function' && isOfPackage(method, all) && /\bthis\b/.test(sourceOf(method));
 }
 
 /** Of the globals that every process has, only the environment is watched. A variable of the user's may hide one. */
@@ -87,12 +94,11 @@ export class WriteHooks implements CodeHooks {
       }),
     );
     const variables = new Map(record.variables.map(({ name, value }) => [name, value]));
-    const isReal = ({ callee, how, path, isReturned }: Site): boolean => {
+    const isReal = ({ callee, how, path, key, isReturned }: Site): boolean => {
       if (how !== 'called') return callee === undefined || isOfPackage(variables.get(callee), all);
       const object = valueBelow(variables.get(path[0]), path.slice(1));
-      return (
-        (!isReturned || this.parts.dropsResults === true) && typeof object === 'object' && isOfPackage(object, all)
-      );
+      if ((isReturned && !this.parts.dropsResults) || typeof object !== 'object' || !object) return false;
+      return isOfPackage(object, all) || hasMethodOfPackage(object, key, all);
     };
     const sites = notes.sites.filter((site) => isWatched(site, variables) && isReal(site));
     if (this.isAsWritten(record, all)) {

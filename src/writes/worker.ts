@@ -58,7 +58,7 @@ export class JobWrites {
       this.batches--;
       this.isUnchecked = !this.hasFound && !this.lookout.isIdle;
       this.found(watch?.lost(returned) ?? []);
-      if (this.settings.looksAlways || this.lookout.isDue) this.check();
+      if (this.settings.looksAlways || (this.lookout.isDue && !this.isUnsettled)) this.check();
     };
   }
 
@@ -66,6 +66,11 @@ export class JobWrites {
   changedParts(batchIds?: BatchObjectIds): ChangedPart[] {
     const parts = this.lookout.takeParts(batchIds);
     return this.hasFound || this.settings.merges ? [] : parts;
+  }
+
+  /** Whether a look had better wait for the files that are being read or written. */
+  get isUnsettled(): boolean {
+    return this.isUnchecked && this.lookout.isUnsettled;
   }
 
   check(): void {

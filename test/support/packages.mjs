@@ -27,3 +27,19 @@ export const outcomeOf = (source, script, files) =>
   printed(
     runScript(`import * as kit from 'kit'; ${COMPARE} ${script}`, { files: { ...packageOf('kit', source), ...files } }),
   );
+
+/** A logger with no class. It has one write under way at a time, and keeps the lines that come meanwhile. */
+export const LOGGER = packageOf(
+  'logger',
+  `import fs from 'node:fs';
+  const methods = {
+    info(line) { this.text += line + '\\n'; this.unwritten++; this.flush(); },
+    flush() {
+      if (this.writing > 0 || this.unwritten === 0) return;
+      this.writing = this.unwritten;
+      fs.appendFile('log', this.text, () => { this.unwritten -= this.writing; this.writing = 0; this.flush(); });
+      this.text = '';
+    },
+  };
+  export const logger = () => Object.assign(Object.create(methods), { text: '', unwritten: 0, writing: 0 });`,
+);

@@ -1,7 +1,8 @@
 // What a loop that writes is told, and the list that says what it means.
-import { expect, test } from 'vitest';
-import { packageOf } from '../support/packages.mjs';
-import { printed, runScript } from '../support/project.mjs';
+import { describe, expect, test } from 'vitest';
+import { logged } from '../support/items.mjs';
+import { LOGGER, packageOf } from '../support/packages.mjs';
+import { printed, runScript, startScript } from '../support/project.mjs';
 
 const files = packageOf(
   'meter',
@@ -44,6 +45,30 @@ test("a package's progress bar is named, and its cache is not", async () => {
     await forkoff([1, 2], (n) => { if (!cache.get(n)) cache.set(n, n); bar.tick(); });`);
   expect(warnings).toEqual([expect.stringMatching(/`bar` \(main.mjs:4\), an object of a package.*inCaller/s)]);
   expect(warnings[0]).not.toContain('cache');
+});
+
+test("so is a package's method that counts on an instance of the user's own class", async () => {
+  const { warnings } = await outcome(`import { Bar } from 'meter';
+    class Mine extends Bar {} const bar = new Mine();
+    await forkoff([1, 2], () => void bar.tick());`);
+  expect(warnings).toEqual([expect.stringMatching(/`bar` \(main.mjs:4\).*inCaller/s)]);
+});
+
+describe.each(['local', 'merge'])("under '%s', a package's logger", (writes) => {
+  const logAfter = async (before) => {
+    const script = `import { logger } from 'logger'; const log = logger(); ${before}
+      await forkoff.each([1, 2, 3, 4], (n) => log.info(n), { writes: '${writes}' });`;
+    const { cwd, ended } = startScript(script, { files: LOGGER });
+    return { ...(await ended), lines: logged(cwd).sort() };
+  };
+
+  test('that was copied in the middle of a write is named', async () => {
+    expect((await logAfter('log.info(0);')).stderr).toMatch(/FORKOFF_LOST_WRITE.*`log`.*inCaller/s);
+  });
+
+  test('that writes all its lines draws no warning', async () => {
+    expect(await logAfter('')).toMatchObject({ stderr: '', lines: ['1', '2', '3', '4'] });
+  });
 });
 
 test('an exit hook that an item adds is named', async () => {

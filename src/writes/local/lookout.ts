@@ -3,6 +3,7 @@
 import type { BatchObjectIds } from '../../capture/codec/batch-object-ids';
 import type { Closure, Table } from '../../capture/codec/table';
 import { now } from '../../common/clock';
+import { hasFileRequests } from '../../common/file-requests';
 import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { type ChangedPart, type LostWrite, notesOf, type Site, whereOf } from '../notes';
@@ -194,6 +195,11 @@ export class Lookout {
   /** Whether nothing captured is watched. */
   get isIdle(): boolean {
     return this.process.isEmpty && this.packages.isEmpty && this.layers.every((layer) => layer.isEmpty);
+  }
+
+  /** Whether a package's object may be in the middle of a write, and so count what it will soon have forgotten. */
+  get isUnsettled(): boolean {
+    return !this.packages.isEmpty && hasFileRequests();
   }
 
   get isDue(): boolean {

@@ -43,8 +43,9 @@ export class PackageWatch {
     );
     const caches = new Set(uses.filter(({ site }) => LOOKS_UP.test(site.key ?? '')).map(({ object }) => object));
     for (const { closure, site, object } of uses) {
-      if (!isObject(object) || caches.has(object) || !this.isWatchable(object) || isOwn(object)) continue;
-      if (site.how === 'called' || hasSetter(object, site.key)) this.watch(object, closure, site);
+      if (!isObject(object) || caches.has(object) || !this.isWatchable(object)) continue;
+      // The caller has kept only those calls that run a package's code.
+      if (site.how === 'called' || (!isOwn(object) && hasSetter(object, site.key))) this.watch(object, closure, site);
     }
   }
 
