@@ -5,6 +5,7 @@ import { inlineBackend } from '../backends/inline';
 import type { Backend, Program } from '../backends/types';
 import { everyCore } from '../common/cores';
 import { debug, warn } from '../common/debug';
+import { fileRequestsOver, hasFileRequests } from '../common/file-requests';
 import { messageOf } from '../common/values';
 import { programFor } from '../options/program';
 import { isMerging } from '../options/types';
@@ -42,6 +43,7 @@ export function startInCaller(work: Work): {
       const backend = backendFor(options);
       return [backend, keepingOf(work, backend, everyCore())];
     },
+    settled: () => (hasFileRequests() ? fileRequestsOver() : undefined),
     capture: (backend: Backend) => auto.call?.moved(programOf(work, source, backend, mover.scheduler)),
     merged: () => auto.call?.merged() ?? 0,
     stayed(error) {

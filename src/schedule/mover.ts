@@ -34,6 +34,8 @@ export interface MoverHost {
   newCosts(): Pick<MoveCosts, 'weigh' | 'last'>;
   /** Gives the workers' back end and how they are kept. May throw. */
   workers(): [Backend, Keeping];
+  /** Gives a promise if the snapshot had better wait for what the items have left running. */
+  settled?(): Promise<void> | undefined;
   /** Takes the snapshot, and gives the job a program that workers can run. May throw. */
   capture(backend: Backend): void;
   /** The index before which all writes have been applied in the caller. */
@@ -53,6 +55,8 @@ type Phase =
     }
   /** No item starts until those in flight have ended. */
   | { name: 'leaving'; verdict: Verdict; timer: Timer }
+  /** They have, but what they started has not. */
+  | { name: 'settling' }
   | { name: 'in workers'; verdict: Verdict; span?: { since: number; done: number; isWarm: boolean } }
   /** Workers finish the items before `limit`. With `failure`, they cannot run those from there on. */
   | { name: 'returning'; limit: number; workersMs?: number; failure?: { error: unknown } }
@@ -95,7 +99,8 @@ export class Mover {
   /** For now, no item from this index on may start. */
   get horizon(): number {
     const { phase } = this;
-    return phase.name === 'leaving' ? 0 : phase.name === 'returning' ? phase.limit : Number.POSITIVE_INFINITY;
+    if (phase.name === 'leaving' || phase.name === 'settling') return 0;
+    return phase.name === 'returning' ? phase.limit : Number.POSITIVE_INFINITY;
   }
 
   count({ items, attempts, ranInCaller }: Outcome): void {
@@ -128,15 +133,19 @@ export class Mover {
     if (!job || this.isStepping) return;
     this.isStepping = true;
     try {
-      if (this.scheduler.jobs.has(job) && !job.isStopped) this.advance(job);
+      if (this.isRunning(job)) this.advance(job);
     } finally {
       this.isStepping = false;
     }
     this.caller?.work();
   }
 
+  private isRunning(job: Job): boolean {
+    return this.scheduler.jobs.has(job) && !job.isStopped;
+  }
+
   private advance(job: Job): void {
-    if (this.phase.name === 'leaving' && job.batchesInFlight === 0) this.move(job, this.phase);
+    if (this.phase.name === 'leaving' && job.batchesInFlight === 0) this.leave(job, this.phase);
     if (this.phase.name === 'in workers') this.judge(job, this.phase);
     if (this.phase.name === 'returning' && job.batchesInFlight === 0) this.comeBack(job, this.phase);
   }
@@ -165,9 +174,16 @@ export class Mover {
     return Number.isNaN(left) && expected > 0 ? expected : left;
   }
 
-  private move(job: Job, { verdict, timer }: Phase & { name: 'leaving' }): void {
-    const { scheduler, host } = this;
+  private leave(job: Job, { verdict, timer }: Phase & { name: 'leaving' }): void {
     timers.clearTimeout(timer);
+    this.phase = { name: 'settling' };
+    const settled = this.host.settled?.();
+    if (settled) void settled.then(() => this.isRunning(job) && this.move(job, verdict));
+    else this.move(job, verdict);
+  }
+
+  private move(job: Job, verdict: Verdict): void {
+    const { scheduler, host } = this;
     debug?.('the call moves to workers at item %d: %s', job.startedUpTo, describe(verdict));
     scheduler.pause();
     try {

@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { forkoff, later, Pool } from 'forkoff';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { failure, range, sleep } from '../support/items.mjs';
+import { LOGGER } from '../support/packages.mjs';
 import { printed, runScript } from '../support/project.mjs';
 
 const auto = { processes: 'auto' };
@@ -137,6 +138,16 @@ describe.runIf(availableParallelism() > 1)('the move', () => {
     expect(found.all.map((each, n) => (n % 50 === 1 ? n : each))).toEqual(range(300));
     expect([found.all[1], found.all[251], found.last]).toEqual(['false', 'true', 300]);
     expect(found.order).toEqual(range(300).flatMap((n) => (n % 3 === 1 ? (n % 50 === 1 ? [n, n] : n) : [])));
+  });
+
+  test('waits for a write that earlier items have begun', async () => {
+    const found = await outcomeOf(
+      `import { logger } from 'logger'; const log = logger();
+      const all = await forkoff(range(1000), (n) => { log.info(n); return work(n); }, auto);
+      print({ places: places(all), lines: fs.readFileSync('log', 'utf8').trim().split('\\n').length });`,
+      { files: LOGGER },
+    );
+    expect(found).toEqual({ places: 'caller workers', lines: 1000, warnings: [] });
   });
 
   test('is given up while items in flight wait for later ones', async () => {

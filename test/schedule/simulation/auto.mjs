@@ -1,6 +1,7 @@
 // A scheduler whose job moves between the caller and workers at random.
 import { Mover } from '../../../src/schedule/mover';
 import { fakeBackend } from './backend.mjs';
+import { timers } from './clock.mjs';
 
 export function openMover(world, keeping) {
   const { chance, oneOf } = world;
@@ -20,6 +21,7 @@ export function openMover(world, keeping) {
       }),
     newCosts: () => ({ weigh: verdict }),
     workers: () => [backend, { size: keeping.size + 1, concurrency: keeping.concurrency }],
+    settled: () => (chance(0.5) ? new Promise((resolve) => timers.setTimeout(resolve, oneOf(0, 50))) : undefined),
     capture() {
       if (world.running().length > 0) world.faults.push('an item was in flight at the snapshot');
       if (chance(0.1)) throw new Error('It cannot be captured.');
