@@ -6,7 +6,6 @@ import type { Packet } from '../capture/codec/writer';
 import type { Plan } from '../capture/plan';
 import { Refusal } from '../capture/refusal';
 import { decoderFor } from '../capture/transfer';
-import { inContext } from '../common/async-context';
 import { context } from '../common/context';
 import { type Follower, follow } from '../common/follow';
 import type { AnyFunction, Bag } from '../common/values';
@@ -74,7 +73,8 @@ export async function answerTo(call: Frame, job: Assignment, setting: Setting): 
     const fn = plan.table.values[call.count] as AnyFunction;
     if (!context.inCaller?.has(fn)) throw new TypeError('A worker has called a function that is not from inCaller.');
     const args = decoderFor(call, setting).next() as unknown[];
-    return answer(false, await inContext(job.contextOf?.(call.index), () => fn(...args)));
+    const run = (): unknown => fn(...args);
+    return answer(false, await (job.callFor ? job.callFor(call.index, run) : run()));
   } catch (error) {
     return answer(true, asTransferError(error, 'arguments', call.index));
   }

@@ -28,6 +28,8 @@ export interface Assignment {
   snapshots?: Map<number, Snapshot>;
   /** The asynchronous context that an item was given in. */
   contextOf?(index: number): AsyncResource | undefined;
+  /** Runs a function from `inCaller` that the item has called. */
+  callFor?(index: number, run: () => unknown): unknown;
 }
 
 export interface Order {

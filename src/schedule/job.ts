@@ -14,6 +14,7 @@ import { type Chunk, partOf, Queue } from './queue';
 import type { RetryPolicy } from './retries';
 import type { Outcome, Sink } from './sink';
 import { HOLE, type Source } from './source';
+import { noteSubtask } from './subtasks';
 
 export interface JobOptions {
   /** The most items in a batch. */
@@ -39,6 +40,8 @@ export interface JobHost {
   pause(): void;
   resume(): void;
   tally(outcome: Outcome): void;
+  /** Runs a function from `inCaller` for the item at `index`. */
+  runFor(job: Job, index: number, run: () => unknown): unknown;
   interrupt(job: Job, index?: number): void;
   halt(job: Job, killAfterMs: number | undefined): void;
 }
@@ -130,9 +133,14 @@ export class Job implements Assignment {
 
   add(item: unknown, key?: string): void {
     this.tasks.set(this.read, { age: ++lastAge, context: currentContext() });
+    noteSubtask();
     this.count(1);
     this.enqueue(this.read++, item, key);
     this.wake();
+  }
+
+  callFor(index: number, run: () => unknown): unknown {
+    return inContext(this.contextOf(index), () => this.scheduler.runFor(this, index, run));
   }
 
   contextOf(index: number): AsyncResource | undefined {

@@ -10,6 +10,7 @@ import { Relief } from './relief';
 import type { Party } from './seats';
 import type { Outcome } from './sink';
 import { Slot, type SlotHost } from './slot';
+import { noteSubtask, watchingSubtasks } from './subtasks';
 import { Teardowns } from './teardowns';
 
 /** How long teardowns may go on once their job has been aborted. */
@@ -113,9 +114,19 @@ export class Scheduler implements JobHost, Party, SlotHost {
   }
 
   add(job: Job): void {
+    if (this.options.isShared) noteSubtask();
     this.jobs.add(job);
     this.follow(job);
     this.wake(job);
+  }
+
+  runFor(job: Job, index: number, run: () => unknown): unknown {
+    if (!this.options.isShared) return run();
+    return watchingSubtasks(run, () => {
+      for (const slot of this.slots)
+        for (const batch of slot.batches.values())
+          if (batch.job === job && batch.index <= index && index < batch.index + batch.left) slot.waiting(batch.id);
+    });
   }
 
   /** Keeps a job's workers up to date with its plan. */

@@ -1,7 +1,7 @@
 // Long use, and pairs of options.
 import { getEventListeners } from 'node:events';
 import fs from 'node:fs';
-import { forkoff, Pool } from 'forkoff';
+import { forkoff, inCaller, Pool } from 'forkoff';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { collect, failure, log, logged, mark, range, seen, sleep, tries } from '../support/items.mjs';
 import { folder, printed, run, runScript, waitFor } from '../support/project.mjs';
@@ -33,6 +33,32 @@ describe('no deadlock', () => {
     const waiter = pool.run(async () => (await promised) + 1);
     give(pool.run(() => 1));
     expect(await waiter).toBe(2);
+  });
+
+  test.each([{}, { concurrency: 2 }, { recycle: { tasks: 4 } }, { backend: 'thread' }])(
+    'when tasks give their own pool more through inCaller, with %o',
+    async (options) => {
+      const pool = openPool({ processes: 1, ...options });
+      const below = inCaller(async (depth) => {
+        await sleep(1);
+        return Promise.all([leaves(depth), leaves(depth)]);
+      });
+      const leaves = pool.wrap(async (depth) => (depth === 0 ? 1 : (await below(depth - 1)).reduce((a, b) => a + b)));
+      expect(await leaves(3)).toBe(8);
+    },
+  );
+
+  test('a task that does not await the work that it gives keeps its worker to itself', async () => {
+    const [dir, pool] = [folder(), openPool({ processes: 1 })];
+    const next = pool.wrap(() => log(dir, 'next'));
+    const give = inCaller(() => void next());
+    await pool.run(async () => {
+      await give();
+      await sleep(100);
+      log(dir, 'first');
+    });
+    await pool.idle();
+    expect(logged(dir)).toEqual(['first', 'next']);
   });
 
   test("when a paused stream's consumer needs one of its keys", async () => {
