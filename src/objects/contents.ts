@@ -29,6 +29,9 @@ export interface ReadOptions {
 const { types } = builtin('util');
 const { getOwnPropertyDescriptor, getPrototypeOf } = Object;
 
+/** The classes of Node's whose instances have a `whole`. */
+export const READ_AS_DATA: unknown[] = [Buffer, URL, URLSearchParams];
+
 export function isBytes(value: unknown): value is ArrayBufferView | ArrayBuffer {
   return ArrayBuffer.isView(value) || types.isArrayBuffer(value);
 }

@@ -10,6 +10,7 @@ import { debug } from '../common/debug';
 import { builtin, cached, upsert } from '../common/lazy';
 import { isNative, isObject, ownValue, sourceOf } from '../common/values';
 import { keptFor } from '../load/text-cache';
+import { READ_AS_DATA } from '../objects/contents';
 import { chainFrom, makerOf } from '../objects/prototypes';
 import { needNoRewriting } from './as-written';
 import { type Notes, type Site, UNKNOWN, valueBelow } from './notes';
@@ -46,6 +47,13 @@ function isOfPackage(value: unknown, all: Map<unknown, FunctionRecord>): boolean
   return record
     ? !record.isOwn || record.script.url === ''
     : maker !== undefined && !isBuiltin(maker) && !(typeof maker === 'function' && isNative(maker));
+}
+
+/** As a `Headers` or an `EventEmitter` is. The language's own collections are watched as the user's data is. */
+function isOfNode(object: object): boolean {
+  if (isBuiltin(object) || builtin('util').types.isProxy(object)) return false;
+  const maker = makerOf(Object.getPrototypeOf(object) ?? {});
+  return maker !== undefined && isBuiltin(maker) && !isNative(maker) && !READ_AS_DATA.includes(maker);
 }
 
 /** For an object that has no class, or one of the user's. */
@@ -98,7 +106,7 @@ export class WriteHooks implements CodeHooks {
       if (how !== 'called') return callee === undefined || isOfPackage(variables.get(callee), all);
       const object = valueBelow(variables.get(path[0]), path.slice(1));
       if ((isReturned && !this.parts.dropsResults) || typeof object !== 'object' || !object) return false;
-      return isOfPackage(object, all) || hasMethodOfPackage(object, key, all);
+      return isOfPackage(object, all) || isOfNode(object) || hasMethodOfPackage(object, key, all);
     };
     const sites = notes.sites.filter((site) => isWatched(site, variables) && isReal(site));
     if (this.isAsWritten(record, all)) {

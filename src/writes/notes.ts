@@ -22,6 +22,8 @@ export interface Site {
   at?: [number, number];
   /** Set for a call whose value `fn` returns, and so is for its effect only if the results are dropped. */
   isReturned?: boolean;
+  /** Set for a call that may be putting something of the item's into its object. */
+  mayAdd?: boolean;
   /** Absent for a computed one. */
   key?: string;
   isRemoval?: boolean;

@@ -7,6 +7,8 @@ import { printed, runScript, startScript } from '../support/project.mjs';
 const files = packageOf(
   'meter',
   `export class Bar { done = 0; tick() { this.done++; } }
+   export class Archive { files = {}; file(name, text) { this.files[name] = { text }; } addFolder(name) { return (this.files[name] = {}); } }
+   export class Checker { known = new Map(); cache = {}; validate(x) { this.known.set(x, true); } run(x) { this.cache[x] ??= {}; this.helper ??= {}; } }
    export class Cache { hits = 0; #all = new Map(); get(k) { this.hits++; return this.#all.get(k); } set(k, v) { this.#all.set(k, v); } }`,
   { type: 'module' },
 );
@@ -52,6 +54,30 @@ test("so is a package's method that counts on an instance of the user's own clas
     class Mine extends Bar {} const bar = new Mine();
     await forkoff([1, 2], () => void bar.tick());`);
   expect(warnings).toEqual([expect.stringMatching(/`bar` \(main.mjs:4\).*inCaller/s)]);
+});
+
+describe.each(['local', 'merge'])("under '%s', an object that is not the user's", (writes) => {
+  const warningsOf = async (made, body) =>
+    (
+      await outcome(`import { Archive, Checker } from 'meter'; import { EventEmitter } from 'node:events';
+        const it = new ${made}(); await forkoff(['a', 'b'], (name) => { ${body} }, { writes: '${writes}' });`)
+    ).warnings;
+
+  test.each([
+    ['Archive', "it.file(name, 'text');"],
+    ['Archive', 'const folder = it.addFolder(name); return typeof folder;'],
+    ['EventEmitter', 'it.on(name, () => {});'],
+  ])('is named if it gathers what items give it: %s, %s', async (made, body) => {
+    expect(await warningsOf(made, body)).toEqual([expect.stringMatching(/`it` \(main.mjs:3\).*inCaller/s)]);
+  });
+
+  test.each([
+    ['Checker', 'it.validate(name);'],
+    ['Checker', 'it.run(name);'],
+    ['EventEmitter', 'it.emit(name);'],
+  ])('is not if it keeps only a cache, or nothing: %s, %s', async (made, body) => {
+    expect(await warningsOf(made, body)).toEqual([]);
+  });
 });
 
 describe.each(['local', 'merge'])("under '%s', a package's logger", (writes) => {

@@ -1,11 +1,12 @@
 // Finds the objects of packages that the user's variables hold, and that the loop changes for their effect: a progress
-// bar, a logger, a seeded generator. Such an object counts. A package's caches and flags do not, and pass.
+// bar, a logger, a seeded generator, an archive. Such an object counts, or gathers what items give it. A package's caches
+// and flags pass.
 
 import type { Closure, Table } from '../../capture/codec/table';
 import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { ABSENT, type Difference } from '../../objects/compare';
-import { type Contents, forEachPart, WHOLE } from '../../objects/contents';
+import { type Contents, ENTRY, forEachPart, PROPERTY, WHOLE } from '../../objects/contents';
 import { chainFrom } from '../../objects/prototypes';
 import { LOOKS_UP, type LostWrite, notesOf, type Site, valueAt, whereOf } from '../notes';
 import { changesSince, stateOf } from '../state';
@@ -13,12 +14,24 @@ import { changesSince, stateOf } from '../state';
 /** Beyond these, a change goes with no warning. */
 const [MOST_LEVELS, MOST_WATCHED] = [5, 2000];
 
+const NAMES_A_CACHE = /cache|memo/i;
+
 const { isProxy, isRegExp } = builtin('util').types;
 
 interface Held {
   lost: LostWrite;
   isSet: boolean;
+  mayAdd: boolean;
   states: Map<object, Contents>;
+  /** The parts that go by the name of a cache, and those below them. */
+  caches: Set<object>;
+}
+
+/** A new entry of a collection or a table. A new field of an instance may only have been made on first use. */
+function isGathered(object: object, { kind, key, was, value }: Difference): boolean {
+  if (was !== ABSENT || typeof value === 'function' || (kind === PROPERTY && typeof key === 'symbol')) return false;
+  const prototype = Object.getPrototypeOf(object);
+  return kind === ENTRY || typeof value === 'number' || prototype === null || prototype === Object.prototype;
 }
 
 function hasSetter(object: object, key: string | undefined): boolean {
@@ -54,28 +67,39 @@ export class PackageWatch {
   }
 
   private watch(root: object, closure: Closure, site: Site): void {
-    if (this.held.has(root)) return;
+    const known = this.held.get(root);
+    if (known) {
+      known.mayAdd ||= site.mayAdd === true;
+      return;
+    }
+    const caches = new Set<object>();
     const levels = new Map([[root, 1]]);
     const states = new Map<object, Contents>();
     for (const [object, level] of levels) {
       states.set(object, stateOf(object));
       if (level === MOST_LEVELS || levels.size > MOST_WATCHED) continue;
-      forEachPart(states.get(object) as Contents, (part) => {
-        if (!levels.has(part) && this.isWatchable(part)) levels.set(part, level + 1);
+      forEachPart(states.get(object) as Contents, (part, _, key) => {
+        if (levels.has(part) || !this.isWatchable(part)) return;
+        levels.set(part, level + 1);
+        if (caches.has(object) || (typeof key === 'string' && NAMES_A_CACHE.test(key))) caches.add(part);
       });
     }
     const path = site.path.join('.').replace('$$ts', 'this');
     const lost: LostWrite = { path, kind: 'package', where: whereOf(closure, site) };
-    this.held.set(root, { lost, isSet: site.how === 'property', states });
+    this.held.set(root, { lost, isSet: site.how === 'property', mayAdd: site.mayAdd === true, states, caches });
   }
 
   *lost(): Iterable<LostWrite> {
-    for (const { lost, isSet, states } of this.held.values()) {
+    for (const { lost, isSet, mayAdd, states, caches } of this.held.values()) {
       const counts = ({ kind, was, value }: Difference): boolean =>
         kind === WHOLE ||
         (typeof was === 'number' && typeof value === 'number') ||
         (isSet && was !== ABSENT && !isObject(value));
-      if ([...states].some(([object, state]) => changesSince(state, object).some(counts))) yield lost;
+      const hasChanged = ([object, state]: [object, Contents]): boolean =>
+        changesSince(state, object).some(
+          (each) => counts(each) || (mayAdd && !caches.has(object) && isGathered(object, each)),
+        );
+      if ([...states].some(hasChanged)) yield lost;
     }
   }
 }

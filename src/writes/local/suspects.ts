@@ -5,7 +5,7 @@ import { THIS } from '../../capture/source/names';
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, isObject } from '../../common/values';
 import { ABSENT, type Difference } from '../../objects/compare';
-import { PRIVATE, PROPERTY } from '../../objects/contents';
+import { PRIVATE, PROPERTY, READ_AS_DATA } from '../../objects/contents';
 import { makerOf } from '../../objects/prototypes';
 import { CALLED, FIRST, type LostWrite, notesOf, type Site, UNKNOWN, valueAt, whereOf } from '../notes';
 import { stateOf } from '../state';
@@ -125,9 +125,7 @@ export class Suspects {
     if (!prototype || prototype === Object.prototype) return true;
     return upsert(this.verdicts, prototype, () => {
       const maker = types.isProxy(prototype) ? undefined : makerOf(prototype);
-      return (
-        !maker || isNative(maker) || this.own.has(maker) || [Buffer, URL, URLSearchParams].includes(maker as never)
-      );
+      return !maker || isNative(maker) || this.own.has(maker) || READ_AS_DATA.includes(maker);
     });
   }
 

@@ -15,6 +15,12 @@ const GLOBAL = /^global(This)?$/;
 const COUNTS_COVERAGE = /^[\w$]+\(\)\.\w(\[\d+\])+\+\+$/;
 const CHDIR = /\bchdir$/;
 
+/** Such a method is called for its effect even if its value, the new part, is used: `const row = sheet.addRow(…)`. */
+const ADDS_A_PART = /^(add|append|insert|register)[A-Z]/;
+/** Such a method may be called only for the error that it throws, and what it keeps is a cache. */
+const ONLY_COMPUTES =
+  /^(assert|check|compile|ensure|is|lint|parse|process|read|render|resolve|test|transform|validate|verify)/;
+
 export class Study {
   readonly tree: Tree;
   readonly origins: Origins;
@@ -96,14 +102,16 @@ export class Study {
     if (node.callee.type !== 'MemberExpression') return [];
     const isGivenNothing = node.arguments.flatMap(nodesIn).every((each) => !tree.isVariable(each) || tree.isFree(each));
     const use = tree.useOf(node);
-    const isReturned = use === 'tail' && this.isRoot && !isGivenNothing;
     const { property, computed } = node.callee;
     const key = !computed && property.type === 'Identifier' ? property.name : undefined;
-    if (use !== 'unused' && !isGivenNothing && !isReturned && !LOOKS_UP.test(key ?? '')) return [];
+    const isForEffect = use === 'unused' || isGivenNothing || ADDS_A_PART.test(key ?? '');
+    const isReturned = !isForEffect && use === 'tail' && this.isRoot;
+    if (!isForEffect && !isReturned && !LOOKS_UP.test(key ?? '')) return [];
+    const mayAdd = !isGivenNothing && !ONLY_COMPUTES.test(key ?? '');
     const paths = this.pathsTo(node.callee.object).filter(
       (path) => ![UNKNOWN, FIRST].includes(path[0]) && !path.includes(CALLED),
     );
-    return paths.map((path) => ({ path, how: 'called', key, isReturned }));
+    return paths.map((path) => ({ path, how: 'called', key, isReturned, mayAdd }));
   }
 
   /** A package that is called for its effect may change any argument, and one that is not, its first. */
