@@ -37,6 +37,8 @@ export function watchOutput(divert: Divert): void {
       });
     });
   }
+  // An agent or a loader that a flag has brought may have opened them already, and `console` then never asks again.
+  if (process.execArgv.length > 0 || process.env.NODE_OPTIONS) void [process.stdout, process.stderr];
   // Bun's own console writes past the streams.
   if (IS_BUN) Object.assign(console, new console.Console(process.stdout, process.stderr));
 }

@@ -224,6 +224,16 @@ describe('agents and loaders', () => {
     },
   );
 
+  test('output is kept in order, and workers are reused, though a preloaded agent has printed', async () => {
+    const script = `const late = async (ms) => { await new Promise((go) => setTimeout(go, ms)); console.log(ms); return process.pid; };
+      const call = () => forkoff([300, 1], late, { output: 'ordered' });
+      const pids = new Set([...(await call()), ...(await call())]);
+      console.log(pids.size <= 2);`;
+    const files = { 'agent.cjs': "console.log('up'); console.error('up');" };
+    const { stdout } = await runScript(script, { flags: ['-r', './agent.cjs'], files });
+    expect(stdout.replaceAll('up\n', '')).toBe('300\n1\n300\n1\ntrue\n');
+  });
+
   test("a thread sees the caller's terminal", async () => {
     const script = `Object.assign(process.stdout, { isTTY: true, columns: 71, rows: 9 });
       const look = () => [process.stdout.isTTY, process.stdout.getWindowSize(), process.stderr.isTTY ?? false];
