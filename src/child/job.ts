@@ -230,8 +230,8 @@ export class ChildJob {
       throw this.failure.error instanceof Refusal ? this.failure.error.toCaptureError('fn') : this.failure.error;
     const [given, thisArg, array, setup] = this.parts as PlanParts;
     this.focus();
-    // A pool's scheduler counts its tasks itself, and leaves out those that wait for another.
-    if (concurrency !== null && concurrency > 1 && this.settings.call !== 'spread') this.limit = pLimit(concurrency);
+    // A pool's scheduler counts what runs itself, and leaves out what waits for a task.
+    if (concurrency !== null && concurrency > 1 && !this.settings.keepsValues) this.limit = pLimit(concurrency);
     this.worker.state = base?.state;
     // Where a worker serves several calls, the state from one's `setup` must not show in another.
     if (!base && !(setup && this.settings.sharesWorker)) context.worker = this.worker;

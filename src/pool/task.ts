@@ -1,5 +1,6 @@
 import { TimeoutError } from '../common/errors';
 import { type Printed, print } from '../common/print';
+import { noteSubtask } from '../schedule/subtasks';
 
 /** Where a task is. */
 export type TaskState = 'queued' | 'running' | 'finished';
@@ -74,6 +75,7 @@ export class PoolTask extends Promise<unknown> implements Task {
   // biome-ignore lint/suspicious/noThenProperty: it is a promise
   override then<A, B>(...handlers: Parameters<Promise<unknown>['then']>): Promise<A | B> {
     this.#isAwaited ||= handlers[0] !== undefined;
+    if (this.state !== 'finished') noteSubtask();
     this.#replay();
     return super.then(...handlers) as Promise<A | B>;
   }

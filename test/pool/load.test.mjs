@@ -48,6 +48,24 @@ describe('no deadlock', () => {
     },
   );
 
+  test('when a task awaits, through inCaller, one that was queued behind it', async () => {
+    const pool = openPool({ processes: 1 });
+    const other = inCaller(() => second);
+    const first = pool.run(async () => (await other()) + 1);
+    const second = pool.run(() => 1);
+    expect(await first).toBe(2);
+  });
+
+  test("when more of a call's items await a task than a worker runs at once", async () => {
+    const [dir, pool] = [folder(), openPool({ processes: 1, concurrency: 2 })];
+    let give;
+    const promised = new Promise((resolve) => (give = resolve));
+    const all = forkoff(range(5), async (n) => (mark(dir, `${n}`), n + (await promised)), { pool });
+    await seen(dir, '2');
+    give(pool.run(() => 1));
+    expect(await all).toEqual([1, 2, 3, 4, 5]);
+  });
+
   test('a task that does not await the work that it gives keeps its worker to itself', async () => {
     const [dir, pool] = [folder(), openPool({ processes: 1 })];
     const next = pool.wrap(() => log(dir, 'next'));
