@@ -224,6 +224,24 @@ describe('agents and loaders', () => {
     },
   );
 
+  test.each([
+    ['a variable', "const { log } = console; console.log = (...all) => log('>', ...all);"],
+    [
+      'a bound function',
+      "for (const k of ['log', 'info']) { const old = console[k].bind(console); console[k] = (...all) => old('>', ...all); }",
+    ],
+    [
+      'another wrapper',
+      "for (const more of [['>'], []]) { const old = console.log; console.log = (...all) => old(...more, ...all); }",
+    ],
+  ])('a preloaded wrapper that keeps the built-in in %s wraps it once', async (_, agent) => {
+    const ran = await runScript('await forkoff([1], (n) => console.log(String(n)));', {
+      flags: ['-r', './agent.cjs'],
+      files: { 'agent.cjs': agent },
+    });
+    expect(ran).toMatchObject({ stdout: '> 1\n', stderr: '' });
+  });
+
   test('output is kept in order, and workers are reused, though a preloaded agent has printed', async () => {
     const script = `const late = async (ms) => { await new Promise((go) => setTimeout(go, ms)); console.log(ms); return process.pid; };
       const call = () => forkoff([300, 1], late, { output: 'ordered' });

@@ -2,6 +2,7 @@
 
 import { builtin, upsert } from '../../common/lazy';
 import { messageOf } from '../../common/values';
+import { displacedBy } from '../builtins/addresses/displaced';
 import { type Address, type AddressStart, type External, type Step, signatureOf, stepsTo } from '../externals';
 import { Refusal } from '../refusal';
 import { loadOrigin } from './load';
@@ -65,6 +66,14 @@ function resolveAddress(address: Address, way: Follower): unknown {
     );
   }
   if (signature ? signatureOf(value) === signature : value !== undefined) return value;
+  if (typeof origin === 'string' && signature && typeof value === 'function') {
+    const displaced = displacedBy(value, String(steps.at(-1)), signature);
+    if (displaced) return displaced;
+    throw new Refusal(
+      `${labelOf(origin, steps)}, which was replaced in the worker before the call`,
+      'If a module that --require or --import loads does that, start the workers without it: { execArgv: [] }.',
+    );
+  }
   throw new Refusal(
     `${labelOf(origin, steps)}, added or replaced after its module was loaded`,
     'A package that `setup` uses stays as imported: make the same change there. Or make the value with perProcess(() => …).',
