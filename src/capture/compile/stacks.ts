@@ -6,7 +6,7 @@
 import { cached, upsert } from '../../common/lazy';
 import { UNNAMED_SCRIPT, urlOf } from '../inspect/scripts';
 import type { Shift } from '../source/edits';
-import { originalOf, sourceMapOf } from './source-maps';
+import { originalOf, sourceMapOf } from '../source/source-maps';
 
 export interface SourcePosition {
   url: string;

@@ -1,10 +1,9 @@
 // A place in the user's code, as a message names it.
 
-import type { SourceMapping } from 'node:module';
-import { builtin } from '../../common/lazy';
 import type { SourcePosition } from '../compile/stacks';
 import { urlOf } from '../inspect/scripts';
 import { holdingInspector } from '../inspect/session';
+import { originalOf } from './source-maps';
 
 /** The line and the column of an offset in a text, from 0. */
 export function positionIn(text: string, offset: number): [line: number, column: number] {
@@ -13,11 +12,11 @@ export function positionIn(text: string, offset: number): [line: number, column:
 }
 
 /** Such as `export.mjs:12`, for a position in the function that starts at `start`. A source map is followed. */
-export function whereIs(given: SourcePosition, [lines, columns]: [number, number]): string | undefined {
-  const start = { ...given, url: holdingInspector(() => urlOf(given.url)) };
+export function whereIs(start: SourcePosition, [lines, columns]: [number, number]): string | undefined {
   const [line, column] = [start.line + lines, lines > 0 ? columns : start.column + columns];
-  const map = start.url ? builtin('module').findSourceMap(start.url) : undefined;
-  const entry: Partial<SourceMapping> = map?.findEntry(line, column) ?? {};
-  const [url, at] = [entry.originalSource ?? start.url, entry.originalLine ?? line];
+  const [url, at] = holdingInspector(() => {
+    const compiled = urlOf(start.url);
+    return (compiled && originalOf(compiled, line, column)) || ([compiled, line] as const);
+  });
   return url ? `${url.split(/[\\/]/).at(-1)}:${at + 1}` : undefined;
 }
