@@ -207,7 +207,7 @@ export class Mover {
   private fitReserve({ program }: Job): void {
     if (!this.host.isBeside || !program.settings.paces) return;
     const wanted = Math.ceil(this.caller?.longestTurn ?? 0) + 1;
-    this.scheduler.options.reserve = Math.min(Math.max(wanted, LEAST_RESERVE), MOST_RESERVE);
+    this.scheduler.setReserve(Math.min(Math.max(wanted, LEAST_RESERVE), MOST_RESERVE));
   }
 
   /** Copying or merging may cost more than the cores save. The first span is left to the workers' warming up. */

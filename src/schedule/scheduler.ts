@@ -109,6 +109,10 @@ export class Scheduler implements JobHost, Party, SlotHost {
     this.options = { ...options };
   }
 
+  setReserve(batches: number): void {
+    this.options.reserve = batches;
+  }
+
   get hasIdleWorker(): boolean {
     return [...this.slots].some(({ batches, worker }) => batches.size === 0 && !worker.isCaller);
   }
