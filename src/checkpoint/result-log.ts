@@ -66,7 +66,7 @@ export class ResultLog {
       const payload = this.payloadAt(at, size);
       // After damage, even to a length, the next record is wherever a checksum holds again.
       if (!payload) {
-        at++;
+        at += (at === end && this.agreedSizeAt(at, size)) || 1;
         continue;
       }
       if (at > end) debug?.('%d damaged bytes of %s are passed over', at - end, file);
@@ -90,6 +90,16 @@ export class ResultLog {
     if (!fits || at + PREFIX_BYTES + length > size || !Number.isSafeInteger(index)) return undefined;
     const payload = this.read(at + PREFIX_BYTES, length);
     return crc32(payload) === checksum ? payload : undefined;
+  }
+
+  /** The size of a damaged record whose parts still add up to its length. What it holds is then not searched for records. */
+  private agreedSizeAt(start: number, size: number): number | undefined {
+    const numberAt = (at: number): number => this.read(at, 4).readUInt32LE(0);
+    const end = start + PREFIX_BYTES + numberAt(start);
+    let at = start + PREFIX_BYTES + HEAD_BYTES;
+    let parts = numberAt(at - 4);
+    for (; parts > 0 && at + 4 <= Math.min(end, size); parts--) at += 4 + numberAt(at);
+    return parts === 0 && at === end ? end - start : undefined;
   }
 
   /** Whether it holds results of earlier calls. */

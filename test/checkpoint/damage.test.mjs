@@ -53,6 +53,17 @@ describe('a checkpoint', () => {
     }
   });
 
+  test('takes no record from inside a result that was cut short', async () => {
+    const [inner, checkpoint] = [folder(), folder()];
+    await forkoff([0, 1], () => 'inner', { checkpoint: inner });
+    const bytes = Buffer.concat([fs.readFileSync(path.join(inner, 'results.log')), Buffer.alloc(9)]);
+    const call = () => forkoff([0, 1], (n) => (n === 0 ? 'outer' : bytes), { checkpoint, processes: 1 });
+    await call();
+    const file = path.join(checkpoint, 'results.log');
+    fs.truncateSync(file, fs.statSync(file).size - 2);
+    expect(await call()).toEqual(['outer', bytes]);
+  });
+
   test('whose marker is blank says so, and can be kept or reset', async () => {
     const dir = folder();
     const call = (onChange) => forkoff.settled([2], (n) => n * n, { checkpoint: { dir, onChange } });
