@@ -34,6 +34,7 @@ export const LOGGER = packageOf(
   `import fs from 'node:fs';
   const methods = {
     info(line) { this.text += line + '\\n'; this.unwritten++; this.flush(); },
+    child() { return { info: (line) => this.info(line) }; },
     flush() {
       if (this.writing > 0 || this.unwritten === 0) return;
       this.writing = this.unwritten;

@@ -81,15 +81,15 @@ describe.each(['local', 'merge'])("under '%s', an object that is not the user's"
 });
 
 describe.each(['local', 'merge'])("under '%s', a package's logger", (writes) => {
-  const logAfter = async (before) => {
+  const logAfter = async (before, logger = 'log') => {
     const script = `import { logger } from 'logger'; const log = logger(); ${before}
-      await forkoff.each([1, 2, 3, 4], (n) => log.info(n), { writes: '${writes}' });`;
+      await forkoff.each([1, 2, 3, 4], (n) => ${logger}.info(n), { writes: '${writes}' });`;
     const { cwd, ended } = startScript(script, { files: LOGGER });
     return { ...(await ended), lines: logged(cwd).sort() };
   };
 
-  test('that was copied in the middle of a write is named', async () => {
-    expect((await logAfter('log.info(0);')).stderr).toMatch(/FORKOFF_LOST_WRITE.*`log`.*inCaller/s);
+  test.each(['log', 'log.child({ n })'])('that was copied in the middle of a write is named: %s', async (logger) => {
+    expect((await logAfter('log.info(0);', logger)).stderr).toMatch(/FORKOFF_LOST_WRITE.*`log`.*inCaller/s);
   });
 
   test('that writes all its lines draws no warning', async () => {

@@ -15,8 +15,8 @@ const GLOBAL = /^global(This)?$/;
 const COUNTS_COVERAGE = /^[\w$]+\(\)\.\w(\[\d+\])+\+\+$/;
 const CHDIR = /\bchdir$/;
 
-/** Such a method is called for its effect even if its value, the new part, is used: `const row = sheet.addRow(…)`. */
-const ADDS_A_PART = /^(add|append|insert|register)[A-Z]/;
+/** Such a method gives a part of its object, to be written through: `sheet.addRow(…)`, `log.child(…)`. */
+const GIVES_A_PART = /^((add|append|insert|register)[A-Z]|(child|labels)$)/;
 /** Such a method may be called only for the error that it throws, and what it keeps is a cache. */
 const ONLY_COMPUTES =
   /^(assert|check|compile|ensure|is|lint|parse|process|read|render|resolve|test|transform|validate|verify)/;
@@ -104,7 +104,7 @@ export class Study {
     const use = tree.useOf(node);
     const { property, computed } = node.callee;
     const key = !computed && property.type === 'Identifier' ? property.name : undefined;
-    const isForEffect = use === 'unused' || isGivenNothing || ADDS_A_PART.test(key ?? '');
+    const isForEffect = use === 'unused' || isGivenNothing || GIVES_A_PART.test(key ?? '');
     const isReturned = !isForEffect && use === 'tail' && this.isRoot;
     if (!isForEffect && !isReturned && !LOOKS_UP.test(key ?? '')) return [];
     const mayAdd = !isGivenNothing && !ONLY_COMPUTES.test(key ?? '');
