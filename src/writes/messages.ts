@@ -29,7 +29,7 @@ function ofOne(lost: LostWrite): [cause: string, ownWayOut?: string] {
       ];
     case 'package':
       return [
-        `fn changes ${subject(lost)}, an object of a package, ${copy}: the caller will not see the change, and a generator repeats in every worker.`,
+        `fn changes ${subject(lost)}, an object of a package or of Node, ${copy}: the caller will not see the change, and a generator repeats in every worker.`,
         `Keep it in the caller: const use = inCaller((…) => ${name}.…). Or make one inside fn, seeded from the item.`,
       ];
     case 'variable':

@@ -389,7 +389,13 @@ runCases({
   },
   'an emitter with a listener for one event': () => {
     const bus = new EventEmitter().once('stop', () => {});
-    return { items: [1], fn: () => [bus.emit('stop'), bus.emit('stop')], expected: [[true, false]] };
+    // The caller's emitter keeps the listener.
+    return {
+      items: [1],
+      fn: () => [bus.emit('stop'), bus.emit('stop')],
+      expected: [[true, false]],
+      warns: /fn changes `[\w$]+`/,
+    };
   },
   'an arrow in a class field': () => {
     class Scale {
