@@ -6,6 +6,7 @@ import { now, sleep } from './clock';
 /** A busy program may never be without one. */
 const MOST_WAIT_MS = 500;
 
+/** Node 26 does not list the work of `fs.appendFile`, so that is missed there. */
 export function hasFileRequests(): boolean {
   return process.getActiveResourcesInfo().some((name) => name.startsWith('FSReq'));
 }

@@ -38,7 +38,8 @@ export const LOGGER = packageOf(
     flush() {
       if (this.writing > 0 || this.unwritten === 0) return;
       this.writing = this.unwritten;
-      fs.appendFile('log', this.text, () => { this.unwritten -= this.writing; this.writing = 0; this.flush(); });
+      const file = fs.openSync('log', 'a');
+      fs.write(file, this.text, () => { fs.closeSync(file); this.unwritten -= this.writing; this.writing = 0; this.flush(); });
       this.text = '';
     },
   };
