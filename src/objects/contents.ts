@@ -36,6 +36,17 @@ export function isBytes(value: unknown): value is ArrayBufferView | ArrayBuffer 
   return ArrayBuffer.isView(value) || types.isArrayBuffer(value);
 }
 
+const PLAIN = new Set<unknown>([null, ...[Object, Array, Map, Set, Date].map(({ prototype }) => prototype)]);
+
+/** Whether it is one of the language's own kinds of data, with no class of its own. */
+export function isPlain(object: object): boolean {
+  return (
+    typeof object === 'object' &&
+    !types.isProxy(object) &&
+    (PLAIN.has(Object.getPrototypeOf(object)) || isBytes(object))
+  );
+}
+
 /** None for memory that is detached, or that other threads write to. */
 export function bytesOf(value: ArrayBufferView | ArrayBuffer): Uint8Array {
   const buffer = ArrayBuffer.isView(value) ? value.buffer : value;

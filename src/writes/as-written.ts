@@ -10,7 +10,7 @@ import { isBuiltin } from '../capture/externals';
 import { context } from '../common/context';
 import { builtin } from '../common/lazy';
 import { isObject, ownValue } from '../common/values';
-import { forEachPart, isBytes } from '../objects/contents';
+import { forEachPart, isBytes, isPlain } from '../objects/contents';
 import { holdersOf, makerOf } from '../objects/prototypes';
 import { stateOf } from './state';
 import type { Effects } from './syntax/effects';
@@ -18,11 +18,6 @@ import type { Effects } from './syntax/effects';
 type Records = Map<unknown, FunctionRecord>;
 
 const { isProxy, isRegExp, isModuleNamespaceObject } = builtin('util').types;
-const DATA = new Set<unknown>([null, ...[Object, Array, Map, Set, Date].map(({ prototype }) => prototype)]);
-
-function isData(object: object): boolean {
-  return !isProxy(object) && (DATA.has(Object.getPrototypeOf(object)) || isBytes(object));
-}
 
 /** All that `roots` lead to. Gives nothing if that includes code which is not in `records`, and so may do anything. */
 function dataBelow(roots: unknown[], records: Records): Set<unknown> | undefined {
@@ -46,7 +41,7 @@ function dataBelow(roots: unknown[], records: Records): Set<unknown> | undefined
         if (state.slots.some(isValue)) data.add(holder);
         forEachPart(state, (part) => typeof part === 'function' || reached.add(part));
       }
-    } else if (isData(object) || records.has(makerOf(Object.getPrototypeOf(object)))) {
+    } else if (isPlain(object) || records.has(makerOf(Object.getPrototypeOf(object)))) {
       data.add(object);
       forEachPart(stateOf(object, false), (part) => reached.add(part));
     } else return undefined;
@@ -93,7 +88,7 @@ export function needNoRewriting(
 
   const roots = [...given];
   for (const object of written as Set<object>) {
-    if (typeof object === 'function' || !isData(object) || isBytes(object)) return none;
+    if (!isPlain(object) || isBytes(object)) return none;
     forEachPart(stateOf(object, false), (part) => roots.push(part));
   }
   for (const record of all)

@@ -49,7 +49,7 @@ function isOfPackage(value: unknown, all: Map<unknown, FunctionRecord>): boolean
     : maker !== undefined && !isBuiltin(maker) && !(typeof maker === 'function' && isNative(maker));
 }
 
-/** As a `Headers` or an `EventEmitter` is. The language's own collections are watched as the user's data is. */
+/** As an `EventEmitter` is. The language's own collections are watched as the user's data is. */
 function isOfNode(object: object): boolean {
   if (isBuiltin(object) || builtin('util').types.isProxy(object)) return false;
   const maker = makerOf(Object.getPrototypeOf(object) ?? {});

@@ -3,11 +3,11 @@
 
 import type { BatchObjectIds } from '../../capture/codec/batch-object-ids';
 import { Patches, type Swap, swapOf } from '../../capture/patches';
-import { builtin, upsert } from '../../common/lazy';
+import { upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { type Wanted, wantedOf } from '../../common/wanted';
 import { ABSENT } from '../../objects/compare';
-import { type Contents, isBytes, putWhole, WHOLE } from '../../objects/contents';
+import { type Contents, isBytes, isPlain, putWhole, WHOLE } from '../../objects/contents';
 import { peek, poke } from '../slots';
 import { changesSince, stateOf } from '../state';
 import { forgetReads, markShared } from './brands';
@@ -18,16 +18,6 @@ import { Reads } from './reads';
 import { type Filled, type Memory, type Shared, walk } from './shared';
 
 const ALL = Number.POSITIVE_INFINITY;
-
-const PLAIN = new Set<unknown>([null, ...[Object, Array, Map, Set, Date].map(({ prototype }) => prototype)]);
-
-function isPlain(object: object): boolean {
-  return (
-    typeof object === 'object' &&
-    !builtin('util').types.isProxy(object) &&
-    (PLAIN.has(Object.getPrototypeOf(object)) || isBytes(object))
-  );
-}
 
 export class Journal {
   readonly pending = new Pending();
