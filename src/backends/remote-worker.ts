@@ -2,6 +2,7 @@
 
 import { BatchObjectIds } from '../capture/codec/batch-object-ids';
 import type { Setting } from '../capture/codec/decoding';
+import { sizeOf } from '../capture/codec/writer';
 import { mapStack } from '../capture/compile/stacks';
 import { holdingInspector } from '../capture/inspect/session';
 import type { Relocate } from '../capture/modules/address';
@@ -317,7 +318,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       this.callBytes += bytes;
       if (wasFull !== this.callBytes > MAX_HELD_BYTES && !this.isKilled) this.transport.pause?.(!wasFull);
     };
-    const bytes = Wire.sizeOf(call) + CALL_BYTES;
+    const bytes = sizeOf(call) + CALL_BYTES;
     hold(bytes);
     // The call's number is no batch's.
     const answer = await answerTo(call, job, this.settingOf(job, { ...call, batch: -1 }));
@@ -352,7 +353,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     try {
       const packet = frame.type === Wire.FILED ? readFiled(folder, frame) : frame;
       const decoder = decoderFor(packet, setting);
-      report.bytes = Wire.sizeOf(packet);
+      report.bytes = sizeOf(packet);
       holdingInspector(() => {
         while (read < count) {
           if (!timed) read = decoder.readInts(values, read, count);

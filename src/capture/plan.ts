@@ -13,7 +13,7 @@ import type { Sharing } from './closure/sharing';
 import { Encoder } from './codec/encoder';
 import type { Policy } from './codec/encoding';
 import { Table } from './codec/table';
-import type { Packet } from './codec/writer';
+import { type Packet, sizeOf } from './codec/writer';
 import type { SourcePosition } from './compile/stacks';
 import { isReplacedBuiltin } from './externals';
 import { holdingInspector } from './inspect/session';
@@ -248,8 +248,7 @@ export class Plan {
     } catch {
       return undefined;
     }
-    const { body, blobs } = encoder.out.finish();
-    return blobs.reduce((sum, { length }) => sum + length, body.length);
+    return sizeOf(encoder.out.finish());
   }
 
   /** Whether a class that items bring should be sent once for all. Each item of an endless source may have its own. */

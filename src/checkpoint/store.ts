@@ -3,6 +3,7 @@
 import type { Program } from '../backends/types';
 import type { Policy } from '../capture/codec/encoding';
 import { Table } from '../capture/codec/table';
+import { sizeOf } from '../capture/codec/writer';
 import { listScripts } from '../capture/inspect/scripts';
 import { holdingInspector } from '../capture/inspect/session';
 import type { Plan } from '../capture/plan';
@@ -14,7 +15,6 @@ import { fileOf } from '../common/urls';
 import { codeOf, messageOf } from '../common/values';
 import type { Checkpoint } from '../options/types';
 import type { Outcome } from '../schedule/sink';
-import { sizeOf } from '../wire/frame';
 import { asTransferError } from '../wire/thrown';
 import { ClassNames } from './class-names';
 import { Marker } from './marker';

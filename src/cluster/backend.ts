@@ -1,7 +1,9 @@
 // A cluster as a back end. Each of its workers is a place for one batch in flight, on whichever machine takes it.
+
 import type { ConnectionOptions } from 'node:tls';
 import { type Receiver, RemoteWorker, type Transport } from '../backends/remote-worker';
 import type { Backend } from '../backends/types';
+import { sizeOf } from '../capture/codec/writer';
 import type { Relocate } from '../capture/modules/address';
 import { projectRootOf, relocator } from '../capture/modules/relocate';
 import { soon } from '../common/clock';
@@ -34,7 +36,7 @@ class ClusterTransport implements Transport {
   send(frames: Wire.Frame[]): void {
     const { session } = this;
     for (const frame of frames) {
-      if (Wire.sizeOf(frame) > MOST_MESSAGE_BYTES) this.fail(tooLargeError({ bytes: Wire.sizeOf(frame) }));
+      if (sizeOf(frame) > MOST_MESSAGE_BYTES) this.fail(tooLargeError({ bytes: sizeOf(frame) }));
       if (this.hasEnded) return;
       if (frame.type === Wire.JOB) session.store(0, frame);
       else if (frame.type === Wire.SEGMENT) session.store(frame.index + 1, frame);

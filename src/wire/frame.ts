@@ -92,10 +92,6 @@ export function frameOf(type: number, fields: Partial<Frame> = {}, packet?: Pack
   return { type, flags, job, batch, count, index, ms, body: packet?.body ?? EMPTY, blobs: packet?.blobs ?? [] };
 }
 
-export function sizeOf({ body, blobs }: Packet): number {
-  return blobs.reduce((sum, { length }) => sum + length, body.length);
-}
-
 export function jsonPacket(value: unknown): Packet {
   return { body: Buffer.from(JSON.stringify(value)), blobs: [] };
 }

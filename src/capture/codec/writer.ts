@@ -7,6 +7,10 @@ export interface Packet {
   blobs: Uint8Array[];
 }
 
+export function sizeOf({ body, blobs }: Packet): number {
+  return blobs.reduce((sum, { length }) => sum + length, body.length);
+}
+
 export interface Mark {
   at: number;
   text: string;
