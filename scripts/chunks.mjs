@@ -14,9 +14,11 @@ const CHUNKS = {
   [LOADER]: ['load'],
   base: ['common', 'wire'],
   call: ['options', 'schedule', 'iterable', 'backends', 'display', 'pool'],
-  capture: ['objects', 'capture', 'writes'],
+  codec: ['objects', 'inspect', 'codec'],
+  kinds: ['codec/objects'],
+  capture: ['capture', 'writes'],
   child: ['child'],
-  objects: ['capture/codec/objects', 'capture/modules', 'capture/builtins/addresses'],
+  addresses: ['capture/naming', 'capture/modules', 'capture/builtins/addresses'],
   closures: ['capture/closure', 'capture/classes', 'capture/compile'],
   syntax: ['syntax', 'capture/source', 'writes/syntax'],
   packages: ['capture/package-state'],
@@ -27,7 +29,7 @@ const CHUNKS = {
   vendor: ['vendor'],
 };
 /** Constants only: each chunk gets its own copy, so that they are inlined. */
-const COPIED = ['capture/codec/tags', 'capture/source/names', 'common/limits', 'load/runtime', 'writes/merge/ops'];
+const COPIED = ['codec/tags', 'capture/source/names', 'common/limits', 'load/runtime', 'writes/merge/ops'];
 
 const modules = readdirSync('src', { recursive: true })
   .filter((file) => file.endsWith('.ts') && path.dirname(file) !== '.')

@@ -1,13 +1,13 @@
 // The caller's side of `inCaller`, of the promises and signals in items, and of the warnings that workers emit.
 
-import type { Setting } from '../capture/codec/decoding';
-import { liveValues } from '../capture/codec/live-values';
-import type { Packet } from '../capture/codec/writer';
 import type { Plan } from '../capture/plan';
-import { Refusal } from '../capture/refusal';
 import { decoderFor } from '../capture/transfer';
+import type { Setting } from '../codec/decoding';
+import { liveValues } from '../codec/live-values';
+import type { Packet } from '../codec/writer';
 import { context } from '../common/context';
 import { type Follower, follow } from '../common/follow';
+import { Refusal } from '../common/refusal';
 import type { AnyFunction, Bag } from '../common/values';
 import { ANSWER, FOLLOW, type Frame, frameOf } from '../wire/frame';
 import { asTransferError } from '../wire/thrown';

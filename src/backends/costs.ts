@@ -1,10 +1,10 @@
 // Where the caller's time goes in one call, and the warning for a call that copies for longer than it computes.
 
 import type { Variables } from '../capture/plan';
-import { spell } from '../capture/refusal';
 import { cpuMs } from '../common/clock';
 import { debug, warn } from '../common/debug';
 import { builtin } from '../common/lazy';
+import { spell } from '../common/refusal';
 import { isObject } from '../common/values';
 import { forEachPart, isBytes, PROPERTY, readContents } from '../objects/contents';
 

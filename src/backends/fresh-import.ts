@@ -1,9 +1,9 @@
 // Starts a process that only imports some packages, to compare the caller's with. The caller waits for it, since a
 // snapshot is taken at once, and so its answer is kept for later calls and later runs.
 
-import type { ModuleFile } from '../capture/externals';
 import { packageName } from '../capture/modules/ownership';
 import type { Description, FreshImport, ImportRequest, NoiseQuestion } from '../capture/package-state/description';
+import type { ModuleFile } from '../codec/externals';
 import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { MAX_CAPTURE_MS, MAX_VALUE_BYTES } from '../common/limits';

@@ -1,18 +1,18 @@
 // A worker that is reached by frames, whatever carries them.
 
-import { BatchObjectIds } from '../capture/codec/batch-object-ids';
-import type { Setting } from '../capture/codec/decoding';
-import { sizeOf } from '../capture/codec/writer';
 import { mapStack } from '../capture/compile/stacks';
-import { holdingInspector } from '../capture/inspect/session';
 import type { Relocate } from '../capture/modules/address';
 import type { Plan } from '../capture/plan';
 import { decoderFor } from '../capture/transfer';
+import { BatchObjectIds } from '../codec/batch-object-ids';
+import type { Setting } from '../codec/decoding';
+import { sizeOf } from '../codec/writer';
 import { now } from '../common/clock';
 import { warnOnce } from '../common/debug';
 import { TransferError } from '../common/errors';
 import { MAX_HELD_BYTES } from '../common/limits';
 import { type Deferred, deferred, messageOf } from '../common/values';
+import { holdingInspector } from '../inspect/session';
 import { unfileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
 import type { LastWords, Preload } from '../wire/settings';

@@ -1,13 +1,13 @@
 // Sends only the part of a large item that `fn` can reach.
 
+import { standsFor } from '../codec/batch-object-ids';
+import type { Encoding } from '../codec/encoding';
+import { mayHaveExtraKeys } from '../codec/extra-keys';
 import { recipeOf } from '../common/context';
 import { builtin, once } from '../common/lazy';
 import { type Bag, isNative, isObject, sourceOf } from '../common/values';
 import { chainFrom } from '../objects/prototypes';
 import { HEAVY_BYTES, weigh } from '../objects/weigh';
-import { standsFor } from './codec/batch-object-ids';
-import type { Encoding } from './codec/encoding';
-import { mayHaveExtraKeys } from './codec/extra-keys';
 import { itemPathsOf } from './source/item-paths';
 
 /** Code can get from a view to the rest of its buffer only by these, or through code that is out of sight. */

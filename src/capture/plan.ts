@@ -1,25 +1,25 @@
 // A plan is a captured closure, as the caller holds it: a first segment, and later ones for the classes that
 // items bring along and the promises that settle. Every worker of the call reads the same segments in order.
 
+import { Encoder } from '../codec/encoder';
+import type { Policy } from '../codec/encoding';
+import { isReplacedBuiltin } from '../codec/externals';
+import { Table } from '../codec/table';
+import { type Packet, sizeOf } from '../codec/writer';
 import { context, type Recipe, recipeOf } from '../common/context';
 import { warnOnce } from '../common/debug';
 import { expectOutcome, follow } from '../common/follow';
 import { once } from '../common/lazy';
+import { Refusal, type Spot } from '../common/refusal';
 import { noop, sourceOf } from '../common/values';
+import { holdingInspector } from '../inspect/session';
 import { ClosureWriter } from './closure/closure-writer';
 import type { CodeHooks } from './closure/hooks';
 import type { FunctionRecord } from './closure/record';
 import type { Sharing } from './closure/sharing';
-import { Encoder } from './codec/encoder';
-import type { Policy } from './codec/encoding';
-import { Table } from './codec/table';
-import { type Packet, sizeOf } from './codec/writer';
 import type { SourcePosition } from './compile/stacks';
-import { isReplacedBuiltin } from './externals';
-import { holdingInspector } from './inspect/session';
 import { PACKAGE_CHANGED } from './package-state/change-codec';
 import { type PackageOptions, PlanPackages } from './package-state/plan-packages';
-import { Refusal, type Spot } from './refusal';
 import { loadSegment, type SegmentKind, settingsSegment } from './segment';
 import { selfContained } from './self-contained';
 

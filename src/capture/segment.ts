@@ -1,17 +1,17 @@
 // Reads the segments of a plan, in a worker.
 
+import type { Decoder } from '../codec/decoder';
+import type { Setting } from '../codec/decoding';
+import type { ModuleFile } from '../codec/externals';
+import { Table } from '../codec/table';
+import type { Packet } from '../codec/writer';
 import { builtin } from '../common/lazy';
+import { Refusal } from '../common/refusal';
 import { isObject } from '../common/values';
 import { agentWatch, changedSettings, replacedAgents, settingSwap } from './builtins/settings';
 import { STUB_LEFT } from './builtins/stubs';
-import type { Decoder } from './codec/decoder';
-import type { Setting } from './codec/decoding';
-import { findPlaces } from './codec/objects/unmade';
-import { Table } from './codec/table';
-import type { Packet } from './codec/writer';
-import type { ModuleFile } from './externals';
 import { loadAll } from './modules/load';
-import { Refusal } from './refusal';
+import { findPlaces } from './naming/unmade';
 import type { ArrowScript } from './self-contained';
 import { decoderFor, encoderFor } from './transfer';
 

@@ -3,10 +3,10 @@
 
 import { builtin } from '../common/lazy';
 import { type AnyFunction, isNative, ownValue, sourceOf, wordsIn } from '../common/values';
+import { type FunctionInternals, findScope, internalsOf } from '../inspect/internals';
+import { releaseInspector } from '../inspect/session';
 import { globalStubs, isUserGlobal } from './builtins/stubs';
-import { type FunctionInternals, findScope, internalsOf } from './inspect/internals';
 import { nearbyScript, UNNAMED_SCRIPT } from './inspect/scripts';
-import { releaseInspector } from './inspect/session';
 import { hasMappingHook } from './inspect/stack-hook';
 import { factsOf } from './source/facts';
 import { MAY_DEPEND_ON_MODE } from './strict-mode';

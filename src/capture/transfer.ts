@@ -1,12 +1,12 @@
 // The codec, joined with what carries closures.
 
+import { Decoder } from '../codec/decoder';
+import type { CodeReader, Decoding, Setting } from '../codec/decoding';
+import { Encoder } from '../codec/encoder';
+import type { CodeWriter, Encoding, Policy } from '../codec/encoding';
+import type { Packet } from '../codec/writer';
 import { ClosureReader } from './closure/closure-reader';
 import { ClosureWriter } from './closure/closure-writer';
-import { Decoder } from './codec/decoder';
-import type { CodeReader, Decoding, Setting } from './codec/decoding';
-import { Encoder } from './codec/encoder';
-import type { CodeWriter, Encoding, Policy } from './codec/encoding';
-import type { Packet } from './codec/writer';
 
 const writeClosures = (encoder: Encoding): CodeWriter => new ClosureWriter(encoder);
 const readClosures = (decoder: Decoding): CodeReader => new ClosureReader(decoder);

@@ -1,17 +1,17 @@
 // A checkpoint names classes, and the call that opens it supplies them: nothing is loaded on a file's say-so.
 
-import type { Names } from '../capture/codec/encoding';
-import type { Table } from '../capture/codec/table';
-import { externals, isBuiltin, stepsTo } from '../capture/externals';
 import { listScripts } from '../capture/inspect/scripts';
-import { holdingInspector } from '../capture/inspect/session';
 import { labelOf } from '../capture/modules/address';
 import { locate } from '../capture/modules/locate';
 import { installedRoot } from '../capture/modules/ownership';
 import { indexHomeOf, indexPackage, indexScopesOf } from '../capture/modules/packages';
-import { Refusal } from '../capture/refusal';
+import type { Names } from '../codec/encoding';
+import { externals, isBuiltin, stepsTo } from '../codec/externals';
+import type { Table } from '../codec/table';
 import { builtin, once } from '../common/lazy';
+import { Refusal } from '../common/refusal';
 import { isObject, ownValue, sourceOf } from '../common/values';
+import { holdingInspector } from '../inspect/session';
 import { makerOf } from '../objects/prototypes';
 
 export class ClassNames {

@@ -1,13 +1,13 @@
 // What a checkpoint remembers of the code and the values that made its results.
 
 import type { Program } from '../backends/types';
-import { boundParts } from '../capture/inspect/internals';
-import { holdingInspector } from '../capture/inspect/session';
 import type { Plan, Variables } from '../capture/plan';
 import { unlessMissing } from '../common/files';
 import { builtin, upsert } from '../common/lazy';
 import { fileOf } from '../common/urls';
 import { isBound, isObject, sourceOf } from '../common/values';
+import { boundParts } from '../inspect/internals';
+import { holdingInspector } from '../inspect/session';
 import { stateOf } from '../writes/state';
 
 /** A value may be a secret, so too little of its hash is kept to confirm a guess. */

@@ -1,5 +1,5 @@
 // A checkpoint's results: records that are only ever appended. docs/formats.md gives the layout.
-import type { Packet } from '../capture/codec/writer';
+import type { Packet } from '../codec/writer';
 import { type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { flush } from '../common/files';

@@ -1,18 +1,18 @@
 // The `checkpoint` option: finished results are kept in a folder, and the same call made again runs only the rest.
 
 import type { Program } from '../backends/types';
-import type { Policy } from '../capture/codec/encoding';
-import { Table } from '../capture/codec/table';
-import { sizeOf } from '../capture/codec/writer';
 import { listScripts } from '../capture/inspect/scripts';
-import { holdingInspector } from '../capture/inspect/session';
 import type { Plan } from '../capture/plan';
-import { Refusal } from '../capture/refusal';
 import { decoderFor, encoderFor } from '../capture/transfer';
+import type { Policy } from '../codec/encoding';
+import { Table } from '../codec/table';
+import { sizeOf } from '../codec/writer';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
+import { Refusal } from '../common/refusal';
 import { fileOf } from '../common/urls';
 import { codeOf, messageOf } from '../common/values';
+import { holdingInspector } from '../inspect/session';
 import type { Checkpoint } from '../options/types';
 import type { Outcome } from '../schedule/sink';
 import { asTransferError } from '../wire/thrown';

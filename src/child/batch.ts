@@ -1,11 +1,11 @@
 // Runs the items of one batch, one after another, until they are done or its time is up.
 
-import { BatchObjectIds } from '../capture/codec/batch-object-ids';
-import type { Encoder } from '../capture/codec/encoder';
-import type { Policy } from '../capture/codec/encoding';
-import type { Closure } from '../capture/codec/table';
-import type { Packet } from '../capture/codec/writer';
 import { encoderFor } from '../capture/transfer';
+import { BatchObjectIds } from '../codec/batch-object-ids';
+import type { Encoder } from '../codec/encoder';
+import type { Policy } from '../codec/encoding';
+import type { Closure } from '../codec/table';
+import type { Packet } from '../codec/writer';
 import { nextTurn, now, type Timer, timers } from '../common/clock';
 import { TransferError } from '../common/errors';
 import { withCalls } from '../common/in-caller';

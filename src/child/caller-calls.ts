@@ -1,10 +1,10 @@
 // A worker's side of `inCaller`, and of the warnings and messages that go to the caller's process.
 
-import type { Decoder } from '../capture/codec/decoder';
-import type { Policy } from '../capture/codec/encoding';
-import { callersNumbers } from '../capture/codec/live-values';
-import type { Packet } from '../capture/codec/writer';
 import { encoderFor } from '../capture/transfer';
+import type { Decoder } from '../codec/decoder';
+import type { Policy } from '../codec/encoding';
+import { callersNumbers } from '../codec/live-values';
+import type { Packet } from '../codec/writer';
 import { isSignal } from '../common/follow';
 import { type AnyFunction, type Bag, type Deferred, deferred } from '../common/values';
 import * as Wire from '../wire/frame';

@@ -1,26 +1,26 @@
 // One call, as a worker holds it: the rebuilt function, and the state from `setup`.
 
 import type { LimitFunction } from 'p-limit';
-import type { BatchObjectIds } from '../capture/codec/batch-object-ids';
-import type { Decoder } from '../capture/codec/decoder';
-import type { Setting } from '../capture/codec/decoding';
-import type { Policy } from '../capture/codec/encoding';
-import type { Unmade } from '../capture/codec/objects/unmade';
-import { SentCode } from '../capture/codec/sent-code';
-import { type Closure, Table } from '../capture/codec/table';
-import type { Packet } from '../capture/codec/writer';
-import { nameModule } from '../capture/externals';
 import type { Relocate } from '../capture/modules/address';
-import { propertySwap } from '../capture/patches';
-import { Refusal } from '../capture/refusal';
+import type { Unmade } from '../capture/naming/unmade';
 import { readSegment } from '../capture/segment';
 import { decoderFor, encoderFor } from '../capture/transfer';
+import type { BatchObjectIds } from '../codec/batch-object-ids';
+import type { Decoder } from '../codec/decoder';
+import type { Setting } from '../codec/decoding';
+import type { Policy } from '../codec/encoding';
+import { nameModule } from '../codec/externals';
+import { SentCode } from '../codec/sent-code';
+import { type Closure, Table } from '../codec/table';
+import type { Packet } from '../codec/writer';
 import { context, runInContext, type WorkerInfo } from '../common/context';
 import { optionError } from '../common/errors';
 import { fileRequestsOver } from '../common/file-requests';
 import { staysInCaller, withCalls } from '../common/in-caller';
 import { builtin } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
+import { propertySwap } from '../common/patches';
+import { Refusal } from '../common/refusal';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
 import { importModule } from '../load/chunks';
 import { pLimit } from '../vendor/packages';

@@ -1,5 +1,5 @@
 // The patches that are in force in a worker. A pool's worker holds several jobs, each with a snapshot of its own.
-import type { Patches } from '../capture/patches';
+import type { Patches } from '../common/patches';
 
 export class Layers {
   private applied: Patches[] = [];

@@ -3,9 +3,9 @@
 import type { ConnectionOptions } from 'node:tls';
 import { type Receiver, RemoteWorker, type Transport } from '../backends/remote-worker';
 import type { Backend } from '../backends/types';
-import { sizeOf } from '../capture/codec/writer';
 import type { Relocate } from '../capture/modules/address';
 import { projectRootOf, relocator } from '../capture/modules/relocate';
+import { sizeOf } from '../codec/writer';
 import { soon } from '../common/clock';
 import { optionError } from '../common/errors';
 import { type Bag, noop } from '../common/values';

@@ -2,9 +2,9 @@
 // Workers are told which ones the caller has open.
 
 import type { Variables } from '../capture/plan';
-import { Refusal } from '../capture/refusal';
 import { kindOfDescriptor } from '../common/descriptors';
 import { builtin } from '../common/lazy';
+import { Refusal } from '../common/refusal';
 import { ownValue } from '../common/values';
 import type { Descriptor } from '../wire/settings';
 

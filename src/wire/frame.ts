@@ -1,5 +1,5 @@
 // The messages between the caller and a worker.
-import type { Packet } from '../capture/codec/writer';
+import type { Packet } from '../codec/writer';
 
 /** Sent to a worker. */
 export const JOB = 1;

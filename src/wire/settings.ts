@@ -1,6 +1,7 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
-import type { ModuleFile } from '../capture/externals';
+
 import type { ImportRequest, NoiseQuestion } from '../capture/package-state/description';
+import type { ModuleFile } from '../codec/externals';
 import type { Wanted } from '../common/wanted';
 import type { WriteSettings } from '../writes/notes';
 

@@ -1,11 +1,11 @@
 // A thrown value crosses twice over: as serialize-error's summary, which always arrives, and whole, with its class.
 
-import type { Setting } from '../capture/codec/decoding';
-import type { Policy } from '../capture/codec/encoding';
-import { isError } from '../capture/codec/objects/error-parts';
-import type { Packet } from '../capture/codec/writer';
-import { Refusal } from '../capture/refusal';
 import { decoderFor, encoderFor } from '../capture/transfer';
+import type { Setting } from '../codec/decoding';
+import type { Policy } from '../codec/encoding';
+import { isError } from '../codec/objects/error-parts';
+import type { Packet } from '../codec/writer';
+import { Refusal } from '../common/refusal';
 import { type Bag, isObject, ownValue } from '../common/values';
 import { deserializeError, serializeError } from '../vendor/packages';
 

@@ -6,7 +6,7 @@
 
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../capture/builtins/global-names';
 import type { FunctionRecord } from '../capture/closure/record';
-import { isBuiltin } from '../capture/externals';
+import { isBuiltin } from '../codec/externals';
 import { context } from '../common/context';
 import { builtin } from '../common/lazy';
 import { isObject, ownValue } from '../common/values';

@@ -1,8 +1,8 @@
 // All that the caller needs for the writes of one program.
 
 import type { CodeHooks } from '../capture/closure/hooks';
-import type { Setting } from '../capture/codec/decoding';
 import type { Plan, Variables } from '../capture/plan';
+import type { Setting } from '../codec/decoding';
 import { type Timer, timers } from '../common/clock';
 import { warn } from '../common/debug';
 import { once, upsert } from '../common/lazy';

@@ -3,9 +3,9 @@
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../capture/builtins/global-names';
 import type { CodeHooks } from '../capture/closure/hooks';
 import type { FunctionRecord } from '../capture/closure/record';
-import { linksOf, spotOf } from '../capture/codec/value-path';
 import type { Rewritten } from '../capture/compile/units';
-import { externals, isBuiltin } from '../capture/externals';
+import { externals, isBuiltin } from '../codec/externals';
+import { linksOf, spotOf } from '../codec/value-path';
 import { debug } from '../common/debug';
 import { builtin, cached, upsert } from '../common/lazy';
 import { isNative, isObject, ownValue, sourceOf } from '../common/values';

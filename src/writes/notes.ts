@@ -1,7 +1,7 @@
 // What the caller tells a worker about the writes in each of the user's functions.
 
-import type { Closure } from '../capture/codec/table';
 import type { SourcePosition } from '../capture/compile/stacks';
+import type { Closure } from '../codec/table';
 import { builtin } from '../common/lazy';
 import { type Bag, isObject, ownValue } from '../common/values';
 

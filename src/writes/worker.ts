@@ -1,8 +1,8 @@
 // All that a worker needs for the writes of one job: to find those that are lost, or to log them for the caller.
 
-import type { BatchObjectIds } from '../capture/codec/batch-object-ids';
-import type { Policy } from '../capture/codec/encoding';
-import type { Closure, Table } from '../capture/codec/table';
+import type { BatchObjectIds } from '../codec/batch-object-ids';
+import type { Policy } from '../codec/encoding';
+import type { Closure, Table } from '../codec/table';
 import { once } from '../common/lazy';
 import type { Wanted } from '../common/wanted';
 import { type BatchWatch, Lookout } from './local/lookout';

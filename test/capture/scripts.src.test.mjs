@@ -3,7 +3,7 @@ import v8 from 'node:v8';
 import vm from 'node:vm';
 import { expect, onTestFinished, test } from 'vitest';
 import { listScripts, scriptSource } from '../../src/capture/inspect/scripts';
-import { inspector, releaseInspector } from '../../src/capture/inspect/session';
+import { inspector, releaseInspector } from '../../src/inspect/session';
 import { folder } from '../support/project.mjs';
 
 test('a script that is collected after it was listed still has its source', () => {

@@ -76,9 +76,9 @@ test('a torn last record, or a damaged one, costs only itself', async () => {
 });
 
 test('a record that holds code, or names a file, is not opened', async () => {
-  const { Decoder } = await import('../../src/capture/codec/decoder');
-  const { Writer } = await import('../../src/capture/codec/writer');
-  const Tag = await import('../../src/capture/codec/tags');
+  const { Decoder } = await import('../../src/codec/decoder');
+  const { Writer } = await import('../../src/codec/writer');
+  const Tag = await import('../../src/codec/tags');
   const external = (address) => (out) => {
     out.byte(Tag.EXTERNAL);
     for (const text of ['', JSON.stringify(address)]) out.byte(Tag.STRING), out.shortString(text);

@@ -4,7 +4,7 @@
 import { debug } from '../../common/debug';
 import { builtin } from '../../common/lazy';
 import { isNative, ownValue, sourceOf } from '../../common/values';
-import { internalsOf, proxyParts } from '../inspect/internals';
+import { internalsOf, proxyParts } from '../../inspect/internals';
 import { listedScript } from '../inspect/scripts';
 import { packageName, packageRoot } from '../modules/ownership';
 

@@ -2,7 +2,7 @@
 import { builtin, once, upsert } from '../../common/lazy';
 import { loadedNodeModules, loadList } from '../../common/node-modules';
 import { isBound, isNative, ownValue, sourceOf } from '../../common/values';
-import { boundParts, internalsOf } from '../inspect/internals';
+import { boundParts, internalsOf } from '../../inspect/internals';
 import { listedScript } from '../inspect/scripts';
 import { isAgentWrapper } from './agents';
 

@@ -2,8 +2,8 @@
 
 import { builtin } from '../../common/lazy';
 import { isLoaded } from '../../common/node-modules';
+import { type Swap, swapOf } from '../../common/patches';
 import { type AnyFunction, type Bag, isObject } from '../../common/values';
-import { type Swap, swapOf } from '../patches';
 
 interface Setting {
   /** The module that has it, unless every process has loaded that. */

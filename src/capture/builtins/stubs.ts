@@ -2,7 +2,7 @@
 
 import { loadedPublicModules } from '../../common/node-modules';
 import { type Bag, isObject, ownValue } from '../../common/values';
-import { untilReleased } from '../inspect/session';
+import { untilReleased } from '../../inspect/session';
 import { isGenuine } from './genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from './global-names';
 

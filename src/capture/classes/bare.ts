@@ -3,9 +3,9 @@
 
 import { upsert } from '../../common/lazy';
 import { ownValue, sourceOf } from '../../common/values';
+import { findScope, internalsOf } from '../../inspect/internals';
 import type { Class } from '../../objects/prototypes';
 import { ANY_ARGUMENTS, evaluateIn } from '../inspect/enter';
-import { findScope, internalsOf } from '../inspect/internals';
 import { type Handle, variableOf } from '../inspect/variable';
 import type { ClassFacts, Range } from '../source/class-facts';
 import { factsOf } from '../source/facts';

@@ -4,11 +4,11 @@
 import type { AnyNode } from 'acorn';
 import { builtin, once, upsert } from '../../common/lazy';
 import { isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { findScope, readVariable, rememberedInternalsOf, type Scope } from '../../inspect/internals';
 import { chainFrom } from '../../objects/prototypes';
 import { isAssigned, isFunction, lastName, type Path, pathsIn } from '../../syntax/nodes';
 import { parseFunction } from '../../syntax/parse';
 import { Scopes } from '../../syntax/scopes';
-import { findScope, readVariable, rememberedInternalsOf, type Scope } from '../inspect/internals';
 import type { ClassFacts, Range } from '../source/class-facts';
 import { factsOf } from '../source/facts';
 

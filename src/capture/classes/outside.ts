@@ -1,13 +1,13 @@
 // `$$pv`: how a function that was rebuilt apart from its class reaches that class's private members.
 
 import { upsert } from '../../common/lazy';
+import { Refusal } from '../../common/refusal';
 import { type AnyFunction, isObject, ownValue } from '../../common/values';
+import { findScope, internalsOf, privateFieldsOf, readVariable } from '../../inspect/internals';
 import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
 import { buildUnit } from '../compile/build';
 import { unitOf } from '../compile/units';
-import { findScope, internalsOf, privateFieldsOf, readVariable } from '../inspect/internals';
 import { listedScript } from '../inspect/scripts';
-import { Refusal } from '../refusal';
 import { factsOf } from '../source/facts';
 import { type Accessor, accessTo, overlaid, privateFacts, restoring, standIns } from './access';
 

@@ -1,9 +1,9 @@
 // Copies the `#private` state of instances.
 
 import { now } from '../../common/clock';
+import { Refusal } from '../../common/refusal';
+import { privateFieldsOf } from '../../inspect/internals';
 import type { Class } from '../../objects/prototypes';
-import { privateFieldsOf } from '../inspect/internals';
-import { Refusal } from '../refusal';
 import { accessTo, privateFacts, privateFieldNames, restoring, standIns } from './access';
 import { constructBare, onTopOf } from './bare';
 import { constructOriginal, learnAccess } from './original';

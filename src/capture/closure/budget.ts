@@ -1,13 +1,13 @@
 // Copying a function takes the inspector, and the caller is blocked meanwhile. So there is a limit to how many.
 
+import type { Encoding } from '../../codec/encoding';
+import { linksOf, spotOf } from '../../codec/value-path';
 import { now } from '../../common/clock';
 import { builtin } from '../../common/lazy';
 import { MAX_CAPTURE_MS, MAX_FUNCTIONS } from '../../common/limits';
+import { Refusal } from '../../common/refusal';
 import { isObject, sourceOf } from '../../common/values';
 import { forEachPart, isBytes, readContents } from '../../objects/contents';
-import type { Encoding } from '../codec/encoding';
-import { linksOf, spotOf } from '../codec/value-path';
-import { Refusal } from '../refusal';
 
 /** Names the variable alone: the function at which the limit was passed is no more to blame than the others. */
 function tooMuch(encoder: Encoding, what: string): Refusal {

@@ -1,20 +1,20 @@
 // Rebuilds the functions that `ClosureWriter` wrote.
 
+import { type CodeReader, type Decoding, unknownTag } from '../../codec/decoding';
+import { readProperties, readProperty } from '../../codec/objects/object-reader';
+import * as Tag from '../../codec/tags';
 import { builtin } from '../../common/lazy';
+import { propertySwap } from '../../common/patches';
 import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
 import type { Class } from '../../objects/prototypes';
 import { restoring } from '../classes/access';
 import { privateView } from '../classes/outside';
 import { writePrivate } from '../classes/privates';
-import { type CodeReader, type Decoding, unknownTag } from '../codec/decoding';
-import { readProperties, readProperty } from '../codec/objects/object-reader';
-import { readWatch } from '../codec/objects/watch';
-import * as Tag from '../codec/tags';
 import { type Built, buildUnit, Cell, type Runtime } from '../compile/build';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
+import { readWatch } from '../naming/watch';
 import { readChange } from '../package-state/change-codec';
 import { readUnset } from '../package-state/unset';
-import { propertySwap } from '../patches';
 import { THIS } from '../source/names';
 import type { Code } from './code';
 

@@ -1,24 +1,24 @@
 // Writes functions by value. A function is first only a number; its properties and variables follow the whole
 // value, and its source comes last, once it is known which variables it shares.
 
+import { locateFor, writeClassOnce, writeExternal } from '../../codec/by-reference';
+import type { CodeWriter, Encoding } from '../../codec/encoding';
+import { isBuiltin } from '../../codec/externals';
+import { writeProperties } from '../../codec/objects/object-writer';
+import * as Tag from '../../codec/tags';
+import type { ValuePath } from '../../codec/value-path';
+import type { Escape } from '../../codec/workarounds';
 import { now } from '../../common/clock';
 import { recipeOf } from '../../common/context';
 import { debug } from '../../common/debug';
+import { Refusal } from '../../common/refusal';
 import { type AnyFunction, isObject, ownValue, sourceOf } from '../../common/values';
+import { findScope, readVariable, UNINITIALIZED } from '../../inspect/internals';
 import { type Class, makerOf } from '../../objects/prototypes';
 import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
-import { locateFor, writeClassOnce, writeExternal } from '../codec/by-reference';
-import type { CodeWriter, Encoding } from '../codec/encoding';
-import { writeProperties } from '../codec/objects/object-writer';
-import * as Tag from '../codec/tags';
-import type { ValuePath } from '../codec/value-path';
-import type { Escape } from '../codec/workarounds';
 import { type Unit, unitOf } from '../compile/units';
-import { isBuiltin } from '../externals';
-import { findScope, readVariable, UNINITIALIZED } from '../inspect/internals';
 import type { Whereabouts } from '../modules/locate';
-import { Refusal } from '../refusal';
 import { isStrict } from '../source/surroundings';
 import { COUNT_AHEAD_AT, checkBudget, countAhead } from './budget';
 import type { Code, Making } from './code';

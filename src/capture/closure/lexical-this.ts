@@ -1,9 +1,9 @@
 // Works out the `this` of an arrow function, which its scopes do not show.
 
+import { Refusal } from '../../common/refusal';
 import { isNative, sourceOf } from '../../common/values';
 import { chainFrom, makerOf } from '../../objects/prototypes';
 import { evaluateIn } from '../inspect/enter';
-import { Refusal } from '../refusal';
 import { factsOf } from '../source/facts';
 import type { FunctionRecord } from './record';
 

@@ -1,21 +1,21 @@
 // Writes the value of a variable. Of a module, only the members that are used get copied.
 
+import { refuseCode } from '../../codec/by-reference';
+import type { Encoding } from '../../codec/encoding';
+import { isExportGetter } from '../../codec/externals';
+import { writeProperty } from '../../codec/objects/object-writer';
+import * as Tag from '../../codec/tags';
+import type { VariableStep } from '../../codec/value-path';
+import { RESTART } from '../../codec/workarounds';
 import { recipeOf } from '../../common/context';
 import { builtin } from '../../common/lazy';
+import { Refusal } from '../../common/refusal';
 import { type Bag, isBound, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { proxyParts } from '../../inspect/internals';
 import { weigh } from '../../objects/weigh';
-import { refuseCode } from '../codec/by-reference';
-import type { Encoding } from '../codec/encoding';
-import { writeProperty } from '../codec/objects/object-writer';
-import * as Tag from '../codec/tags';
-import type { VariableStep } from '../codec/value-path';
-import { RESTART } from '../codec/workarounds';
-import { isExportGetter } from '../externals';
-import { proxyParts } from '../inspect/internals';
 import { carriedModule, Loader } from '../modules/importers';
 import { loadedModule } from '../modules/loaded';
 import { isRequireHooked, resolveSpecifier } from '../modules/resolve';
-import { Refusal } from '../refusal';
 import { factsOf } from '../source/facts';
 import { exportsAs } from '../source/live-bindings';
 import type { Usage } from '../source/usage';

@@ -1,9 +1,9 @@
 // One function that is being carried by value.
 
+import { linksOf, type ValuePath, type VariableStep } from '../../codec/value-path';
 import { type AnyFunction, sourceOf } from '../../common/values';
-import { linksOf, type ValuePath, type VariableStep } from '../codec/value-path';
+import { type FunctionInternals, rememberedInternalsOf, type Scope } from '../../inspect/internals';
 import type { SourcePosition } from '../compile/stacks';
-import { type FunctionInternals, rememberedInternalsOf, type Scope } from '../inspect/internals';
 import type { Script } from '../inspect/scripts';
 import type { Whereabouts } from '../modules/locate';
 import { packageName } from '../modules/ownership';

@@ -2,10 +2,10 @@
 // one variable look just like two closures from two calls of one factory.
 
 import { upsert } from '../../common/lazy';
+import { Refusal } from '../../common/refusal';
 import { isNative, ownValue } from '../../common/values';
-import { internalsOf, readVariable, rememberedInternalsOf, type Scope, UNINITIALIZED } from '../inspect/internals';
+import { internalsOf, readVariable, rememberedInternalsOf, type Scope, UNINITIALIZED } from '../../inspect/internals';
 import { type Handle, variableOf } from '../inspect/variable';
-import { Refusal } from '../refusal';
 import { isSameVariable, type ModuleVariable } from '../source/live-bindings';
 import type { FunctionRecord, Variable } from './record';
 

@@ -1,19 +1,19 @@
 // Writes the globals and the stubs of built-ins that the carried code, or a package that it calls, can get at. Each is
 // either carried or watched, so that a worker warns when it is read. Which words the code has decides only between those.
 
+import type { Encoding } from '../../codec/encoding';
+import { isBuiltin } from '../../codec/externals';
+import { writeProperty } from '../../codec/objects/object-writer';
+import * as Tag from '../../codec/tags';
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, isObject, ownValue, wordsIn } from '../../common/values';
+import { rememberedInternalsOf } from '../../inspect/internals';
 import { indexBuiltins, indexByLooks, indexLazyBuiltins } from '../builtins/addresses/catalog';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
 import { allStubs, globalStub, globalStubs, moduleStubs, STUB_LEFT, type Stub } from '../builtins/stubs';
-import type { Encoding } from '../codec/encoding';
-import { writeProperty } from '../codec/objects/object-writer';
-import { writeWatch } from '../codec/objects/watch';
-import * as Tag from '../codec/tags';
-import { isBuiltin } from '../externals';
-import { rememberedInternalsOf } from '../inspect/internals';
 import { listedScript } from '../inspect/scripts';
 import { isOfRunner, packageRoot } from '../modules/ownership';
+import { writeWatch } from '../naming/watch';
 
 /** A fake clock moves only when the caller moves it, so in a worker what waits for it would wait for ever. */
 const SCHEDULES = /^((set|clear)(Timeout|Interval|Immediate)|nextTick|queueMicrotask)$/;

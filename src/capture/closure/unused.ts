@@ -1,13 +1,13 @@
 // Only the members that are used must be able to cross. One that no code names is left out, and the worker gets a
 // trap in its place, in case it is reached after all by a computed name or a spread.
 
+import { isBuiltin } from '../../codec/externals';
+import { keyOf, linksOf, type ValuePath } from '../../codec/value-path';
+import type { Workarounds } from '../../codec/workarounds';
 import { builtin, upsert } from '../../common/lazy';
 import { isObject, sourceOf, wordsIn } from '../../common/values';
 import { chainFrom, makerOf } from '../../objects/prototypes';
 import { privateFacts } from '../classes/access';
-import { keyOf, linksOf, type ValuePath } from '../codec/value-path';
-import type { Workarounds } from '../codec/workarounds';
-import { isBuiltin } from '../externals';
 
 /** Past this many, the value is refused: each costs another try. */
 const MOST_LEFT_OUT = 64;

@@ -1,13 +1,13 @@
 // Finds the value of each variable that a function takes from outside.
 
 import { builtin } from '../../common/lazy';
+import { Refusal } from '../../common/refusal';
 import { ownValue, sourceOf } from '../../common/values';
+import { findScope, readVariable, type Scope } from '../../inspect/internals';
 import { isUserGlobal } from '../builtins/stubs';
 import { enterableFunctionsOf, evaluateIn } from '../inspect/enter';
-import { findScope, readVariable, type Scope } from '../inspect/internals';
 import { scriptSource } from '../inspect/scripts';
 import { asLoader, Loader, metaLoader } from '../modules/importers';
-import { Refusal } from '../refusal';
 import { ARGUMENTS, IMPORT, META, THIS } from '../source/names';
 import { nodesAround } from '../source/surroundings';
 import type { Usage } from '../source/usage';

@@ -1,11 +1,12 @@
 // Functions that the runtime made out of others.
+
+import type { Encoding } from '../../codec/encoding';
+import { isAlreadyWritten, writeProperties } from '../../codec/objects/object-writer';
+import * as Tag from '../../codec/tags';
+import { Refusal } from '../../common/refusal';
 import { type AnyFunction, isNative, ownValue } from '../../common/values';
-import type { Encoding } from '../codec/encoding';
-import { isAlreadyWritten, writeProperties } from '../codec/objects/object-writer';
-import * as Tag from '../codec/tags';
-import { boundParts, hasVariable, internalsOf, readVariable } from '../inspect/internals';
+import { boundParts, hasVariable, internalsOf, readVariable } from '../../inspect/internals';
 import type { Whereabouts } from '../modules/locate';
-import { Refusal } from '../refusal';
 
 /** The functions of Node's that make functions, each with the names of its parameters. */
 const MAKERS = new Map([

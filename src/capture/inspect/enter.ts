@@ -7,9 +7,9 @@
 import type { Debugger } from 'node:inspector';
 import { builtin, once } from '../../common/lazy';
 import { type AnyFunction, isNative, noop, ownValue, sourceOf } from '../../common/values';
+import { internalsOf } from '../../inspect/internals';
+import { inspector } from '../../inspect/session';
 import { chainFrom } from '../../objects/prototypes';
-import { internalsOf } from './internals';
-import { inspector } from './session';
 
 export interface Entry {
   /** Makes the call that reaches the function. */

@@ -1,7 +1,7 @@
 import type { Debugger, Runtime } from 'node:inspector';
 import { builtin, cached } from '../../common/lazy';
 import { fileOf } from '../../common/urls';
-import { inspector } from './session';
+import { inspector } from '../../inspect/session';
 
 export interface Script {
   id: string;

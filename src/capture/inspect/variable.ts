@@ -2,8 +2,8 @@
 
 import { builtin } from '../../common/lazy';
 import { isNative } from '../../common/values';
+import { internalsOf, readVariable, type Scope, UNINITIALIZED } from '../../inspect/internals';
 import { enterableFunctionsOf, evaluateIn } from './enter';
-import { internalsOf, readVariable, type Scope, UNINITIALIZED } from './internals';
 
 export interface Handle {
   get(): unknown;

@@ -1,10 +1,10 @@
 // An external value's address as text, and back.
 
+import { type Address, type AddressStart, type External, type Step, signatureOf, stepsTo } from '../../codec/externals';
 import { builtin, upsert } from '../../common/lazy';
+import { Refusal } from '../../common/refusal';
 import { messageOf } from '../../common/values';
 import { displacedBy } from '../builtins/addresses/displaced';
-import { type Address, type AddressStart, type External, type Step, signatureOf, stepsTo } from '../externals';
-import { Refusal } from '../refusal';
 import { loadOrigin } from './load';
 import { installedRoot, manifestOf } from './ownership';
 import { Follower } from './steps';

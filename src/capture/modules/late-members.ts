@@ -2,8 +2,8 @@
 // caller made would lack those members, so they travel with the plan.
 import { upsert } from '../../common/lazy';
 import { isNative, sourceOf } from '../../common/values';
+import { internalsOf } from '../../inspect/internals';
 import { makerOf } from '../../objects/prototypes';
-import { internalsOf } from '../inspect/internals';
 
 const callScopes = new WeakMap<object, string>();
 

@@ -1,3 +1,4 @@
+import type { AddressStart, ModuleFile } from '../../codec/externals';
 import { compileAs } from '../../common/dependency';
 import { builtin, upsert } from '../../common/lazy';
 import { codeOf } from '../../common/values';
@@ -5,7 +6,6 @@ import { importModule } from '../../load/chunks';
 import { withCompileCache } from '../../load/packages';
 import { ownExports } from '../builtins/addresses/catalog';
 import { hidden, rarelyHeld } from '../builtins/addresses/hidden';
-import type { AddressStart, ModuleFile } from '../externals';
 
 const namespaces = new Map<string, unknown>();
 

@@ -1,9 +1,9 @@
 // Which files and packages the process has loaded, and which of those packages depend on which.
 
+import type { ModuleFile } from '../../codec/externals';
 import { builtin, cached, upsert } from '../../common/lazy';
-import type { ModuleFile } from '../externals';
+import { untilReleased } from '../../inspect/session';
 import { listScripts } from '../inspect/scripts';
-import { untilReleased } from '../inspect/session';
 import { loadedCommonJs } from './load';
 import { installedRoot, isOfRunner, manifestOf, packageName, packageRoot } from './ownership';
 

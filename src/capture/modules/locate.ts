@@ -1,7 +1,9 @@
 // Decides where a function comes from. A built-in is indexed on the way.
 
+import { externals, isBuiltin, namedModules } from '../../codec/externals';
 import { builtin } from '../../common/lazy';
 import { isBound, isNative } from '../../common/values';
+import { type FunctionInternals, rememberedInternalsOf } from '../../inspect/internals';
 import {
   indexBuiltins,
   indexByLooks,
@@ -11,8 +13,6 @@ import {
 } from '../builtins/addresses/catalog';
 import { searchBuiltins, searchDisplaced } from '../builtins/addresses/search';
 import { isGenuine, runtimeScripts } from '../builtins/genuine';
-import { externals, isBuiltin, namedModules } from '../externals';
-import { type FunctionInternals, rememberedInternalsOf } from '../inspect/internals';
 import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
 import { packageRoot } from './ownership';
 import { indexModule, indexPackage } from './packages';

@@ -1,8 +1,5 @@
 // Indexes what a package exports, and what its modules keep to themselves.
 
-import { builtin, upsert } from '../../common/lazy';
-import { type Bag, isNative, isObject, ownValue, sourceOf } from '../../common/values';
-import { isWeak } from '../../objects/contents';
 import {
   type Address,
   type External,
@@ -12,8 +9,11 @@ import {
   type ModuleFile,
   remember,
   rememberRoot,
-} from '../externals';
-import { internalsOf, readVariable, rememberedInternalsOf, type Scope, UNINITIALIZED } from '../inspect/internals';
+} from '../../codec/externals';
+import { builtin, upsert } from '../../common/lazy';
+import { type Bag, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { internalsOf, readVariable, rememberedInternalsOf, type Scope, UNINITIALIZED } from '../../inspect/internals';
+import { isWeak } from '../../objects/contents';
 import type { Script } from '../inspect/scripts';
 import { loadFile } from './load';
 import { loadedModules, loadedPackages } from './loaded';

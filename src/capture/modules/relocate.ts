@@ -1,6 +1,6 @@
 // Finds a file of one machine's copy of a project in another machine's copy.
 import { builtin } from '../../common/lazy';
-import { Refusal } from '../refusal';
+import { Refusal } from '../../common/refusal';
 import type { Relocate } from './address';
 import { installedRoot, manifestOf, packageName } from './ownership';
 

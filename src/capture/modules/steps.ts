@@ -1,10 +1,17 @@
 // Follows one step of an address.
 
+import type { Address, AddressStart, Key, Step } from '../../codec/externals';
 import { builtin, upsert } from '../../common/lazy';
 import { type Bag, isObject } from '../../common/values';
+import {
+  boundParts,
+  internalsOf,
+  privateFieldsOf,
+  proxyParts,
+  readVariable,
+  type Scope,
+} from '../../inspect/internals';
 import { entriesOf } from '../../objects/contents';
-import type { Address, AddressStart, Key, Step } from '../externals';
-import { boundParts, internalsOf, privateFieldsOf, proxyParts, readVariable, type Scope } from '../inspect/internals';
 
 export function keyStep(key: string | symbol): Key {
   if (typeof key === 'string') return key;

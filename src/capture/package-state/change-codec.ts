@@ -1,25 +1,25 @@
 // Writes a change to a package, and reads it as a patch.
 
+import type { Decoding } from '../../codec/decoding';
+import type { Encoding } from '../../codec/encoding';
+import type { Address, Key, ModuleFile } from '../../codec/externals';
+import { kindNamed } from '../../codec/objects/layout';
+import { readProperty } from '../../codec/objects/object-reader';
+import { writeProperty } from '../../codec/objects/object-writer';
+import * as Tag from '../../codec/tags';
 import { builtin } from '../../common/lazy';
+import { propertySwap, type Swap, swapOf } from '../../common/patches';
+import { Refusal } from '../../common/refusal';
 import { isObject, noop, ownValue } from '../../common/values';
 import { bytesOf, weakEntry } from '../../objects/contents';
 import { chainFrom, makerOf } from '../../objects/prototypes';
 import { accessTo, privateFieldNames } from '../classes/access';
 import { learnAccess } from '../classes/original';
-import type { Decoding } from '../codec/decoding';
-import type { Encoding } from '../codec/encoding';
-import { kindNamed } from '../codec/objects/layout';
-import { readProperty } from '../codec/objects/object-reader';
-import { writeProperty } from '../codec/objects/object-writer';
-import { writeWatch } from '../codec/objects/watch';
-import * as Tag from '../codec/tags';
-import type { Address, Key, ModuleFile } from '../externals';
 import { type Handle, variableOf } from '../inspect/variable';
 import { addressOf, labelOf } from '../modules/address';
 import { packageName } from '../modules/ownership';
 import { keyIn } from '../modules/steps';
-import { propertySwap, type Swap, swapOf } from '../patches';
-import { Refusal } from '../refusal';
+import { writeWatch } from '../naming/watch';
 import { type Change, holderName, nameOfChange } from './differences';
 import { listOf } from './outline';
 

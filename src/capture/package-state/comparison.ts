@@ -1,10 +1,10 @@
 // One comparison of some packages with a fresh import: what has an address, and what must be carried.
 
+import type { ModuleFile } from '../../codec/externals';
 import { debug } from '../../common/debug';
 import { once, upsert } from '../../common/lazy';
 import { sourceOf } from '../../common/values';
 import { isWeak } from '../../objects/contents';
-import type { ModuleFile } from '../externals';
 import { variableOf } from '../inspect/variable';
 import { installedRoot } from '../modules/ownership';
 import { describeChange } from './change-codec';

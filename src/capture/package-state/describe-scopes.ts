@@ -3,8 +3,8 @@
 
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
+import { type FunctionInternals, internalsOfAll, readVariable, type Scope } from '../../inspect/internals';
 import { isGenuine } from '../builtins/genuine';
-import { type FunctionInternals, internalsOfAll, readVariable, type Scope } from '../inspect/internals';
 import type { DescribedNode, DescribedScope, Token } from './description';
 import { COSTLY_CHAIN, LargeScripts } from './large-scripts';
 

@@ -1,9 +1,9 @@
 // Describes what a process holds that has just imported some packages.
 
+import { type Address, externals, type Step, stepsTo } from '../../codec/externals';
 import { upsert } from '../../common/lazy';
 import { isWeak, weakEntry } from '../../objects/contents';
 import { allStubs } from '../builtins/stubs';
-import { type Address, externals, type Step, stepsTo } from '../externals';
 import { loadFile } from '../modules/load';
 import { installedRoot } from '../modules/ownership';
 import { keyStep } from '../modules/steps';

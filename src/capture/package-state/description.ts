@@ -1,7 +1,7 @@
 // A description says, as JSON, all that a fresh import of some packages holds.
 
+import type { Address, ModuleFile } from '../../codec/externals';
 import { ownValue } from '../../common/values';
-import type { Address, ModuleFile } from '../externals';
 import { loadFile } from '../modules/load';
 import { installedRoot } from '../modules/ownership';
 

@@ -1,8 +1,8 @@
 // Lists the places in which paired objects and scopes differ from the description.
 
+import type { Key, ModuleFile, Step } from '../../codec/externals';
+import { UNINITIALIZED } from '../../inspect/internals';
 import { weakEntry } from '../../objects/contents';
-import type { Key, ModuleFile, Step } from '../externals';
-import { UNINITIALIZED } from '../inspect/internals';
 import { installedRoot } from '../modules/ownership';
 import type { Token } from './description';
 import { BYTES, EXPORT, keyOfSlot, PART, PRIVATE, PROTOTYPE } from './outline';

@@ -1,9 +1,9 @@
 // Some packages keep their registry on the global object, so that all their copies share it.
 
+import type { ModuleFile } from '../../codec/externals';
 import { cached } from '../../common/lazy';
 import { ownValue } from '../../common/values';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
-import type { ModuleFile } from '../externals';
 import { textOf } from '../modules/loaded';
 import { installedRoot } from '../modules/ownership';
 import { keyStep } from '../modules/steps';

@@ -3,9 +3,9 @@
 
 import type { AnyNode } from 'acorn';
 import { builtin, once, upsert } from '../../common/lazy';
+import { liveFunctions } from '../../inspect/internals';
 import { forEachChild, isFunction } from '../../syntax/nodes';
 import { parseScript } from '../../syntax/parse';
-import { liveFunctions } from '../inspect/internals';
 
 /** How many variables the inspector copies in the time that a parse takes. */
 const VARIABLES_BEFORE_PARSING = 500_000;

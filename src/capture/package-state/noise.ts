@@ -1,6 +1,6 @@
 // Noise is what differs between two fresh imports. The second is asked only about the places that differ in the caller.
 
-import { stepsTo } from '../externals';
+import { stepsTo } from '../../codec/externals';
 import { follower } from '../modules/address';
 import type { Description, NoiseQuestion, Token } from './description';
 import type { Change } from './differences';

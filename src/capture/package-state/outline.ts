@@ -1,14 +1,15 @@
 // An object's contents, under names that are the same in every process, so that two processes can compare them.
+
+import { externals, isBuiltin, isExportGetter, type Key, type Step } from '../../codec/externals';
+import { mayHaveExtraKeys } from '../../codec/extra-keys';
+import { findKind } from '../../codec/objects/layout';
 import { builtin, upsert } from '../../common/lazy';
 import { type Bag, hashOfText, isBound, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { isWasmMemory, privateFieldsOf, UNINITIALIZED } from '../../inspect/internals';
 import * as Kind from '../../objects/contents';
 import { chainFrom, makerOf } from '../../objects/prototypes';
 import { indexBuiltins, indexByLooks, indexCore } from '../builtins/addresses/catalog';
 import { isGenuine, isNodeClass } from '../builtins/genuine';
-import { mayHaveExtraKeys } from '../codec/extra-keys';
-import { findKind } from '../codec/objects/layout';
-import { externals, isBuiltin, isExportGetter, type Key, type Step } from '../externals';
-import { isWasmMemory, privateFieldsOf, UNINITIALIZED } from '../inspect/internals';
 import { addressOf } from '../modules/address';
 import { asLoader } from '../modules/importers';
 import { keyStep, partsOf } from '../modules/steps';

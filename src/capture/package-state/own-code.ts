@@ -1,11 +1,12 @@
 // What the user's own files do with the packages that they import. Code that only reads a package cannot have
 // changed it, and most packages are never touched outside `fn`: those need no comparing. Where that cannot be proved,
 // a package counts as touched.
+
+import { isExportGetter } from '../../codec/externals';
 import { builtin, cached, once, upsert } from '../../common/lazy';
 import { type Bag, isObject, wordsIn } from '../../common/values';
 import { Imports, type ImportUse, type Load } from '../../syntax/imports';
 import { parseScript } from '../../syntax/parse';
-import { isExportGetter } from '../externals';
 import { listScripts, scriptSource, textOnDisk } from '../inspect/scripts';
 import { loadedCommonJs, loadFile } from '../modules/load';
 import { loadedModule } from '../modules/loaded';

@@ -3,19 +3,19 @@
 // A first try at encoding only finds out which packages those are. Then one fresh import serves for them all, and the
 // encoding starts again.
 
+import type { Encoding, PackageView, Pass } from '../../codec/encoding';
+import type { External, ModuleFile } from '../../codec/externals';
+import { linksOf, spotOf, type ValuePath } from '../../codec/value-path';
 import { now } from '../../common/clock';
 import { context } from '../../common/context';
 import { debug } from '../../common/debug';
 import { once, upsert } from '../../common/lazy';
+import { Refusal, type Spot } from '../../common/refusal';
 import { messageOf } from '../../common/values';
 import { allStubs } from '../builtins/stubs';
-import type { Encoding, PackageView, Pass } from '../codec/encoding';
-import { linksOf, spotOf, type ValuePath } from '../codec/value-path';
-import type { External, ModuleFile } from '../externals';
 import { loadedCommonJs } from '../modules/load';
 import { loadedModules, PackageGraph, textOf } from '../modules/loaded';
 import { installedRoot, packageName } from '../modules/ownership';
-import { Refusal, type Spot } from '../refusal';
 import { type GlobalUse, setsGlobal } from '../source/global-uses';
 import { describeChange, lossMessage, writeChange, writeLossWatch } from './change-codec';
 import { Comparison } from './comparison';

@@ -1,19 +1,19 @@
 // A package's variable that the caller has filled with something that cannot be copied, such as its WebAssembly.
 // Mostly the worker's copy of the package fills it for itself. If it fails instead, that is the cause to report.
 
+import type { Decoding } from '../../codec/decoding';
+import type { Encoding } from '../../codec/encoding';
+import { type Address, stepsTo } from '../../codec/externals';
+import { isError } from '../../codec/objects/error-parts';
+import * as Tag from '../../codec/tags';
 import { CaptureError } from '../../common/errors';
 import { builtin } from '../../common/lazy';
-import type { Decoding } from '../codec/decoding';
-import type { Encoding } from '../codec/encoding';
-import { isError } from '../codec/objects/error-parts';
-import * as Tag from '../codec/tags';
-import { type Address, stepsTo } from '../externals';
-import { internalsOf } from '../inspect/internals';
+import { Refusal, type Spot } from '../../common/refusal';
+import { internalsOf } from '../../inspect/internals';
+import { holdingInspector } from '../../inspect/session';
 import { listedScript } from '../inspect/scripts';
-import { holdingInspector } from '../inspect/session';
 import { follower } from '../modules/address';
 import { packageName } from '../modules/ownership';
-import { Refusal, type Spot } from '../refusal';
 import type { Change } from './differences';
 
 type Unset = [address: Address, file: string, message: string, path: string];

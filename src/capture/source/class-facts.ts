@@ -1,8 +1,8 @@
 // What a class is made of, and the edits that let it be defined again without running any of its code.
 
 import type { AnyNode, Class, MethodDefinition, PropertyDefinition } from 'acorn';
+import { Refusal } from '../../common/refusal';
 import { forEachChild } from '../../syntax/nodes';
-import { Refusal } from '../refusal';
 import { type Edit, insert } from './edits';
 
 export type Range = [start: number, end: number];

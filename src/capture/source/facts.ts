@@ -1,11 +1,11 @@
 // All that capture needs to know about a function's source, worked out once for each distinct text.
 import type { AnyNode, Function as FunctionNode, Identifier } from 'acorn';
 import { cached, upsert } from '../../common/lazy';
+import { Refusal } from '../../common/refusal';
 import { keptFor } from '../../load/text-cache';
 import { isCalled, literalText } from '../../syntax/nodes';
 import { parseFunction } from '../../syntax/parse';
 import { type Reference, Scopes } from '../../syntax/scopes';
-import { Refusal } from '../refusal';
 import { type ClassFacts, classFacts } from './class-facts';
 import { type Edit, insert } from './edits';
 import { ARGUMENTS, IMPORT, META, RUNTIME_NAMES, THIS } from './names';

@@ -1,10 +1,10 @@
 // Follows an ES module's import to the variable behind it, so that a live binding stays live.
 
 import type { AnyNode, Program } from 'acorn';
+import { Refusal } from '../../common/refusal';
 import { identifiersIn, keyName } from '../../syntax/nodes';
 import { listedScript, listScripts } from '../inspect/scripts';
 import { resolveSpecifier } from '../modules/resolve';
-import { Refusal } from '../refusal';
 import { programOf } from './surroundings';
 
 const nameOf = (node: AnyNode): string => keyName(node, false) as string;

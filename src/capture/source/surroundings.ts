@@ -2,12 +2,12 @@
 
 import type { AnyNode, Program } from 'acorn';
 import { builtin, cached } from '../../common/lazy';
+import { Refusal } from '../../common/refusal';
 import { isNative, ownValue, sourceOf } from '../../common/values';
+import { type FunctionInternals, internalsOf, readVariable } from '../../inspect/internals';
 import { nodesAt } from '../../syntax/nodes';
 import { parseScript } from '../../syntax/parse';
-import { type FunctionInternals, internalsOf, readVariable } from '../inspect/internals';
 import { listedScript, scriptSource } from '../inspect/scripts';
-import { Refusal } from '../refusal';
 import { MAY_DEPEND_ON_MODE } from '../strict-mode';
 
 const programs = new Map<string, { program: Program | undefined }>();

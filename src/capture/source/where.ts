@@ -1,8 +1,8 @@
 // A place in the user's code, as a message names it.
 
+import { holdingInspector } from '../../inspect/session';
 import type { SourcePosition } from '../compile/stacks';
 import { urlOf } from '../inspect/scripts';
-import { holdingInspector } from '../inspect/session';
 import { originalOf } from './source-maps';
 
 /** The line and the column of an offset in a text, from 0. */

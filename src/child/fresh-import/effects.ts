@@ -1,6 +1,6 @@
 // What an import does outside its process: the files that it reads, and the programs and folders that it leaves.
 
-import type { ModuleFile } from '../../capture/externals';
+import type { ModuleFile } from '../../codec/externals';
 import { builtin } from '../../common/lazy';
 import { endTrees } from '../../common/process-tree';
 import type { AnyFunction } from '../../common/values';

@@ -1,6 +1,5 @@
 // A process that imports some packages, says what they hold, and ends.
 
-import { holdingInspector } from '../../capture/inspect/session';
 import { loadAll } from '../../capture/modules/load';
 import { describe } from '../../capture/package-state/describe';
 import { FILE_MARK } from '../../capture/package-state/describe-scopes';
@@ -8,6 +7,7 @@ import { noiseAmong } from '../../capture/package-state/noise';
 import { timers } from '../../common/clock';
 import { builtin } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
+import { holdingInspector } from '../../inspect/session';
 import { saveCompiled } from '../../load/compiled';
 import type { FreshQuestion } from '../../wire/settings';
 import { watchOutput } from '../output';

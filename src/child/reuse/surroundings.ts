@@ -1,11 +1,11 @@
 // What one call may leave in a worker, and the next must not find. The environment and the folder are put back. For
 // anything else the worker is stale, and ends: a package that stays loaded may depend on what would be taken away.
 
-import { restInspector } from '../../capture/inspect/session';
 import { builtin } from '../../common/lazy';
 import { isLoaded } from '../../common/node-modules';
 import { inheritedSettings } from '../../common/process-settings';
 import { fileOf } from '../../common/urls';
+import { restInspector } from '../../inspect/session';
 import type { Settings } from '../../wire/settings';
 import { changeFolder } from '../folder';
 import { loadedFiles } from '../loaded-files';

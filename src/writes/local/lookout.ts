@@ -1,7 +1,7 @@
 // Finds the writes that a job's items have made, and that stay in this worker.
 
-import type { BatchObjectIds } from '../../capture/codec/batch-object-ids';
-import type { Closure, Table } from '../../capture/codec/table';
+import type { BatchObjectIds } from '../../codec/batch-object-ids';
+import type { Closure, Table } from '../../codec/table';
 import { now } from '../../common/clock';
 import { hasFileRequests } from '../../common/file-requests';
 import { builtin } from '../../common/lazy';

@@ -2,7 +2,7 @@
 // bar, a logger, a seeded generator, an archive. Such an object counts, or gathers what items give it. A package's caches
 // and flags pass.
 
-import type { Closure, Table } from '../../capture/codec/table';
+import type { Closure, Table } from '../../codec/table';
 import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { ABSENT, type Difference } from '../../objects/compare';

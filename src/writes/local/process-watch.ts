@@ -1,6 +1,6 @@
 // Finds what the user's code has left changed in the worker's own process: its environment and its folder.
 
-import type { Closure } from '../../capture/codec/table';
+import type { Closure } from '../../codec/table';
 import { PROPERTY } from '../../objects/contents';
 import { type LostWrite, notesOf, type Site, valueBelow, whereOf } from '../notes';
 import { spellStep } from '../slots';

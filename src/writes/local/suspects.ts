@@ -1,7 +1,7 @@
 // Puts the notes on a job's functions together: which objects may be written, and which changes are worth a word.
 
-import type { Closure } from '../../capture/codec/table';
 import { THIS } from '../../capture/source/names';
+import type { Closure } from '../../codec/table';
 import { builtin, upsert } from '../../common/lazy';
 import { isNative, isObject } from '../../common/values';
 import { ABSENT, type Difference } from '../../objects/compare';

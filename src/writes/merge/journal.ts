@@ -1,9 +1,9 @@
 // What one item reads and writes of the objects that it shares with the caller. Its writes are taken back when it ends,
 // so every item starts from the snapshot, and does the same on whichever worker it runs.
 
-import type { BatchObjectIds } from '../../capture/codec/batch-object-ids';
-import { Patches, type Swap, swapOf } from '../../capture/patches';
+import type { BatchObjectIds } from '../../codec/batch-object-ids';
 import { upsert } from '../../common/lazy';
+import { Patches, type Swap, swapOf } from '../../common/patches';
 import { isObject } from '../../common/values';
 import { type Wanted, wantedOf } from '../../common/wanted';
 import { ABSENT } from '../../objects/compare';

@@ -1,7 +1,7 @@
 // Applies the items' logs to the caller's objects, in input order.
 
-import { isSameThroughout } from '../../capture/codec/objects/unchanged';
 import type { Variables } from '../../capture/plan';
+import { isSameThroughout } from '../../codec/objects/unchanged';
 import { builtin, upsert } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject } from '../../common/values';
 import { ABSENT } from '../../objects/compare';

@@ -1,6 +1,6 @@
 // What the language's own functions read and write of the objects that they are given.
 
-import { propertySwap, swapOf } from '../../capture/patches';
+import { propertySwap, swapOf } from '../../common/patches';
 import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
 import { ABSENT } from '../../objects/compare';
 import { ENTRY, PROPERTY } from '../../objects/contents';

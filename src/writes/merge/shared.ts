@@ -1,7 +1,7 @@
 // The objects that a worker's items share with the caller.
 
-import type { BatchObjectIds } from '../../capture/codec/batch-object-ids';
-import type { Closure, Table } from '../../capture/codec/table';
+import type { BatchObjectIds } from '../../codec/batch-object-ids';
+import type { Closure, Table } from '../../codec/table';
 import { builtin, once, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { bytesOf, forEachPart, isBytes } from '../../objects/contents';

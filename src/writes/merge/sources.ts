@@ -1,7 +1,7 @@
 // A rewritten function shows the text that it had, and fails with the words that it would have.
 
 import { markGenuine } from '../../capture/builtins/genuine';
-import { propertySwap, type Swap } from '../../capture/patches';
+import { propertySwap, type Swap } from '../../common/patches';
 import { type AnyFunction, messageOf } from '../../common/values';
 
 const { toString: textOf } = Function.prototype;

@@ -1,9 +1,9 @@
 // In the caller: an outer variable as an object with one property, `v`, which is how a worker's log has it.
 
 import type { CellPlace } from '../../capture/closure/sharing';
-import { holdingInspector } from '../../capture/inspect/session';
 import { type Handle, variableOf } from '../../capture/inspect/variable';
 import { once } from '../../common/lazy';
+import { holdingInspector } from '../../inspect/session';
 import { unassignableError } from '../messages';
 
 export const variableNames = new WeakMap<object, string>();

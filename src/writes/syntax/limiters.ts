@@ -1,8 +1,8 @@
 // Recognises a captured value that lets only so many things run at once, by what its code does.
 
 import type { FunctionRecord } from '../../capture/closure/record';
-import { linksOf } from '../../capture/codec/value-path';
-import { isBuiltin } from '../../capture/externals';
+import { isBuiltin } from '../../codec/externals';
+import { linksOf } from '../../codec/value-path';
 import { builtin } from '../../common/lazy';
 import { isObject, sourceOf } from '../../common/values';
 import { chainFrom, makerOf } from '../../objects/prototypes';

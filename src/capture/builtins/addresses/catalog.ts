@@ -1,8 +1,9 @@
 // Indexes the globals and the built-in modules.
+
+import { type External, externals, isBuiltin, remember, rememberRoot } from '../../../codec/externals';
 import { builtin, once } from '../../../common/lazy';
 import { type Bag, isBound, isNative, isObject, ownValue } from '../../../common/values';
 import { loadChunk } from '../../../load/chunks';
-import { type External, externals, isBuiltin, remember, rememberRoot } from '../../externals';
 import { isGenuine } from '../genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../global-names';
 import { hidden } from './hidden';

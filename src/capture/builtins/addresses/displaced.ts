@@ -1,9 +1,9 @@
 // A module that a flag preloads runs in a worker too, and may have put its wrapper in the place of a built-in.
 
+import { signatureOf } from '../../../codec/externals';
 import { builtin } from '../../../common/lazy';
 import { isBound, isNative, ownValue } from '../../../common/values';
-import { signatureOf } from '../../externals';
-import { boundParts, internalsOf, proxyParts, readVariable } from '../../inspect/internals';
+import { boundParts, internalsOf, proxyParts, readVariable } from '../../../inspect/internals';
 
 /** Wrappers around wrappers are followed this far. */
 const MOST_LEVELS = 4;

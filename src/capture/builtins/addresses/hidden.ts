@@ -3,7 +3,7 @@
 import { timers } from '../../../common/clock';
 import { builtin, once } from '../../../common/lazy';
 import { type Bag, noop } from '../../../common/values';
-import { boundParts } from '../../inspect/internals';
+import { boundParts } from '../../../inspect/internals';
 
 const { getPrototypeOf } = Object;
 

@@ -1,8 +1,8 @@
 // Finds a function of the runtime that the index lacks: a method, an accessor, an intrinsic with no name.
 
+import { type External, externals, isBuiltin, remember, type Step } from '../../../codec/externals';
 import { builtin } from '../../../common/lazy';
 import { isBound, isNative, isObject, ownValue } from '../../../common/values';
-import { type External, externals, isBuiltin, remember, type Step } from '../../externals';
 import { keyStep } from '../../modules/steps';
 import { isGenuine } from '../genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../global-names';

@@ -1,0 +1,103 @@
+// The state of a decoder, which the readers of each kind of value share.
+
+import { type Relocate, resolver } from '../capture/modules/address';
+import { Refusal } from '../common/refusal';
+import type { BatchObjectIds } from './batch-object-ids';
+import type { Names } from './encoding';
+import { Reader } from './reader';
+import { Met, type Table } from './table';
+import type { Packet } from './writer';
+
+export interface Setting {
+  table: Table;
+  batchIds?: BatchObjectIds;
+  /** By number, the code that the worker has sent once for all its results. */
+  keptCode?: unknown[];
+  /** By address, the objects that this batch's errors have named. A package may replace one before the next batch. */
+  addressed?: Map<string, unknown>;
+  relocate?: Relocate;
+  names?: Names;
+  /** Refuses anything that would run or load code. */
+  dataOnly?: boolean;
+  /** What functions that `CodeHooks` has rewritten know as `$$w`. */
+  tracker?(): unknown;
+  /** Makes what stands in a worker for a function from `inCaller`. */
+  callerFunction?(): unknown;
+  /** In a worker: asks for the outcome of the caller's promise or signal that `copy` stands for. */
+  follow?(number: number, copy: object): void;
+  /** In the caller: what stands for a variable in the log of an item's writes. */
+  cellAt?(id: number): object | undefined;
+  /** For stack traces that come from a worker: points them at the user's source. */
+  mapStack?(stack: string): string;
+}
+
+/** Reads what a `CodeWriter` wrote. */
+export interface CodeReader {
+  /** Reads the value that follows `tag`. */
+  read(tag: number): unknown;
+  /** Takes one of the steps that follow a value. */
+  step(step: number): void;
+}
+
+const samePlace: Relocate = (file) => file;
+
+export abstract class Decoding {
+  readonly input: Reader;
+  seen: unknown[] = [];
+  /** Read the contents of the objects that came hollow. */
+  readonly hollow: (() => void)[] = [];
+  protected currentMet: Met | undefined;
+  private resolver: ((address: string) => unknown) | undefined;
+
+  constructor(
+    packet: Packet,
+    readonly setting: Setting,
+  ) {
+    this.input = new Reader(packet);
+  }
+
+  abstract read(): unknown;
+
+  get met(): Met {
+    this.currentMet ??= new Met();
+    return this.currentMet;
+  }
+
+  get relocate(): Relocate {
+    return this.setting.relocate ?? samePlace;
+  }
+
+  resolve(address: string): unknown {
+    this.resolver ??= resolver(this.relocate);
+    return this.resolver(address);
+  }
+
+  readList(): unknown[] {
+    const list: unknown[] = [];
+    for (let left = this.input.count(); left > 0; left--) list.push(this.read());
+    return list;
+  }
+
+  note<T>(value: T): T {
+    this.seen.push(value);
+    return value;
+  }
+
+  fix<T>(value: T): T {
+    this.met.fixed.add(value);
+    return value;
+  }
+
+  /** The counterpart of `isAlreadyWritten`: calls `make` and then `fill`, unless the object is complete already. */
+  unlessSeen<T>(make: () => T, fill?: (made: T) => void): T {
+    const id = this.input.count();
+    if (id > 0) return this.seen[id - 1] as T;
+    const made = this.note(make());
+    fill?.(made);
+    return made;
+  }
+}
+
+export function unknownTag(tag: number): Refusal {
+  return new Refusal(`damaged (unknown tag ${tag})`, 'Use the same version of forkoff on both sides.');
+}

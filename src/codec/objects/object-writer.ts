@@ -1,0 +1,218 @@
+// Writes any object: its kind, prototype, private state and properties.
+
+import { hasMethods, indexByLooks, indexCore } from '../../capture/builtins/addresses/catalog';
+import { searchIfIntrinsic } from '../../capture/builtins/addresses/search';
+import { privateFieldNames } from '../../capture/classes/access';
+import { readPrivates } from '../../capture/classes/privates';
+import { locate } from '../../capture/modules/locate';
+import { builtin } from '../../common/lazy';
+import { Refusal } from '../../common/refusal';
+import { type Bag, isBound, isNative, messageOf } from '../../common/values';
+import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
+import { locateFor, refuseCode, writeByReference, writeCallersLive, writeLiveAs, writePromise } from '../by-reference';
+import type { Encoding } from '../encoding';
+import { externals, isBuiltin } from '../externals';
+import { callersNumbers } from '../live-values';
+import * as Tag from '../tags';
+import { RESTART } from '../workarounds';
+import { keysOf } from './keys';
+import { Bytes, ERROR_KIND, type Kind } from './kinds';
+import { kindOf, type Layout, layoutOf, NO_PROTOTYPE } from './layout';
+import { writeAbortable } from './signals';
+
+const { types } = builtin('util');
+
+function hasCode(prototype: object): boolean {
+  return Object.values(Object.getOwnPropertyDescriptors(prototype)).some(
+    ({ get, value }) => get || typeof value === 'function',
+  );
+}
+
+export function writePrototype(encoder: Encoding, prototype: object | null): void {
+  const { promote } = encoder.policy;
+  const isOfRuntime = prototype === null || isBuiltin(prototype);
+  if (!isOfRuntime) encoder.pass.hasInstances = true;
+  if (!isOfRuntime && promote && !encoder.has(prototype) && !types.isProxy(prototype) && hasMethods(prototype)) {
+    if (encoder.policy.isWorthKeeping?.(prototype) === false) writeLiveAs(encoder, prototype);
+    else {
+      promote(prototype);
+      throw RESTART;
+    }
+  }
+  const isNew = encoder.policy.sentCode && !isOfRuntime && !encoder.has(prototype) && !types.isProxy(prototype);
+  if (
+    isNew &&
+    !callersNumbers.has(prototype) &&
+    !encoder.pass.fixed.has(prototype) &&
+    !encoder.policy.sentCode?.numberOf(prototype) &&
+    hasCode(prototype)
+  )
+    encoder.pass.packageCode.add(prototype);
+  encoder.writeUnder('__proto__', prototype);
+  if (!isOfRuntime) encoder.pass.fixed.add(prototype);
+}
+
+/** Ends the part that an object is made from. That part may have held the object itself, which then is complete. */
+export function isAlreadyWritten(encoder: Encoding, value: object): boolean {
+  const id = encoder.seen.get(value);
+  encoder.out.count(id === undefined ? 0 : id + 1);
+  if (id === undefined) encoder.note(value);
+  return id !== undefined;
+}
+
+function mayBeIntrinsic(object: object): boolean {
+  return (
+    !types.isModuleNamespaceObject(object) &&
+    (Object.hasOwn(object, 'next') ||
+      Object.hasOwn(object, Symbol.asyncIterator) ||
+      Object.hasOwn(object, Symbol.iterator))
+  );
+}
+
+export function writeObject(encoder: Encoding, object: object, prototype: object | null): void {
+  indexCore();
+  if (prototype !== Object.prototype) indexByLooks(object);
+  const maker = makerOf(object);
+  if (!maker && mayBeIntrinsic(object)) searchIfIntrinsic(object);
+  if (writeByReference(encoder, object) || writeCallersLive(encoder, object)) return;
+  if (maker) writePrototypeOf(encoder, object, maker);
+  else if (types.isModuleNamespaceObject(object)) encoder.code.writeNamespace(object);
+  else if (types.isPromise(object)) writePromise(encoder, object);
+  else if (
+    prototype === Date.prototype &&
+    types.isDate(object) &&
+    Object.isExtensible(object) &&
+    Reflect.ownKeys(object).length === 0
+  ) {
+    encoder.note(object);
+    encoder.out.float(Tag.DATE, object.getTime());
+  } else if (types.isProxy(prototype) || !writeAbortable(encoder, object, prototype))
+    writeInstance(encoder, object, prototype);
+}
+
+function writePrototypeOf(encoder: Encoding, prototype: object, maker: Class): void {
+  locateFor(encoder, maker);
+  if (writeByReference(encoder, prototype)) return;
+  refuseCode(encoder, `an instance of ${maker.name || 'a class'} that fn does not reach`);
+  encoder.out.byte(Tag.PROTOTYPE_OF);
+  encoder.write(maker);
+  isAlreadyWritten(encoder, prototype);
+  encoder.pass.fixed.add(prototype);
+}
+
+function headOf(kind: Kind, object: object, inPlan: boolean): unknown[] {
+  try {
+    return kind.head?.(object, inPlan) ?? [];
+  } catch (error) {
+    throw new Refusal(`a ${kind.name} that cannot be read (${messageOf(error)})`, undefined, error);
+  }
+}
+
+function writeHead(encoder: Encoding, head: unknown[]): void {
+  const { out, policy } = encoder;
+  out.count(head.length);
+  for (const part of head) {
+    if (!(part instanceof Bytes)) {
+      encoder.write(part);
+      continue;
+    }
+    out.byte(Tag.BYTES);
+    if (!types.isSharedArrayBuffer(part.bytes.buffer)) out.bytes(part.bytes, policy.copiesBytes === true);
+    else if (policy.sharesMemory) out.blob(part.bytes);
+    else
+      throw new Refusal('a SharedArrayBuffer', "Processes share no memory: use { backend: 'thread' }, or send a copy.");
+  }
+}
+
+/** Node does not export its errors' classes. Such an error arrives as the nearest exported one, with the same fields. */
+function publicPrototype(object: object, prototype: object | null, { base }: Layout): object | null {
+  if (prototype !== base || !prototype || externals.has(prototype) || !types.isNativeError(object)) return prototype;
+  return chainFrom(prototype).find((each) => externals.has(each)) ?? Error.prototype;
+}
+
+function writeInstance(encoder: Encoding, object: object, actualPrototype: object | null): void {
+  const { out } = encoder;
+  const layout = actualPrototype && !types.isProxy(actualPrototype) ? layoutOf(actualPrototype) : NO_PROTOTYPE;
+  if (writeByReference(encoder, object)) return;
+  const kind = kindOf(object, layout);
+  const head = headOf(kind, object, encoder.policy.role === 'plan');
+  const prototype = kind === ERROR_KIND ? publicPrototype(object, actualPrototype, layout) : actualPrototype;
+  const states = layout.privateClasses.length > 0 ? readPrivates(object, layout.privateClasses) : [];
+  const classes = layout.privateClasses.filter((_, at) => states[at]);
+  const fields = states.flatMap((values) => values ?? []);
+
+  const isHollow = encoder.isStackDeep && encoder.copying !== object;
+  out.byte(isHollow ? Tag.HOLLOW_OBJECT : Tag.OBJECT);
+  out.shortString(kind.name);
+  // `undefined` stands for the prototype that the kind's objects are made with.
+  const isMadeWith =
+    prototype === Object.prototype || (prototype === layout.base && !/^(Object|Error|TypedArray)$/.test(kind.name));
+  if (isMadeWith && prototype) encoder.write(undefined);
+  else writePrototype(encoder, prototype);
+  writeHead(encoder, head);
+  out.count(classes.length);
+  for (const maker of classes) writePrototype(encoder, maker.prototype);
+  if (classes.length > 0)
+    writeHead(
+      encoder,
+      fields.filter((value) => /number|string|boolean|bigint/.test(typeof value)),
+    );
+  if (isAlreadyWritten(encoder, object)) return;
+
+  const fill = (): void => {
+    if (kind.name === 'WeakMap' || kind.name === 'WeakSet') {
+      encoder.pass.weak.push(object);
+      encoder.pass.fixed.add(object);
+    }
+    if (kind.body) writeBody(encoder, object, kind);
+    const names = classes.flatMap((maker) => privateFieldNames(maker, false));
+    for (const [at, value] of fields.entries()) encoder.writeUnder(names[at], value);
+    const keys = keysOf(object, kind, head);
+    if (prototype !== actualPrototype)
+      keys.push(...['name', 'code'].filter((key) => !keys.includes(key) && key in object));
+    writeProperties(
+      encoder,
+      object,
+      keys.filter((key) => encoder.policy.role !== 'result' || !encoder.workarounds.skips(object, key)),
+    );
+  };
+  if (isHollow) encoder.postpone(fill);
+  else fill();
+}
+
+function writeBody(encoder: Encoding, object: object, kind: Kind): void {
+  const body = [...(kind.body?.(object) ?? [])];
+  encoder.out.count(body.length);
+  for (const part of body) encoder.write(part);
+}
+
+/** Whether a getter is the runtime's way to keep a plain value, as with an error's `stack` or a lazy global. */
+function isRuntimeGetter(getter: object | undefined): boolean {
+  if (!getter || isBound(getter) || externals.has(getter)) return false;
+  return isNative(getter) || locate(getter).home === 'builtin';
+}
+
+export function writeProperty(encoder: Encoding, object: object, key: PropertyKey, given?: PropertyDescriptor): void {
+  let property = given ?? Object.getOwnPropertyDescriptor(object, key);
+  if (!property || (!encoder.isDiscovering && isRuntimeGetter(property.get))) {
+    property = { value: (object as Bag)[key], enumerable: property?.enumerable, configurable: true, writable: true };
+  }
+  const isAccessor = !('value' in property);
+  encoder.write(key);
+  encoder.out.byte(
+    (property.enumerable ? Tag.ENUMERABLE : 0) |
+      (property.configurable ? Tag.CONFIGURABLE : 0) |
+      (isAccessor ? Tag.ACCESSOR : property.writable ? Tag.WRITABLE : 0),
+  );
+  for (const value of isAccessor ? [property.get, property.set] : [property.value]) {
+    if (typeof value === 'function' && !encoder.pass.holders.has(value)) encoder.pass.holders.set(value, object);
+    encoder.writeUnder(key, value);
+  }
+}
+
+export function writeProperties(encoder: Encoding, object: object, keys: PropertyKey[]): void {
+  encoder.out.count(keys.length);
+  for (const key of keys) writeProperty(encoder, object, key);
+  const isOpen = Object.isExtensible(object);
+  encoder.out.byte(isOpen ? Tag.OPEN : Object.isFrozen(object) ? Tag.FROZEN : Tag.CLOSED);
+}
