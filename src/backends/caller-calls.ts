@@ -1,7 +1,7 @@
 // The caller's side of `inCaller`, of the promises and signals in items, and of the warnings that workers emit.
 
 import type { Plan } from '../capture/plan';
-import { decoderFor } from '../capture/transfer';
+import { Decoder } from '../codec/decoder';
 import type { Setting } from '../codec/decoding';
 import { liveValues } from '../codec/live-values';
 import type { Packet } from '../codec/writer';
@@ -72,7 +72,7 @@ export async function answerTo(call: Frame, job: Assignment, setting: Setting): 
   try {
     const fn = plan.table.values[call.count] as AnyFunction;
     if (!context.inCaller?.has(fn)) throw new TypeError('A worker has called a function that is not from inCaller.');
-    const args = decoderFor(call, setting).next() as unknown[];
+    const args = new Decoder(call, setting).next() as unknown[];
     const run = (): unknown => fn(...args);
     return answer(false, await (job.callFor ? job.callFor(call.index, run) : run()));
   } catch (error) {

@@ -1,11 +1,11 @@
 // A worker that is reached by frames, whatever carries them.
 
 import { mapStack } from '../capture/compile/stacks';
-import type { Relocate } from '../capture/modules/address';
 import type { Plan } from '../capture/plan';
-import { decoderFor } from '../capture/transfer';
 import { BatchObjectIds } from '../codec/batch-object-ids';
+import { Decoder } from '../codec/decoder';
 import type { Setting } from '../codec/decoding';
+import type { Relocate } from '../codec/externals';
 import { sizeOf } from '../codec/writer';
 import { now } from '../common/clock';
 import { warnOnce } from '../common/debug';
@@ -216,6 +216,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const isFailure = type === Wire.FAILURE;
     if (loaded && isFailure && loaded.addressed?.batch !== batch) loaded.addressed = { batch, values: new Map() };
     return {
+      naming: (program.plan as Plan).naming,
       table: (program.plan as Plan).table,
       batchIds,
       keptCode: loaded?.keptCode,
@@ -328,7 +329,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
 
   private openMessage(job: Assignment, frame: Wire.Frame): unknown {
     try {
-      return decoderFor(frame, this.settingOf(job, frame)).next();
+      return new Decoder(frame, this.settingOf(job, frame)).next();
     } catch (error) {
       throw asTransferError(error, 'message', frame.index);
     }
@@ -352,7 +353,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     report.values = values;
     try {
       const packet = frame.type === Wire.FILED ? readFiled(folder, frame) : frame;
-      const decoder = decoderFor(packet, setting);
+      const decoder = new Decoder(packet, setting);
       report.bytes = sizeOf(packet);
       holdingInspector(() => {
         while (read < count) {

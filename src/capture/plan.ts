@@ -22,6 +22,7 @@ import { PACKAGE_CHANGED } from './package-state/change-codec';
 import { type PackageOptions, PlanPackages } from './package-state/plan-packages';
 import { loadSegment, type SegmentKind, settingsSegment } from './segment';
 import { selfContained } from './self-contained';
+import { CaptureNaming } from './transfer';
 
 export interface PlanOptions
   extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows'>,
@@ -41,6 +42,7 @@ export type Variables = [name: string, value: unknown][];
 
 export class Plan {
   readonly table = new Table();
+  readonly naming = new CaptureNaming((each) => new ClosureWriter(each, undefined, this.options.hooks));
   readonly segments: Packet[] = [];
   /** The sources of the user's own functions in the first segment. */
   readonly sources: string[];
@@ -125,6 +127,9 @@ export class Plan {
     const { table, prepare, options, sharing } = this;
     const policy: Policy = {
       ...options,
+      naming: new CaptureNaming(
+        (each) => new ClosureWriter(each, sharing, more.making === undefined ? options.hooks : undefined),
+      ),
       packages: kind === 'script' ? undefined : this.packages(),
       table,
       prepare,
@@ -134,10 +139,7 @@ export class Plan {
       roots: undefined,
       ...more,
     };
-    const encoder = new Encoder(
-      policy,
-      (each) => new ClosureWriter(each, sharing, more.making === undefined ? options.hooks : undefined),
-    );
+    const encoder = new Encoder(policy);
     encoder.add(kind);
     holdingInspector(() => {
       if (kind === 'parts' && options.importAfresh) this.packages().expectAsBefore();
@@ -222,8 +224,9 @@ export class Plan {
   /** An encoder for items. `trustsTable` says that the plan's objects have not changed since the call was made. */
   encoder(trustsTable: boolean, copiesBytes = false, numbersLive = false): Encoder {
     const { table, promote, prepare } = this;
-    const { importOwn, sharesMemory, thisArg, hooks } = this.options;
+    const { importOwn, sharesMemory, thisArg } = this.options;
     const policy: Policy = {
+      naming: this.naming,
       table,
       role: 'item',
       trustsTable,
@@ -237,7 +240,7 @@ export class Plan {
       sharesMemory,
       thisArg,
     };
-    return new Encoder(policy, (each) => new ClosureWriter(each, undefined, hooks));
+    return new Encoder(policy);
   }
 
   /** The bytes that an item takes to send. Nothing if it cannot be sent, which sending it will report. */

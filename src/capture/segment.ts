@@ -73,7 +73,7 @@ function readSettings(decoder: Decoder, table: Table): void {
 }
 
 /** Reads the next segment into `table`. */
-export function readSegment(packet: Packet, table: Table, given: Omit<Setting, 'table'> = {}): Segment {
+export function readSegment(packet: Packet, table: Table, given: Omit<Setting, 'table' | 'naming'> = {}): Segment {
   const { relocate } = given;
   const decoder = decoderFor(packet, { ...given, table });
   const kind = decoder.next() as SegmentKind;

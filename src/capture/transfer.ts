@@ -1,20 +1,53 @@
-// The codec, joined with what carries closures.
+// How capture names classes and code for the codec: by an address, or else as a copy. Each part loads on first need.
 
+import type { Classes } from '../codec/classes';
 import { Decoder } from '../codec/decoder';
-import type { CodeReader, Decoding, Setting } from '../codec/decoding';
+import type { NameReading, Setting } from '../codec/decoding';
 import { Encoder } from '../codec/encoder';
-import type { CodeWriter, Encoding, Policy } from '../codec/encoding';
+import type { Encoding, Naming, Policy } from '../codec/encoding';
 import type { Packet } from '../codec/writer';
+import { recipeOf } from '../common/context';
 import { ClosureReader } from './closure/closure-reader';
 import { ClosureWriter } from './closure/closure-writer';
+import { resolver } from './modules/address';
+import { writeAddressAndCopy, writeAddressed, writeUnmade } from './naming/addressed';
+import { inspectedClasses } from './naming/classes';
+import { writePrototype, writeUnlessInstance } from './naming/prototypes';
+import { writeLateMembers, writeSpecial } from './naming/special';
 
-const writeClosures = (encoder: Encoding): CodeWriter => new ClosureWriter(encoder);
-const readClosures = (decoder: Decoding): CodeReader => new ClosureReader(decoder);
+export class CaptureNaming implements Naming, NameReading {
+  constructor(readonly codeWriter: Naming['codeWriter'] = (encoder) => new ClosureWriter(encoder)) {}
 
-export function encoderFor(policy: Policy): Encoder {
-  return new Encoder(policy, writeClosures);
+  get classes(): Classes {
+    return inspectedClasses;
+  }
+
+  writeKnown(encoder: Encoding, value: unknown): boolean {
+    const recipe = encoder.policy.role === 'result' ? undefined : recipeOf(value);
+    if (recipe) {
+      writeUnmade(encoder, value, recipe);
+      return true;
+    }
+    // A function may be the caller's own, put into a package's export: `writeFunction` looks first.
+    const external = typeof value === 'function' ? undefined : encoder.externalOf(value);
+    return external !== undefined && writeAddressed(encoder, value, external);
+  }
+
+  readonly writeAddressAndCopy: Naming['writeAddressAndCopy'] = (...given) => writeAddressAndCopy(...given);
+  readonly writeSpecial: Naming['writeSpecial'] = (...given) => writeSpecial(...given);
+  readonly writeUnlessInstance: Naming['writeUnlessInstance'] = (...given) => writeUnlessInstance(...given);
+  readonly writePrototype: Naming['writePrototype'] = (...given) => writePrototype(...given);
+  readonly writeLateMembers: Naming['writeLateMembers'] = (...given) => writeLateMembers(...given);
+  readonly resolver: NameReading['resolver'] = (relocate) => resolver(relocate);
+  readonly codeReader: NameReading['codeReader'] = (decoder) => new ClosureReader(decoder);
 }
 
-export function decoderFor(packet: Packet, setting: Setting): Decoder {
-  return new Decoder(packet, setting, readClosures);
+export const captureNaming = new CaptureNaming();
+
+export function encoderFor(policy: Omit<Policy, 'naming'>): Encoder {
+  return new Encoder({ ...policy, naming: captureNaming });
+}
+
+export function decoderFor(packet: Packet, setting: Omit<Setting, 'naming'>): Decoder {
+  return new Decoder(packet, { ...setting, naming: captureNaming });
 }

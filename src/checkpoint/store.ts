@@ -37,7 +37,7 @@ export function unusable(error: unknown, dir: string): unknown {
 
 export class CheckpointStore {
   private readonly names: ClassNames;
-  private readonly policy: Policy;
+  private readonly policy: Omit<Policy, 'naming'>;
   /** The digests of the items that are being run. */
   private readonly digests = new Map<number, Buffer>();
   /** When `fn` sees the whole array, a result depends on all of it. */

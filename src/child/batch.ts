@@ -1,8 +1,7 @@
 // Runs the items of one batch, one after another, until they are done or its time is up.
 
-import { encoderFor } from '../capture/transfer';
 import { BatchObjectIds } from '../codec/batch-object-ids';
-import type { Encoder } from '../codec/encoder';
+import { Encoder } from '../codec/encoder';
 import type { Policy } from '../codec/encoding';
 import type { Closure } from '../codec/table';
 import type { Packet } from '../codec/writer';
@@ -249,7 +248,7 @@ export class Batch {
     const { log } = this;
     this.log = undefined;
     if (returns !== 'nothing' || timed || log) {
-      this.encoder ??= encoderFor(this.policy);
+      this.encoder ??= new Encoder(this.policy);
       try {
         if (log) this.encoder.addList(log.close(value));
         else this.encoder.add(wantedOf(value, returns));

@@ -1,7 +1,7 @@
 // A worker's side of `inCaller`, and of the warnings and messages that go to the caller's process.
 
-import { encoderFor } from '../capture/transfer';
 import type { Decoder } from '../codec/decoder';
+import { Encoder } from '../codec/encoder';
 import type { Policy } from '../codec/encoding';
 import { callersNumbers } from '../codec/live-values';
 import type { Packet } from '../codec/writer';
@@ -36,7 +36,7 @@ export class CallerCalls {
 
   /** The frame is out when this returns, even if the item goes on for long. */
   send(fn: unknown, args: unknown[], index: number): Promise<unknown> {
-    const encoder = encoderFor(this.policy);
+    const encoder = new Encoder(this.policy);
     try {
       encoder.addList(args);
     } catch (error) {

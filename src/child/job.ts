@@ -1,14 +1,15 @@
 // One call, as a worker holds it: the rebuilt function, and the state from `setup`.
 
 import type { LimitFunction } from 'p-limit';
-import type { Relocate } from '../capture/modules/address';
 import type { Unmade } from '../capture/naming/unmade';
 import { readSegment } from '../capture/segment';
-import { decoderFor, encoderFor } from '../capture/transfer';
+import { captureNaming } from '../capture/transfer';
 import type { BatchObjectIds } from '../codec/batch-object-ids';
-import type { Decoder } from '../codec/decoder';
+import { Decoder } from '../codec/decoder';
 import type { Setting } from '../codec/decoding';
+import { Encoder } from '../codec/encoder';
 import type { Policy } from '../codec/encoding';
+import type { Relocate } from '../codec/externals';
 import { nameModule } from '../codec/externals';
 import { SentCode } from '../codec/sent-code';
 import { type Closure, Table } from '../codec/table';
@@ -95,8 +96,15 @@ export class ChildJob {
     private readonly relocate: Relocate | undefined,
   ) {
     this.worker = { id: workerId, state: undefined };
-    this.policy = { table: this.table, role: 'result', importOwn: true, sharesMemory: settings.sharesMemory };
+    this.policy = {
+      naming: captureNaming,
+      table: this.table,
+      role: 'result',
+      importOwn: true,
+      sharesMemory: settings.sharesMemory,
+    };
     this.setting = {
+      naming: captureNaming,
       table: this.table,
       relocate,
       tracker: () => tracker,
@@ -215,7 +223,7 @@ export class ChildJob {
 
   decoderFor(packet: Packet): Decoder {
     if (this.failure) throw this.failure.error;
-    return decoderFor(packet, this.setting);
+    return new Decoder(packet, this.setting);
   }
 
   decode(packet: Packet): unknown {
@@ -297,7 +305,7 @@ export class ChildJob {
   private parentChannel(): object {
     let sent = 0;
     const send = (value: unknown): void => {
-      const encoder = encoderFor(this.policy);
+      const encoder = new Encoder(this.policy);
       try {
         encoder.add(value);
       } catch (error) {

@@ -3,8 +3,8 @@
 import type { ConnectionOptions } from 'node:tls';
 import { type Receiver, RemoteWorker, type Transport } from '../backends/remote-worker';
 import type { Backend } from '../backends/types';
-import type { Relocate } from '../capture/modules/address';
 import { projectRootOf, relocator } from '../capture/modules/relocate';
+import type { Relocate } from '../codec/externals';
 import { sizeOf } from '../codec/writer';
 import { soon } from '../common/clock';
 import { optionError } from '../common/errors';

@@ -1,20 +1,10 @@
-import { addressOf, labelOf } from '../capture/modules/address';
-import { loadedModule } from '../capture/modules/loaded';
-import { locate, type Whereabouts } from '../capture/modules/locate';
-import { entryFile } from '../capture/modules/ownership';
-import { indexFunctionsIn, indexHomeOf, indexModule } from '../capture/modules/packages';
-import { type Recipe, recipeOf } from '../common/context';
 import { expectOutcome } from '../common/follow';
-import { builtin } from '../common/lazy';
 import { Refusal } from '../common/refusal';
 import { outcomeOf } from '../inspect/internals';
-import { isWeak } from '../objects/contents';
-import { makerOf } from '../objects/prototypes';
 import type { Encoding } from './encoding';
-import { type External, externals, stepsTo } from './externals';
 import { callersNumbers, numberLive } from './live-values';
 import * as Tag from './tags';
-import { linksOf, spotOf } from './value-path';
+import { linksOf } from './value-path';
 import { RESTART } from './workarounds';
 
 /** Writes a value that the other side has already. Gives false if there is more to write. */
@@ -32,7 +22,7 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
   const id = policy.names || policy.table.values.length === 0 ? undefined : policy.table.idOf(value);
   if (id !== undefined) {
     const address = policy.table.addresses.get(value);
-    if (address && policy.role === 'result' && writeAddressAndCopy(encoder, value, address)) return true;
+    if (address && policy.role === 'result' && policy.naming.writeAddressAndCopy(encoder, value, address)) return true;
     const isFixed =
       policy.trustsTable ||
       policy.logged?.objects?.has(value) ||
@@ -58,44 +48,7 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
     encoder.pass.fixed.add(value);
     return true;
   }
-  const recipe = policy.role === 'result' ? undefined : recipeOf(value);
-  if (recipe) {
-    writeUnmade(encoder, value, recipe);
-    return true;
-  }
-  // A function may be the caller's own, put into a package's export: `writeFunction` looks first.
-  const external = typeof value === 'function' ? undefined : encoder.externalOf(value);
-  if (!external) return false;
-  const isSure = typeof external.origin === 'string' || policy.packages?.pairOf(value) || !isData(value);
-  if (!isSure && policy.dataOnly) return false;
-  // What a package exports is left as imported in a worker. Any other object of a package may have changed.
-  const isAsImported = policy.role !== 'result' && external.depth <= 1 && typeof external.step !== 'object';
-  if (isSure || isAsImported || !writeAddressAndCopy(encoder, value, addressOf(external)))
-    writeExternal(encoder, external, value);
-  return true;
-}
-
-function isData(value: unknown): value is object {
-  if (typeof value !== 'object' || value === null) return false;
-  const { isProxy, isModuleNamespaceObject, isPromise } = builtin('util').types;
-  return !(isProxy(value) || isModuleNamespaceObject(value) || isPromise(value) || isWeak(value) || makerOf(value));
-}
-
-/**
- * For an object of a package that nothing has compared: the other side keeps its own only if that equals the copy.
- * Gives false if the object cannot be copied.
- */
-function writeAddressAndCopy(encoder: Encoding, value: unknown, address: string): boolean {
-  if (!isData(value) || encoder.workarounds.addressed.has(value)) return false;
-  indexFunctionsIn(value, JSON.parse(address));
-  encoder.out.byte(Tag.MAYBE_EXTERNAL);
-  encoder.write(address);
-  encoder.copying = value;
-  encoder.withEscape(
-    () => encoder.workarounds.addressed.add(value),
-    () => encoder.copy(value),
-  );
-  return true;
+  return policy.naming.writeKnown(encoder, value);
 }
 
 /** If the object may have changed, a copy must follow, for the other side to compare with its own. */
@@ -107,20 +60,6 @@ function writeNumber(encoder: Encoding, value: unknown, id: number, tag: number)
   encoder.copying = value;
   encoder.policy.returned?.add(value);
   return false;
-}
-
-function writeUnmade(encoder: Encoding, value: unknown, { make, order }: Recipe): void {
-  const { making, prepare } = encoder.policy;
-  if (making !== undefined && order >= making) {
-    encoder.out.byte(Tag.UNMADE);
-    encoder.note(value);
-    encoder.pass.fixed.add(value);
-    encoder.pass.unmade.push(value as object);
-  } else if (prepare) {
-    const { valuePath } = encoder;
-    prepare(value as object, () => spotOf(valuePath));
-    throw RESTART;
-  } else encoder.write(make);
 }
 
 export function refuseCode(encoder: Encoding, what: string): void {
@@ -135,42 +74,6 @@ export function writePromoted(encoder: Encoding, value: unknown): boolean {
   // What a class reaches, or a package holds, may have been written as a copy already.
   if (typeof value === 'function' || packages?.version !== version) throw RESTART;
   return writeByReference(encoder, value);
-}
-
-/** Finds where `fn` comes from, and gets it an address if it can have one. */
-export function locateFor(encoder: Encoding, fn: object): Whereabouts {
-  const where = locate(fn);
-  const file = where.script?.file;
-  if (where.home === 'package') encoder.pass.packageCode.add(fn);
-  encoder.pass.hasOwnCode ||= where.home === 'own';
-  if (where.home === 'package' && file) {
-    encoder.reach(file);
-    if (!encoder.isDiscovering && !encoder.policy.packages?.isCompared(file))
-      indexHomeOf(fn, where.script, () => encoder.checkIndex());
-  } else if (where.home === 'own' && encoder.policy.importOwn && file && file !== entryFile() && !externals.has(fn)) {
-    const module = loadedModule(file);
-    if (module) indexModule({ ...module, own: true });
-  }
-  encoder.checkIndex();
-  return where;
-}
-
-export function writeExternal(encoder: Encoding, external: External, value: unknown): void {
-  const { out, policy, pass } = encoder;
-  const isFile = typeof external.origin !== 'string';
-  if (isFile || typeof value === 'function') refuseCode(encoder, labelOf(external.origin, stepsTo(external)));
-  if (isFile && writePromoted(encoder, value)) return;
-  const file =
-    typeof external.origin === 'string' || external.origin.own || policy.role !== 'plan'
-      ? undefined
-      : external.origin.file;
-  if (file) encoder.reach(file);
-  out.byte(Tag.EXTERNAL);
-  encoder.write('');
-  encoder.write(addressOf(external));
-  encoder.note(value);
-  pass.fixed.add(value);
-  if (file && external.step === 'prototype' && !policy.packages?.isCompared(file)) pass.incomplete.add(value as object);
 }
 
 /** Goes before a value that is copied, and that a result may give back. */

@@ -1,13 +1,12 @@
 // Reads what an `Encoder` wrote.
 
-import { Unmade } from '../capture/naming/unmade';
 import { builtin, upsert } from '../common/lazy';
 import { Refusal } from '../common/refusal';
 import { type AnyFunction, deferred, isObject, noop } from '../common/values';
 import { releaseInspector } from '../inspect/session';
 import { makerOf } from '../objects/prototypes';
 import { standsFor } from './batch-object-ids';
-import { type CodeReader, Decoding, type Setting, unknownTag } from './decoding';
+import { type CodeReader, Decoding, unknownTag } from './decoding';
 import { liveValues, receiveLive } from './live-values';
 import { capturedPromise } from './objects/captured-promise';
 import { readObject, readProperty } from './objects/object-reader';
@@ -16,7 +15,6 @@ import { trapFor } from './objects/trap';
 import { Homecoming, isSameThroughout } from './objects/unchanged';
 import { type Builder, builderFor } from './shapes';
 import * as Tag from './tags';
-import type { Packet } from './writer';
 
 /** A short array is grown, so that V8 knows it has no holes. For a long one, growing costs more than that saves. */
 const SHORT_ARRAY = 100;
@@ -27,17 +25,8 @@ export class Decoder extends Decoding {
   private homecoming: Homecoming | undefined;
   private readonly builders: Builder[] = [];
 
-  constructor(
-    packet: Packet,
-    setting: Setting,
-    private readonly makeCodeReader?: (decoder: Decoding) => CodeReader,
-  ) {
-    super(packet, setting);
-  }
-
   private get codeReader(): CodeReader {
-    this.currentCode ??= this.makeCodeReader?.(this);
-    if (!this.currentCode) throw notData();
+    this.currentCode ??= this.setting.naming.codeReader(this);
     return this.currentCode;
   }
 
@@ -53,7 +42,7 @@ export class Decoder extends Decoding {
     // What holds those copies is made already, so it is made again, with the originals.
     input.rewind(mark);
     this.builders.length = shapes;
-    this.homecoming = new Homecoming(unchanged);
+    this.homecoming = new Homecoming(this.setting.naming.classes, unchanged);
     return this.readWhole();
   }
 
@@ -204,8 +193,6 @@ export class Decoder extends Decoding {
         );
       case Tag.IN_CALLER:
         return this.note(this.fix(setting.callerFunction?.()));
-      case Tag.UNMADE:
-        return this.note(this.fix(new Unmade()));
       case Tag.SETTLED: {
         const { promise, resolve, reject } = deferred<unknown>();
         this.note(this.fix(promise)).catch(noop);
@@ -251,7 +238,7 @@ export class Decoder extends Decoding {
     const original = (tag === Tag.MAYBE_OF_BATCH ? batchIds?.at(id) : table.values[id]) as object;
     const first = this.seen.length;
     const copy = this.read() as object;
-    this.homecoming ??= new Homecoming();
+    this.homecoming ??= new Homecoming(this.setting.naming.classes);
     return this.homecoming.isUnchanged(original, copy)
       ? this.swap(copy, standsFor.get(original) ?? original, first)
       : copy;
@@ -264,7 +251,7 @@ export class Decoder extends Decoding {
     const copy = this.read() as object;
     try {
       const own = upsert(this.setting.table.resolved, `${address} copied`, () => this.resolve(address)) as object;
-      return isSameThroughout(own, copy) ? this.swap(copy, own, first) : copy;
+      return isSameThroughout(own, copy, this.setting.naming.classes) ? this.swap(copy, own, first) : copy;
     } catch (error) {
       // This side has no such object, or one that holds what no copy can.
       if (error instanceof Refusal) return copy;

@@ -1,14 +1,24 @@
 // The state of a decoder, which the readers of each kind of value share.
 
-import { type Relocate, resolver } from '../capture/modules/address';
 import { Refusal } from '../common/refusal';
 import type { BatchObjectIds } from './batch-object-ids';
+import type { Classes } from './classes';
 import type { Names } from './encoding';
+import type { Relocate } from './externals';
 import { Reader } from './reader';
 import { Met, type Table } from './table';
 import type { Packet } from './writer';
 
+/** Reads what a `Naming` wrote. */
+export interface NameReading {
+  readonly classes: Classes;
+  /** Gives the way from an address to its value. */
+  resolver(relocate: Relocate): (address: string) => unknown;
+  codeReader(decoder: Decoding): CodeReader;
+}
+
 export interface Setting {
+  naming: NameReading;
   table: Table;
   batchIds?: BatchObjectIds;
   /** By number, the code that the worker has sent once for all its results. */
@@ -68,7 +78,7 @@ export abstract class Decoding {
   }
 
   resolve(address: string): unknown {
-    this.resolver ??= resolver(this.relocate);
+    this.resolver ??= this.setting.naming.resolver(this.relocate);
     return this.resolver(address);
   }
 

@@ -1,6 +1,5 @@
-// Writes values, in one pass. Primitives, arrays and rows are handled here; the rest goes to `special.ts`.
+// Writes values, in one pass. Primitives, arrays and rows are handled here; the rest goes to `objects/` and to the naming.
 
-import { writeSpecial, writeTail, writeTrap } from '../capture/naming/special';
 import { LimitError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { MAX_DEPTH } from '../common/limits';
@@ -12,11 +11,11 @@ import { Encoding, type Pass } from './encoding';
 import { externals } from './externals';
 import { mayHaveExtraKeys } from './extra-keys';
 import { dropErrorPart } from './objects/error-parts';
-import { layoutOf } from './objects/layout';
-import { writeObject, writePrototype } from './objects/object-writer';
+import { writeObject } from './objects/object-writer';
 import type { SentCode } from './sent-code';
 import { MAX_SHAPE_KEYS, MAX_SHAPES, ShapeTree } from './shapes';
 import * as Tag from './tags';
+import { writeTail, writeTrap } from './tail';
 import { spotOf } from './value-path';
 import { RESTART } from './workarounds';
 import { LONG_STRING_LENGTH, tooLarge } from './writer';
@@ -188,7 +187,7 @@ export class Encoder extends Encoding {
       return;
     }
     if (typeof value !== 'object' || isProxy(value)) {
-      writeSpecial(this, value);
+      this.policy.naming.writeSpecial(this, value);
       return;
     }
     const object = value as object;
@@ -237,8 +236,9 @@ export class Encoder extends Encoding {
 
   /** Writes an object that has only ordinary properties, and a prototype that needs no introduction. */
   private row(object: object, prototype: object | null): boolean {
+    const { naming } = this.policy;
     const isPlain = prototype === Object.prototype;
-    if (!isPlain && !(prototype && this.has(prototype) && layoutOf(prototype).isPlain)) return false;
+    if (!isPlain && !(prototype && this.has(prototype) && naming.classes.layoutOf(prototype).isPlain)) return false;
     const keys = getOwnPropertyNames(object);
     if (keys.length > MAX_SHAPE_KEYS || !isExtensible(object) || getOwnPropertySymbols(object).length > 0) return false;
     for (let at = 0; at < keys.length; at++) {
@@ -251,7 +251,7 @@ export class Encoder extends Encoding {
     const shape = this.shapes.find(keys);
     const { out } = this;
     out.byte(isPlain ? Tag.ROW : Tag.INSTANCE);
-    if (!isPlain) writePrototype(this, prototype);
+    if (!isPlain) naming.writePrototype(this, prototype);
     const isNew = shape.id < 0;
     if (isNew) shape.id = this.shapeCount++;
     out.count(shape.id);

@@ -1,9 +1,9 @@
 // The state of an encoder, which the writers of each kind of value share.
 
-import { packageRoot } from '../capture/modules/ownership';
-import { Refusal, type Spot } from '../common/refusal';
+import type { Refusal, Spot } from '../common/refusal';
 import type { AnyFunction } from '../common/values';
 import type { BatchObjectIds } from './batch-object-ids';
+import type { Classes } from './classes';
 import { type External, externalOf, externals } from './externals';
 import type { SentCode } from './sent-code';
 import { Met, type Table } from './table';
@@ -48,7 +48,26 @@ export interface PackageView {
   writeChanges(encoder: Encoding): boolean;
 }
 
+/** Writes what is no mere data: classes, functions, symbols, and the values that every process has. */
+export interface Naming {
+  readonly classes: Classes;
+  /** Writes a value that the other side has or makes for itself. Gives false for any other. */
+  writeKnown(encoder: Encoding, value: unknown): boolean;
+  /** For an object that came by `address`. Gives false if it cannot be copied. */
+  writeAddressAndCopy(encoder: Encoding, value: unknown, address: string): boolean;
+  /** A symbol, a proxy or a function. */
+  writeSpecial(encoder: Encoding, value: unknown): void;
+  /** Writes an object that is no instance, such as a prototype, a module or a promise. Gives false for an instance. */
+  writeUnlessInstance(encoder: Encoding, object: object, prototype: object | null): boolean;
+  /** Says which class an instance has. */
+  writePrototype(encoder: Encoding, prototype: object | null): void;
+  /** Writes what `pass.incomplete` may lack, but for those in `supplied`, and adds them to that. */
+  writeLateMembers(encoder: Encoding, supplied: Set<object>): void;
+  codeWriter(encoder: Encoding): CodeWriter;
+}
+
 export interface Policy {
+  naming: Naming;
   packages?: PackageView;
   table: Table;
   /** A plan is a snapshot that workers keep; an item goes to a worker; a result comes from one. */
@@ -148,10 +167,7 @@ export abstract class Encoding {
   protected stackBase = 0;
   protected checkedAt = 0;
 
-  constructor(
-    readonly policy: Policy,
-    private readonly makeCodeWriter?: (encoder: Encoding) => CodeWriter,
-  ) {}
+  constructor(readonly policy: Policy) {}
 
   abstract write(value: unknown): void;
 
@@ -169,8 +185,7 @@ export abstract class Encoding {
   }
 
   get code(): CodeWriter {
-    this.pass.code ??= this.makeCodeWriter?.(this);
-    if (!this.pass.code) throw new Refusal('code', 'Send plain data instead.');
+    this.pass.code ??= this.policy.naming.codeWriter(this);
     return this.pass.code;
   }
 
@@ -184,14 +199,6 @@ export abstract class Encoding {
   /** While this holds, the encoding only finds packages, and will start again. */
   get isDiscovering(): boolean {
     return this.policy.role === 'plan' && this.policy.packages?.isPending === true;
-  }
-
-  /** Notes that the plan holds something of the package that `file` is in. */
-  reach(file: string): void {
-    const root = this.policy.role === 'plan' && packageRoot(file);
-    if (!root || this.pass.reached.has(root)) return;
-    this.policy.packages?.reach(root, this.valuePath);
-    this.pass.reached.add(root);
   }
 
   /** Starts again if something written as a copy has since turned out to be a package's. */

@@ -31,6 +31,9 @@ export type Step =
 
 export type Address = [origin: AddressStart, steps: Step[], signature?: string, version?: string];
 
+/** Maps a path of the sending side to this side's. `version` is that of the package that holds it. */
+export type Relocate = (file: string, version?: string) => string;
+
 export interface External {
   origin: AddressStart;
   value: unknown;
@@ -42,6 +45,9 @@ export interface External {
 }
 
 export const externals = new Map<unknown, External>();
+
+/** The weak collections of packages, which may hold the private state of their instances. */
+export const packageWeaks: External[] = [];
 
 /** The files that have been named as `{ module, export }`. */
 export const namedModules = new Set<string>();

@@ -1,7 +1,8 @@
 // A thrown value crosses twice over: as serialize-error's summary, which always arrives, and whole, with its class.
 
-import { decoderFor, encoderFor } from '../capture/transfer';
+import { Decoder } from '../codec/decoder';
 import type { Setting } from '../codec/decoding';
+import { Encoder } from '../codec/encoder';
 import type { Policy } from '../codec/encoding';
 import { isError } from '../codec/objects/error-parts';
 import type { Packet } from '../codec/writer';
@@ -31,7 +32,7 @@ function summaryOf(error: unknown): unknown {
 }
 
 export function encodeThrown(error: unknown, index: number, policy: Policy, log?: unknown[]): Packet {
-  const encoder = encoderFor(policy);
+  const encoder = new Encoder(policy);
   const summary = summaryOf(error);
   try {
     encoder.add(log);
@@ -49,7 +50,7 @@ export function encodeThrown(error: unknown, index: number, policy: Policy, log?
 }
 
 export function decodeThrown(packet: Packet, index: number, setting: Setting): { error: unknown; log?: unknown[] } {
-  const decoder = decoderFor(packet, setting);
+  const decoder = new Decoder(packet, setting);
   let summary: string | undefined;
   let log: unknown[] | undefined;
   try {

@@ -1,16 +1,22 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { CaptureNaming } from '../../src/capture/transfer';
 import { Decoder } from '../../src/codec/decoder';
 import { Encoder } from '../../src/codec/encoder';
 import { Table } from '../../src/codec/table';
+import { Refusal } from '../../src/common/refusal';
+
+const naming = new CaptureNaming(() => {
+  throw new Refusal('code');
+});
 
 function encode(...values) {
-  const encoder = new Encoder({ table: new Table(), role: 'result' });
+  const encoder = new Encoder({ naming, table: new Table(), role: 'result' });
   for (const value of values) encoder.add(value);
   return encoder.out.finish();
 }
 
-const decoderOf = (packet) => new Decoder(packet, { table: new Table() });
+const decoderOf = (packet) => new Decoder(packet, { naming, table: new Table() });
 const copy = (value) => decoderOf(encode(value)).next();
 
 function refusalOf(act) {
@@ -59,7 +65,7 @@ describe('the codec alone', () => {
   });
 
   test('a value that fails leaves the others readable', () => {
-    const encoder = new Encoder({ table: new Table(), role: 'result' });
+    const encoder = new Encoder({ naming, table: new Table(), role: 'result' });
     encoder.add({ a: 'first' });
     expect(refusalOf(() => encoder.add({ a: 'lost', b: new Map([['k', [].values()]]) }))[0]).toBe('result.b.k');
     encoder.add({ a: 'last' });

@@ -44,8 +44,3 @@ export function privateFieldNames(maker: object, isStatic: boolean): string[] {
 export function hasInstancePrivates(maker: unknown): boolean {
   return privateFacts(maker)?.privates.some((name) => !name.isStatic) ?? false;
 }
-
-/** The private members of each stand-in, by name. */
-export const standIns = new WeakMap<object, Map<string, unknown>>();
-/** The methods given to stand-ins. They are no part of an instance's state. */
-export const overlaid = new WeakSet<object>();

@@ -1,5 +1,6 @@
 // `$$pv`: how a function that was rebuilt apart from its class reaches that class's private members.
 
+import { overlaid, standIns } from '../../codec/classes';
 import { upsert } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
 import { type AnyFunction, isObject, ownValue } from '../../common/values';
@@ -9,7 +10,7 @@ import { buildUnit } from '../compile/build';
 import { unitOf } from '../compile/units';
 import { listedScript } from '../inspect/scripts';
 import { factsOf } from '../source/facts';
-import { type Accessor, accessTo, overlaid, privateFacts, restoring, standIns } from './access';
+import { type Accessor, accessTo, privateFacts, restoring } from './access';
 
 const privateMethods = new WeakMap<object, Map<string, PropertyDescriptor>>();
 

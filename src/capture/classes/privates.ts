@@ -1,10 +1,11 @@
 // Copies the `#private` state of instances.
 
+import { standIns } from '../../codec/classes';
 import { now } from '../../common/clock';
 import { Refusal } from '../../common/refusal';
 import { privateFieldsOf } from '../../inspect/internals';
 import type { Class } from '../../objects/prototypes';
-import { accessTo, privateFacts, privateFieldNames, restoring, standIns } from './access';
+import { accessTo, privateFacts, privateFieldNames, restoring } from './access';
 import { constructBare, onTopOf } from './bare';
 import { constructOriginal, learnAccess } from './original';
 import { makeStandIn, suitStandIns } from './stand-in';

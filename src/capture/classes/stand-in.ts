@@ -1,10 +1,12 @@
 // When not even a class's field initializers can run again, an instance gets its private members in a side table, and
 // its own, hidden copies of the methods that use them.
+
+import { isOverlay, standIns } from '../../codec/classes';
 import { upsert } from '../../common/lazy';
 import { sourceOf } from '../../common/values';
 import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
 import { factsOf } from '../source/facts';
-import { overlaid, privateFacts, standIns } from './access';
+import { privateFacts } from './access';
 import { outsideCopy, standInRefusal } from './outside';
 
 const overlays = new WeakMap<object, object>();
@@ -27,10 +29,6 @@ function overlayOf(prototype: object): object {
     }
     return overlay;
   });
-}
-
-export function isOverlay(property: PropertyDescriptor | undefined): boolean {
-  return overlaid.has(property?.value ?? property?.get ?? property?.set);
 }
 
 function repeatsName(classes: Class[]): boolean {

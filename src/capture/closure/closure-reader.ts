@@ -12,6 +12,7 @@ import { privateView } from '../classes/outside';
 import { writePrivate } from '../classes/privates';
 import { type Built, buildUnit, Cell, type Runtime } from '../compile/build';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
+import { Unmade } from '../naming/unmade';
 import { readWatch } from '../naming/watch';
 import { readChange } from '../package-state/change-codec';
 import { readUnset } from '../package-state/unset';
@@ -40,6 +41,7 @@ export class ClosureReader implements CodeReader {
   read(tag: number): unknown {
     const { decoder } = this;
     if (tag === Tag.FUNCTION) return decoder.note(this.readFunction());
+    if (tag === Tag.UNMADE) return decoder.note(decoder.fix(new Unmade()));
     if (tag === Tag.PARTIAL) return this.readPartial();
     if (tag === Tag.LOADER) return this.readLoader();
     if (tag !== Tag.BOUND && tag !== Tag.MADE_BY_NODE) throw unknownTag(tag);

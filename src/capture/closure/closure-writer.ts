@@ -1,7 +1,7 @@
 // Writes functions by value. A function is first only a number; its properties and variables follow the whole
 // value, and its source comes last, once it is known which variables it shares.
 
-import { locateFor, writeClassOnce, writeExternal } from '../../codec/by-reference';
+import { writeClassOnce } from '../../codec/by-reference';
 import type { CodeWriter, Encoding } from '../../codec/encoding';
 import { isBuiltin } from '../../codec/externals';
 import { writeProperties } from '../../codec/objects/object-writer';
@@ -19,6 +19,7 @@ import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
 import { type Unit, unitOf } from '../compile/units';
 import type { Whereabouts } from '../modules/locate';
+import { locateFor, writeExternal } from '../naming/addressed';
 import { isStrict } from '../source/surroundings';
 import { COUNT_AHEAD_AT, checkBudget, countAhead } from './budget';
 import type { Code, Making } from './code';

@@ -16,6 +16,7 @@ import { weigh } from '../../objects/weigh';
 import { carriedModule, Loader } from '../modules/importers';
 import { loadedModule } from '../modules/loaded';
 import { isRequireHooked, resolveSpecifier } from '../modules/resolve';
+import { reach } from '../reach';
 import { factsOf } from '../source/facts';
 import { exportsAs } from '../source/live-bindings';
 import type { Usage } from '../source/usage';
@@ -156,7 +157,7 @@ export class ModuleWriter {
       if (loader.kind === 'import' || isRequireHooked()) files[specifier] = file;
       if (workarounds.fresh.has(`${loader.file} ${specifier}`)) continue;
       const found = carriedModule(loader.kind, file);
-      if (!found && loadedModule(file)) encoder.reach(file);
+      if (!found && loadedModule(file)) reach(encoder, file);
       if (found === 'entry') {
         throw new Refusal(
           `the entry script ('${specifier}'), which must not run again`,

@@ -14,6 +14,7 @@ import { allStubs, globalStub, globalStubs, moduleStubs, STUB_LEFT, type Stub } 
 import { listedScript } from '../inspect/scripts';
 import { isOfRunner, packageRoot } from '../modules/ownership';
 import { writeWatch } from '../naming/watch';
+import { reach } from '../reach';
 
 /** A fake clock moves only when the caller moves it, so in a worker what waits for it would wait for ever. */
 const SCHEDULES = /^((set|clear)(Timeout|Interval|Immediate)|nextTick|queueMicrotask)$/;
@@ -123,7 +124,7 @@ export class StubWriter {
     const root = encoder.policy.role === 'plan' ? this.packageOf(stub) : undefined;
     if (!root) return false;
     const isSo = encoder.policy.packages?.makesAtImport(root, stub.fn as object, encoder.valuePath) === true;
-    if (isSo) encoder.reach(`${root}/`);
+    if (isSo) reach(encoder, `${root}/`);
     return isSo;
   }
 

@@ -1,6 +1,14 @@
 // An external value's address as text, and back.
 
-import { type Address, type AddressStart, type External, type Step, signatureOf, stepsTo } from '../../codec/externals';
+import {
+  type Address,
+  type AddressStart,
+  type External,
+  type Relocate,
+  type Step,
+  signatureOf,
+  stepsTo,
+} from '../../codec/externals';
 import { builtin, upsert } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
 import { messageOf } from '../../common/values';
@@ -8,9 +16,6 @@ import { displacedBy } from '../builtins/addresses/displaced';
 import { loadOrigin } from './load';
 import { installedRoot, manifestOf } from './ownership';
 import { Follower } from './steps';
-
-/** Maps a path of the sending side to this side's. `version` is that of the package that holds it. */
-export type Relocate = (file: string, version?: string) => string;
 
 const addresses = new WeakMap<External, string>();
 

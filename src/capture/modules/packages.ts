@@ -7,6 +7,7 @@ import {
   externals,
   isExportGetter,
   type ModuleFile,
+  packageWeaks,
   remember,
   rememberRoot,
 } from '../../codec/externals';
@@ -21,9 +22,6 @@ import { installedRoot } from './ownership';
 
 /** For each indexed file, the functions that it exports. They lead to its scopes. */
 const exported = new Map<string, External[]>();
-
-/** The weak collections of packages, which may hold the private state of their instances. */
-export const packageWeaks: External[] = [];
 
 const { types } = builtin('util');
 

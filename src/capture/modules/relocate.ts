@@ -1,7 +1,8 @@
 // Finds a file of one machine's copy of a project in another machine's copy.
+
+import type { Relocate } from '../../codec/externals';
 import { builtin } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
-import type { Relocate } from './address';
 import { installedRoot, manifestOf, packageName } from './ownership';
 
 /** The nearest folder, from `start` up, that has a package.json; or `start`. */

@@ -1,8 +1,7 @@
 // Which own properties of an object are copied.
 
-import { standIns } from '../../capture/classes/access';
-import { isOverlay } from '../../capture/classes/stand-in';
 import { upsert } from '../../common/lazy';
+import { isOverlay, standIns } from '../classes';
 import { mayHaveExtraKeys } from '../extra-keys';
 import { ARGUMENTS_KIND, ARRAY_KIND, type Kind } from './kinds';
 

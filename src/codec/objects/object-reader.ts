@@ -1,10 +1,8 @@
 // Reads what `object-writer.ts` wrote.
 
-import { privateFieldNames } from '../../capture/classes/access';
-import { withPrivates, writePrivate } from '../../capture/classes/privates';
-import { isOverlay } from '../../capture/classes/stand-in';
 import { type Bag, ownValue } from '../../common/values';
 import { type Class, makerOf } from '../../objects/prototypes';
+import { isOverlay } from '../classes';
 import type { Decoding } from '../decoding';
 import * as Tag from '../tags';
 import { ERROR_KIND } from './kinds';
@@ -14,6 +12,7 @@ import { kindNamed } from './layout';
 const STARTS_EMPTY = /^(Object|Error|Map|Set|EventEmitter|Stream)$/;
 
 export function readObject(decoder: Decoding, isHollow: boolean): object {
+  const access = decoder.setting.naming.classes;
   const kind = kindNamed(decoder.input.shortString());
   const prototype = decoder.read() as object | null | undefined;
   const head = decoder.readList();
@@ -25,7 +24,7 @@ export function readObject(decoder: Decoding, isHollow: boolean): object {
     if (kind.name === 'Object' && classes.length === 0) return prototype === undefined ? {} : Object.create(prototype);
     const blank = kind.make(...head);
     if (classes.length > 0)
-      return withPrivates(blank, prototype as object, classes, STARTS_EMPTY.test(kind.name) ? hints : undefined);
+      return access.withPrivates(blank, prototype as object, classes, STARTS_EMPTY.test(kind.name) ? hints : undefined);
     return prototype === undefined ? blank : Object.setPrototypeOf(blank, prototype);
   };
 
@@ -33,7 +32,7 @@ export function readObject(decoder: Decoding, isHollow: boolean): object {
     if (kind.name === 'WeakMap' || kind.name === 'WeakSet') decoder.met.weak.push(decoder.fix(object));
     kind.fill?.(object, decoder.readList());
     for (const maker of classes) {
-      for (const name of privateFieldNames(maker, false)) writePrivate(object, maker, name, decoder.read());
+      for (const name of access.privateFieldNames(maker)) access.writePrivate(object, maker, name, decoder.read());
     }
     const isError = kind === ERROR_KIND || kind.name === 'DOMException';
     readProperties(decoder, object, kind === ERROR_KIND || (classes.length > 0 && !kind.indexed));

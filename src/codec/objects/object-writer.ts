@@ -1,56 +1,20 @@
 // Writes any object: its kind, prototype, private state and properties.
 
-import { hasMethods, indexByLooks, indexCore } from '../../capture/builtins/addresses/catalog';
-import { searchIfIntrinsic } from '../../capture/builtins/addresses/search';
-import { privateFieldNames } from '../../capture/classes/access';
-import { readPrivates } from '../../capture/classes/privates';
-import { locate } from '../../capture/modules/locate';
 import { builtin } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
 import { type Bag, isBound, isNative, messageOf } from '../../common/values';
-import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
-import { locateFor, refuseCode, writeByReference, writeCallersLive, writeLiveAs, writePromise } from '../by-reference';
+import { chainFrom } from '../../objects/prototypes';
+import { writeByReference } from '../by-reference';
+import { type Layout, NO_PROTOTYPE } from '../classes';
 import type { Encoding } from '../encoding';
-import { externals, isBuiltin } from '../externals';
-import { callersNumbers } from '../live-values';
+import { externals } from '../externals';
 import * as Tag from '../tags';
-import { RESTART } from '../workarounds';
 import { keysOf } from './keys';
 import { Bytes, ERROR_KIND, type Kind } from './kinds';
-import { kindOf, type Layout, layoutOf, NO_PROTOTYPE } from './layout';
+import { kindOf } from './layout';
 import { writeAbortable } from './signals';
 
 const { types } = builtin('util');
-
-function hasCode(prototype: object): boolean {
-  return Object.values(Object.getOwnPropertyDescriptors(prototype)).some(
-    ({ get, value }) => get || typeof value === 'function',
-  );
-}
-
-export function writePrototype(encoder: Encoding, prototype: object | null): void {
-  const { promote } = encoder.policy;
-  const isOfRuntime = prototype === null || isBuiltin(prototype);
-  if (!isOfRuntime) encoder.pass.hasInstances = true;
-  if (!isOfRuntime && promote && !encoder.has(prototype) && !types.isProxy(prototype) && hasMethods(prototype)) {
-    if (encoder.policy.isWorthKeeping?.(prototype) === false) writeLiveAs(encoder, prototype);
-    else {
-      promote(prototype);
-      throw RESTART;
-    }
-  }
-  const isNew = encoder.policy.sentCode && !isOfRuntime && !encoder.has(prototype) && !types.isProxy(prototype);
-  if (
-    isNew &&
-    !callersNumbers.has(prototype) &&
-    !encoder.pass.fixed.has(prototype) &&
-    !encoder.policy.sentCode?.numberOf(prototype) &&
-    hasCode(prototype)
-  )
-    encoder.pass.packageCode.add(prototype);
-  encoder.writeUnder('__proto__', prototype);
-  if (!isOfRuntime) encoder.pass.fixed.add(prototype);
-}
 
 /** Ends the part that an object is made from. That part may have held the object itself, which then is complete. */
 export function isAlreadyWritten(encoder: Encoding, value: object): boolean {
@@ -60,44 +24,18 @@ export function isAlreadyWritten(encoder: Encoding, value: object): boolean {
   return id !== undefined;
 }
 
-function mayBeIntrinsic(object: object): boolean {
-  return (
-    !types.isModuleNamespaceObject(object) &&
-    (Object.hasOwn(object, 'next') ||
-      Object.hasOwn(object, Symbol.asyncIterator) ||
-      Object.hasOwn(object, Symbol.iterator))
-  );
-}
-
 export function writeObject(encoder: Encoding, object: object, prototype: object | null): void {
-  indexCore();
-  if (prototype !== Object.prototype) indexByLooks(object);
-  const maker = makerOf(object);
-  if (!maker && mayBeIntrinsic(object)) searchIfIntrinsic(object);
-  if (writeByReference(encoder, object) || writeCallersLive(encoder, object)) return;
-  if (maker) writePrototypeOf(encoder, object, maker);
-  else if (types.isModuleNamespaceObject(object)) encoder.code.writeNamespace(object);
-  else if (types.isPromise(object)) writePromise(encoder, object);
-  else if (
+  if (encoder.policy.naming.writeUnlessInstance(encoder, object, prototype)) return;
+  const isBareDate =
     prototype === Date.prototype &&
     types.isDate(object) &&
     Object.isExtensible(object) &&
-    Reflect.ownKeys(object).length === 0
-  ) {
+    Reflect.ownKeys(object).length === 0;
+  if (isBareDate) {
     encoder.note(object);
     encoder.out.float(Tag.DATE, object.getTime());
   } else if (types.isProxy(prototype) || !writeAbortable(encoder, object, prototype))
     writeInstance(encoder, object, prototype);
-}
-
-function writePrototypeOf(encoder: Encoding, prototype: object, maker: Class): void {
-  locateFor(encoder, maker);
-  if (writeByReference(encoder, prototype)) return;
-  refuseCode(encoder, `an instance of ${maker.name || 'a class'} that fn does not reach`);
-  encoder.out.byte(Tag.PROTOTYPE_OF);
-  encoder.write(maker);
-  isAlreadyWritten(encoder, prototype);
-  encoder.pass.fixed.add(prototype);
 }
 
 function headOf(kind: Kind, object: object, inPlan: boolean): unknown[] {
@@ -132,12 +70,14 @@ function publicPrototype(object: object, prototype: object | null, { base }: Lay
 
 function writeInstance(encoder: Encoding, object: object, actualPrototype: object | null): void {
   const { out } = encoder;
-  const layout = actualPrototype && !types.isProxy(actualPrototype) ? layoutOf(actualPrototype) : NO_PROTOTYPE;
+  const { naming } = encoder.policy;
+  const layout =
+    actualPrototype && !types.isProxy(actualPrototype) ? naming.classes.layoutOf(actualPrototype) : NO_PROTOTYPE;
   if (writeByReference(encoder, object)) return;
-  const kind = kindOf(object, layout);
+  const kind = kindOf(object, layout, naming.classes);
   const head = headOf(kind, object, encoder.policy.role === 'plan');
   const prototype = kind === ERROR_KIND ? publicPrototype(object, actualPrototype, layout) : actualPrototype;
-  const states = layout.privateClasses.length > 0 ? readPrivates(object, layout.privateClasses) : [];
+  const states = layout.privateClasses.length > 0 ? naming.classes.readPrivates(object, layout.privateClasses) : [];
   const classes = layout.privateClasses.filter((_, at) => states[at]);
   const fields = states.flatMap((values) => values ?? []);
 
@@ -148,10 +88,10 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
   const isMadeWith =
     prototype === Object.prototype || (prototype === layout.base && !/^(Object|Error|TypedArray)$/.test(kind.name));
   if (isMadeWith && prototype) encoder.write(undefined);
-  else writePrototype(encoder, prototype);
+  else naming.writePrototype(encoder, prototype);
   writeHead(encoder, head);
   out.count(classes.length);
-  for (const maker of classes) writePrototype(encoder, maker.prototype);
+  for (const maker of classes) naming.writePrototype(encoder, maker.prototype);
   if (classes.length > 0)
     writeHead(
       encoder,
@@ -165,7 +105,7 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
       encoder.pass.fixed.add(object);
     }
     if (kind.body) writeBody(encoder, object, kind);
-    const names = classes.flatMap((maker) => privateFieldNames(maker, false));
+    const names = classes.flatMap((maker) => naming.classes.privateFieldNames(maker));
     for (const [at, value] of fields.entries()) encoder.writeUnder(names[at], value);
     const keys = keysOf(object, kind, head);
     if (prototype !== actualPrototype)
@@ -187,14 +127,14 @@ function writeBody(encoder: Encoding, object: object, kind: Kind): void {
 }
 
 /** Whether a getter is the runtime's way to keep a plain value, as with an error's `stack` or a lazy global. */
-function isRuntimeGetter(getter: object | undefined): boolean {
+function isRuntimeGetter({ policy }: Encoding, getter: object | undefined): boolean {
   if (!getter || isBound(getter) || externals.has(getter)) return false;
-  return isNative(getter) || locate(getter).home === 'builtin';
+  return isNative(getter) || policy.naming.classes.isOfRuntime(getter);
 }
 
 export function writeProperty(encoder: Encoding, object: object, key: PropertyKey, given?: PropertyDescriptor): void {
   let property = given ?? Object.getOwnPropertyDescriptor(object, key);
-  if (!property || (!encoder.isDiscovering && isRuntimeGetter(property.get))) {
+  if (!property || (!encoder.isDiscovering && isRuntimeGetter(encoder, property.get))) {
     property = { value: (object as Bag)[key], enumerable: property?.enumerable, configurable: true, writable: true };
   }
   const isAccessor = !('value' in property);

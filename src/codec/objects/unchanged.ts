@@ -1,24 +1,24 @@
 // An object of the plan or of an item that comes back as it went is the caller's own again. One that changed stays a copy.
 
-import { readPrivates } from '../../capture/classes/privates';
 import { builtin, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { isSameContents } from '../../objects/compare';
 import { type Contents, INTERNAL, isSparse, PROTOTYPE, readContents } from '../../objects/contents';
+import { type Classes, NO_PROTOTYPE } from '../classes';
 import { mayHaveExtraKeys } from '../extra-keys';
 import { keysOf } from './keys';
 import { Bytes } from './kinds';
-import { kindOf, layoutOf, NO_PROTOTYPE } from './layout';
+import { kindOf } from './layout';
 
 const ALL_KEYS = { keys: Reflect.ownKeys };
 
 /** All that a copy of `value` would be made from, other than an error's stack. */
-function contentsOf(value: object): Contents {
+function contentsOf(value: object, classes: Classes): Contents {
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Object.prototype && !builtin('util').types.isArgumentsObject(value))
     return readContents(value, ALL_KEYS);
-  const layout = prototype ? layoutOf(prototype) : NO_PROTOTYPE;
-  const kind = kindOf(value, layout);
+  const layout = prototype ? classes.layoutOf(prototype) : NO_PROTOTYPE;
+  const kind = kindOf(value, layout, classes);
   // A part of Node's pool comes back with a buffer of its own.
   const head = kind.name === 'Buffer' ? [] : (kind.head?.(value) ?? []);
   const isBareList = Array.isArray(value) && !isSparse(value) && !mayHaveExtraKeys(value);
@@ -27,7 +27,8 @@ function contentsOf(value: object): Contents {
     keys: () => (isBareList ? [] : keysOf(value, kind, head).filter((key) => key !== 'stack')),
     addHidden(_, slots) {
       slots.push(PROTOTYPE, undefined, prototype);
-      const privates = layout.privateClasses.length > 0 ? readPrivates(value, layout.privateClasses).flat() : [];
+      const privates =
+        layout.privateClasses.length > 0 ? classes.readPrivates(value, layout.privateClasses).flat() : [];
       for (const [at, part] of [...head, ...privates].entries()) slots.push(INTERNAL, at, part);
     },
   });
@@ -38,14 +39,14 @@ function areSameBytes(was: unknown, value: unknown): boolean {
 }
 
 /** Whether the copy holds all that the original does, however deep, and nothing else. */
-export function isSameThroughout(original: object, copy: object): boolean {
+export function isSameThroughout(original: object, copy: object, classes: Classes): boolean {
   const pairs = new Map<unknown, unknown>([[original, copy]]);
   const isData = (value: unknown): boolean =>
     typeof value === 'object' && value !== null && !builtin('util').types.isProxy(value);
   const mayBeSame = (was: unknown, is: unknown): boolean =>
     was instanceof Bytes ? areSameBytes(was, is) : isData(was) && isData(is) && upsert(pairs, was, () => is) === is;
   for (const [was, is] of pairs)
-    if (!isSameContents(contentsOf(was as object), contentsOf(is as object), mayBeSame)) return false;
+    if (!isSameContents(contentsOf(was as object, classes), contentsOf(is as object, classes), mayBeSame)) return false;
   return true;
 }
 
@@ -60,7 +61,10 @@ export class Homecoming {
   private readonly doubts = new Map<unknown, Doubt>();
 
   /** `known` are the originals that an earlier reading has found unchanged. */
-  constructor(private readonly known?: Set<object>) {}
+  constructor(
+    private readonly classes: Classes,
+    private readonly known?: Set<object>,
+  ) {}
 
   /** One level is enough: the parts of `copy` that were unchanged have been swapped for their originals already. */
   isUnchanged(original: object, copy: object): boolean {
@@ -68,7 +72,7 @@ export class Homecoming {
     const parts: Doubt['parts'] = [];
     const mayBeSame = (was: unknown, is: unknown): boolean =>
       areSameBytes(was, is) || (isObject(was) && isObject(is) && parts.push([was, is]) > 0);
-    if (!isSameContents(contentsOf(original), contentsOf(copy), mayBeSame)) return false;
+    if (!isSameContents(contentsOf(original, this.classes), contentsOf(copy, this.classes), mayBeSame)) return false;
     if (parts.length > 0) this.doubts.set(copy, { original, parts });
     return parts.length === 0;
   }

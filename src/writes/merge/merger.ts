@@ -1,5 +1,6 @@
 // Applies the items' logs to the caller's objects, in input order.
 
+import { inspectedClasses } from '../../capture/naming/classes';
 import type { Variables } from '../../capture/plan';
 import { isSameThroughout } from '../../codec/objects/unchanged';
 import { builtin, upsert } from '../../common/lazy';
@@ -123,7 +124,10 @@ export class Merger {
   private compare(object: object, kind: number, key: unknown, value: unknown): boolean {
     const held = heldAt(object, kind, key);
     if (isObject(held) && this.marks.ofAllBelow(held)) return false;
-    if (!Object.is(held, value) && !(isObject(held) && isObject(value) && isSameThroughout(held, value)))
+    if (
+      !Object.is(held, value) &&
+      !(isObject(held) && isObject(value) && isSameThroughout(held, value, inspectedClasses))
+    )
       this.onDiffering(pathTo({ index: -1, object, place: [kind, key] }, this.roots()));
     return true;
   }

@@ -1,0 +1,10 @@
+import type { Encoding } from '../codec/encoding';
+import { packageRoot } from './modules/ownership';
+
+/** Notes that the plan holds something of the package that `file` is in. */
+export function reach(encoder: Encoding, file: string): void {
+  const root = encoder.policy.role === 'plan' && packageRoot(file);
+  if (!root || encoder.pass.reached.has(root)) return;
+  encoder.policy.packages?.reach(root, encoder.valuePath);
+  encoder.pass.reached.add(root);
+}
