@@ -1,6 +1,5 @@
 // The caller's side of `inCaller`, of the promises and signals in items, and of the warnings that workers emit.
 
-import type { Plan } from '../capture/plan';
 import { Decoder } from '../codec/decoder';
 import type { Setting } from '../codec/decoding';
 import { liveValues } from '../codec/live-values';
@@ -11,19 +10,19 @@ import { Refusal } from '../common/refusal';
 import type { AnyFunction, Bag } from '../common/values';
 import { ANSWER, FOLLOW, type Frame, frameOf } from '../wire/frame';
 import { asTransferError } from '../wire/thrown';
-import type { Assignment } from './types';
+import type { RemoteJob, Transfer } from './types';
 
-function packetOf(plan: Plan, value: unknown): Packet {
-  const encoder = plan.encoder(false, true);
+function packetOf(transfer: Transfer, value: unknown): Packet {
+  const encoder = transfer.encoder(false, true);
   encoder.add(value);
   return encoder.out.finish();
 }
 
-function answerOf(call: Frame, job: Assignment, isError: boolean, value: unknown): Frame {
-  const plan = job.program.plan as Plan;
+function answerOf(call: Frame, job: RemoteJob, isError: boolean, value: unknown): Frame {
+  const { transfer } = job.program;
   const fields = { job: call.job, batch: call.batch, index: call.index, ms: call.ms };
   try {
-    return frameOf(ANSWER, { ...fields, count: Number(isError) }, packetOf(plan, value));
+    return frameOf(ANSWER, { ...fields, count: Number(isError) }, packetOf(transfer, value));
   } catch (failure) {
     const error =
       call.count === FOLLOW && failure instanceof Refusal
@@ -31,7 +30,7 @@ function answerOf(call: Frame, job: Assignment, isError: boolean, value: unknown
         : asTransferError(failure, 'answer', call.index);
     // An error keeps its message, whatever else it holds.
     const told = isError && value instanceof Error ? new Error(value.message, { cause: error }) : error;
-    return frameOf(ANSWER, { ...fields, count: 1 }, packetOf(plan, told));
+    return frameOf(ANSWER, { ...fields, count: 1 }, packetOf(transfer, told));
   }
 }
 
@@ -41,7 +40,7 @@ export class Follows {
   private readonly stops = new Map<number, () => void>();
 
   constructor(
-    private readonly job: Assignment,
+    private readonly job: RemoteJob,
     private readonly send: (answer: Frame) => void,
   ) {}
 
@@ -66,11 +65,11 @@ export class Follows {
 }
 
 /** Starts the function at once, so that an item's calls keep their order. */
-export async function answerTo(call: Frame, job: Assignment, setting: Setting): Promise<Frame> {
-  const plan = job.program.plan as Plan;
+export async function answerTo(call: Frame, job: RemoteJob, setting: Setting): Promise<Frame> {
+  const { transfer } = job.program;
   const answer = (isError: boolean, value: unknown): Frame => answerOf(call, job, isError, value);
   try {
-    const fn = plan.table.values[call.count] as AnyFunction;
+    const fn = transfer.table.values[call.count] as AnyFunction;
     if (!context.inCaller?.has(fn)) throw new TypeError('A worker has called a function that is not from inCaller.');
     const args = new Decoder(call, setting).next() as unknown[];
     const run = (): unknown => fn(...args);

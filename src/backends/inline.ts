@@ -122,4 +122,8 @@ class InlineWorker implements Worker {
   }
 }
 
-export const inlineBackend: Backend = { name: 'inline', copies: false, start: () => new InlineWorker() };
+export const inlineBackend: Backend = {
+  name: 'inline',
+  prepare: ({ parts, settings, trustsPlan }) => ({ parts, settings, trustsPlan }),
+  start: () => new InlineWorker(),
+};

@@ -10,6 +10,7 @@ import { noop } from '../common/values';
 import { IS_BUN } from '../load/runtime';
 import { type Frame, PRINT, PROGRAM, toChunks } from '../wire/frame';
 import { readFrames } from '../wire/pipe';
+import { capturedProgram } from './captured-program';
 import { keepIdle, takeIdle } from './idle';
 import { checkCanSpawn, childFile, isMainThread, type Launch, reuseKey, startFolder } from './launch';
 import { Programs } from './programs';
@@ -196,7 +197,7 @@ export function processBackend(options: ProcessOptions): Backend {
   const key = reuseKey(options);
   return {
     name: 'process',
-    copies: true,
+    prepare: (draft) => capturedProgram(draft),
     start: (fresh) =>
       (fresh ? undefined : takeIdle(key)) ?? new RemoteWorker((receiver) => new ProcessTransport(options, receiver)),
     keep: (worker) => keepIdle(key, worker),

@@ -1,7 +1,6 @@
 // A worker that is reached by frames, whatever carries them.
 
 import { mapStack } from '../capture/compile/stacks';
-import type { Plan } from '../capture/plan';
 import { BatchObjectIds } from '../codec/batch-object-ids';
 import { Decoder } from '../codec/decoder';
 import type { Setting } from '../codec/decoding';
@@ -21,7 +20,7 @@ import { tracker } from '../writes/merge/tracker';
 import { answerTo, emitWarningOf, Follows } from './caller-calls';
 import { takeExitCode } from './exit-code';
 import { warnOfStdin } from './streams';
-import type { Assignment, Ending, Failure, Listener, Order, Report, Worker } from './types';
+import type { Ending, Failure, Listener, Order, RemoteJob, RemoteProgram, Report, Worker } from './types';
 
 export interface Transport {
   readonly pid: number | undefined;
@@ -42,7 +41,7 @@ export interface Receiver {
 }
 
 interface Loaded {
-  job: Assignment;
+  job: RemoteJob;
   segments: number;
   /** By batch. */
   idsByBatch: Map<number, BatchObjectIds>;
@@ -89,11 +88,11 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     if (!this.hasSent) this.send([Wire.frameOf(Wire.PRELOAD, {}, Wire.jsonPacket(packages))]);
   }
 
-  load(job: Assignment): void {
+  load(job: RemoteJob): void {
     this.send(this.news(job));
   }
 
-  private news(job: Assignment): Wire.Frame[] {
+  private news(job: RemoteJob): Wire.Frame[] {
     const frames: Wire.Frame[] = [];
     let loaded = this.loaded.get(job.id);
     if (!loaded) {
@@ -101,7 +100,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       this.loaded.set(job.id, loaded);
       frames.push(Wire.frameOf(Wire.JOB, { job: job.id, index: this.id }, Wire.jsonPacket(job.program.settings)));
     }
-    const { segments, disposes } = job.program.plan as Plan;
+    const { segments, disposes } = job.program.transfer;
     this.mustDispose ||= disposes && job.program.settings.keepsValues === true;
     for (; loaded.segments < segments.length; loaded.segments++) {
       frames.push(Wire.frameOf(Wire.SEGMENT, { job: job.id, index: loaded.segments }, segments[loaded.segments]));
@@ -115,7 +114,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     this.transport.send(frames);
   }
 
-  run(order: Order): number {
+  run(order: Order<RemoteProgram>): number {
     const { job, start, items } = order;
     const { snapshots } = job;
     const changed = snapshots?.size ? items.findIndex((_, at) => snapshots.get(start + at)?.hasChanged) : -1;
@@ -124,12 +123,15 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     return this.sendBatch(order, changed < 0 ? items : items.slice(0, changed));
   }
 
-  private sendBatch({ id: batch, job, start: index, flags, budgetMs: ms }: Order, items: unknown[]): number {
+  private sendBatch(
+    { id: batch, job, start: index, flags, budgetMs: ms }: Order<RemoteProgram>,
+    items: unknown[],
+  ): number {
     const { trustsPlan } = job.program;
     // Halving finds an item that cannot be sent, and lets those before it go.
     for (let some = items; ; some = some.slice(0, some.length >> 1)) {
       // A lazy source may change its bytes while they wait for the pipe.
-      const encoder = (job.program.plan as Plan).encoder(trustsPlan, Boolean(job.snapshots?.size), !trustsPlan);
+      const encoder = job.program.transfer.encoder(trustsPlan, Boolean(job.snapshots?.size), !trustsPlan);
       const began = now();
       let count: number;
       try {
@@ -149,8 +151,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   }
 
   /** Sends one of `fork`'s messages. */
-  post(job: Assignment, value: unknown, index: number): void {
-    const encoder = (job.program.plan as Plan).encoder(false, true);
+  post(job: RemoteJob, value: unknown, index: number): void {
+    const encoder = job.program.transfer.encoder(false, true);
     try {
       encoder.add(value);
     } catch (error) {
@@ -159,15 +161,15 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     this.send([...this.news(job), Wire.frameOf(Wire.MESSAGE, { job: job.id, index }, encoder.out.finish())]);
   }
 
-  halt(job: Assignment): void {
+  halt(job: RemoteJob): void {
     this.send([Wire.frameOf(Wire.HALT, { job: job.id })]);
   }
 
-  drop(job: Assignment): Promise<void> | undefined {
+  drop(job: RemoteJob): Promise<void> | undefined {
     const loaded = this.loaded.get(job.id);
     if (!loaded || loaded.dropping) return loaded?.dropping?.promise;
-    const { settings, plan } = job.program;
-    if (settings.hasTeardown || loaded.isUnchecked || (plan?.disposes && !settings.keepsValues))
+    const { settings, transfer } = job.program;
+    if (settings.hasTeardown || loaded.isUnchecked || (transfer.disposes && !settings.keepsValues))
       loaded.dropping = deferred();
     else this.forget(job.id);
     this.send([Wire.frameOf(Wire.DROP, { job: job.id, count: loaded.dropping ? 1 : 0 })]);
@@ -209,21 +211,21 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     for (const each of dropping) each.resolve();
   }
 
-  private settingOf({ id, program }: Assignment, { type, batch, flags }: Wire.Frame): Setting {
+  private settingOf({ id, program }: RemoteJob, { type, batch, flags }: Wire.Frame): Setting {
     const loaded = this.loaded.get(id);
     const batchIds = loaded?.idsByBatch.get(batch);
     if (flags & Wire.FINAL) loaded?.idsByBatch.delete(batch);
     const isFailure = type === Wire.FAILURE;
     if (loaded && isFailure && loaded.addressed?.batch !== batch) loaded.addressed = { batch, values: new Map() };
     return {
-      naming: (program.plan as Plan).naming,
-      table: (program.plan as Plan).table,
+      naming: program.transfer.naming,
+      table: program.transfer.table,
       batchIds,
       keptCode: loaded?.keptCode,
       addressed: isFailure ? loaded?.addressed?.values : undefined,
       relocate: this.transport.relocate,
       tracker: () => tracker,
-      cellAt: (cell) => program.writes?.variableAt(program.plan as Plan, cell),
+      cellAt: (cell) => program.plan && program.writes?.variableAt(program.plan, cell),
       mapStack: (stack) => mapStack(stack),
     };
   }
@@ -313,7 +315,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     }
   }
 
-  private async answer(job: Assignment, call: Wire.Frame): Promise<void> {
+  private async answer(job: RemoteJob, call: Wire.Frame): Promise<void> {
     const hold = (bytes: number): void => {
       const wasFull = this.callBytes > MAX_HELD_BYTES;
       this.callBytes += bytes;
@@ -327,7 +329,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     if (this.loaded.has(job.id)) this.send([...this.news(job), answer]);
   }
 
-  private openMessage(job: Assignment, frame: Wire.Frame): unknown {
+  private openMessage(job: RemoteJob, frame: Wire.Frame): unknown {
     try {
       return new Decoder(frame, this.settingOf(job, frame)).next();
     } catch (error) {
@@ -335,7 +337,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     }
   }
 
-  private receiveValues(job: Assignment, frame: Wire.Frame): void {
+  private receiveValues(job: RemoteJob, frame: Wire.Frame): void {
     const { returns, timed, folder, writes } = job.program.settings;
     const { batch, count, ms, flags } = frame;
     const setting = this.settingOf(job, frame);

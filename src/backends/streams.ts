@@ -3,14 +3,20 @@
 import { timers } from '../common/clock';
 import { warnOnce } from '../common/debug';
 import { builtin } from '../common/lazy';
-import { isOutputPending, print } from '../common/print';
+import { isOutputPending, isOutputRedirected, print } from '../common/print';
 import type { Frame } from '../wire/frame';
+import type { Settings } from '../wire/settings';
 
 /** `onCaughtUp` answers a frame with no bytes. */
 export function printFor({ count: descriptor, body }: Frame, onCaughtUp: () => void): void {
   print(descriptor, body);
   const look = (): unknown => (isOutputPending() ? timers.setTimeout(look, 1) : onCaughtUp());
   if (body.length === 0) look();
+}
+
+/** What has taken over the caller's stdout or stderr must see the workers' output too. */
+export function relayIfRedirected(settings: Settings): void {
+  if (settings.call !== 'fork' && isOutputRedirected() && settings.output === 'inherit') settings.output = 'relay';
 }
 
 function hasInput(): boolean {

@@ -7,6 +7,7 @@ import { endTrees } from '../common/process-tree';
 import { type Frame, PROGRAM } from '../wire/frame';
 import { postFrame } from '../wire/port';
 import type { ThreadData } from '../wire/settings';
+import { capturedProgram } from './captured-program';
 import { keepIdle, takeIdle } from './idle';
 import { childFile, type Launch, reuseKey, workerFlags } from './launch';
 import { Programs } from './programs';
@@ -90,7 +91,7 @@ export function threadBackend({ env }: Launch, execArgv: string[] | undefined): 
   const key = `thread ${reuseKey(options)}`;
   return {
     name: 'thread',
-    copies: true,
+    prepare: (draft) => capturedProgram(draft),
     settings: { sharesMemory: true },
     // A thread's own output reaches the caller late, and is lost if that ends first.
     relaysOutput: true,

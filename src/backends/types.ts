@@ -1,17 +1,40 @@
 // The one interface between the scheduler and whatever runs items.
+
 import type { AsyncResource } from 'node:async_hooks';
 import type { ItemParts } from '../capture/item-parts';
 import type { Plan } from '../capture/plan';
+import type { NameReading } from '../codec/decoding';
+import type { Encoder } from '../codec/encoder';
+import type { Table } from '../codec/table';
+import type { Packet } from '../codec/writer';
 import type { Snapshot } from '../objects/snapshot';
 import type { LastWords, PlanParts, Preload, Settings } from '../wire/settings';
 import type { ProgramWrites } from '../writes/caller';
 import type { Costs } from './costs';
 
-/** What to run, and how. A back end that copies values gets a plan; the inline one uses the parts as they are. */
+/** How values cross between the caller and the workers of one program. */
+export interface Transfer {
+  /** The objects that results may refer to by number. */
+  readonly table: Table;
+  readonly naming: NameReading;
+  /** What each worker must read before its items. More may be added. */
+  readonly segments: Packet[];
+  /** Whether workers have values to dispose of. */
+  readonly disposes: boolean;
+  /** For what goes to a worker. `trustsTable` says that the table's objects have not changed since the call was made. */
+  encoder(trustsTable: boolean, copiesBytes?: boolean, numbersLive?: boolean): Encoder;
+  /** Tells of each new segment. Gives the way to stop. */
+  watch(watcher: () => void): () => void;
+}
+
+/** What to run, and how. */
 export interface Program {
   parts: PlanParts;
   settings: Settings;
-  plan: Plan | undefined;
+  /** Absent where items run in the caller, on its own values. */
+  transfer?: Transfer;
+  /** Set if the closure has been captured. */
+  plan?: Plan;
   writes?: ProgramWrites;
   itemParts?: ItemParts;
   costs?: Costs;
@@ -21,9 +44,32 @@ export interface Program {
   trustsPlan: boolean;
 }
 
-export interface Assignment {
+/** A program for workers that are not the caller. */
+export interface RemoteProgram extends Program {
+  transfer: Transfer;
+}
+
+/** What a back end makes a program of. */
+export interface Draft extends Pick<Program, 'parts' | 'settings' | 'trustsPlan'> {
+  /** Whether writes come back. */
+  merges: boolean;
+  /** The option `writes`, if it is a list. */
+  list?: object[];
+  /** Whether `thisArg` was given, even as `undefined`. */
+  hasThisArg: boolean;
+  /** All the items, if they are known. */
+  items?: ArrayLike<unknown>;
+  /** Whether no item holds an object, so that only the members which are used need cross. */
+  narrows?: boolean;
+  /** The workers that have been started for it. */
+  workers?: Worker[];
+  /** The job of a pool's own `setup`. */
+  base?: Assignment;
+}
+
+export interface Assignment<P extends Program = Program> {
   id: number;
-  program: Program;
+  program: P;
   /** By index, what the items of a lazy source held when they were yielded. */
   snapshots?: Map<number, Snapshot>;
   /** The asynchronous context that an item was given in. */
@@ -32,9 +78,11 @@ export interface Assignment {
   callFor?(index: number, run: () => unknown): unknown;
 }
 
-export interface Order {
+export type RemoteJob = Assignment<RemoteProgram>;
+
+export interface Order<P extends Program = Program> {
   id: number;
-  job: Assignment;
+  job: Assignment<P>;
   start: number;
   items: unknown[];
   /** `CAREFUL` and `SUSPECT`. */
@@ -136,10 +184,9 @@ export interface CallerWorker extends Worker {
   work(): void;
 }
 
-export interface Backend {
+/** What a scheduler needs of a back end. */
+export interface WorkerSource {
   readonly name: string;
-  /** Whether functions and values are copied. */
-  readonly copies: boolean;
   /** Settings that the back end needs in every job. */
   readonly settings?: Partial<Settings>;
   /** Whether the workers' output must pass through the caller. */
@@ -156,4 +203,9 @@ export interface Backend {
   keep?(worker: Worker): boolean;
   /** Called once no worker is left. */
   close?(): void;
+}
+
+export interface Backend extends WorkerSource {
+  /** Takes the snapshot. This back end's workers are only ever given programs that it has prepared. */
+  prepare(draft: Draft): Program;
 }

@@ -5,7 +5,7 @@ import { Encoder } from '../codec/encoder';
 import type { Policy } from '../codec/encoding';
 import { isReplacedBuiltin } from '../codec/externals';
 import { Table } from '../codec/table';
-import { type Packet, sizeOf } from '../codec/writer';
+import type { Packet } from '../codec/writer';
 import { context, type Recipe, recipeOf } from '../common/context';
 import { warnOnce } from '../common/debug';
 import { expectOutcome, follow } from '../common/follow';
@@ -241,17 +241,6 @@ export class Plan {
       thisArg,
     };
     return new Encoder(policy);
-  }
-
-  /** The bytes that an item takes to send. Nothing if it cannot be sent, which sending it will report. */
-  sizeOf(item: unknown): number | undefined {
-    const encoder = this.encoder(false, false, true);
-    try {
-      encoder.add(item);
-    } catch {
-      return undefined;
-    }
-    return sizeOf(encoder.out.finish());
   }
 
   /** Whether a class that items bring should be sent once for all. Each item of an endless source may have its own. */

@@ -1,6 +1,7 @@
 // A cluster as a back end. Each of its workers is a place for one batch in flight, on whichever machine takes it.
 
 import type { ConnectionOptions } from 'node:tls';
+import { capturedProgram } from '../backends/captured-program';
 import { type Receiver, RemoteWorker, type Transport } from '../backends/remote-worker';
 import type { Backend } from '../backends/types';
 import { projectRootOf, relocator } from '../capture/modules/relocate';
@@ -115,7 +116,7 @@ function clusterBackend(config: ClusterConfig): Backend {
   };
   return {
     name: 'cluster',
-    copies: true,
+    prepare: (draft) => capturedProgram(draft, true),
     size: BATCHES_IN_FLIGHT,
     batchMs: BATCH_MS,
     relaysOutput: true,

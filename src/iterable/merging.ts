@@ -1,7 +1,6 @@
 // `writes: 'merge'`: outcomes wait for their turn, their writes are applied, and they go on with plain results.
 
 import type { Program } from '../backends/types';
-import type { Plan } from '../capture/plan';
 import { optionError } from '../common/errors';
 import type { AnyOptions } from '../options/types';
 import { Reorder } from '../schedule/reorder';
@@ -52,7 +51,7 @@ export class Merging {
 
   /** The logs that follow come from workers that have this program. */
   expect({ writes, plan, parts }: Program): void {
-    this.merger = writes?.merger(plan as Plan, parts[1]);
+    this.merger = plan && writes?.merger(plan, parts[1]);
   }
 
   put(outcome: Outcome): void {

@@ -1,6 +1,6 @@
 // Sets a call up: checks its input, starts its workers, and captures its function meanwhile.
 
-import type { Program } from '../backends/types';
+import type { Backend, Program } from '../backends/types';
 import { optionError } from '../common/errors';
 import { type AnyFunction, codeOf } from '../common/values';
 import { resolveAuto } from '../options/auto';
@@ -25,6 +25,7 @@ import { keepingOf, type Needs, programOf, type Work } from './work';
 
 /** What a pool offers to a call that runs on it. */
 export interface Host {
+  backend: Backend;
   scheduler: Scheduler;
   options: AnyOptions;
   /** Throws if the pool is closed. */
@@ -67,7 +68,7 @@ function optionsOf({ options, fallbacks, isStream }: Request): [GivenOptions, Ho
   host.checkOpen();
   const ofPool = pick(host.options, [...RUN_NAMES, 'concurrency', 'recycle']);
   const merged = { ...fallbacks, ...defaults, processes: undefined, concurrency: undefined, ...ofPool, ...given };
-  checkAvailable(merged as AnyOptions, host.scheduler.backend.name);
+  checkAvailable(merged as AnyOptions, host.backend.name);
   return [merged, host];
 }
 
@@ -78,7 +79,7 @@ export function start(request: Request, needs: Needs): Started {
   const isModule = 'module' in callable;
   const [given, host] = optionsOf(request);
   const [resolved, startsInCaller] = resolveAuto(given, isModule);
-  const backendName = host?.scheduler.backend.name ?? String(resolved.backend);
+  const backendName = host?.backend.name ?? String(resolved.backend);
   const options = isMerging(resolved) ? forMerging(resolved, isModule, backendName) : resolved;
   if (options.key !== undefined && typeof options.key !== 'function') {
     throw optionError('`key` must be a function of the item, such as (item) => item.site.');
@@ -88,7 +89,7 @@ export function start(request: Request, needs: Needs): Started {
   const work: Work = { items, thunks, callable, options, needs, continues };
   if (startsInCaller) return { options, continues, ...startInCaller(work) };
 
-  const backend = host?.scheduler.backend ?? backendFor(options);
+  const backend = host?.backend ?? backendFor(options);
   const scheduler = host?.scheduler ?? new Scheduler(backend, keepingOf(work, backend, options.processes));
   // A resumed call may have nothing left to run.
   if (!host && !options.checkpoint) scheduler.warm(totalOf(items) ?? 1);

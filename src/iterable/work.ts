@@ -61,7 +61,7 @@ export function programOf(work: Work, source: Source, backend: Backend, schedule
   const workers = Math.min(options.processes ?? size, source.total ?? Number.POSITIVE_INFINITY);
   const program = programFor(callable, options, backend, {
     ...purposeOf(work),
-    reusable: reuses && backend.copies,
+    reusable: reuses,
     ...(isShared && { sharesWorker: true, keepsValues: true, base }),
     array: thunks ?? (source.isArray && callable.fn && takesThird(callable.fn) ? items : undefined),
     items: source.isArray ? (items as unknown[]) : undefined,
@@ -74,6 +74,6 @@ export function programOf(work: Work, source: Source, backend: Backend, schedule
     workers: isShared || !backend.keep ? [] : [...scheduler.slots].map(({ worker }) => worker),
     relays: options.progress === true && isTerminal(),
   });
-  if (options.warnings !== false && backend.copies) program.writes?.tellOfLimiter(workers);
+  if (options.warnings !== false) program.writes?.tellOfLimiter(workers);
   return program;
 }

@@ -1,5 +1,5 @@
 // A worker that starts only after something has been awaited, and gets the program as it is then.
-import type { Assignment, Backend, Listener, Order, Program, Worker } from '../backends/types';
+import type { Assignment, Backend, Listener, Order, Program, Worker, WorkerSource } from '../backends/types';
 import { soon } from '../common/clock';
 import { FINAL } from '../wire/frame';
 
@@ -115,6 +115,6 @@ class PreparedWorker implements Worker {
   }
 }
 
-export function preparedBackend(backend: Backend, prepare: Prepare): Backend {
-  return { name: backend.name, copies: backend.copies, start: () => new PreparedWorker(backend, prepare) };
+export function preparedBackend(backend: Backend, prepare: Prepare): WorkerSource {
+  return { name: backend.name, start: () => new PreparedWorker(backend, prepare) };
 }

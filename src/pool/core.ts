@@ -1,6 +1,6 @@
 // A pool's scheduler, and the waiting on it: for room, for quiet, for the end.
 
-import type { Ending } from '../backends/types';
+import type { Backend, Ending } from '../backends/types';
 import { currentContext, inContext } from '../common/async-context';
 import { soon, timers } from '../common/clock';
 import { everyCore } from '../common/cores';
@@ -27,6 +27,7 @@ export interface WorkerExit extends PoolWorker {
 }
 
 export class PoolCore implements Host {
+  readonly backend: Backend;
   readonly scheduler: Scheduler;
   /** By worker id, so that it outlasts a worker that died of it. */
   readonly lastErrors = new Map<number, unknown>();
@@ -44,6 +45,7 @@ export class PoolCore implements Host {
   ) {
     options.signal?.throwIfAborted();
     const backend = backendFor(options, true);
+    this.backend = backend;
     if (backend.name === 'cluster')
       throw optionError('A Pool cannot use a cluster as its `backend`. Pass that to forkoff() itself.');
     const { setup, teardown, output, warnings, idleTimeout = IDLE_TIMEOUT_MS } = options;

@@ -2,7 +2,7 @@
 import type { Readable, Writable } from 'node:stream';
 import { type ProcessOptions, type ProcessTransport, processBackend } from '../backends/process';
 import type { RemoteWorker } from '../backends/remote-worker';
-import type { Ending } from '../backends/types';
+import type { Ending, RemoteJob } from '../backends/types';
 import { WorkerDiedError } from '../common/errors';
 import { onAbort } from '../common/follow';
 import { type Channel, Mailbox } from '../common/mailbox';
@@ -133,7 +133,7 @@ export function fork<R, Down = unknown, Up = unknown>(
     },
     send(value) {
       if (ending) throw endedError(worker.pid, ending, 'so the message was not sent. Check `alive` first.');
-      if (scheduler.jobs.has(job)) worker.post(job, value, sent++);
+      if (scheduler.jobs.has(job)) worker.post(job as RemoteJob, value, sent++);
     },
     receive() {
       return mailbox.receive().catch((error) => {

@@ -29,7 +29,8 @@ export class TaskLine implements TaskOwner {
     fn: unknown,
     private readonly options: AnyOptions,
   ) {
-    const { backend, options: keeping } = pool.scheduler;
+    const { backend } = pool;
+    const keeping = pool.scheduler.options;
     const callable = callableOf(fn);
     checkAvailable(options, backend.name);
     if (options.worker !== undefined && options.worker > keeping.size) {
@@ -85,11 +86,11 @@ export class TaskLine implements TaskOwner {
 
   /** A plain call reads its arguments at once, so those that could change while the task waits are copied now. */
   private snapshot(args: unknown[]): unknown {
-    const { plan } = this.program;
+    const { transfer } = this.program;
     const index = this.calls++;
-    if (!plan) return args;
+    if (!transfer) return args;
     if (!args.some(isObject)) return args.length === 1 ? args[0] : args;
-    const encoder = plan.encoder(false, true, true);
+    const encoder = transfer.encoder(false, true, true);
     try {
       encoder.add(args);
     } catch (error) {

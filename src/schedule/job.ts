@@ -1,7 +1,8 @@
 // One function and its items, from the source to their outcomes. Every call, task and command is a job.
 
 import type { AsyncResource } from 'node:async_hooks';
-import type { Assignment, Backend, Failure, Program } from '../backends/types';
+import type { Assignment, Failure, Program, WorkerSource } from '../backends/types';
+import { sizeOf } from '../codec/writer';
 import { currentContext, inContext } from '../common/async-context';
 import { soon, type Timer, timers } from '../common/clock';
 import { optionError } from '../common/errors';
@@ -33,7 +34,7 @@ export interface JobOptions {
 
 /** What a job needs of its scheduler. */
 export interface JobHost {
-  readonly backend: Backend;
+  readonly backend: WorkerSource;
   readonly keys: KeyGate;
   open: number;
   wake(job: Job): void;
@@ -102,7 +103,7 @@ export class Job implements Assignment {
     this.keys = new JobKeys(scheduler.keys, source !== undefined, (chunk) =>
       chunk.start >= this.limit ? soon(() => this.giveBack(chunk)) : this.giveBack(chunk),
     );
-    if (source?.scale) source.scale.measure = (item) => this.program.plan?.sizeOf(item);
+    if (source?.scale) source.scale.measure = (item) => sizeToSend(this.program, item);
   }
 
   readonly wake = (): void => this.scheduler.wake(this);
@@ -406,6 +407,17 @@ export class Job implements Assignment {
     this.sink.end({ error });
     this.stop();
   }
+}
+
+/** The bytes that an item takes to send. Nothing if it cannot be sent, which sending it will report. */
+function sizeToSend({ transfer }: Program, item: unknown): number | undefined {
+  const encoder = transfer?.encoder(false, false, true);
+  try {
+    encoder?.add(item);
+  } catch {
+    return undefined;
+  }
+  return encoder && sizeOf(encoder.out.finish());
 }
 
 export function keyText(key: unknown): string | undefined {

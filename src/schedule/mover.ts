@@ -3,7 +3,7 @@
 // The caller is one more worker of the scheduler. This only says which workers there are, and holds items back while
 // the one kind hands over to the other.
 
-import type { Backend, CallerWorker } from '../backends/types';
+import type { Backend, CallerWorker, WorkerSource } from '../backends/types';
 import { now, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import type { Job } from './job';
@@ -78,9 +78,8 @@ export class Mover {
 
   constructor(private readonly host: MoverHost) {
     this.phase = { name: 'in the caller', costs: host.newCosts(), done: 0 };
-    const backend: Backend = {
+    const backend: WorkerSource = {
       name: 'auto',
-      copies: true,
       start: (fresh) => this.remote?.start(fresh) ?? this.newCaller(),
       keep: (worker) => worker.isCaller === true || this.keepWorker?.(worker) === true,
     };

@@ -1,5 +1,5 @@
 // Keeps a set of workers busy from the queues of its jobs. A call has one of its own; a pool shares one.
-import type { Assignment, Backend, Ending } from '../backends/types';
+import type { Assignment, Ending, WorkerSource } from '../backends/types';
 import { soon, type Timer, timers } from '../common/clock';
 import { upsert } from '../common/lazy';
 import { saveCompiled } from '../load/compiled';
@@ -50,7 +50,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
   private isDue = false;
 
   constructor(
-    readonly backend: Backend,
+    readonly backend: WorkerSource,
     public options: Keeping,
     private readonly observer: Observer = {},
   ) {
@@ -136,7 +136,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
   /** Keeps a job's workers up to date with its plan. */
   follow(job: Assignment): void {
     this.unfollow(job);
-    const stop = job.program.plan?.watch(() => {
+    const stop = job.program.transfer?.watch(() => {
       for (const slot of this.slots) if (slot.jobs.has(job)) slot.worker.load(job);
     });
     if (stop) this.followed.set(job, stop);

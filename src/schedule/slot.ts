@@ -1,7 +1,7 @@
 // One worker as the scheduler sees it: the batches that it has, and its way from start to end.
 
 import { warnOfLateError } from '../backends/idle';
-import type { Assignment, Backend, Ending, Listener, Report, Worker } from '../backends/types';
+import type { Assignment, Ending, Listener, Report, Worker, WorkerSource } from '../backends/types';
 import { now, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { MAX_CONCURRENCY } from '../common/limits';
@@ -37,7 +37,7 @@ const RANKS = { starting: 0, serving: 1, retiring: 2, doomed: 3, ending: 4, kill
 /** What a slot needs of its scheduler. */
 export interface SlotHost {
   readonly options: Keeping;
-  readonly backend: Backend;
+  readonly backend: WorkerSource;
   readonly teardowns: Teardowns;
   pause(): void;
   resume(): void;

@@ -150,7 +150,6 @@ class FakeWorker {
 export function fakeBackend(world) {
   return {
     name: 'fake',
-    copies: true,
     start() {
       world.workers.push(new FakeWorker(world, world.workers.length + 1));
       return world.workers.at(-1);

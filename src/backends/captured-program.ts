@@ -1,0 +1,61 @@
+// Prepares a program for workers that start empty: the closure is captured.
+
+import { ItemParts } from '../capture/item-parts';
+import { Plan } from '../capture/plan';
+import type { ModuleFile } from '../codec/externals';
+import { now } from '../common/clock';
+import type { AnyFunction } from '../common/values';
+import { ProgramWrites } from '../writes/caller';
+import { Costs } from './costs';
+import { openDescriptors } from './descriptors';
+import { importAfresh } from './fresh-import';
+import { relayIfRedirected } from './streams';
+import type { Draft, RemoteProgram } from './types';
+
+const LABELS = ['fn', 'thisArg', 'items', 'setup', 'teardown', 'writes'];
+
+/** Throws a `CaptureError`. With `looksAlways`, workers look for lost writes after every batch. */
+export function capturedProgram(draft: Draft, looksAlways = false): RemoteProgram {
+  const { parts, settings, trustsPlan, merges, list, items, narrows, workers = [] } = draft;
+  const [fn, thisArg, array, setup, teardown] = parts;
+  const { module, call, warns = true } = settings;
+  relayIfRedirected(settings);
+  const isCall = call === 'map' || call === 'thunk';
+  const watches = !module && !settings.isBase && (merges || (warns && !list));
+  const inputs = merges && items ? [thisArg, ...(narrows ? [] : Array.from(items))] : undefined;
+  const watched = { fn, setup, teardown, list, dropsResults: settings.returns === 'nothing', given: inputs };
+  const writes = watches ? new ProgramWrites(watched, merges, isCall, warns) : undefined;
+  const planOptions = {
+    roots: call === 'thunk' ? [...parts, ...(array as unknown[])] : parts,
+    hooks: writes?.hooks,
+    needsHooks: merges,
+    warns,
+    setup,
+    base: draft.base?.program.plan,
+    importAfresh,
+    narrows,
+    preload(files: ModuleFile[]) {
+      if (!module) for (const worker of workers) worker.preload?.({ files, argv: process.argv });
+    },
+    importOwn: module !== undefined,
+    sharesMemory: settings.sharesMemory,
+    thisArg: draft.hasThisArg ? { value: thisArg } : undefined,
+  };
+  const costs = isCall ? new Costs() : undefined;
+  const began = now();
+  const plan = new Plan(
+    parts.map((value, at) => [LABELS[at], value]),
+    planOptions,
+  );
+  if (plan.variables && !settings.sharesMemory) settings.descriptors = openDescriptors(plan.variables);
+  settings.writes = writes && { ...writes.settingsFor(plan), looksAlways };
+  const program = { parts, settings, plan, transfer: plan, writes, trustsPlan };
+  if (!costs) return program;
+  costs.ms.packages = plan.packagesMs;
+  costs.ms.capture = now() - began - plan.packagesMs;
+  const seesOnlyItem = fn && call === 'map' && !merges && array === undefined;
+  const itemParts = seesOnlyItem
+    ? new ItemParts(fn as AnyFunction, plan.sources, () => plan.reachesPackages)
+    : undefined;
+  return { ...program, costs, itemParts };
+}
