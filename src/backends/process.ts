@@ -9,7 +9,7 @@ import { endTrees } from '../common/process-tree';
 import { noop } from '../common/values';
 import { IS_BUN } from '../load/runtime';
 import { type Frame, PRINT, PROGRAM, toChunks } from '../wire/frame';
-import { readFrames } from '../wire/pipe';
+import { readFrames, replyOf } from '../wire/pipe';
 import { capturedProgram } from './captured-program';
 import { keepIdle, takeIdle } from './idle';
 import { checkCanSpawn, childFile, isMainThread, type Launch, reuseKey, startFolder } from './launch';
@@ -100,7 +100,7 @@ export class ProcessTransport implements Transport {
     const down = child.stdio[3] as Socket;
     const up = readFrames(child.stdio[4] as Socket, (frame) => {
       if (frame.type === PROGRAM) this.takeProgram(frame);
-      else if (frame.type === PRINT) printFor(frame, () => up.destroyed || up.write('.'));
+      else if (frame.type === PRINT) printFor(frame, () => up.destroyed || up.write(replyOf(0)));
       else receiver.frame(frame);
     });
     this.down = down.unref();

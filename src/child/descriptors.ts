@@ -6,7 +6,6 @@ import { builtin, once } from '../common/lazy';
 import { type Bag, noop } from '../common/values';
 import type { Descriptor } from '../wire/settings';
 import { beforeCall, beforeSpawn, bindingOf } from './bindings';
-import { TO_CALLER } from './link';
 
 interface Guard extends Descriptor {
   onUse(error: Error): void;
@@ -73,13 +72,11 @@ export function guardDescriptors(
   onUse: (error: Error) => void,
   isRunning: () => boolean,
 ): () => void {
-  const added = descriptors
-    .filter(({ number }) => number !== TO_CALLER)
-    .map((each): Guard => {
-      // Where both sides have opened a file under the number that a variable holds, no use of it can be trusted.
-      const isInDoubt = each.isHeld && isWorkersOwn(each.number);
-      return { ...each, onUse, applies: () => !isWorkersOwn(each.number) || (isInDoubt && isRunning()) };
-    });
+  const added = descriptors.map((each): Guard => {
+    // Where both sides have opened a file under the number that a variable holds, no use of it can be trusted.
+    const isInDoubt = each.isHeld && isWorkersOwn(each.number);
+    return { ...each, onUse, applies: () => !isWorkersOwn(each.number) || (isInDoubt && isRunning()) };
+  });
   if (added.length === 0) return noop;
   watchBindings();
   reserve(new Set(added.map(({ number }) => number)));

@@ -3,16 +3,15 @@
 import type { LimitFunction } from 'p-limit';
 import type { Unmade } from '../capture/naming/unmade';
 import { readSegment } from '../capture/segment';
-import { captureNaming } from '../capture/transfer';
 import type { BatchObjectIds } from '../codec/batch-object-ids';
 import { Decoder } from '../codec/decoder';
-import type { Setting } from '../codec/decoding';
+import type { NameReading, Setting } from '../codec/decoding';
 import { Encoder } from '../codec/encoder';
-import type { Policy } from '../codec/encoding';
+import type { Naming, Policy } from '../codec/encoding';
 import type { Relocate } from '../codec/externals';
 import { nameModule } from '../codec/externals';
 import { SentCode } from '../codec/sent-code';
-import { type Closure, Table } from '../codec/table';
+import type { Closure, Table } from '../codec/table';
 import type { Packet } from '../codec/writer';
 import { context, runInContext, type WorkerInfo } from '../common/context';
 import { optionError } from '../common/errors';
@@ -63,8 +62,13 @@ export interface JobHost extends CallHost {
   loaded(job: ChildJob, hasPackages: boolean): void;
 }
 
+export interface JobOrigin {
+  table: Table;
+  naming: Naming & NameReading;
+}
+
 export class ChildJob {
-  readonly table = new Table();
+  readonly table: Table;
   readonly policy: Policy;
   readonly sentCode = new SentCode();
   private readonly setting: Setting;
@@ -93,18 +97,20 @@ export class ChildJob {
     workerId: number,
     readonly settings: Settings,
     private readonly host: JobHost,
+    { table, naming }: JobOrigin,
     private readonly relocate: Relocate | undefined,
   ) {
+    this.table = table;
     this.worker = { id: workerId, state: undefined };
     this.policy = {
-      naming: captureNaming,
-      table: this.table,
+      naming,
+      table,
       role: 'result',
       importOwn: true,
       sharesMemory: settings.sharesMemory,
     };
     this.setting = {
-      naming: captureNaming,
+      naming,
       table: this.table,
       relocate,
       tracker: () => tracker,
@@ -247,7 +253,8 @@ export class ChildJob {
     const args = this.settings.call === 'perform' ? [{ id: this.worker.id, pid: process.pid }] : [];
     if (setup) this.worker.state = await this.outsideItems(() => (setup as AnyFunction)(...args));
     if (this.settings.tellsOfIdling) this.idling = new Idling();
-    this.table.closures.push(partsAsClosures({ this: thisArg, items: array }, this.settings.writes));
+    if (this.settings.writes)
+      this.table.closures.push(partsAsClosures({ this: thisArg, items: array }, this.settings.writes));
     const invoke = this.invoker(fn, thisArg, array);
     this.invoke = this.isTracked ? (item, index) => this.within(index, () => invoke(item, index)) : invoke;
   }

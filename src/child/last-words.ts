@@ -35,7 +35,7 @@ export function reportDeaths(link: Link, activity: Activity, isProcess: boolean)
     // The user's own handler decides, as it would in the caller.
     if (process.listenerCount('uncaughtException') > 1) return;
     say({ reason: origin === 'unhandledRejection' ? 'rejection' : 'uncaught', error: summarize(error) });
-    process.exit(1);
+    link.exit(1);
   });
 
   process.on('exit', () => {
@@ -51,7 +51,7 @@ export function reportDeaths(link: Link, activity: Activity, isProcess: boolean)
       if (!isStill || !activity.isWaiting) return;
       activity.flush();
       say({ reason: 'stuck' });
-      process.exit(STUCK_STATUS);
+      link.exit(STUCK_STATUS);
     }, STUCK_MS);
   });
 

@@ -2,40 +2,66 @@
 import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
 import type { Frame } from '../wire/frame';
-import { readFrames, writeFrameSync } from '../wire/pipe';
+import { REPLY_BYTES, readFrames, writeFrameSync } from '../wire/pipe';
 import { postFrame } from '../wire/port';
 import type { ThreadData } from '../wire/settings';
 import { showTerminals } from './streams';
 
 export interface Link {
+  /** The descriptor that frames go up, if there is one. */
+  readonly descriptor?: number;
   /** Gives false if the caller is gone. */
   send(frame: Frame): boolean;
+  /** Blocks until the caller replies with a number. Gives nothing if it is gone. Only a process can ask. */
+  ask?(frame: Frame): number | undefined;
+  /** Ends the worker, after its `exit` handlers. */
+  exit(code?: number): void;
   /** Whether waiting for frames keeps the worker alive. */
   hold(on: boolean): void;
   /** Ends the worker and its programs at once, with no `exit` handler run where that can be helped. */
   die(): void;
 }
 
-const FROM_CALLER = 3;
-export const TO_CALLER = 4;
-
 /** `onGone` is called when a frame finds that the caller is gone. */
-export function processLink(onFrame: (frame: Frame) => void, onEnd: () => void, onGone: () => void): Link {
-  const socket = readFrames(FROM_CALLER, onFrame);
-  socket.on('error', onEnd).on('end', onEnd);
-  return {
-    die: () => endTrees([process.pid]),
-    send(frame) {
+export type Connect = (onFrame: (frame: Frame) => void, onEnd: () => void, onGone: () => void) => Link;
+
+/** Taken at the start: an item may replace them, and a plan may bring stubs. */
+const { exit: exitProcess } = process;
+const { readSync } = builtin('fs');
+
+/** Frames come down the descriptor `from`, and go up `to`, which must be blocking. */
+export function processLink(from: number, to: number, exit: Link['exit'] = exitProcess): Connect {
+  return (onFrame, onEnd, onGone) => {
+    const socket = readFrames(from, onFrame);
+    socket.on('error', onEnd).on('end', onEnd);
+    const send = (frame: Frame): boolean => {
       try {
-        writeFrameSync(TO_CALLER, frame);
+        writeFrameSync(to, frame);
         return true;
       } catch {
         onGone();
         return false;
       }
-    },
-    hold: (on) => void (on ? socket.ref() : socket.unref()),
+    };
+    return {
+      descriptor: to,
+      send,
+      ask: (frame) => (send(frame) ? readReply(to) : undefined),
+      hold: (on) => void (on ? socket.ref() : socket.unref()),
+      exit,
+      die: () => endTrees([process.pid]),
+    };
   };
+}
+
+function readReply(descriptor: number): number | undefined {
+  const reply = Buffer.alloc(REPLY_BYTES);
+  try {
+    // The caller writes it in one piece.
+    return readSync(descriptor, reply, 0, REPLY_BYTES, null) === REPLY_BYTES ? reply.readInt32LE() : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 export function threadLink(onFrame: (frame: Frame) => void, onEnd: () => void): Link {
@@ -52,6 +78,7 @@ export function threadLink(onFrame: (frame: Frame) => void, onEnd: () => void): 
       return true;
     },
     hold: (on) => (on ? port.ref() : port.unref()),
+    exit: exitProcess,
     die: () => process.exit(1),
   };
 }

@@ -4,12 +4,12 @@
 import { builtin, once } from '../common/lazy';
 import { frameOf, PRINT } from '../wire/frame';
 import { beforeSpawn } from './bindings';
-import { type Link, TO_CALLER } from './link';
+import type { Link } from './link';
 
 /** How far a worker may get ahead of the pipe's reader. */
 const MOST_UNWRITTEN = 1024 * 1024;
 /** Taken at the start: a plan may bring a stub for it. */
-const { readSync, fstatSync } = builtin('fs');
+const { fstatSync } = builtin('fs');
 
 export class PipeOutput {
   private readonly isPipe: (boolean | undefined)[] = [];
@@ -36,11 +36,6 @@ export class PipeOutput {
   catchUp(): void {
     if (this.unwritten === 0) return;
     this.unwritten = 0;
-    this.link.send(frameOf(PRINT, { count: this.lastDescriptor }));
-    try {
-      readSync(TO_CALLER, Buffer.alloc(1), 0, 1, null);
-    } catch {
-      // The caller is gone, which the next frame finds out.
-    }
+    this.link.ask?.(frameOf(PRINT, { count: this.lastDescriptor }));
   }
 }

@@ -17,6 +17,15 @@ export function writeFrameSync(descriptor: number, frame: Frame): void {
   }
 }
 
+export const REPLY_BYTES = 4;
+
+/** What goes back down the descriptor of a worker that has asked something, and is blocked until then. */
+export function replyOf(number: number): Buffer {
+  const reply = Buffer.alloc(REPLY_BYTES);
+  reply.writeInt32LE(number);
+  return reply;
+}
+
 /** Takes the handle from a socket: only a new socket can be told where to put what it reads. */
 function takeHandle(socket: Socket): unknown {
   const holder = socket as unknown as { _handle: { reading: boolean; readStop(): void } | null };
