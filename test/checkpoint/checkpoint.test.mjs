@@ -77,6 +77,7 @@ test('a torn last record, or a damaged one, costs only itself', async () => {
 
 test('a record that holds code, or names a file, is not opened', async () => {
   const { Decoder } = await import('../../src/codec/decoder');
+  const { captureNaming } = await import('../../src/capture/transfer');
   const { Writer } = await import('../../src/codec/writer');
   const Tag = await import('../../src/codec/tags');
   const external = (address) => (out) => {
@@ -90,7 +91,7 @@ test('a record that holds code, or names a file, is not opened', async () => {
   ]) {
     const out = new Writer();
     write(out);
-    expect(() => new Decoder(out.finish(), { dataOnly: true }).next()).toThrow(
+    expect(() => new Decoder(out.finish(), { naming: captureNaming, dataOnly: true }).next()).toThrow(
       expect.objectContaining({ what: 'something other than data' }),
     );
   }
