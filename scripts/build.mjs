@@ -1,9 +1,10 @@
-// Builds dist/: the chunks, thin entry points over them, and the types. `import` and `require` lead to the same
+// Builds dist/: the add-on, the chunks, thin entry points over them, and the types. `import` and `require` lead to the same
 // CommonJS files, so that there is one copy of each class and of the defaults.
 import { execFileSync } from 'node:child_process';
-import { appendFileSync, chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
+import { buildAddon } from './addon.mjs';
 import { buildChunks, bundle, exportsOf } from './chunks.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -12,6 +13,7 @@ const write = (name, ...lines) => writeFileSync(`dist/${name}`, `${lines.join('\
 
 rmSync('dist', { recursive: true, force: true });
 mkdirSync('dist');
+buildAddon('dist/forkoff-addon.node', Boolean(process.env.FORKOFF_NEEDS_ALL));
 await buildChunks();
 await bundle('dist/forkoff-exports.cjs', "import { own } from './exports'; module.exports = own;");
 await bundle(
@@ -59,8 +61,9 @@ for (const [entry, first] of Object.entries(FIRST)) {
 }
 
 // A file tracer, as in Next.js, ships only the files that some `require` names in so many words.
+const addon = existsSync('dist/forkoff-addon.node') ? ['./forkoff-addon.node'] : [];
 const TRACED = {
-  'forkoff-load.cjs': ['./forkoff-entry.cjs', './forkoff-exports.cjs', 'acorn', 'acorn-import-phases'],
+  'forkoff-load.cjs': ['./forkoff-entry.cjs', './forkoff-exports.cjs', ...addon, 'acorn', 'acorn-import-phases'],
   'cluster.cjs': ['bullmq', 'ioredis'],
 };
 for (const [file, names] of Object.entries(TRACED))
