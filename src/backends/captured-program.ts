@@ -2,9 +2,11 @@
 
 import { ItemParts } from '../capture/item-parts';
 import { Plan } from '../capture/plan';
+import { takesThird } from '../capture/self-contained';
 import type { ModuleFile } from '../codec/externals';
 import { now } from '../common/clock';
 import type { AnyFunction } from '../common/values';
+import type { PlanParts } from '../wire/settings';
 import { ProgramWrites } from '../writes/caller';
 import { Costs } from './costs';
 import { openDescriptors } from './descriptors';
@@ -14,9 +16,16 @@ import type { Draft, RemoteProgram } from './types';
 
 const LABELS = ['fn', 'thisArg', 'items', 'setup', 'teardown', 'writes'];
 
+/** `map` gives fn the whole array as its third argument. That is copied only if fn would see it. */
+export function partsToCapture({ parts, settings }: Pick<Draft, 'parts' | 'settings'>): PlanParts {
+  const isUnseen = settings.call === 'map' && parts[2] !== undefined && !takesThird(parts[0] as AnyFunction);
+  return isUnseen ? (parts.with(2, undefined) as PlanParts) : parts;
+}
+
 /** Throws a `CaptureError`. With `looksAlways`, workers look for lost writes after every batch. */
 export function capturedProgram(draft: Draft, looksAlways = false): RemoteProgram {
-  const { parts, settings, trustsPlan, merges, list, items, narrows, workers = [] } = draft;
+  const parts = partsToCapture(draft);
+  const { settings, trustsPlan, merges, list, items, narrows, workers = [] } = draft;
   const [fn, thisArg, array, setup, teardown] = parts;
   const { module, call, warns = true } = settings;
   relayIfRedirected(settings);

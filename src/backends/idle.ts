@@ -1,4 +1,5 @@
 // Workers between two calls.
+import { afterFork } from '../common/after-fork';
 import { type Timer, timers } from '../common/clock';
 import { warn } from '../common/debug';
 import { noop } from '../common/values';
@@ -76,3 +77,5 @@ export function takeIdle(key: string): Worker | undefined {
   if (oldest) expire(oldest);
   return undefined;
 }
+
+afterFork(() => idle.clear());

@@ -5,7 +5,7 @@ import { BatchObjectIds } from '../codec/batch-object-ids';
 import { Decoder } from '../codec/decoder';
 import type { Setting } from '../codec/decoding';
 import type { Relocate } from '../codec/externals';
-import { sizeOf } from '../codec/writer';
+import { type Packet, sizeOf } from '../codec/writer';
 import { now } from '../common/clock';
 import { warnOnce } from '../common/debug';
 import { TransferError } from '../common/errors';
@@ -27,6 +27,8 @@ export interface Transport {
   /** Maps the paths in a worker's results to this machine's. */
   readonly relocate?: Relocate;
   send(frames: Wire.Frame[]): void;
+  /** Lets a worker that has asked something go on. */
+  reply?(number: number): void;
   hold(on: boolean): void;
   /** Stops reading frames, so that the worker waits. */
   pause?(on: boolean): void;
@@ -117,16 +119,38 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   run(order: Order<RemoteProgram>): number {
     const { job, start, items } = order;
     const { snapshots } = job;
+    const held = job.program.transfer.items;
+    if (held) return this.runHeld(order, held);
     const changed = snapshots?.size ? items.findIndex((_, at) => snapshots.get(start + at)?.hasChanged) : -1;
     const first = changed === 0 && snapshots?.get(start);
     if (first) return first.within(() => this.sendBatch(order, items.slice(0, 1)));
     return this.sendBatch(order, changed < 0 ? items : items.slice(0, changed));
   }
 
-  private sendBatch(
+  /** The worker has each item that is still what the array held. A promise's value is not, and must be copied. */
+  private runHeld(order: Order<RemoteProgram>, held: readonly unknown[]): number {
+    const { id, job, start, items } = order;
+    const isHeld = Object.is(items[0], held[start]);
+    let count = 1;
+    while (count < items.length && Object.is(items[count], held[start + count]) === isHeld) count++;
+    const some = count < items.length ? items.slice(0, count) : items;
+    if (!isHeld) return this.sendBatch(order, some);
+    this.sendRun({ ...order, flags: order.flags | Wire.BY_POSITION }, count);
+    this.loaded.get(job.id)?.idsByBatch.set(id, BatchObjectIds.ofItems(some, start));
+    return count;
+  }
+
+  private sendRun(
     { id: batch, job, start: index, flags, budgetMs: ms }: Order<RemoteProgram>,
-    items: unknown[],
-  ): number {
+    count: number,
+    items?: Packet,
+  ): void {
+    const all = flags | (process.listenerCount('SIGTERM') > 0 ? Wire.OUTLASTS_TERM : 0);
+    this.send([...this.news(job), Wire.frameOf(Wire.RUN, { job: job.id, batch, index, count, flags: all, ms }, items)]);
+  }
+
+  private sendBatch(order: Order<RemoteProgram>, items: unknown[]): number {
+    const { id: batch, job, start: index } = order;
     const { trustsPlan } = job.program;
     // Halving finds an item that cannot be sent, and lets those before it go.
     for (let some = items; ; some = some.slice(0, some.length >> 1)) {
@@ -140,9 +164,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         if (some.length > 1) continue;
         throw asTransferError(error, 'item', index);
       }
-      const all = flags | (process.listenerCount('SIGTERM') > 0 ? Wire.OUTLASTS_TERM : 0);
-      const run = Wire.frameOf(Wire.RUN, { job: job.id, batch, index, count, flags: all, ms }, encoder.out.finish());
-      this.send([...this.news(job), run]);
+      this.sendRun(order, count, encoder.out.finish());
       job.program.costs?.add('items', now() - began, count, some[0]);
       if (encoder.seen.size > 1)
         this.loaded.get(job.id)?.idsByBatch.set(batch, new BatchObjectIds(encoder.seen.keys()));
@@ -226,7 +248,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       relocate: this.transport.relocate,
       tracker: () => tracker,
       cellAt: (cell) => program.plan && program.writes?.variableAt(program.plan, cell),
-      mapStack: (stack) => mapStack(stack),
+      mapStack: program.plan && ((stack) => mapStack(stack)),
     };
   }
 
@@ -238,6 +260,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     if (frame.type === Wire.PROCESS_WARNING) emitWarningOf(Wire.jsonOf(frame));
     if (frame.type === Wire.TO_SUPERVISOR && process.connected) process.send?.(Wire.jsonOf(frame));
     const loaded = this.loaded.get(frame.job);
+    if (frame.type === Wire.IDENTIFY) this.transport.reply?.(loaded?.job.program.transfer.identify?.(frame) ?? -1);
     if (!loaded) return;
     const { job } = loaded;
     const { batch, index } = frame;

@@ -23,6 +23,10 @@ export interface Transfer {
   readonly disposes: boolean;
   /** For what goes to a worker. `trustsTable` says that the table's objects have not changed since the call was made. */
   encoder(trustsTable: boolean, copiesBytes?: boolean, numbersLive?: boolean): Encoder;
+  /** The items that workers have already, by index. */
+  readonly items?: readonly unknown[];
+  /** Replies to a worker's `IDENTIFY`. */
+  identify?(question: Packet): number;
   /** Tells of each new segment. Gives the way to stop. */
   watch(watcher: () => void): () => void;
 }
@@ -58,7 +62,7 @@ export interface Draft extends Pick<Program, 'parts' | 'settings' | 'trustsPlan'
   /** Whether `thisArg` was given, even as `undefined`. */
   hasThisArg: boolean;
   /** All the items, if they are known. */
-  items?: ArrayLike<unknown>;
+  items?: readonly unknown[];
   /** Whether no item holds an object, so that only the members which are used need cross. */
   narrows?: boolean;
   /** The workers that have been started for it. */
@@ -206,6 +210,8 @@ export interface WorkerSource {
 }
 
 export interface Backend extends WorkerSource {
+  /** Whether its workers can start only once a program has been prepared. */
+  readonly startsLate?: boolean;
   /** Takes the snapshot. This back end's workers are only ever given programs that it has prepared. */
   prepare(draft: Draft): Program;
 }

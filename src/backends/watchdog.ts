@@ -4,9 +4,11 @@
 //
 // Each line sets one entry: its number, then `p` and a pid, `i` and the pid of an idle worker, `f` and a folder, or
 // nothing. An idle worker ends by itself, with its exit hooks, and is killed only if it has not in three seconds.
+
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
+import { afterFork } from '../common/after-fork';
 import { builtin } from '../common/lazy';
 import { END_TREE, MAY_HAVE_SHELL, shellEnv } from '../common/process-tree';
 import { noop } from '../common/values';
@@ -130,3 +132,9 @@ export function watchProcess(pid: number): Watch {
 export function watchFolder(folder: string): Watch {
   return watch('f', [...Buffer.from(folder)].map((byte) => `\\0${byte.toString(8).padStart(3, '0')}`).join(''));
 }
+
+afterFork(() => {
+  watched.clear();
+  freeIds.length = 0;
+  dog = undefined;
+});

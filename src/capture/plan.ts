@@ -25,7 +25,7 @@ import { selfContained } from './self-contained';
 import { CaptureNaming } from './transfer';
 
 export interface PlanOptions
-  extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows'>,
+  extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows' | 'leavesOut'>,
     Pick<PackageOptions, 'importAfresh' | 'preload'> {
   hooks?: CodeHooks;
   /** Whether even a function that is only its source must go through the hooks. */

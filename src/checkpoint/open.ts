@@ -1,5 +1,6 @@
 // One call at a time has a checkpoint: each keeps its own idea of what the log holds, and where.
 
+import { partsToCapture } from '../backends/captured-program';
 import type { Program } from '../backends/types';
 import { Plan } from '../capture/plan';
 import { optionError } from '../common/errors';
@@ -21,11 +22,13 @@ export function openCheckpoint(
 ): CheckpointStore | Promise<CheckpointStore> {
   const { dir: given, onChange }: Checkpoint = isObject(option) && 'dir' in option ? option : { dir: option };
   const dir = pathOf(given);
+  const parts = partsToCapture(program);
+  // Where nothing is captured, this only finds the code and the values that the results depend on.
   const plan =
     program.plan ??
     new Plan(
-      program.parts.map((part) => ['fn', part]),
-      {},
+      parts.map((part) => ['fn', part]),
+      { leavesOut: true },
     );
   const openWith = (unlock: () => void): CheckpointStore => {
     const real = builtin('fs').realpathSync(dir);

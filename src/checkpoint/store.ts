@@ -1,5 +1,6 @@
 // The `checkpoint` option: finished results are kept in a folder, and the same call made again runs only the rest.
 
+import { partsToCapture } from '../backends/captured-program';
 import type { Program } from '../backends/types';
 import { listScripts } from '../capture/inspect/scripts';
 import type { Plan } from '../capture/plan';
@@ -53,7 +54,7 @@ export class CheckpointStore {
     plan: Plan,
     private readonly unlock: () => void,
   ) {
-    const { parts, settings } = program;
+    const [parts, { settings }] = [partsToCapture(program), program];
     const logFile = builtin('path').join(dir, LOG);
     const reset = (): void => (this.log ? this.log.clear() : builtin('fs').rmSync(logFile, { force: true }));
     try {

@@ -107,6 +107,8 @@ export class Batch {
     await nextTurn();
     // A handle that the last item closed is listed until the end of that turn.
     if (this.host.seemsDirty(job)) await nextTurn();
+    const settling = job.inherited?.settle();
+    if (settling) await settling;
     if (isOutputPending()) await drainOutput();
     // The caller may exit as soon as it has the results.
     this.host.pipeOutput?.catchUp();
@@ -141,6 +143,12 @@ export class Batch {
   }
 
   private decodeItems(): boolean {
+    const { index, count, flags } = this.order;
+    if (this.job.inherited && flags & Wire.BY_POSITION) {
+      this.items = this.job.inherited.items.slice(index, index + count);
+      this.policy = { ...this.policy, batchIds: BatchObjectIds.ofItems(this.items, index) };
+      return true;
+    }
     try {
       const decoder = this.job.decoderFor(this.order);
       this.items = decoder.next() as unknown[];

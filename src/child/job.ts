@@ -65,16 +65,29 @@ export interface JobHost extends CallHost {
 export interface JobOrigin {
   table: Table;
   naming: Naming & NameReading;
+  /** Only in a forked worker, which is sent no plan. */
+  inherited?: Inherited;
+}
+
+export interface Inherited {
+  parts: PlanParts;
+  /** Those of an array. */
+  items: readonly unknown[];
+  /** The functions from `inCaller`, which are in the table. */
+  callerFunctions: object[];
+  /** Gives a promise if a batch has begun something that must be over before its last results go. */
+  settle(): Promise<void> | undefined;
 }
 
 export class ChildJob {
   readonly table: Table;
+  readonly inherited: Inherited | undefined;
   readonly policy: Policy;
   readonly sentCode = new SentCode();
   private readonly setting: Setting;
   private ownWrites: JobWrites | undefined;
   private inbox: Mailbox | undefined;
-  readonly worker: { id: number; state: unknown };
+  readonly worker: WorkerInfo & { state: unknown };
   /** Calls the user's function for one item. Set once the job is ready. */
   invoke: ((item: unknown, index: number) => unknown) | undefined;
   limit: LimitFunction | undefined;
@@ -97,11 +110,12 @@ export class ChildJob {
     workerId: number,
     readonly settings: Settings,
     private readonly host: JobHost,
-    { table, naming }: JobOrigin,
+    { table, naming, inherited }: JobOrigin,
     private readonly relocate: Relocate | undefined,
   ) {
     this.table = table;
-    this.worker = { id: workerId, state: undefined };
+    this.worker = { id: workerId, state: undefined, ...(inherited && { isForked: true }) };
+    this.inherited = inherited;
     this.policy = {
       naming,
       table,
@@ -120,6 +134,20 @@ export class ChildJob {
     if (settings.writes?.merges) this.table.patches.add(originalTexts());
     if (settings.hasSupervisor)
       this.table.patches.add(propertySwap(process, 'send', { value: sendThrough(host.link, id), writable: true }));
+    if (inherited) this.inherit(inherited);
+  }
+
+  private inherit({ parts, callerFunctions }: Inherited): void {
+    this.parts = parts;
+    context.forwards = new Map();
+    for (const fn of callerFunctions) {
+      this.openCalls().hasFunctions = true;
+      context.forwards.set(fn, (args, index) => this.openCalls().send(fn, args, index));
+    }
+    // Every module that the caller has loaded is here too, whether or not fn uses it.
+    for (const file of this.settings.reportsFiles ? loadedFiles() : []) this.reportedFiles.add(file);
+    // So is the caller's memory, which is no reason to replace the worker.
+    if (this.settings.memoryMb) this.settings.memoryMb += process.memoryUsage.rss() / 2 ** 20;
   }
 
   private openCalls(): CallerCalls {

@@ -1,6 +1,8 @@
 // Tells the caller why a worker is about to end, where it has the chance.
 
 import { timers } from '../common/clock';
+import { context } from '../common/context';
+import { activeResources } from '../common/resources';
 import { DYING, frameOf, jsonPacket } from '../wire/frame';
 import type { LastWords } from '../wire/settings';
 import { summarize } from '../wire/thrown';
@@ -47,10 +49,10 @@ export function reportDeaths(link: Link, activity: Activity, isProcess: boolean)
     const { steps } = activity;
     if (!activity.isWaiting) return;
     timers.setTimeout(() => {
-      const isStill = activity.steps === steps && !process.getActiveResourcesInfo().some((name) => name !== 'Timeout');
+      const isStill = activity.steps === steps && !activeResources().some((name) => name !== 'Timeout');
       if (!isStill || !activity.isWaiting) return;
       activity.flush();
-      say({ reason: 'stuck' });
+      say({ reason: 'stuck', isForked: context.worker?.isForked });
       link.exit(STUCK_STATUS);
     }, STUCK_MS);
   });

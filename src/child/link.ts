@@ -1,4 +1,5 @@
 // A worker's end of the wire.
+import { afterFork } from '../common/after-fork';
 import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
 import type { Frame } from '../wire/frame';
@@ -34,7 +35,13 @@ export function processLink(from: number, to: number, exit: Link['exit'] = exitP
   return (onFrame, onEnd, onGone) => {
     const socket = readFrames(from, onFrame);
     socket.on('error', onEnd).on('end', onEnd);
+    // In a fork of this worker, its hooks are still in place.
+    let isOwn = true;
+    afterFork(() => {
+      isOwn = false;
+    });
     const send = (frame: Frame): boolean => {
+      if (!isOwn) return false;
       try {
         writeFrameSync(to, frame);
         return true;

@@ -191,13 +191,15 @@ class Child implements Host, JobHost, Activity {
     else if (frame.type === Wire.DROP) void this.drop(held, frame.count > 0);
     else if (frame.type === Wire.ANSWER) void this.answerCall(job, frame);
     else if (frame.type === Wire.MESSAGE) job.mailbox.put(opened(job, frame));
-    else if (frame.type === Wire.SEGMENT) {
-      if (!held.ready && job.settings.timeout !== undefined)
-        this.link.send(Wire.frameOf(Wire.LOADING, { job: job.id }));
-      job.addSegment(frame);
-      held.ready ??= this.start(held);
-      this.updateHold();
-    }
+    else if (frame.type === Wire.SEGMENT) this.load(held, frame);
+  }
+
+  private load(held: Held, segment?: Wire.Frame): void {
+    const { job } = held;
+    if (!held.ready && job.settings.timeout !== undefined) this.link.send(Wire.frameOf(Wire.LOADING, { job: job.id }));
+    if (segment) job.addSegment(segment);
+    held.ready ??= this.start(held);
+    this.updateHold();
   }
 
   /** An answer may need a class from a segment that is still being read. */
@@ -281,8 +283,10 @@ class Child implements Host, JobHost, Activity {
         job.table.onTrap,
         isRunning,
       );
-    this.jobs.set(job.id, { job, unguard });
-    if (settings.isBase) this.base = this.jobs.get(job.id);
+    const held = { job, unguard };
+    this.jobs.set(job.id, held);
+    if (settings.isBase) this.base = held;
+    if (job.inherited) this.load(held);
   }
 
   private async start(held: Held): Promise<boolean> {

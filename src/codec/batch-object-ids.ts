@@ -17,8 +17,19 @@ export class BatchObjectIds {
   constructor(
     seen: Iterable<unknown>,
     private readonly fixed?: Set<unknown>,
+    /** Set if only the items themselves are numbered, and not their parts: the index of the first. */
+    readonly start?: number,
   ) {
     this.list = once(() => [...seen]);
+  }
+
+  /** For items that were not sent, since the worker has them. */
+  static ofItems(items: unknown[], start: number): BatchObjectIds {
+    function* numbered(): Iterable<unknown> {
+      yield items;
+      yield* items;
+    }
+    return new BatchObjectIds(numbered(), undefined, start);
   }
 
   get objects(): Iterable<object> {

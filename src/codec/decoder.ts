@@ -238,6 +238,7 @@ export class Decoder extends Decoding {
     const original = (tag === Tag.MAYBE_OF_BATCH ? batchIds?.at(id) : table.values[id]) as object;
     const first = this.seen.length;
     const copy = this.read() as object;
+    if (tag === Tag.MAYBE_OF_BATCH && batchIds?.start !== undefined) return this.ownIfSame(() => original, copy, first);
     this.homecoming ??= new Homecoming(this.setting.naming.classes);
     return this.homecoming.isUnchanged(original, copy)
       ? this.swap(copy, standsFor.get(original) ?? original, first)
@@ -249,8 +250,13 @@ export class Decoder extends Decoding {
     const address = this.read() as string;
     const first = this.seen.length;
     const copy = this.read() as object;
+    const find = (): unknown => upsert(this.setting.table.resolved, `${address} copied`, () => this.resolve(address));
+    return this.ownIfSame(find, copy, first);
+  }
+
+  private ownIfSame(find: () => unknown, copy: object, first: number): object {
     try {
-      const own = upsert(this.setting.table.resolved, `${address} copied`, () => this.resolve(address)) as object;
+      const own = find() as object;
       return isSameThroughout(own, copy, this.setting.naming.classes) ? this.swap(copy, own, first) : copy;
     } catch (error) {
       // This side has no such object, or one that holds what no copy can.

@@ -123,7 +123,12 @@ export class Encoder extends Encoding {
       return true;
     }
     if (policy.role === 'result') return dropErrorPart(valuePath, this.workarounds, !(error instanceof Refusal));
-    return error instanceof Refusal && this.currentPass?.code?.leaveOut(valuePath, error) === true;
+    if (!(error instanceof Refusal)) return false;
+    if (this.currentPass?.code?.leaveOut(valuePath, error)) return true;
+    const { leftOut } = this.workarounds;
+    if (!policy.leavesOut || !valuePath || leftOut.has(valuePath.value)) return false;
+    leftOut.set(valuePath.value, error);
+    return true;
   }
 
   write(value: unknown): void {

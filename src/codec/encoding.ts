@@ -96,6 +96,8 @@ export interface Policy {
   importOwn?: boolean;
   /** Whether a large object may cross as only the members that the code uses. */
   narrows?: boolean;
+  /** Whether whatever cannot be copied is left out, for a plan that no worker will run. */
+  leavesOut?: boolean;
   sharesMemory?: boolean;
   /** Whether the packet may be sent later, after the buffers in it have changed. */
   copiesBytes?: boolean;

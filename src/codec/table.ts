@@ -58,7 +58,11 @@ export class Table extends Met {
 
   /** Puts a value that has been made in the place of what stood for it. */
   replace(unmade: unknown, value: unknown): void {
-    const id = this.idOf(unmade) as number;
+    this.adopt(this.idOf(unmade) as number, value);
+  }
+
+  /** From now on, the value always crosses as `id`. */
+  adopt(id: number, value: unknown): void {
     this.values[id] = value;
     this.ids.set(value, id);
     this.fixed.add(value);

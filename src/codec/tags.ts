@@ -47,6 +47,7 @@ export const SIGNAL = 52;
 export const CONTROLLER = 53;
 export const CALLERS_LIVE = 54;
 export const LIVE_AS = 55;
+export const INHERITED = 56;
 
 /** After a value that is no primitive come any number of these steps, then `END`. */
 export const END = 0;

@@ -1,5 +1,7 @@
 // What the code running in a worker can learn about where it is.
+
 import type { AsyncLocalStorage } from 'node:async_hooks';
+import { afterFork } from './after-fork';
 import { builtin } from './lazy';
 
 /** The worker that is running `fn`. */
@@ -8,6 +10,8 @@ export interface WorkerInfo<State = unknown> {
   readonly id: number;
   /** What `setup` returned. */
   readonly state: State;
+  /** Set if the worker is a fork of the caller, and not a spawned process. */
+  readonly isForked?: true;
 }
 
 export interface ItemContext {
@@ -28,6 +32,10 @@ interface Context {
   recipes?: { byValue: WeakMap<object, Recipe>; count: number; sources: Set<string> };
   /** The functions that `inCaller` has given. Absent until there is one. */
   inCaller?: WeakSet<object>;
+  /** The same functions, for a fork to number. */
+  inCallerList?: Set<WeakRef<object>>;
+  /** In a forked worker: for those that it has from the caller, what sends a call there. */
+  forwards?: Map<unknown, (args: unknown[], index: number) => unknown>;
   worker: WorkerInfo | undefined;
   /** How many calls this process is inside. */
   depth: number;
@@ -61,3 +69,7 @@ export function currentWorker<State = unknown>(): WorkerInfo<State> | undefined 
 export function recipeOf(value: unknown): Recipe | undefined {
   return context.recipes?.byValue.get(value as object);
 }
+
+afterFork(() => {
+  context.storage = undefined;
+});

@@ -135,3 +135,10 @@ for (const [value, { prototype }] of Object.entries(CLASSES))
 export function optionError(message: string, Kind: ErrorConstructor = TypeError, cause?: unknown): Error {
   return Object.assign(new Kind(message, cause === undefined ? undefined : { cause }), { code: 'ERR_FORKOFF_OPTION' });
 }
+
+/** Adds to the message, and to its copy in the stack. */
+export function extendMessage(error: Error, more: string): void {
+  const { message, stack } = error;
+  error.stack = stack?.replace(message, () => message + more);
+  error.message += more;
+}

@@ -1,8 +1,10 @@
 // Functions that stay in the caller: a worker that calls one sends the arguments, and gets the value back.
+
 import type { AsyncLocalStorage } from 'node:async_hooks';
+import { afterFork } from './after-fork';
 import { context } from './context';
 import { optionError } from './errors';
-import { builtin } from './lazy';
+import { builtin, once } from './lazy';
 import { show } from './text';
 import { type AnyFunction, isThenable, noop } from './values';
 
@@ -83,9 +85,12 @@ export function withCalls(index: number, run: () => unknown): unknown {
   return calls.isOver ? value : calls.after(() => value);
 }
 
+const collected = once(() => new FinalizationRegistry<WeakRef<object>>((gone) => context.inCallerList?.delete(gone)));
+
 /** `call` gets the arguments, and the index of the item that makes the call. */
 export function staysInCaller(call: (args: unknown[], index: number) => unknown): AnyFunction {
-  const outcomeOf = async (args: unknown[], index = -1): Promise<unknown> => call(args, index);
+  const outcomeOf = async (args: unknown[], index = -1): Promise<unknown> =>
+    (context.forwards?.get(fn) ?? call)(args, index);
   const fn = (...args: unknown[]): Promise<unknown> => {
     const calls = storage?.getStore();
     // What the function itself calls is its own affair.
@@ -94,6 +99,10 @@ export function staysInCaller(call: (args: unknown[], index: number) => unknown)
   };
   context.inCaller ??= new WeakSet();
   context.inCaller.add(fn);
+  const reference = new WeakRef(fn);
+  context.inCallerList ??= new Set();
+  context.inCallerList.add(reference);
+  collected().register(fn, reference);
   return fn;
 }
 
@@ -111,3 +120,7 @@ export function inCaller<Args extends unknown[], Value>(
     throw optionError(`inCaller takes a function, not ${show(fn)}: inCaller((line) => out.write(line)).`);
   return staysInCaller((args) => fn(...(args as Args))) as (...args: Args) => Promise<Awaited<Value>>;
 }
+
+afterFork(() => {
+  storage = undefined;
+});

@@ -1,8 +1,8 @@
 // What a call asks of workers: how they are kept, and the program that they run.
 
 import type { Backend, Program } from '../backends/types';
-import { takesThird } from '../capture/self-contained';
 import { everyCore } from '../common/cores';
+import { builtin } from '../common/lazy';
 import type { AnyFunction } from '../common/values';
 import { isTerminal } from '../display/bar';
 import { IS_BUN } from '../load/runtime';
@@ -44,7 +44,7 @@ export function keepingOf({ options, items }: Work, backend: Backend, size = bac
     reuses: !IS_BUN && !keeping.fresh && !options.setup && !options.teardown,
     // A used worker could not tell the files of this call from those of another.
     fresh: keeping.fresh || options.checkpoint !== undefined,
-    seats: backend.keep && [sharedSeats, Math.min(size, totalOf(items) ?? size)],
+    seats: backend.keep && [sharedSeats(), Math.min(size, totalOf(items) ?? size)],
   };
 }
 
@@ -63,8 +63,8 @@ export function programOf(work: Work, source: Source, backend: Backend, schedule
     ...purposeOf(work),
     reusable: reuses,
     ...(isShared && { sharesWorker: true, keepsValues: true, base }),
-    array: thunks ?? (source.isArray && callable.fn && takesThird(callable.fn) ? items : undefined),
-    items: source.isArray ? (items as unknown[]) : undefined,
+    array: thunks ?? (Array.isArray(items) && callable.fn ? items : undefined),
+    items: source.items,
     tellsOfIdling:
       options.concurrency === undefined && options.warnings !== false && !recycleTasks && backend.name !== 'cluster',
     reportsFiles: options.checkpoint !== undefined,
@@ -76,4 +76,10 @@ export function programOf(work: Work, source: Source, backend: Backend, schedule
   });
   if (options.warnings !== false) program.writes?.tellOfLimiter(workers);
   return program;
+}
+
+/** A fork has the members of a collection already, as it has an array's. */
+export function itemsFor(items: unknown, { backend }: AnyOptions): Iterable<unknown> {
+  const { isMap, isSet } = builtin('util').types;
+  return backend === 'fork' && (isSet(items) || isMap(items)) ? [...items] : (items as Iterable<unknown>);
 }

@@ -22,7 +22,9 @@ const unsaved = new Map<Script, Entry>();
 /** A caller and a worker run different parts of a file, and only what has run is kept. */
 let role = 'caller';
 
+/** What a forked worker has from its caller is the caller's to store. */
 export function compileAsRole(name: string): void {
+  unsaved.clear();
   role = name;
 }
 

@@ -36,8 +36,8 @@ export interface WorkerOptions<State = unknown> {
   setup?: () => State | PromiseLike<State>;
   /** Runs once in each worker, after its items. */
   teardown?: (state: State) => unknown;
-  /** Where items run. Default: `'process'`. */
-  backend?: 'process' | 'thread' | 'inline' | ClusterBackend;
+  /** Where items run. Default: `'process'`. With `'fork'`, each worker is a copy of the caller; a pool cannot have that. */
+  backend?: 'process' | 'fork' | 'thread' | 'inline' | ClusterBackend;
   /** The workers' whole environment. Default: the caller's, at the time of the call. */
   env?: Record<string, string | undefined>;
   /** The workers' folder. Default: the caller's, at the time of the call. */
@@ -134,6 +134,8 @@ export interface TaskOptions<Args extends unknown[] = []> extends RunOptions {
 export interface ForkOptions
   extends Pick<WorkerOptions, 'env' | 'cwd' | 'execArgv'>,
     Pick<RunOptions, 'thisArg' | 'timeout' | 'signal' | 'warnings'> {
+  /** With `'fork'`, the child is a copy of the caller. Default: `'process'`. */
+  backend?: 'process' | 'fork';
   /** `'pipe'` gives the handle the child's raw `stdin` and `stdout`. Default: `'inherit'`, with no stdin. */
   stdio?: 'inherit' | 'pipe' | 'ignore';
 }

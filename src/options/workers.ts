@@ -53,7 +53,7 @@ export function backendFor(options: AnyOptions, isShared = false): Backend {
   if (backend === 'inline') return inlineBackend;
   const launch = launchFor(options);
   if (backend === 'thread') return threadBackend(launch, execArgv && [...execArgv]);
-  if (backend !== 'process') return (backend[MAKES_BACKEND] as () => Backend)();
+  if (typeof backend !== 'string') return (backend[MAKES_BACKEND] as () => Backend)();
   // Programs that the items start write straight to the descriptors.
   return processBackend(
     output === 'ignore' && !isShared ? { ...launch, stdio: ['ignore', 'ignore', 'ignore'] } : launch,

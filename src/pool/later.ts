@@ -1,4 +1,5 @@
 import { reuseKey } from '../backends/launch';
+import { afterFork } from '../common/after-fork';
 import { defaultsFor, POOL_NAMES } from '../options/resolve';
 import type { ModuleFn, TaskOptions } from '../options/types';
 import { launchFor } from '../options/workers';
@@ -38,3 +39,7 @@ export function later<R>(fn: (() => R) | ModuleFn, options?: TaskOptions): Task<
     return PoolTask.failed(error) as Task as Task<Awaited<R>>;
   }
 }
+
+afterFork(() => {
+  current = undefined;
+});

@@ -7,6 +7,9 @@ import { fromSummary } from '../wire/thrown';
 const OUT_OF_MEMORY =
   "It ran out of memory. Use less for each item, or raise the limit: { execArgv: ['--max-old-space-size=8192'] }.";
 
+const BEGUN_BEFORE =
+  '\nIn a forked worker, a promise that was begun before the call never settles. Await it first, or wait for it through inCaller(() => promise).';
+
 /** The deaths that the running item had no part in. */
 export const foreignDeaths = new WeakSet<object>();
 
@@ -29,7 +32,7 @@ function why(ending: Ending): string {
     case 'woken':
       return 'Another item in it had timed out or been cancelled, and could be kept from going on in no other way. Pass `retries`, or { concurrency: 1 }.';
     case 'stuck':
-      return 'It awaited a promise that can never settle: nothing was left that could resolve it.';
+      return `It awaited a promise that can never settle: nothing was left that could resolve it.${words.isForked ? BEGUN_BEFORE : ''}`;
     case 'uncaught':
       return `An error was thrown outside fn's promise, as in a timer or an event handler: ${messageOf(words.error)}`;
     case 'rejection':

@@ -3,6 +3,7 @@
 // Calls may wait for each other, so the limit must give way. A call with nothing to run gives its seats up. A wait that
 // cannot be seen, as on a file, shows only in that no seat comes free: more calls are then let in, one by one.
 
+import { afterFork } from '../common/after-fork';
 import { now, type Timer, timers } from '../common/clock';
 import { everyCore } from '../common/cores';
 import { warn } from '../common/debug';
@@ -126,4 +127,13 @@ export class Seats {
   }
 }
 
-export const sharedSeats = new Seats();
+let shared: Seats | undefined;
+
+export function sharedSeats(): Seats {
+  shared ??= new Seats();
+  return shared;
+}
+
+afterFork(() => {
+  shared = undefined;
+});

@@ -19,6 +19,8 @@ export interface Source {
   readonly total: number | undefined;
   /** Whether every item exists already, so that reading ahead costs nothing. */
   readonly isArray: boolean;
+  /** Those of an array, as it was at the call. */
+  readonly items?: readonly unknown[];
   readonly isDone: boolean;
   readonly hasOnlyPrimitives?: boolean;
   /** Whether the last read may have given promises, holes or heavy items. */
@@ -40,7 +42,7 @@ class ArraySource implements Source {
   readonly total: number;
   readonly needsLook: boolean = false;
   readonly hasOnlyPrimitives: boolean = true;
-  private items: unknown[];
+  items: unknown[];
   private at = 0;
 
   /** `map` would have read the whole array by the time it returns, so later changes must not show. */

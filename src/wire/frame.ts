@@ -53,6 +53,10 @@ export const PROCESS_WARNING = 40;
 export const TO_SUPERVISOR = 41;
 /** The worker has read the batch, so its items may have started. */
 export const TAKEN = 42;
+/** A forked worker has left the caller's program behind. */
+export const FORKED = 43;
+/** A forked worker asks for the caller's number for a value, and is blocked until it has the reply. */
+export const IDENTIFY = 44;
 /** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
 export const PROGRAM = 32;
 
@@ -62,6 +66,8 @@ export const CAREFUL = 1;
 export const SUSPECT = 2;
 /** On `RUN`: the caller handles SIGTERM, so one that is sent to the whole group must not end the worker. */
 export const OUTLASTS_TERM = 4;
+/** On `RUN`: the frame has no items, since the worker has them at these positions. */
+export const BY_POSITION = 8;
 /** On a result: the batch is over, and any items left are handed back. */
 export const FINAL = 1;
 /** On a result: the items left timers or handles behind, so the worker should serve no other call. */

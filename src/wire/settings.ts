@@ -92,6 +92,8 @@ export interface LastWords {
   reason: 'exit' | 'abort' | 'uncaught' | 'rejection' | 'stuck' | 'woken' | 'stale';
   /** For the command: whether it came from what another task, or `afterFork`, had left running. */
   isForeign?: boolean;
+  /** With `stuck`: whether the worker is a fork, where the caller's promises never settle. */
+  isForked?: boolean;
   /** An uncaught error, as serialize-error gives it. */
   error?: unknown;
 }

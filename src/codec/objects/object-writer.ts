@@ -63,9 +63,10 @@ function writeHead(encoder: Encoding, head: unknown[]): void {
 }
 
 /** Node does not export its errors' classes. Such an error arrives as the nearest exported one, with the same fields. */
-function publicPrototype(object: object, prototype: object | null, { base }: Layout): object | null {
-  if (prototype !== base || !prototype || externals.has(prototype) || !types.isNativeError(object)) return prototype;
-  return chainFrom(prototype).find((each) => externals.has(each)) ?? Error.prototype;
+function publicPrototype(encoder: Encoding, object: object, prototype: object | null, { base }: Layout): object | null {
+  const isPublic = (each: object): boolean => externals.has(each) || encoder.policy.table.fixed.has(each);
+  if (prototype !== base || !prototype || isPublic(prototype) || !types.isNativeError(object)) return prototype;
+  return chainFrom(prototype).find(isPublic) ?? Error.prototype;
 }
 
 function writeInstance(encoder: Encoding, object: object, actualPrototype: object | null): void {
@@ -76,7 +77,7 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
   if (writeByReference(encoder, object)) return;
   const kind = kindOf(object, layout, naming.classes);
   const head = headOf(kind, object, encoder.policy.role === 'plan');
-  const prototype = kind === ERROR_KIND ? publicPrototype(object, actualPrototype, layout) : actualPrototype;
+  const prototype = kind === ERROR_KIND ? publicPrototype(encoder, object, actualPrototype, layout) : actualPrototype;
   const states = layout.privateClasses.length > 0 ? naming.classes.readPrivates(object, layout.privateClasses) : [];
   const classes = layout.privateClasses.filter((_, at) => states[at]);
   const fields = states.flatMap((values) => values ?? []);
