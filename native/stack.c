@@ -11,7 +11,7 @@ void v8_add_call_hook(void *isolate, void (*hook)(void *)) __asm__("_ZN2v87Isola
 void v8_remove_call_hook(void *isolate, void (*hook)(void *)) __asm__("_ZN2v87Isolate31RemoveBeforeCallEnteredCallbackEPFvPS0_E");
 
 /** Native code that calls again for as long as it fails would never let the worker start. */
-enum { MOST_ENDED_CALLS = 5000000 };
+enum { MOST_MS = 1000 };
 
 static struct {
   napi_env env;
@@ -20,6 +20,7 @@ static struct {
   long ended;
   long ended_before;
   bool admits_one;
+  double deadline;
   pid_t pid;
 } worker;
 
@@ -34,7 +35,8 @@ static void drop_microtasks(void *isolate) {
 
 /** libuv and Node still deliver what they had collected for the caller. Each such call is ended before its first step. */
 static void end_call(void *isolate) {
-  if (++worker.ended > MOST_ENDED_CALLS) _exit(BROKEN_COPY);
+  // A machine may be slow, but never this many calls behind.
+  if (++worker.ended > 10000 && now_ms() > worker.deadline) _exit(BROKEN_COPY);
   if (!worker.admits_one) v8_terminate(isolate);
   worker.admits_one = false;
 }
@@ -77,6 +79,7 @@ bool unwind_stack(napi_env env, napi_value main, bool is_in_timer) {
   bool is_first = worker.env == NULL;
   worker.env = env;
   worker.pid = getpid();
+  worker.deadline = now_ms() + MOST_MS;
   worker.ended = 0;
   worker.ended_before = -1;
   worker.admits_one = is_in_timer;

@@ -19,9 +19,26 @@ import { printFor } from './streams';
 import type { Backend, Ending } from './types';
 import { type Watch, watchProcess } from './watchdog';
 
+const STDIO = {
+  inherit: ['ignore', 'inherit', 'inherit'],
+  ignore: ['ignore', 'ignore', 'ignore'],
+  pipe: ['pipe', 'pipe', 'inherit'],
+};
+
 export interface ProcessOptions extends Launch {
   role?: 'pool' | 'fork';
-  stdio?: ['pipe' | 'ignore' | 'inherit', 'pipe' | 'ignore' | 'inherit', 'ignore' | 'inherit'];
+  /** Default: `inherit`, with no stdin. */
+  stdio?: keyof typeof STDIO;
+}
+
+/** What a transport needs of a process, spawned or forked. Frames go down `stdio[3]`, and come up `stdio[4]`. */
+export interface WorkerProcess
+  extends Pick<ChildProcess, 'pid' | 'exitCode' | 'signalCode' | 'stdin' | 'stdout' | 'kill' | 'ref' | 'unref'> {
+  readonly stdio: readonly unknown[];
+  on(event: 'error', listener: (error: unknown) => void): this;
+  on(event: 'exit', listener: (exitCode: number | null, signal: NodeJS.Signals | null) => void): this;
+  /** For one that Node does not watch: its pipe has closed, so it is about to end. */
+  collect?(): void;
 }
 
 /** A worker that was told to end has a second for leftover work, and is killed after this long. */
@@ -31,20 +48,19 @@ const CLOSELY_MS = 2;
 /** When Bun 1.3 collects a child, it closes our ends of the two pipes again, whoever has their numbers by then. */
 const neverCollected: ChildProcess[] = [];
 
-function spawn({
-  env,
-  cwd,
-  execArgv,
-  role = 'pool',
-  stdio = ['ignore', 'inherit', 'inherit'],
-}: ProcessOptions): ChildProcess {
+export function checkFolder(cwd: string): void {
   if (!builtin('fs').statSync(cwd).isDirectory()) throw new Error(`cwd is not a folder: ${cwd}`);
+}
+
+export function spawnWorker({ env, cwd, execArgv, role = 'pool', stdio = 'inherit' }: ProcessOptions): ChildProcess {
+  checkFolder(cwd);
   const start = startFolder({ env, cwd, execArgv });
   // Frames go down descriptor 3 and come up 4, which the child keeps blocking.
-  const pipes = [...stdio, process.platform === 'win32' ? 'overlapped' : 'pipe', 'pipe'] as StdioOptions;
+  const pipes = [...STDIO[stdio], process.platform === 'win32' ? 'overlapped' : 'pipe', 'pipe'] as StdioOptions;
   const args = [...execArgv, childFile(), role, ...(start === cwd ? [] : [cwd])];
   const options = { env, cwd: start, stdio: pipes, windowsHide: true };
   const child = builtin('child_process').spawn(process.execPath, args, options);
+  if (child.pid) debug?.('spawned %d', child.pid);
   if (IS_BUN) neverCollected.push(child);
   return child;
 }
@@ -65,7 +81,7 @@ function endsWithThread(transport: ProcessTransport): void {
 }
 
 export class ProcessTransport implements Transport {
-  readonly child: ChildProcess | undefined;
+  readonly child: WorkerProcess | undefined;
   private down: Socket | undefined;
   private up: Socket | undefined;
   private readonly programs = new Programs();
@@ -76,11 +92,11 @@ export class ProcessTransport implements Transport {
   private isIdleDue = false;
   private killer: Timer | undefined;
 
-  constructor(options: ProcessOptions, receiver: Receiver) {
+  constructor(start: () => WorkerProcess, receiver: Receiver) {
     const neverStarted = (error: unknown): void =>
       receiver.ended({ exitCode: null, signal: null, error, neverStarted: true });
     try {
-      this.child = spawn(options);
+      this.child = start();
     } catch (error) {
       soon(() => neverStarted(error));
       return;
@@ -94,13 +110,12 @@ export class ProcessTransport implements Transport {
     return this.child?.pid;
   }
 
-  private connect(child: ChildProcess, receiver: Receiver): void {
-    debug?.('spawned %d', child.pid);
+  private connect(child: WorkerProcess, receiver: Receiver): void {
     endsWithThread(this);
     const down = child.stdio[3] as Socket;
     const up = readFrames(child.stdio[4] as Socket, (frame) => {
       if (frame.type === PROGRAM) this.takeProgram(frame);
-      else if (frame.type === PRINT) printFor(frame, () => up.destroyed || up.write(replyOf(0)));
+      else if (frame.type === PRINT) printFor(frame, () => this.reply(0));
       else receiver.frame(frame);
     });
     this.down = down.unref();
@@ -121,6 +136,7 @@ export class ProcessTransport implements Transport {
     const { push } = up;
     up.push = (chunk) => (chunk === null ? !up.destroy() : push.call(up, chunk));
     up.on('error', noop).on('close', finish);
+    up.on('close', () => child.collect?.());
     child.on('exit', (exitCode, signal) => {
       debug?.('%d ended with %s', child.pid, signal ?? exitCode);
       this.watch?.end();
@@ -145,6 +161,10 @@ export class ProcessTransport implements Transport {
     if (chunks.length > 1) down.cork();
     for (const chunk of chunks) down.write(chunk);
     if (chunks.length > 1) down.uncork();
+  }
+
+  reply(number: number): void {
+    if (this.up?.destroyed === false) this.up.write(replyOf(number));
   }
 
   pause(on: boolean): void {
@@ -199,7 +219,8 @@ export function processBackend(options: ProcessOptions): Backend {
     name: 'process',
     prepare: (draft) => capturedProgram(draft),
     start: (fresh) =>
-      (fresh ? undefined : takeIdle(key)) ?? new RemoteWorker((receiver) => new ProcessTransport(options, receiver)),
+      (fresh ? undefined : takeIdle(key)) ??
+      new RemoteWorker((receiver) => new ProcessTransport(() => spawnWorker(options), receiver)),
     keep: (worker) => keepIdle(key, worker),
   };
 }

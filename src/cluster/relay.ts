@@ -2,7 +2,7 @@
 // a plan or an item.
 
 import type { Launch } from '../backends/launch';
-import { ProcessTransport } from '../backends/process';
+import { ProcessTransport, spawnWorker } from '../backends/process';
 import type { Ending } from '../backends/types';
 import { type Timer, timers } from '../common/clock';
 import { messageOf } from '../common/values';
@@ -46,7 +46,7 @@ export class Relay {
   private lastId = 0;
 
   constructor(launch: Launch, onEnded: () => void) {
-    this.transport = new ProcessTransport(launch, {
+    this.transport = new ProcessTransport(() => spawnWorker(launch), {
       frame: (frame) => this.receive(frame),
       ended: (ending) => {
         onEnded();

@@ -1,5 +1,6 @@
 // One call over items: it takes outcomes from the scheduler, applies the options that act in the caller, and
 // passes them to a consumer. Each public call is a consumer.
+
 import type { Program } from '../backends/types';
 import { openCheckpoint } from '../checkpoint/open';
 import type { CheckpointStore } from '../checkpoint/store';
@@ -11,6 +12,7 @@ import { print } from '../common/print';
 import { codeOf, deferred, messageOf } from '../common/values';
 import { Bar, type BarStyle } from '../display/bar';
 import { OrderedOutput } from '../display/ordered-output';
+import { forkOffer } from '../options/fork';
 import { jobOptionsFor, openResultFolder } from '../options/program';
 import { type AnyOptions, isMerging } from '../options/types';
 import { Job } from '../schedule/job';
@@ -97,8 +99,10 @@ export class Call implements Sink {
       this.checkpoint = checkpoint;
       options.signal?.throwIfAborted();
       // A stream may have been closed while its checkpoint was being locked.
-      if (this.isSettled) checkpoint?.close();
-      else if (program) this.launch(started, program);
+      if (this.isSettled) {
+        checkpoint?.close();
+        if (!options.pool) started.scheduler.retireAll();
+      } else if (program) this.launch(started, program);
       else this.end();
     };
     try {
@@ -355,7 +359,8 @@ export class Call implements Sink {
     const program = this.job?.program;
     program?.writes?.end();
     this.mover?.end();
-    program?.costs?.report(program.plan?.variables ?? [], !failure && !this.mover && this.options.warnings !== false);
+    const shouldWarn = !failure && !this.mover && this.options.warnings !== false;
+    program?.costs?.report(program.plan?.variables ?? [], shouldWarn, () => forkOffer(this.options));
     if (failure) this.ending.reject(failure.error);
     else this.ending.resolve();
   }

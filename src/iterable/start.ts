@@ -4,6 +4,7 @@ import type { Backend, Program } from '../backends/types';
 import { optionError } from '../common/errors';
 import { type AnyFunction, codeOf } from '../common/values';
 import { resolveAuto } from '../options/auto';
+import { forForking, offerFork } from '../options/fork';
 import {
   CALL_NAMES,
   callableOf,
@@ -21,7 +22,7 @@ import { Scheduler } from '../schedule/scheduler';
 import { checkIterable, type Source, sourceOf, totalOf } from '../schedule/source';
 import { type Auto, startInCaller } from './auto';
 import { forMerging } from './merging';
-import { keepingOf, type Needs, programOf, type Work } from './work';
+import { itemsFor, keepingOf, type Needs, programOf, type Work } from './work';
 
 /** What a pool offers to a call that runs on it. */
 export interface Host {
@@ -67,7 +68,15 @@ function optionsOf({ options, fallbacks, isStream }: Request): [GivenOptions, Ho
     throw optionError(`\`${misplaced}\` cannot differ between the calls on one pool. Pass it to new Pool() instead.`);
   host.checkOpen();
   const ofPool = pick(host.options, [...RUN_NAMES, 'concurrency', 'recycle']);
-  const merged = { ...fallbacks, ...defaults, processes: undefined, concurrency: undefined, ...ofPool, ...given };
+  const merged = {
+    ...fallbacks,
+    ...defaults,
+    processes: undefined,
+    concurrency: undefined,
+    backend: undefined,
+    ...ofPool,
+    ...given,
+  };
   checkAvailable(merged as AnyOptions, host.backend.name);
   return [merged, host];
 }
@@ -78,7 +87,7 @@ export function start(request: Request, needs: Needs): Started {
   const callable = thunks ? { fn: undefined } : callableOf(request.fn);
   const isModule = 'module' in callable;
   const [given, host] = optionsOf(request);
-  const [resolved, startsInCaller] = resolveAuto(given, isModule);
+  const [resolved, startsInCaller] = resolveAuto(forForking(given), isModule);
   const backendName = host?.backend.name ?? String(resolved.backend);
   const options = isMerging(resolved) ? forMerging(resolved, isModule, backendName) : resolved;
   if (options.key !== undefined && typeof options.key !== 'function') {
@@ -92,10 +101,10 @@ export function start(request: Request, needs: Needs): Started {
   const backend = host?.backend ?? backendFor(options);
   const scheduler = host?.scheduler ?? new Scheduler(backend, keepingOf(work, backend, options.processes));
   // A resumed call may have nothing left to run.
-  if (!host && !options.checkpoint) scheduler.warm(totalOf(items) ?? 1);
+  if (!host && !options.checkpoint && !backend.startsLate) scheduler.warm(totalOf(items) ?? 1);
   let source: Source | undefined;
   try {
-    source = sourceOf(items as Iterable<unknown>);
+    source = sourceOf(itemsFor(items, options));
     const program = source.total === 0 ? undefined : programOf(work, source, backend, scheduler);
     return { options, source, scheduler, program, continues };
   } catch (error) {
@@ -103,6 +112,7 @@ export function start(request: Request, needs: Needs): Started {
     if (!host) scheduler.retireAll();
     // With no descriptor left, even the code that captures cannot be loaded.
     const isStarved = codeOf(error) === 'EMFILE' || codeOf(error) === 'ENFILE';
+    if (!host) offerFork(error, options);
     throw isStarved ? startError({ exitCode: null, signal: null, neverStarted: true, error }, undefined) : error;
   }
 }

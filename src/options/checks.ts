@@ -87,8 +87,8 @@ export const CHECKS: Record<keyof AnyOptions, Check> = {
   recycle: fields({ tasks: whole(1), memoryMb: positive }, ['tasks', 'memoryMb']),
   setup: fn,
   teardown: fn,
-  backend: is("'process', 'thread', 'inline' or cluster(…)", (value) =>
-    isObject(value) ? MAKES_BACKEND in value : ['process', 'thread', 'inline'].includes(value as string),
+  backend: is("'process', 'fork', 'thread', 'inline' or cluster(…)", (value) =>
+    isObject(value) ? MAKES_BACKEND in value : ['process', 'fork', 'thread', 'inline'].includes(value as string),
   ),
   env: is('an object of strings', (value) => typeof value === 'object' && value && !Array.isArray(value)),
   cwd: path,

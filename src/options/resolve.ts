@@ -32,7 +32,7 @@ export const CALL_NAMES: Name[] = [
 ];
 export const POOL_NAMES: Name[] = [...SHARED_NAMES, 'idleTimeout', 'maxQueue'];
 export const TASK_NAMES: Name[] = [...RUN_NAMES, 'thisArg', 'key', 'worker'];
-export const FORK_NAMES: Name[] = [...LAUNCH_NAMES, 'thisArg', 'timeout', 'signal', 'warnings', 'stdio'];
+export const FORK_NAMES: Name[] = [...LAUNCH_NAMES, 'thisArg', 'timeout', 'signal', 'warnings', 'stdio', 'backend'];
 
 // biome-ignore lint/suspicious/noExplicitAny: defaults serve calls over every type of item
 export type Defaults = Options<any, unknown, any>;
@@ -72,10 +72,15 @@ export function pick(options: GivenOptions, names: readonly Name[]): AnyOptions 
   return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name as Name)));
 }
 
-/** Those of `forkoff.defaults` that are among `names`. A pool has every core in the place of `'auto'`. */
+/** Those of `forkoff.defaults` that are among `names`. A pool has every core for `'auto'`, and spawns for `'fork'`. */
 export function defaultsFor(names: readonly Name[]): AnyOptions {
   const defaults = checkedForCall(shared.defaults, CALL_NAMES);
-  return pick(defaults, defaults.processes === 'auto' ? names.filter((name) => name !== 'processes') : names);
+  const isForCalls = (name: Name): boolean =>
+    (name === 'processes' && defaults.processes === 'auto') || (name === 'backend' && defaults.backend === 'fork');
+  return pick(
+    defaults,
+    names.filter((name) => !isForCalls(name)),
+  );
 }
 
 export function pathOf(path: string | URL): string {

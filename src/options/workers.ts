@@ -1,13 +1,16 @@
 // From options to a back end, and to the way its workers are kept.
+
 import { inlineBackend } from '../backends/inline';
 import { childFile, type Launch, launchOf } from '../backends/launch';
-import { processBackend } from '../backends/process';
+import { type ProcessOptions, processBackend } from '../backends/process';
 import { threadBackend } from '../backends/thread';
 import type { Backend } from '../backends/types';
 import { context } from '../common/context';
 import { LimitError, optionError } from '../common/errors';
 import { MAX_CONCURRENCY, MAX_NESTING } from '../common/limits';
+import { forkBackend } from '../fork/backend';
 import type { Keeping } from '../schedule/keeping';
+import { poolCannotFork } from './fork';
 import { pathOf } from './resolve';
 import { type AnyOptions, MAKES_BACKEND } from './types';
 
@@ -50,14 +53,21 @@ export function launchFor({ env, cwd, execArgv }: AnyOptions): Launch {
 export function backendFor(options: AnyOptions, isShared = false): Backend {
   const { backend = 'process', execArgv, output } = options;
   checkAvailable(options, typeof backend === 'string' ? backend : 'cluster');
+  if (backend === 'fork' && isShared) throw poolCannotFork();
   if (backend === 'inline') return inlineBackend;
   const launch = launchFor(options);
   if (backend === 'thread') return threadBackend(launch, execArgv && [...execArgv]);
   if (typeof backend !== 'string') return (backend[MAKES_BACKEND] as () => Backend)();
   // Programs that the items start write straight to the descriptors.
-  return processBackend(
-    output === 'ignore' && !isShared ? { ...launch, stdio: ['ignore', 'ignore', 'ignore'] } : launch,
-  );
+  return backendOfProcesses(options, output === 'ignore' && !isShared ? { ...launch, stdio: 'ignore' } : launch);
+}
+
+export function backendOfProcesses({ backend, execArgv, env }: AnyOptions, launch: ProcessOptions): Backend {
+  if (backend !== 'fork') return processBackend(launch);
+  // Node reads its flags only as it starts.
+  const hasFlags =
+    execArgv !== undefined || Boolean(env?.NODE_OPTIONS && env.NODE_OPTIONS !== process.env.NODE_OPTIONS);
+  return forkBackend({ ...launch, hasFlags, ownEnv: env && { ...env } }, () => processBackend(launch));
 }
 
 export function keepingFor({ concurrency = 1, isolate, recycle, backend }: AnyOptions, size: number): Keeping {

@@ -1,16 +1,16 @@
 // One child, with messages both ways.
 import type { Readable, Writable } from 'node:stream';
-import { type ProcessOptions, type ProcessTransport, processBackend } from '../backends/process';
+import type { ProcessTransport } from '../backends/process';
 import type { RemoteWorker } from '../backends/remote-worker';
 import type { Ending, RemoteJob } from '../backends/types';
-import { WorkerDiedError } from '../common/errors';
+import { optionError, WorkerDiedError } from '../common/errors';
 import { onAbort } from '../common/follow';
 import { type Channel, Mailbox } from '../common/mailbox';
 import { deferred, noop } from '../common/values';
 import { programFor } from '../options/program';
 import { callableOf, checked, defaultsFor, FORK_NAMES, LAUNCH_NAMES } from '../options/resolve';
 import type { ForkOptions, ModuleFn } from '../options/types';
-import { launchFor } from '../options/workers';
+import { backendOfProcesses, launchFor } from '../options/workers';
 import { diedError } from '../schedule/deaths';
 import { Job } from '../schedule/job';
 import { Scheduler } from '../schedule/scheduler';
@@ -32,10 +32,6 @@ export interface Child<R = unknown, Down = unknown, Up = unknown> extends Channe
   kill(signal?: NodeJS.Signals | number): boolean;
 }
 
-const STDIO: Record<string, ProcessOptions['stdio']> = {
-  pipe: ['pipe', 'pipe', 'inherit'],
-  ignore: ['ignore', 'ignore', 'ignore'],
-};
 const STDOUT_BUFFER_BYTES = 64 * 2 ** 20;
 
 /** Node throws away what nobody has read when a child exits, and a caller may well await `result` first. */
@@ -63,10 +59,14 @@ export function fork<R, Down = unknown, Up = unknown>(
   const callable = callableOf(fn);
   const options = { ...defaultsFor([...LAUNCH_NAMES, 'warnings']), ...checked(given, FORK_NAMES) };
   options.signal?.throwIfAborted();
-  const backend = processBackend({ ...launchFor(options), role: 'fork', stdio: STDIO[options.stdio ?? 'inherit'] });
+  if (options.backend !== undefined && options.backend !== 'process' && options.backend !== 'fork')
+    throw optionError("The `backend` of fork() must be 'process' or 'fork': its child is always a process.");
+  const backend = backendOfProcesses(options, { ...launchFor(options), role: 'fork', stdio: options.stdio });
   const program = programFor(callable, options, backend, { call: 'fork', returns: 'value', patient: true });
   const scheduler = new Scheduler(backend, { size: 1, concurrency: 1, fresh: true, replaces: false });
   const slot = scheduler.spawn(1);
+  // No other worker will be started.
+  backend.close?.();
   const worker = slot.worker as RemoteWorker<ProcessTransport>;
   const { child } = worker.transport;
   const mailbox = new Mailbox();

@@ -1,0 +1,87 @@
+// Workers that are copies of the caller. Where there can be none, the call runs on spawned workers.
+
+import { Costs } from '../backends/costs';
+import { checkFolder, type ProcessOptions, ProcessTransport } from '../backends/process';
+import { RemoteWorker } from '../backends/remote-worker';
+import { relayIfRedirected } from '../backends/streams';
+import type { Backend, Draft, Program, RemoteProgram } from '../backends/types';
+import { currentContext } from '../common/async-context';
+import { debug } from '../common/debug';
+import { CaptureError, extendMessage } from '../common/errors';
+import { builtin } from '../common/lazy';
+import { messageOf } from '../common/values';
+import { forkingTools, obstacleToFork, type Tools } from './obstacles';
+import { repeatsChangeToPackage } from './repeated-setup';
+import { Template } from './template';
+import { ForkTransfer } from './transfer';
+import { becomeWorker } from './worker/start';
+
+export interface ForkLaunch extends ProcessOptions {
+  /** Whether workers must have other flags than the caller. */
+  hasFlags: boolean;
+  /** The option `env`. */
+  ownEnv: NodeJS.ProcessEnv | undefined;
+}
+
+function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
+  const obstacle = obstacleToFork(launch);
+  if (obstacle) throw new Error(obstacle);
+  checkFolder(launch.cwd);
+  const { role = 'pool', stdio = 'inherit', cwd, ownEnv: env } = launch;
+  const { parts, settings: given } = draft;
+  // An item that waits for a promise of the caller's must fail, though a signal might end it some day.
+  const patient = given.call === 'fork' || given.timeout !== undefined;
+  const settings = { ...given, patient, reusable: false, argv: process.argv };
+  relayIfRedirected(settings);
+  const [tools, transfer, context] = [forkingTools() as Tools, new ForkTransfer(parts, draft.items), currentContext()];
+  // Loaded once here, and not in every worker.
+  builtin('net');
+  const template = new Template(tools, stdio, (down, up) =>
+    becomeWorker({ tools, down, up, role, stdio, cwd, env, context, shared: transfer.shared }),
+  );
+  return [template, { parts, settings, transfer, trustsPlan: false, costs: role === 'pool' ? new Costs() : undefined }];
+}
+
+/** It serves one call. `spawning` gives the back end to fall back on. */
+export function forkBackend(launch: ForkLaunch, spawning: () => Backend): Backend {
+  let template: Template | undefined;
+  let spawned: Backend | undefined;
+
+  function fallBack(draft: Draft, why: string): Program {
+    debug?.('the call runs on spawned workers, because %s', why);
+    spawned = spawning();
+    try {
+      return spawned.prepare(draft);
+    } catch (error) {
+      if (error instanceof CaptureError)
+        extendMessage(error, `\nA fork would copy nothing, but there is none: ${why}.`);
+      throw error;
+    }
+  }
+
+  return {
+    name: 'fork',
+    startsLate: true,
+    prepare(draft) {
+      try {
+        if (repeatsChangeToPackage(draft.parts[3]))
+          return fallBack(draft, '`setup` repeats a change to a package, which a fork has already');
+      } catch (error) {
+        if (!(error instanceof CaptureError)) throw error;
+        spawned = undefined;
+      }
+      try {
+        const [made, program] = forkFor(draft, launch);
+        template = made;
+        return program;
+      } catch (error) {
+        return fallBack(draft, messageOf(error));
+      }
+    },
+    start: (fresh) =>
+      spawned?.start(fresh) ??
+      new RemoteWorker((receiver) => new ProcessTransport(() => (template as Template).start(), receiver)),
+    keep: (worker) => spawned?.keep?.(worker) === true,
+    close: () => template?.close(),
+  };
+}

@@ -1,0 +1,45 @@
+// Whether this process can fork, and if not, why.
+
+import { isMainThread } from '../backends/launch';
+import { context } from '../common/context';
+import { builtin, once } from '../common/lazy';
+import { isNative, messageOf } from '../common/values';
+import { isSandboxed } from '../load/compiled';
+import { IS_BUN } from '../load/runtime';
+import { type Addon, loadAddon } from './addon';
+import { type NodeInternals, readNodeInternals } from './node-internals';
+
+export interface Tools {
+  addon: Addon;
+  node: NodeInternals;
+  /** Absent if the program has put a generator of its own in its place. */
+  random: (() => number) | undefined;
+}
+
+/** Gives why there are none, if so. What the add-on assumes is checked here, before the first fork. */
+export const forkingTools = once((): Tools | string => {
+  if (IS_BUN || process.platform !== 'linux' || process.arch !== 'x64') return 'only Node on Linux x64 can fork';
+  if (!isMainThread()) return 'the call is made from a worker thread';
+  if (isSandboxed) return "the call is made from a test runner's sandbox";
+  try {
+    const addon = loadAddon();
+    if (!addon) return 'the add-on has not been built';
+    const random = isNative(Math.random) && Math.random.name === 'random' ? Math.random : undefined;
+    addon.check();
+    if (random) addon.findRandom(random(), 0);
+    return { addon, node: readNodeInternals(), random };
+  } catch (error) {
+    return `the add-on cannot be used: ${messageOf(error)}`;
+  }
+});
+
+/** Those that are known without trying. `hasFlags` says that workers must have other flags than the caller. */
+export function obstacleToFork({ hasFlags }: { hasFlags: boolean }): string | undefined {
+  if (hasFlags) return 'a fork cannot have other flags than the caller';
+  const tools = forkingTools();
+  if (typeof tools === 'string') return tools;
+  if (builtin('inspector').url()) return 'a debugger is listening';
+  // The variables that hold such a value could not be given a new one.
+  if (context.recipes) return 'the program has values from perProcess, which each worker must make for itself';
+  return undefined;
+}

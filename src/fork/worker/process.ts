@@ -1,0 +1,42 @@
+// Makes `process` the worker's own: its id, its listeners, its folder, and its way out.
+
+import { builtin } from '../../common/lazy';
+import type { Addon } from '../addon';
+
+/** Node's own listeners for the first two start and stop the watching of signals. */
+const KEPT = /^(newListener|removeListener)$/;
+
+export function ownProcess(addon: Addon): void {
+  Object.defineProperty(process, 'pid', { value: addon.pid() });
+  for (const event of process.eventNames()) {
+    if (typeof event === 'string' && KEPT.test(event)) continue;
+    for (const listener of process.rawListeners(event as string))
+      if (listener.name !== 'onWarning') process.off(event, listener as () => void);
+  }
+  if (process.hasUncaughtExceptionCaptureCallback()) process.setUncaughtExceptionCaptureCallback(null);
+  process.exitCode = undefined;
+  // Packages that run exit hooks wrap these two. And Node's own way out would clean up after the caller.
+  const { emit } = builtin('events').prototype;
+  const reallyExit = (code?: unknown): never => addon.exit(Number(code ?? 0));
+  function emitOrExit(this: unknown, ...args: [string, ...unknown[]]): boolean {
+    try {
+      return emit.apply(this, args);
+    } finally {
+      if (args[0] === 'exit') reallyExit(process.exitCode ?? args[1]);
+    }
+  }
+  Object.assign(process, { emit: emitOrExit, reallyExit });
+}
+
+/** As `process.exit`, which the caller may have replaced. */
+export function exitWorker(code = Number(process.exitCode ?? 0)): void {
+  process.exitCode = code;
+  process.emit('exit', code);
+}
+
+export function moveTo(cwd: string, env: NodeJS.ProcessEnv | undefined): void {
+  if (cwd !== process.cwd()) process.chdir(cwd);
+  if (!env) return;
+  for (const name of Object.keys(process.env)) if (env[name] === undefined) delete process.env[name];
+  for (const [name, value] of Object.entries(env)) if (value !== undefined) process.env[name] = value;
+}

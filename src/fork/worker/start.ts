@@ -1,0 +1,86 @@
+// Turns a copy of the caller into a worker.
+
+import type { AsyncResource } from 'node:async_hooks';
+import type { ProcessOptions } from '../../backends/process';
+import type { JobOrigin } from '../../child/job';
+import { type Connect, type Link, processLink } from '../../child/link';
+import { serve } from '../../child/loop';
+import { resetAfterFork } from '../../common/after-fork';
+import { inContext } from '../../common/async-context';
+import { builtin } from '../../common/lazy';
+import { disownResources } from '../../common/resources';
+import type { Bag } from '../../common/values';
+import { FORKED, frameOf, IDENTIFY, jsonPacket } from '../../wire/frame';
+import { writeFrameSync } from '../../wire/pipe';
+import { BROKEN_COPY } from '../addon';
+import { WorkerIdentities } from '../identity/worker';
+import { ForkNaming } from '../names/naming';
+import type { Shared } from '../names/shared';
+import type { Tools } from '../obstacles';
+import { exitWorker, moveTo, ownProcess } from './process';
+import { emptyQueues, restartQueues } from './queues';
+import { renewStdio } from './stdio';
+
+export interface ForkedStart extends Pick<Required<ProcessOptions>, 'role' | 'stdio' | 'cwd'> {
+  tools: Tools;
+  down: number;
+  up: number;
+  env: NodeJS.ProcessEnv | undefined;
+  /** The asynchronous context of the call. */
+  context: AsyncResource | undefined;
+  shared: Shared;
+}
+
+function isInTimer(): boolean {
+  const { stackTraceLimit, prepareStackTrace } = Error as unknown as Bag;
+  const holder: { stack?: NodeJS.CallSite[] } = {};
+  Reflect.set(Error, 'stackTraceLimit', Number.POSITIVE_INFINITY);
+  Reflect.set(Error, 'prepareStackTrace', (_: unknown, sites: unknown) => sites);
+  Error.captureStackTrace(holder);
+  const { stack } = holder;
+  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+  Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
+  const outermost = Array.isArray(stack) ? stack.findLast((site) => !site.isAsync()) : undefined;
+  return outermost?.getFileName() === 'node:internal/timers' && outermost.getFunctionName() === 'processTimers';
+}
+
+function originOf({ shared }: ForkedStart, link: Link, job: number): JobOrigin {
+  const table = shared.newTable();
+  const ask = (question: object): number => link.ask?.(frameOf(IDENTIFY, { job }, jsonPacket(question))) ?? -1;
+  const naming = new ForkNaming(() => new WorkerIdentities(shared, table, ask));
+  const { parts, items, callerFunctions } = shared;
+  return { table, naming, inherited: { parts, items, callerFunctions, settle: () => undefined } };
+}
+
+function run(start: ForkedStart): void {
+  const { tools, down, up, role, context } = start;
+  writeFrameSync(up, frameOf(FORKED));
+  resetAfterFork();
+  restartQueues(tools.node);
+  ownProcess(tools.addon);
+  disownResources();
+  moveTo(start.cwd, start.env);
+  renewStdio(start.stdio);
+  if (tools.random) tools.addon.findRandom(tools.random(), 1);
+  const connect: Connect = (onFrame, ...others) =>
+    processLink(down, up, exitWorker)((frame) => inContext(context, () => onFrame(frame)), ...others);
+  serve({ role, connect, origin: (link, job) => originOf(start, link, job) });
+}
+
+/** Whatever happens, it does not return to the caller's program. */
+export function becomeWorker(start: ForkedStart): never {
+  const { addon, node } = start.tools;
+  const orEnd = (step: () => void): void => {
+    try {
+      step();
+    } catch (error) {
+      builtin('fs').writeSync(2, `forkoff: a forked worker cannot start: ${(error as Error).stack}\n`);
+      addon.exit(BROKEN_COPY);
+    }
+  };
+  orEnd(() => {
+    emptyQueues(node);
+    addon.unwind(() => orEnd(() => run(start)), isInTimer() ? 1 : 0);
+  });
+  for (;;);
+}
