@@ -36,8 +36,11 @@ export function print(descriptor: number, text: Uint8Array | string): void {
   });
 }
 
+/** A stream that the program has corked waits for the program, which may be waiting for the call. */
 export function isOutputPending(): boolean {
-  return [...used].some((stream) => stream.writableLength > 0 && !stream.destroyed && !closed.has(stream));
+  return [...used].some(
+    (stream) => stream.writableLength > 0 && !stream.writableCorked && !stream.destroyed && !closed.has(stream),
+  );
 }
 
 export type Printed = [descriptor: number, bytes: Uint8Array];
