@@ -2,7 +2,7 @@
 import type { AnyFunction, Bag } from '../common/values';
 
 /** Gives nothing where the bindings are hidden, as under the permission model. */
-export function bindingOf(name: 'fs' | 'spawn_sync' | 'process_wrap'): Bag | undefined {
+export function bindingOf(name: 'fs' | 'spawn_sync' | 'process_wrap' | 'stream_wrap' | 'udp_wrap'): Bag | undefined {
   const isNoisy = !process.noDeprecation;
   if (isNoisy) Reflect.set(process, 'noDeprecation', true);
   try {

@@ -11,6 +11,8 @@ import { CaptureError, extendMessage } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { messageOf } from '../common/values';
 import { forkingTools, obstacleToFork, type Tools } from './obstacles';
+import { hasOwnWriteUnderWay } from './pending-writes';
+import { randomPools } from './random-pools';
 import { repeatsChangeToPackage } from './repeated-setup';
 import { Template } from './template';
 import { ForkTransfer } from './transfer';
@@ -27,6 +29,8 @@ function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
   const obstacle = obstacleToFork(launch);
   if (obstacle) throw new Error(obstacle);
   checkFolder(launch.cwd);
+  if (hasOwnWriteUnderWay())
+    throw new Error('a write to a file is under way, and what waits for it would wait for ever');
   const { role = 'pool', stdio = 'inherit', cwd, ownEnv: env } = launch;
   const { parts, settings: given } = draft;
   // An item that waits for a promise of the caller's must fail, though a signal might end it some day.
@@ -34,10 +38,11 @@ function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
   const settings = { ...given, patient, reusable: false, argv: process.argv };
   relayIfRedirected(settings);
   const [tools, transfer, context] = [forkingTools() as Tools, new ForkTransfer(parts, draft.items), currentContext()];
+  const pools = randomPools(tools.node);
   // Loaded once here, and not in every worker.
   builtin('net');
   const template = new Template(tools, stdio, (down, up) =>
-    becomeWorker({ tools, down, up, role, stdio, cwd, env, context, shared: transfer.shared }),
+    becomeWorker({ tools, down, up, role, stdio, cwd, env, context, pools, shared: transfer.shared }),
   );
   return [template, { parts, settings, transfer, trustsPlan: false, costs: role === 'pool' ? new Costs() : undefined }];
 }

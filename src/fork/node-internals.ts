@@ -19,6 +19,8 @@ export interface ImmediateList {
 export interface NodeInternals {
   /** The exports of one of Node's own modules, if it has been loaded. */
   moduleOf(name: string): Bag | undefined;
+  /** Those of the ES modules that have been loaded. */
+  loadedUrls(): string[];
   timers: {
     timerListMap: Record<string, Linked>;
     timerListQueue: { shift(): unknown };
@@ -75,6 +77,12 @@ export function readNodeInternals(): NodeInternals {
     const runNextTicks = checked('_tickCallback', Reflect.get(process, '_tickCallback'), isFunction);
     return {
       moduleOf,
+      loadedUrls() {
+        const loaderOf = moduleOf('internal/modules/esm/loader')?.getOrInitializeCascadedLoader as
+          | (() => Bag)
+          | undefined;
+        return loaderOf ? [...Map.prototype.keys.call(checked('loadCache', loaderOf().loadCache, has('keys')))] : [];
+      },
       timers: {
         timerListMap: ofTimers('timerListMap', (value) => typeof value === 'object'),
         timerListQueue: ofTimers('timerListQueue', has('shift')),

@@ -3,7 +3,7 @@
 
 import type { AnyNode } from 'acorn';
 import { once, upsert } from '../../common/lazy';
-import { sourceOf } from '../../common/values';
+import { type Bag, sourceOf } from '../../common/values';
 import { isBytes } from '../../objects/contents';
 import { contains, isAssigned, lastName, nodesIn, type Path, pathsIn } from '../../syntax/nodes';
 import { parseFunction } from '../../syntax/parse';
@@ -11,7 +11,7 @@ import { type Change, holderName, nameOfChange, rootOf } from './differences';
 import { WASM_MEMORY } from './outline';
 
 const DRAWS = /^(random|getRandomValues|random(Bytes|Fill|FillSync|Int|UUID))$/;
-const MAY_DRAW = /\b(Math\.random|getRandomValues|random(Bytes|Fill|Int|UUID))/;
+export const MAY_DRAW = /\b(Math\.random|getRandomValues|random(Bytes|Fill|Int|UUID))/;
 
 function isDraw(node: AnyNode | undefined): boolean {
   if (node?.type !== 'CallExpression' || !DRAWS.test(String(lastName(node.callee)))) return false;
@@ -114,6 +114,10 @@ export class Rules {
    * drawn on first use count too. A number or a text with no position is a setting.
    */
   randomPools(): Change[] {
+    return this.pools().flatMap(({ pool, positions }) => [pool, ...positions]);
+  }
+
+  pools(): { pool: Change; positions: Change[] }[] {
     const drawers = new Map<string, Code[]>();
     return this.changes.flatMap((change) => {
       const { kind, value } = change;
@@ -129,7 +133,7 @@ export class Rules {
         (other) =>
           fillers.some((code) => code.writes(other).length > 0) && readers.some((code) => code.advances(other)),
       );
-      return isRaw || positions.length > 0 ? [change, ...positions] : [];
+      return isRaw || positions.length > 0 ? [{ pool: change, positions }] : [];
     });
   }
 
@@ -154,4 +158,17 @@ export class Rules {
       changes: near.filter((other) => makers.some((code) => code.writes(other).length > 0)),
     };
   }
+}
+
+/** For a fork: the pools among the variables that `fn` sees, each with the position in it. Bytes with none are a key. */
+export function poolsAmong(fn: object, variables: Bag): [pool: string, position: string][] {
+  const holder = { origin: { file: '' } };
+  const changes = Object.entries(variables).map(
+    ([name, value]) => ({ kind: 'variable', name, value, holder }) as Change,
+  );
+  const functions = [fn, ...Object.values(variables).filter((value) => typeof value === 'function')];
+  const nameOf = (change: Change): string => nameOfChange(change) as string;
+  return new Rules(changes, () => functions)
+    .pools()
+    .flatMap(({ pool, positions: [position] }) => (position ? [[nameOf(pool), nameOf(position)]] : []));
 }

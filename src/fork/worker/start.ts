@@ -7,6 +7,7 @@ import { type Connect, type Link, processLink } from '../../child/link';
 import { serve } from '../../child/loop';
 import { resetAfterFork } from '../../common/after-fork';
 import { inContext } from '../../common/async-context';
+import { nextTurn } from '../../common/clock';
 import { builtin } from '../../common/lazy';
 import { disownResources } from '../../common/resources';
 import type { Bag } from '../../common/values';
@@ -17,9 +18,12 @@ import { WorkerIdentities } from '../identity/worker';
 import { ForkNaming } from '../names/naming';
 import type { Shared } from '../names/shared';
 import type { Tools } from '../obstacles';
+import { CallersThings } from './callers-things';
+import { dropKeptConnections } from './connections';
 import { exitWorker, moveTo, ownProcess } from './process';
 import { emptyQueues, restartQueues } from './queues';
 import { renewStdio } from './stdio';
+import { CallersStreams } from './streams';
 
 export interface ForkedStart extends Pick<Required<ProcessOptions>, 'role' | 'stdio' | 'cwd'> {
   tools: Tools;
@@ -29,6 +33,8 @@ export interface ForkedStart extends Pick<Required<ProcessOptions>, 'role' | 'st
   /** The asynchronous context of the call. */
   context: AsyncResource | undefined;
   shared: Shared;
+  /** Random bytes that have been drawn ahead. */
+  pools: ArrayBufferView[];
 }
 
 function isInTimer(): boolean {
@@ -44,12 +50,25 @@ function isInTimer(): boolean {
   return outermost?.getFileName() === 'node:internal/timers' && outermost.getFunctionName() === 'processTimers';
 }
 
-function originOf({ shared }: ForkedStart, link: Link, job: number): JobOrigin {
+function originOf(
+  { shared }: ForkedStart,
+  link: Link,
+  job: number,
+  things: CallersThings,
+  streams: CallersStreams,
+): JobOrigin {
   const table = shared.newTable();
   const ask = (question: object): number => link.ask?.(frameOf(IDENTIFY, { job }, jsonPacket(question))) ?? -1;
   const naming = new ForkNaming(() => new WorkerIdentities(shared, table, ask));
   const { parts, items, callerFunctions } = shared;
-  return { table, naming, inherited: { parts, items, callerFunctions, settle: () => undefined } };
+  const settle = (): Promise<void> | undefined => {
+    const flushing = streams.flushed();
+    const hasWarned = things.tellOfUnheard();
+    // A warning is emitted a tick later, and must reach the caller before the last results do.
+    return flushing || hasWarned ? Promise.resolve(flushing).then(nextTurn) : undefined;
+  };
+  table.causes.push(things.failed);
+  return { table, naming, inherited: { parts, items, callerFunctions, settle } };
 }
 
 function run(start: ForkedStart): void {
@@ -62,9 +81,15 @@ function run(start: ForkedStart): void {
   moveTo(start.cwd, start.env);
   renewStdio(start.stdio);
   if (tools.random) tools.addon.findRandom(tools.random(), 1);
+  for (const pool of start.pools) builtin('crypto').randomFillSync(pool as Uint8Array);
+  const things = new CallersThings(tools.addon);
+  const streams = new CallersStreams(things);
+  things.guardDescriptors();
+  streams.guard();
+  dropKeptConnections(streams.own);
   const connect: Connect = (onFrame, ...others) =>
     processLink(down, up, exitWorker)((frame) => inContext(context, () => onFrame(frame)), ...others);
-  serve({ role, connect, origin: (link, job) => originOf(start, link, job) });
+  serve({ role, connect, origin: (link, job) => originOf(start, link, job, things, streams) });
 }
 
 /** Whatever happens, it does not return to the caller's program. */
