@@ -47,20 +47,27 @@ function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
   return [template, { parts, settings, transfer, trustsPlan: false, costs: role === 'pool' ? new Costs() : undefined }];
 }
 
+/** Thrown where there is no back end to fall back on. */
+export class CannotFork extends Error {}
+
+export function withCause(error: unknown, why: string): unknown {
+  if (error instanceof CaptureError) extendMessage(error, `\nA fork would copy nothing, but there is none: ${why}.`);
+  return error;
+}
+
 /** It serves one call. `spawning` gives the back end to fall back on. */
-export function forkBackend(launch: ForkLaunch, spawning: () => Backend): Backend {
+export function forkBackend(launch: ForkLaunch, spawning?: () => Backend): Backend {
   let template: Template | undefined;
   let spawned: Backend | undefined;
 
   function fallBack(draft: Draft, why: string): Program {
+    if (!spawning) throw new CannotFork(why);
     debug?.('the call runs on spawned workers, because %s', why);
     spawned = spawning();
     try {
       return spawned.prepare(draft);
     } catch (error) {
-      if (error instanceof CaptureError)
-        extendMessage(error, `\nA fork would copy nothing, but there is none: ${why}.`);
-      throw error;
+      throw withCause(error, why);
     }
   }
 

@@ -7,14 +7,16 @@ import { everyCore } from '../common/cores';
 import { debug, warn } from '../common/debug';
 import { fileRequestsOver, hasFileRequests } from '../common/file-requests';
 import { messageOf } from '../common/values';
+import { CannotFork, forkBackend, withCause } from '../fork/backend';
 import { programFor } from '../options/program';
 import { isMerging } from '../options/types';
-import { backendFor, keepingFor } from '../options/workers';
+import { backendFor, keepingFor, launchFor } from '../options/workers';
+import { ForkCosts } from '../schedule/fork-costs';
 import { MoveCosts } from '../schedule/move-costs';
 import { Mover } from '../schedule/mover';
 import type { Scheduler } from '../schedule/scheduler';
 import { type Source, sourceOf } from '../schedule/source';
-import { keepingOf, programOf, purposeOf, type Work } from './work';
+import { itemsFor, keepingOf, programOf, purposeOf, type Work } from './work';
 
 export interface Auto {
   mover: Mover;
@@ -29,24 +31,36 @@ export function startInCaller(work: Work): {
   auto: Auto;
 } {
   const { items, callable, options, needs } = work;
-  const source = sourceOf(items as Iterable<unknown>);
-  const array = source.isArray ? items : undefined;
+  const source = sourceOf(itemsFor(items, options));
+  const array = Array.isArray(items) ? items : undefined;
   const program = programFor(callable, options, inlineBackend, { ...purposeOf(work), array });
   const isBeside = !isMerging(options);
+  let forks = options.backend === 'fork';
+  let whyNoFork: string | undefined;
   const mover: Mover = new Mover({
     isBeside,
     total: options.total,
     keeping: { ...keepingFor(options, 1), reuses: true },
     newCaller: () => new Caller(program, options.signal !== undefined || options.progress === true, needs.isLast),
-    newCosts: () => new MoveCosts(isBeside),
+    newCosts: () => (forks ? new ForkCosts() : new MoveCosts(isBeside)),
     workers() {
-      const backend = backendFor(options);
+      // Spawned workers cost far more, so a move to them is weighed again.
+      const backend = forks
+        ? forkBackend({ ...launchFor(options), hasFlags: false, ownEnv: undefined })
+        : backendFor({ ...options, backend: 'process' });
       return [backend, keepingOf(work, backend, everyCore())];
     },
     settled: () => (hasFileRequests() ? fileRequestsOver() : undefined),
     capture: (backend: Backend) => auto.call?.moved(programOf(work, source, backend, mover.scheduler)),
     merged: () => auto.call?.merged() ?? 0,
+    hasOtherWorkers(error) {
+      if (!forks || !(error instanceof CannotFork)) return false;
+      debug?.('the call may move only to spawned workers, because %s', error.message);
+      [forks, whyNoFork] = [false, error.message];
+      return true;
+    },
     stayed(error) {
+      if (whyNoFork) withCause(error, whyNoFork);
       debug?.('the call stays in the caller: %s', messageOf(error));
       if (options.warnings === false) return;
       warn(`The loop goes on in the caller, on one core. ${messageOf(error)}`, 'FORKOFF_STAYED_IN_CALLER');

@@ -34,6 +34,7 @@ export function resolveAuto(given: GivenOptions, isModule: boolean): [AnyOptions
     ...given,
     processes: undefined,
   };
-  const startsInCaller = !isModule && backend === 'process' && !NEED_A_WORKER.some((name) => isSet(options, name));
+  const startsInCaller =
+    !isModule && (backend === 'process' || backend === 'fork') && !NEED_A_WORKER.some((name) => isSet(options, name));
   return [startsInCaller || isCluster ? options : { ...options, processes: everyCore() }, startsInCaller];
 }

@@ -35,7 +35,7 @@ export interface Verdict {
   perItemMs: number;
 }
 
-const startMs = once((): number => {
+export const startMs = once((): number => {
   // What comes before V8's start, such as reading certificates, says nothing of the machine's speed.
   const { bootstrapComplete, v8Start } = builtin('perf_hooks').performance.nodeTiming;
   // A start that was far slower than any machine's was held up by something else.

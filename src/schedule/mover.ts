@@ -40,6 +40,8 @@ export interface MoverHost {
   capture(backend: Backend): void;
   /** The index before which all writes have been applied in the caller. */
   merged(): number;
+  /** Whether another kind of worker may do, since these could not be had. */
+  hasOtherWorkers?(error: unknown): boolean;
   /** Workers cannot run the job. */
   stayed(error: unknown): void;
 }
@@ -82,6 +84,7 @@ export class Mover {
       name: 'auto',
       start: (fresh) => this.remote?.start(fresh) ?? this.newCaller(),
       keep: (worker) => worker.isCaller === true || this.keepWorker?.(worker) === true,
+      close: () => this.remote?.close?.(),
     };
     this.scheduler = new Scheduler(backend, { ...host.keeping }, { changed: () => this.step() });
   }
@@ -192,12 +195,12 @@ export class Mover {
       else for (const slot of [...scheduler.slots]) slot.retire();
       scheduler.rearrange(keeping);
       this.fitReserve(job);
-      scheduler.warm(job.left >= 0 ? job.left : keeping.size);
+      if (!backend.startsLate) scheduler.warm(job.left >= 0 ? job.left : keeping.size);
       host.capture(backend);
       scheduler.follow(job);
       this.phase = { name: 'in workers', verdict };
     } catch (error) {
-      this.phase = { name: 'returning', limit: 0, failure: { error } };
+      this.phase = { name: 'returning', limit: 0, failure: host.hasOtherWorkers?.(error) ? undefined : { error } };
     }
     job.wake();
     scheduler.resume();
@@ -226,6 +229,7 @@ export class Mover {
     const { scheduler, host } = this;
     if (!host.isBeside && host.merged() < limit) return;
     scheduler.pause();
+    this.remote?.close?.();
     this.remote = undefined;
     this.caution *= 2;
     for (const slot of [...scheduler.slots]) slot.retire();
