@@ -26,6 +26,7 @@ const CHUNKS = {
   syntax: ['syntax', 'capture/source', 'writes/syntax'],
   packages: ['capture/package-state'],
   'local-writes': ['writes/local'],
+  bytes: ['writes/bytes'],
   merge: ['writes/merge'],
   cluster: ['cluster'],
   jobs: ['jobs', 'cli', 'checkpoint'],

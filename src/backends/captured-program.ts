@@ -7,6 +7,8 @@ import type { ModuleFile } from '../codec/externals';
 import { now } from '../common/clock';
 import type { AnyFunction } from '../common/values';
 import type { PlanParts } from '../wire/settings';
+import { bufferOf, isMemory } from '../writes/bytes/changes';
+import { type Loop, listedBytes, useIn } from '../writes/bytes/program';
 import { ProgramWrites } from '../writes/caller';
 import { Costs } from './costs';
 import { openDescriptors } from './descriptors';
@@ -14,7 +16,7 @@ import { importAfresh } from './fresh-import';
 import { relayIfRedirected } from './streams';
 import type { Draft, RemoteProgram } from './types';
 
-const LABELS = ['fn', 'thisArg', 'items', 'setup', 'teardown', 'writes'];
+const LABELS = ['fn', 'thisArg', 'items', 'setup', 'teardown', 'writes', 'writes'];
 
 /** `map` gives fn the whole array as its third argument. That is copied only if fn would see it. */
 export function partsToCapture({ parts, settings }: Pick<Draft, 'parts' | 'settings'>): PlanParts {
@@ -24,6 +26,18 @@ export function partsToCapture({ parts, settings }: Pick<Draft, 'parts' | 'setti
 
 /** Throws a `CaptureError`. With `looksAlways`, workers look for lost writes after every batch. */
 export function capturedProgram(draft: Draft, looksAlways = false): RemoteProgram {
+  const [fn, , , , , list, memories] = draft.parts;
+  if (!list || !memories?.length) return capture(draft, looksAlways);
+  const loopOf = ({ plan }: Captured): Loop => ({ fn, items: draft.items, plan: () => plan });
+  // Comparison shows no read. Code that reads the bytes is rewritten, so that tallies add up and stale reads are found.
+  let program = capture({ ...draft, merges: !list.every(isMemory) }, looksAlways);
+  if (!program.writes && useIn(loopOf(program), memories) === 'read') program = capture(draft, looksAlways);
+  return { ...program, bytes: listedBytes(list, memories, loopOf(program)) };
+}
+
+type Captured = RemoteProgram & { plan: Plan };
+
+function capture(draft: Draft, looksAlways: boolean): Captured {
   const parts = partsToCapture(draft);
   const { settings, trustsPlan, merges, list, items, narrows, workers = [] } = draft;
   const [fn, thisArg, array, setup, teardown] = parts;
@@ -43,6 +57,7 @@ export function capturedProgram(draft: Draft, looksAlways = false): RemoteProgra
     base: draft.base?.program.plan,
     importAfresh,
     narrows,
+    listedMemory: parts[6] && new Set(parts[6].map(bufferOf)),
     preload(files: ModuleFile[]) {
       if (!module) for (const worker of workers) worker.preload?.({ files, argv: process.argv });
     },
@@ -62,7 +77,7 @@ export function capturedProgram(draft: Draft, looksAlways = false): RemoteProgra
   if (!costs) return program;
   costs.ms.packages = plan.packagesMs;
   costs.ms.capture = now() - began - plan.packagesMs;
-  const seesOnlyItem = fn && call === 'map' && !merges && array === undefined;
+  const seesOnlyItem = fn && call === 'map' && !merges && !list?.length && array === undefined;
   const itemParts = seesOnlyItem
     ? new ItemParts(fn as AnyFunction, plan.sources, () => plan.reachesPackages)
     : undefined;

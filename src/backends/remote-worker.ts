@@ -328,6 +328,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       case Wire.CHANGED_PARTS:
         job.program.writes?.partsChanged(Wire.jsonOf(frame), this.settingOf(job, frame));
         break;
+      case Wire.CHANGED_BYTES:
+        job.program.bytes?.hold(index, frame);
+        break;
       case Wire.EXIT_CODE:
         takeExitCode(job.program, index, frame.ms);
         break;

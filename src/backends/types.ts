@@ -9,6 +9,7 @@ import type { Table } from '../codec/table';
 import type { Packet } from '../codec/writer';
 import type { Snapshot } from '../objects/snapshot';
 import type { LastWords, PlanParts, Preload, Settings } from '../wire/settings';
+import type { ListedBytes } from '../writes/bytes/listed';
 import type { ProgramWrites } from '../writes/caller';
 import type { Costs } from './costs';
 
@@ -40,6 +41,7 @@ export interface Program {
   /** Set if the closure has been captured. */
   plan?: Plan;
   writes?: ProgramWrites;
+  bytes?: ListedBytes;
   itemParts?: ItemParts;
   costs?: Costs;
   /** With `reportsFiles`, gets the files that workers have loaded, before the results that may depend on them. */

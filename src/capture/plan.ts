@@ -25,7 +25,7 @@ import { selfContained } from './self-contained';
 import { CaptureNaming } from './transfer';
 
 export interface PlanOptions
-  extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows' | 'leavesOut'>,
+  extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows' | 'leavesOut' | 'listedMemory'>,
     Pick<PackageOptions, 'importAfresh' | 'preload'> {
   hooks?: CodeHooks;
   /** Whether even a function that is only its source must go through the hooks. */
@@ -224,7 +224,7 @@ export class Plan {
   /** An encoder for items. `trustsTable` says that the plan's objects have not changed since the call was made. */
   encoder(trustsTable: boolean, copiesBytes = false, numbersLive = false): Encoder {
     const { table, promote, prepare } = this;
-    const { importOwn, sharesMemory, thisArg } = this.options;
+    const { importOwn, sharesMemory, thisArg, listedMemory } = this.options;
     const policy: Policy = {
       naming: this.naming,
       table,
@@ -233,6 +233,7 @@ export class Plan {
       copiesBytes,
       promote,
       numbersLive,
+      listedMemory,
       isWorthKeeping: numbersLive ? this.isWorthKeeping : undefined,
       packages: this.view,
       prepare,

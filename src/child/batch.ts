@@ -84,6 +84,7 @@ export class Batch {
     this.since = now();
     this.clock = this.since;
     job.focus();
+    job.running++;
     if (this.end > 0 && this.decodeItems() && !job.halted) {
       if (job.settings.timeout !== undefined) this.send(Wire.STARTED);
       this.clock = now();
@@ -116,6 +117,7 @@ export class Batch {
     this.flags |= this.endWatch?.() ?? 0;
     if (job.idling?.wasIdle()) this.flags |= Wire.IDLING;
     this.flush(Wire.FINAL | this.flags | this.host.finalFlags(job));
+    job.running--;
   }
 
   /** The index of the item that was started last. */
@@ -290,6 +292,7 @@ export class Batch {
 
   private mustFlush(): boolean {
     if (this.order.flags & Wire.CAREFUL || this.thrown) return true;
+    if (this.job.bytes && this.job.settings.comparesEach) return true;
     // A blob is the user's own buffer, which the next item may reuse.
     return this.encoder !== undefined && (this.encoder.out.size > FLUSH_BYTES || this.encoder.out.blobs.length > 0);
   }
@@ -309,6 +312,10 @@ export class Batch {
     this.reported += thrown ? 1 : count;
     if (this.copyingMs > 1) this.host.link.send(Wire.frameOf(Wire.COPYING, { job: job.id, ms: this.copyingMs }));
     this.copyingMs = 0;
+    if (job.bytes && (thrown || count > 0)) {
+      const changes = job.bytes.take(job.running > 1 || this.isWaiting);
+      this.host.link.send(Wire.frameOf(Wire.CHANGED_BYTES, fields, changes));
+    }
     const frame = Wire.frameOf(thrown ? Wire.FAILURE : Wire.VALUES, fields, packet);
     if (thrown || !packet || job.settings.folder === undefined) this.host.link.send(frame);
     else this.sendByFile(job.settings.folder, frame);

@@ -27,6 +27,7 @@ import { pLimit } from '../vendor/packages';
 import { CHANGED_PARTS, FILES, frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
 import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
+import { ByteFinder } from '../writes/bytes/finder';
 import { originalTexts } from '../writes/merge/sources';
 import { tracker } from '../writes/merge/tracker';
 import { truncatedMessage, unmergedError } from '../writes/messages';
@@ -92,6 +93,10 @@ export class ChildJob {
   invoke: ((item: unknown, index: number) => unknown) | undefined;
   limit: LimitFunction | undefined;
   idling: Idling | undefined;
+  /** Set if `writes` lists any bytes. */
+  bytes: ByteFinder | undefined;
+  /** How many of its batches have started and not ended. */
+  running = 0;
   /** Set once there may be anything to ask the caller. */
   calls: CallerCalls | undefined;
   halted = false;
@@ -270,7 +275,7 @@ export class ChildJob {
     if (!this.parts) await this.hasParts.promise;
     if (this.failure)
       throw this.failure.error instanceof Refusal ? this.failure.error.toCaptureError('fn') : this.failure.error;
-    const [given, thisArg, array, setup] = this.parts as PlanParts;
+    const [given, thisArg, array, setup, , , memories] = this.parts as PlanParts;
     this.focus();
     // A pool's scheduler counts what runs itself, and leaves out what waits for a task.
     if (concurrency !== null && concurrency > 1 && !this.settings.keepsValues) this.limit = pLimit(concurrency);
@@ -280,6 +285,7 @@ export class ChildJob {
     const fn = module ? await this.importModule(module) : (given as AnyFunction);
     const args = this.settings.call === 'perform' ? [{ id: this.worker.id, pid: process.pid }] : [];
     if (setup) this.worker.state = await this.outsideItems(() => (setup as AnyFunction)(...args));
+    if (memories?.length) this.bytes = new ByteFinder(memories);
     if (this.settings.tellsOfIdling) this.idling = new Idling();
     if (this.settings.writes)
       this.table.closures.push(partsAsClosures({ this: thisArg, items: array }, this.settings.writes));

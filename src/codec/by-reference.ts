@@ -25,6 +25,7 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
     if (address && policy.role === 'result' && policy.naming.writeAddressAndCopy(encoder, value, address)) return true;
     const isFixed =
       policy.trustsTable ||
+      policy.listedMemory?.has(value) ||
       policy.logged?.objects?.has(value) ||
       typeof value !== 'object' ||
       policy.table.fixed.has(value);

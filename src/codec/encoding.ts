@@ -98,6 +98,8 @@ export interface Policy {
   narrows?: boolean;
   /** Whether whatever cannot be copied is left out, for a plan that no worker will run. */
   leavesOut?: boolean;
+  /** The buffers whose bytes come back. Every view of one must still be a view of it on the other side. */
+  listedMemory?: Set<unknown>;
   sharesMemory?: boolean;
   /** Whether the packet may be sent later, after the buffers in it have changed. */
   copiesBytes?: boolean;

@@ -5,11 +5,13 @@ import { checkFolder, type ProcessOptions, ProcessTransport } from '../backends/
 import { RemoteWorker } from '../backends/remote-worker';
 import { relayIfRedirected } from '../backends/streams';
 import type { Backend, Draft, Program, RemoteProgram } from '../backends/types';
+import { Plan } from '../capture/plan';
 import { currentContext } from '../common/async-context';
 import { debug } from '../common/debug';
 import { CaptureError, extendMessage } from '../common/errors';
-import { builtin } from '../common/lazy';
+import { builtin, once } from '../common/lazy';
 import { messageOf } from '../common/values';
+import { listedBytes } from '../writes/bytes/program';
 import { forkingTools, obstacleToFork, type Tools } from './obstacles';
 import { hasOwnWriteUnderWay } from './pending-writes';
 import { randomPools } from './random-pools';
@@ -44,7 +46,19 @@ function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
   const template = new Template(tools, stdio, (down, up) =>
     becomeWorker({ tools, down, up, role, stdio, cwd, env, context, pools, shared: transfer.shared }),
   );
-  return [template, { parts, settings, transfer, trustsPlan: false, costs: role === 'pool' ? new Costs() : undefined }];
+  const [fn, thisArg, , , , list, memories] = parts;
+  const plan = once(
+    () =>
+      new Plan(
+        [fn, thisArg].map((part) => ['fn', part]),
+        { leavesOut: true, roots: [fn] },
+      ),
+  );
+  const bytes = list && memories && listedBytes(list, memories, { fn, items: draft.items, plan });
+  return [
+    template,
+    { parts, settings, transfer, bytes, trustsPlan: false, costs: role === 'pool' ? new Costs() : undefined },
+  ];
 }
 
 /** Thrown where there is no back end to fall back on. */

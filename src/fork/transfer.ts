@@ -39,6 +39,7 @@ export class ForkTransfer implements Transfer {
       role: 'item',
       copiesBytes,
       numbersLive,
+      listedMemory: this.shared.listedMemory,
       importOwn: true,
       isWorthKeeping: () => false,
     });

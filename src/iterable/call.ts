@@ -118,7 +118,7 @@ export class Call implements Sink {
   private launch({ scheduler, source, continues, auto }: Started, program: Program): void {
     const { options } = this;
     const { signal, processes, concurrency = 1, pool } = options;
-    if (program.writes?.merges || (auto && isMerging(options))) {
+    if (program.writes?.merges || program.bytes || (auto && isMerging(options))) {
       const { isLast } = this.consumer;
       this.merging = new Merging({
         continues,

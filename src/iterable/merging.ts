@@ -36,6 +36,7 @@ export interface Turns {
 
 export class Merging {
   private merger: Merger | undefined;
+  private bytes: Program['bytes'];
   private readonly reorder = new Reorder((outcome) => this.apply(outcome));
 
   constructor(private readonly turns: Turns) {}
@@ -50,7 +51,8 @@ export class Merging {
   }
 
   /** The logs that follow come from workers that have this program. */
-  expect({ writes, plan, parts }: Program): void {
+  expect({ writes, plan, parts, bytes }: Program): void {
+    this.bytes = bytes;
     this.merger = plan && writes?.merger(plan, parts[1]);
   }
 
@@ -59,10 +61,14 @@ export class Merging {
   }
 
   private apply(outcome: Outcome): void {
-    const { turns } = this;
-    const merger = this.merger as Merger;
+    const { turns, merger } = this;
     const { start, items, values = [], failure, attempts, ranInCaller } = outcome;
     if (turns.isOver()) return;
+    if (!failure || turns.continues) this.bytes?.apply(start);
+    if (!merger) {
+      turns.pass(outcome);
+      return;
+    }
     if (failure?.log && turns.continues) merger.merge(failure.log, start, items[0]);
     let count = failure || attempts === 0 || ranInCaller ? items.length : 0;
     try {

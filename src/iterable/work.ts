@@ -62,6 +62,7 @@ export function programOf(work: Work, source: Source, backend: Backend, schedule
   const program = programFor(callable, options, backend, {
     ...purposeOf(work),
     reusable: reuses,
+    ...(work.needs.isLast && { comparesEach: true }),
     ...(isShared && { sharesWorker: true, keepsValues: true, base }),
     array: thunks ?? (Array.isArray(items) && callable.fn ? items : undefined),
     items: source.items,

@@ -2,6 +2,7 @@
 
 import { CaptureError, extendMessage, optionError } from '../common/errors';
 import { obstacleToFork } from '../fork/obstacles';
+import { isMemory } from '../writes/bytes/changes';
 import { type AnyOptions, type GivenOptions, isMerging } from './types';
 
 /** What is the caller's in a forked worker too. */
@@ -11,9 +12,9 @@ const STAYS_WITH_CALLER =
 export function forForking(options: GivenOptions): GivenOptions {
   const { backend, writes = [] } = options;
   if (backend !== 'fork') return options;
-  if (typeof writes !== 'string' && writes.length === 0) return { ...options, writes };
+  if (typeof writes !== 'string' && writes.every((each) => isMemory(each))) return { ...options, writes };
   throw optionError(
-    `${typeof writes === 'string' ? `\`writes: '${writes}'\`` : 'This list in `writes`'} cannot be used with { backend: 'fork' }: a forked worker keeps what it writes. ` +
+    `${typeof writes === 'string' ? `\`writes: '${writes}'\`` : 'A list in `writes` of anything but typed arrays and buffers'} cannot be used with { backend: 'fork' }: a forked worker keeps what it writes. ` +
       'Return the values, or make the change in the caller: const add = inCaller((row) => rows.push(row)).',
   );
 }

@@ -9,6 +9,7 @@ import type { JobOptions } from '../schedule/job';
 import { retryPolicy } from '../schedule/retries';
 import { makeResultFolder, removeResultFolder } from '../wire/file';
 import type { PlanParts, Settings } from '../wire/settings';
+import { memoriesIn } from '../writes/bytes/listed';
 import type { Callable } from './resolve';
 import { type AnyOptions, isMerging } from './types';
 
@@ -37,7 +38,7 @@ export function programFor(
   if (module) nameModule(module.url);
   const parts: PlanParts = [fn, thisArg, array, setup, teardown];
   const list = Array.isArray(options.writes) ? [...options.writes] : undefined;
-  if (list?.length) parts.push(list);
+  if (list?.length) parts.push(list, memoriesIn(list, backend.settings?.sharesMemory));
   const warns = options.warnings !== false;
   const settings: Settings = {
     module,
@@ -49,6 +50,7 @@ export function programFor(
     output:
       output === 'ignore' ? 'ignore' : output === 'ordered' || relays || backend.relaysOutput ? 'relay' : 'inherit',
     memoryMb: options.recycle?.memoryMb,
+    comparesEach: Boolean(options.retries),
     hasTeardown: teardown !== undefined,
     // A module that the worker imports might take itself for the entry script, and run its main part again.
     argv: module ? undefined : process.argv,

@@ -98,7 +98,7 @@ export class Job implements Assignment {
     private readonly source?: Source,
   ) {
     const most = Math.min(options.batch ?? MOST_OF_ARRAY, source?.isArray ? MOST_OF_ARRAY : MOST_OF_ITERABLE);
-    this.size = new BatchSize(most, scheduler.backend.batchMs);
+    this.size = new BatchSize(most, Math.max(scheduler.backend.batchMs ?? 0, program.bytes?.batchMs ?? 0) || undefined);
     // Giving a key up at once could recurse through a long line of dropped items.
     this.keys = new JobKeys(scheduler.keys, source !== undefined, (chunk) =>
       chunk.start >= this.limit ? soon(() => this.giveBack(chunk)) : this.giveBack(chunk),

@@ -57,6 +57,8 @@ export const TAKEN = 42;
 export const FORKED = 43;
 /** A forked worker asks for the caller's number for a value, and is blocked until it has the reply. */
 export const IDENTIFY = 44;
+/** Goes before the results from item `index` on: what they have changed in the bytes of a list. */
+export const CHANGED_BYTES = 45;
 /** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
 export const PROGRAM = 32;
 

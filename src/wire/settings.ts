@@ -3,6 +3,7 @@
 import type { ImportRequest, NoiseQuestion } from '../capture/package-state/description';
 import type { ModuleFile } from '../codec/externals';
 import type { Wanted } from '../common/wanted';
+import type { Memory } from '../writes/bytes/changes';
 import type { WriteSettings } from '../writes/notes';
 
 export interface ModuleFunction {
@@ -59,6 +60,8 @@ export interface Settings {
   warns?: boolean;
   /** Absent if lost writes are not looked for. */
   writes?: WriteSettings;
+  /** Whether the listed bytes must be compared after each item, since its writes may not count. */
+  comparesEach?: boolean;
   hasTeardown?: boolean;
   reportsFiles?: boolean;
   /** The caller's project folder, when the worker may be on another machine. */
@@ -85,6 +88,8 @@ export type PlanParts = [
   setup: unknown,
   teardown: unknown,
   writes?: object[],
+  /** The typed arrays and buffers that `writes` has or holds. */
+  memories?: Memory[],
 ];
 
 export interface LastWords {

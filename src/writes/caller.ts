@@ -42,7 +42,7 @@ function likelySites(source: string): Site[] {
   ];
 }
 
-function itemNameIn(fn: unknown): string {
+export function itemNameIn(fn: unknown): string {
   const source = typeof fn === 'function' ? sourceOf(fn as AnyFunction) : '';
   const name = /^(?:async\s+)?([\w$]+)\s*=>|^[^(]*\(\s*([\w$]+)/.exec(source);
   return name?.[1] ?? name?.[2] ?? 'item';

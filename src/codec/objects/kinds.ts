@@ -11,8 +11,8 @@ export interface Kind {
   /** Stored in checkpoints. */
   name: string;
   is(value: Vouched, base: object): boolean;
-  /** What `make` needs. */
-  head?(value: Vouched, inPlan?: boolean): unknown[];
+  /** What `make` needs. With `isListed`, a view's memory is one that must stay whole. */
+  head?(value: Vouched, inPlan?: boolean, isListed?: boolean): unknown[];
   make(...head: Vouched[]): object;
   /** Contents that may refer back to the object. */
   body?(value: Vouched): Iterable<unknown>;
@@ -167,11 +167,11 @@ export const LANGUAGE_KINDS: Kind[] = [
   {
     name: 'Buffer',
     is: (value) => Buffer.isBuffer(value) && types.isUint8Array(value) && !types.isSharedArrayBuffer(value.buffer),
-    head({ buffer: memory, byteOffset, length }, inPlan) {
+    head({ buffer: memory, byteOffset, length }, inPlan, isListed) {
       if (length === memory.byteLength) return [memory];
       // In a closure, two parts of one buffer must still overlap. But Node's pool holds other code's data.
       const isPooled = memory.byteLength >= 8192 && memory.byteLength <= Buffer.poolSize + 64;
-      return inPlan && !isPooled
+      return isListed || (inPlan && !isPooled)
         ? [memory, byteOffset, length]
         : [new Bytes(new Uint8Array(memory, byteOffset, length))];
     },

@@ -6,7 +6,7 @@ import { type Bag, isBound, isNative, messageOf } from '../../common/values';
 import { chainFrom } from '../../objects/prototypes';
 import { writeByReference } from '../by-reference';
 import { type Layout, NO_PROTOTYPE } from '../classes';
-import type { Encoding } from '../encoding';
+import type { Encoding, Policy } from '../encoding';
 import { externals } from '../externals';
 import * as Tag from '../tags';
 import { keysOf } from './keys';
@@ -38,9 +38,15 @@ export function writeObject(encoder: Encoding, object: object, prototype: object
     writeInstance(encoder, object, prototype);
 }
 
-function headOf(kind: Kind, object: object, inPlan: boolean): unknown[] {
+function headOf(kind: Kind, object: object, { role, listedMemory }: Policy): unknown[] {
   try {
-    return kind.head?.(object, inPlan) ?? [];
+    return (
+      kind.head?.(
+        object,
+        role === 'plan',
+        listedMemory && ArrayBuffer.isView(object) && listedMemory.has(object.buffer),
+      ) ?? []
+    );
   } catch (error) {
     throw new Refusal(`a ${kind.name} that cannot be read (${messageOf(error)})`, undefined, error);
   }
@@ -76,7 +82,7 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
     actualPrototype && !types.isProxy(actualPrototype) ? naming.classes.layoutOf(actualPrototype) : NO_PROTOTYPE;
   if (writeByReference(encoder, object)) return;
   const kind = kindOf(object, layout, naming.classes);
-  const head = headOf(kind, object, encoder.policy.role === 'plan');
+  const head = headOf(kind, object, encoder.policy);
   const prototype = kind === ERROR_KIND ? publicPrototype(encoder, object, actualPrototype, layout) : actualPrototype;
   const states = layout.privateClasses.length > 0 ? naming.classes.readPrivates(object, layout.privateClasses) : [];
   const classes = layout.privateClasses.filter((_, at) => states[at]);

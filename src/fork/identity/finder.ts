@@ -37,7 +37,7 @@ export class Finder {
     this.ofCall = new Search(
       this.links,
       'parts',
-      [...shared.parts.entries()].filter(([at]) => at !== 2),
+      [...shared.parts.entries()].filter(([at]) => at !== 2 && at < 5),
     );
   }
 

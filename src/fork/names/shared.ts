@@ -6,6 +6,7 @@ import { context } from '../../common/context';
 import { CaptureError, LimitError, TimeoutError, TransferError, WorkerDiedError } from '../../common/errors';
 import { once } from '../../common/lazy';
 import type { PlanParts } from '../../wire/settings';
+import { bufferOf } from '../../writes/bytes/changes';
 
 /** By prototype, the kinds of plain data: the language's, `Buffer`, and the errors that forkoff raises in a worker. */
 export const plainLayouts = once((): Map<unknown, Layout> => {
@@ -23,12 +24,23 @@ export const plainLayouts = once((): Map<unknown, Layout> => {
 /** It is made before the fork, so it is the same on both sides. */
 export class Shared {
   readonly callerFunctions = [...(context.inCallerList ?? [])].flatMap((reference) => reference.deref() ?? []);
-  private readonly values = [...this.callerFunctions, ...plainLayouts().keys(), globalThis, process, process.env];
+  readonly listedMemory: Set<unknown> | undefined;
+  private readonly values: unknown[];
 
   constructor(
     readonly parts: PlanParts,
     readonly items: readonly unknown[] = [],
-  ) {}
+  ) {
+    this.listedMemory = parts[6] && new Set(parts[6].map(bufferOf));
+    this.values = [
+      ...this.callerFunctions,
+      ...plainLayouts().keys(),
+      ...(this.listedMemory ?? []),
+      globalThis,
+      process,
+      process.env,
+    ];
+  }
 
   newTable(): Table {
     const table = new Table();
