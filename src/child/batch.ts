@@ -148,7 +148,8 @@ export class Batch {
     const { index, count, flags } = this.order;
     if (this.job.inherited && flags & Wire.BY_POSITION) {
       this.items = this.job.inherited.items.slice(index, index + count);
-      this.policy = { ...this.policy, batchIds: BatchObjectIds.ofItems(this.items, index) };
+      if (this.items.some(isObject))
+        this.policy = { ...this.policy, batchIds: BatchObjectIds.ofItems(this.items, index) };
       return true;
     }
     try {
@@ -312,10 +313,10 @@ export class Batch {
     this.reported += thrown ? 1 : count;
     if (this.copyingMs > 1) this.host.link.send(Wire.frameOf(Wire.COPYING, { job: job.id, ms: this.copyingMs }));
     this.copyingMs = 0;
-    if (job.bytes && (thrown || count > 0)) {
-      const changes = job.bytes.take(job.running > 1 || this.isWaiting);
-      this.host.link.send(Wire.frameOf(Wire.CHANGED_BYTES, fields, changes));
-    }
+    if (thrown || count > 0)
+      job.bytes?.take(job.running > 1 || this.isWaiting, (changes) =>
+        this.host.link.send(Wire.frameOf(Wire.CHANGED_BYTES, fields, changes)),
+      );
     const frame = Wire.frameOf(thrown ? Wire.FAILURE : Wire.VALUES, fields, packet);
     if (thrown || !packet || job.settings.folder === undefined) this.host.link.send(frame);
     else this.sendByFile(job.settings.folder, frame);

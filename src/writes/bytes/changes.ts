@@ -4,7 +4,7 @@ import { builtin } from '../../common/lazy';
 
 export type Memory = ArrayBufferView | ArrayBuffer;
 
-/** The spans that a worker has changed. Each has two blobs, in turn: what it held before, and what it holds now. */
+/** The spans that a worker has changed. Each has two blobs, in turn: what it held before, empty for zeros, and what it holds now. */
 export interface ByteChanges {
   spans: [memory: number, offset: number][];
   /** Whether items of other batches were running, so that there is no telling which of them wrote. */

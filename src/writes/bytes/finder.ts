@@ -6,49 +6,67 @@ import { type ByteChanges, type Memory, rawBytes } from './changes';
 
 /** Large pieces are compared first, and only those that differ are looked into. Both are multiples of any element. */
 const [PIECE, BLOCK] = [256 * 1024, 1024];
+/** Most output starts empty. Its pieces then share this, and what they held before need not be sent. */
+const ZEROS = Buffer.alloc(PIECE);
+const NONE = new Uint8Array(0);
+
+function piecesOf(memory: Memory): Buffer[] {
+  const bytes = rawBytes(memory);
+  return Array.from({ length: Math.ceil(bytes.length / PIECE) }, (_, at) =>
+    bytes.subarray(at * PIECE, (at + 1) * PIECE),
+  );
+}
+
+const isSame = (before: Buffer, now: Buffer, from = 0, to = now.length): boolean =>
+  before.compare(now, from, to, from, to) === 0;
 
 function changedSpans(before: Buffer, now: Buffer): [from: number, to: number][] {
   const spans: [number, number][] = [];
-  const differs = (from: number, size: number): boolean => {
-    const to = Math.min(from + size, now.length);
-    return before.compare(now, from, to, from, to) !== 0;
-  };
-  for (let piece = 0; piece < now.length; piece += PIECE) {
-    if (!differs(piece, PIECE)) continue;
-    for (let from = piece; from < Math.min(piece + PIECE, now.length); from += BLOCK) {
-      if (!differs(from, BLOCK)) continue;
-      const [last, to] = [spans.at(-1), Math.min(from + BLOCK, now.length)];
-      if (last?.[1] === from) last[1] = to;
-      else spans.push([from, to]);
-    }
+  for (let from = 0; from < now.length; from += BLOCK) {
+    const [last, to] = [spans.at(-1), Math.min(from + BLOCK, now.length)];
+    if (isSame(before, now, from, to)) continue;
+    if (last?.[1] === from) last[1] = to;
+    else spans.push([from, to]);
   }
   return spans;
 }
 
 export class ByteFinder {
-  private readonly baselines: Buffer[];
+  private readonly pieces: Buffer[][];
+  private readonly baselines: Buffer[][];
+  private readonly lengths: number[];
 
   constructor(private readonly memories: Memory[]) {
-    this.baselines = memories.map((memory) => Buffer.from(rawBytes(memory)));
+    this.pieces = memories.map(piecesOf);
+    this.baselines = this.pieces.map((all) => all.map((piece) => (isSame(ZEROS, piece) ? ZEROS : Buffer.from(piece))));
+    this.lengths = memories.map(({ byteLength }) => byteLength);
   }
 
   /**
-   * Unless `isMixed`, the changes are then taken back. So every batch starts from the same bytes, whichever worker has
-   * it, and a store is seen though an earlier item here has stored the same.
+   * Has `send` send what has changed, which it must do at once. Unless `isMixed`, the changes are then taken back. So every
+   * batch starts from the same bytes, whichever worker has it, and a store is seen though an earlier item stored the same.
    */
-  take(isMixed: boolean): Packet {
+  take(isMixed: boolean, send: (changes: Packet) => void): void {
     const changes: ByteChanges = { spans: [], isMixed };
     const blobs: Uint8Array[] = [];
-    for (const [at, memory] of this.memories.entries()) {
-      const [before, now] = [this.baselines[at], rawBytes(memory)];
-      if (now.length !== before.length) changes.lost = at;
-      for (const [from, to] of now.length === before.length ? changedSpans(before, now) : []) {
-        changes.spans.push([at, from]);
-        blobs.push(new Uint8Array(before.subarray(from, to)), new Uint8Array(now.subarray(from, to)));
-        if (isMixed) now.copy(before, from, from, to);
-        else before.copy(now, from, from, to);
+    const changed: [memory: number, piece: number][] = [];
+    for (const [memory, pieces] of this.pieces.entries()) {
+      if (this.memories[memory].byteLength !== this.lengths[memory]) changes.lost = memory;
+      for (const [piece, now] of changes.lost === undefined ? pieces.entries() : []) {
+        const before = this.baselines[memory][piece];
+        if (isSame(before, now)) continue;
+        changed.push([memory, piece]);
+        for (const [from, to] of changedSpans(before, now)) {
+          changes.spans.push([memory, piece * PIECE + from]);
+          blobs.push(before === ZEROS ? NONE : before.subarray(from, to), now.subarray(from, to));
+        }
       }
     }
-    return { ...jsonPacket(changes), blobs };
+    send({ ...jsonPacket(changes), blobs });
+    for (const [memory, piece] of changed) {
+      const now = this.pieces[memory][piece];
+      if (isMixed) this.baselines[memory][piece] = Buffer.from(now);
+      else this.baselines[memory][piece].copy(now, 0, 0, now.length);
+    }
   }
 }

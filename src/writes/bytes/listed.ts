@@ -73,7 +73,8 @@ export class ListedBytes {
       this.put(memory, offset, packet.blobs[at * 2], packet.blobs[at * 2 + 1], index);
   }
 
-  private put(number: number, offset: number, before: Uint8Array, after: Uint8Array, index: number): void {
+  private put(number: number, offset: number, was: Uint8Array, after: Uint8Array, index: number): void {
+    const before = was.length > 0 ? was : new Uint8Array(after.length);
     const memory = this.memories[number];
     const width = widthOf(memory);
     const own = rawBytes(memory).subarray(offset, offset + after.length);
