@@ -2,6 +2,7 @@
 #include "forkoff.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -90,6 +91,25 @@ static napi_value js_reap(napi_env env, napi_callback_info info) {
   return pid == 0 ? NULL : number(env, WIFSIGNALED(status) ? -WTERMSIG(status) : WEXITSTATUS(status));
 }
 
+static napi_value js_end_with_caller(napi_env env, napi_callback_info info) {
+  struct call call;
+  size_t length = 0;
+  if (!read_call(env, info, &call) || napi_get_value_string_utf8(env, call.values[0], NULL, 0, &length) != napi_ok)
+    return outcome(env, refuse("Node-API failed"));
+  char *script = malloc(length + 1);
+  if (!script) return outcome(env, fail("malloc"));
+  // It has just measured the same string.
+  napi_get_value_string_utf8(env, call.values[0], script, length + 1, NULL);
+  return outcome(env, end_with_caller(script));
+}
+
+static napi_value js_set_busy(napi_env env, napi_callback_info info) {
+  struct call call;
+  bool is_read = read_call(env, info, &call);
+  if (is_read) set_busy(call.numbers[0] != 0);
+  return outcome(env, is_read);
+}
+
 static napi_value js_pid(napi_env env, napi_callback_info info) {
   (void)info;
   return number(env, getpid());
@@ -110,6 +130,8 @@ NAPI_MODULE_INIT() {
       {.utf8name = "unwind", .method = js_unwind},
       {.utf8name = "standingOf", .method = js_standing_of},
       {.utf8name = "reap", .method = js_reap},
+      {.utf8name = "endWithCaller", .method = js_end_with_caller},
+      {.utf8name = "setBusy", .method = js_set_busy},
       {.utf8name = "pid", .method = js_pid},
       {.utf8name = "exit", .method = js_exit},
   };

@@ -84,6 +84,12 @@ bool unwind_stack(napi_env env, napi_value main, bool is_in_timer);
 /** Finds the state of `Math.random` by the number that it has just given, and with `renews` seeds it anew. */
 bool find_random(double drawn, bool renews);
 
+// ---- orphan.c
+
+/** When the caller ends, a busy worker runs the shell's script, and dies. It takes over the script's memory. */
+bool end_with_caller(char *script);
+void set_busy(bool on);
+
 // ---- template.c
 
 /** A worker's descriptors: frames go down the first, and up the second. */

@@ -39,6 +39,8 @@ export interface WorkerProcess
   on(event: 'exit', listener: (exitCode: number | null, signal: NodeJS.Signals | null) => void): this;
   /** For one that Node does not watch: its pipe has closed, so it is about to end. */
   collect?(): void;
+  /** Whether it needs no watchdog. */
+  readonly endsWithCaller?: boolean;
 }
 
 /** A worker that was told to end has a second for leftover work, and is killed after this long. */
@@ -156,7 +158,7 @@ export class ProcessTransport implements Transport {
     const { down } = this;
     if (!down?.writable) return;
     // Until it has been sent something, a worker ends by itself when its pipe closes.
-    if (this.isRunning) this.watch ??= watchProcess(this.pid as number);
+    if (this.isRunning && !this.child?.endsWithCaller) this.watch ??= watchProcess(this.pid as number);
     const chunks = frames.length === 1 ? toChunks(frames[0]) : frames.flatMap(toChunks);
     if (chunks.length > 1) down.cork();
     for (const chunk of chunks) down.write(chunk);

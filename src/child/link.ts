@@ -17,6 +17,8 @@ export interface Link {
   ask?(frame: Frame): number | undefined;
   /** Ends the worker, after its `exit` handlers. */
   exit(code?: number): void;
+  /** Told whether the worker has items or programs, where no watchdog is. */
+  setBusy?(on: boolean): void;
   /** Whether waiting for frames keeps the worker alive. */
   hold(on: boolean): void;
   /** Ends the worker and its programs at once, with no `exit` handler run where that can be helped. */

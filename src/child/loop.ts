@@ -136,6 +136,7 @@ class Child implements Host, JobHost, Activity {
   finalFlags(job: ChildJob): number {
     const { settings, ownValues } = job;
     this.rest(1);
+    this.link.setBusy?.(this.batches.size > 1 || this.programCount > 0);
     // As with `setup`, what `make` has changed would outlast the call.
     if (!ownValues.isEmpty) return Wire.DIRTY;
     if (!settings.reusable || this.batches.size > 1) return 0;
@@ -315,6 +316,7 @@ class Child implements Host, JobHost, Activity {
   private async run({ job, ready }: Held, order: Wire.Frame): Promise<void> {
     if (this.pipeOutput) outlastTerm((order.flags & Wire.OUTLASTS_TERM) !== 0);
     const batch = new Batch(job, order, this);
+    this.link.setBusy?.(true);
     batch.send(Wire.TAKEN);
     this.batches.add(batch);
     const isReady = await ready;

@@ -57,3 +57,6 @@ export function cached<K, V>(map: Map<K, V>, key: K, make: () => NoInfer<V>): V 
   if (map.size > 4096) map.clear();
   return upsert(map, key, make);
 }
+
+/** An import from another chunk of the build loads when it is first named. This names it. */
+export function loadNow(_imported: unknown): void {}

@@ -30,6 +30,9 @@ export interface Addon {
   standingOf(descriptor: number): number;
   /** Collects a child: its exit code, or its signal's number below 0. Nothing while it runs. */
   reap(pid: number): number | undefined;
+  /** If the caller ends while the worker is busy, the shell runs `script`, and the worker dies. */
+  endWithCaller(script: string): void;
+  setBusy(on: 0 | 1): void;
   pid(): number;
   /** Ends the process with none of Node's clean-up. */
   exit(code: number): never;

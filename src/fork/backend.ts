@@ -9,7 +9,7 @@ import { Plan } from '../capture/plan';
 import { currentContext } from '../common/async-context';
 import { debug } from '../common/debug';
 import { CaptureError, extendMessage } from '../common/errors';
-import { builtin, once } from '../common/lazy';
+import { once } from '../common/lazy';
 import { messageOf } from '../common/values';
 import { listedBytes } from '../writes/bytes/program';
 import { forkingTools, obstacleToFork, type Tools } from './obstacles';
@@ -18,7 +18,7 @@ import { randomPools } from './random-pools';
 import { repeatsChangeToPackage } from './repeated-setup';
 import { Template } from './template';
 import { ForkTransfer } from './transfer';
-import { becomeWorker } from './worker/start';
+import { prepareWorker } from './worker/start';
 
 export interface ForkLaunch extends ProcessOptions {
   /** Whether workers must have other flags than the caller. */
@@ -41,11 +41,8 @@ function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
   relayIfRedirected(settings);
   const [tools, transfer, context] = [forkingTools() as Tools, new ForkTransfer(parts, draft.items), currentContext()];
   const pools = randomPools(tools.node);
-  // Loaded once here, and not in every worker.
-  builtin('net');
-  const template = new Template(tools, stdio, (down, up) =>
-    becomeWorker({ tools, down, up, role, stdio, cwd, env, context, pools, shared: transfer.shared }),
-  );
+  const becomeWorker = prepareWorker({ tools, role, stdio, cwd, env, context, pools, shared: transfer.shared });
+  const template = new Template(tools, stdio, becomeWorker);
   const [fn, thisArg, , , , list, memories] = parts;
   const plan = once(
     () =>

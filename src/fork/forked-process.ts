@@ -42,6 +42,7 @@ export class ForkedProcess implements WorkerProcess {
   /** Its pipe keeps the caller alive, or does not. */
   readonly ref = noop;
   readonly unref = noop;
+  readonly endsWithCaller = true;
   exitCode: number | null = null;
   signalCode: NodeJS.Signals | null = null;
   private onExit: ExitListener = noop;

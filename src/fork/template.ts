@@ -6,8 +6,7 @@ import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { MAX_PROCESSES, SHARED_WORKERS } from '../common/limits';
 import { isLoaded } from '../common/node-modules';
-import { compileAsRole } from '../load/compiled';
-import { BROKEN_COPY, STDIO_MODES } from './addon';
+import { STDIO_MODES } from './addon';
 import { collect, ForkedProcess } from './forked-process';
 import type { Tools } from './obstacles';
 
@@ -38,15 +37,7 @@ export class Template {
     if (count >= MAX_PROCESSES) throw new Error(`${MAX_PROCESSES} calls have forked already`);
     // The thread that runs a loader's hooks only ever answers this one.
     const [pid, control, up] = tools.addon.fork(isLoaded('internal/modules/esm/hooks') ? 1 : 0, REST_MS);
-    if (pid === 0) {
-      try {
-        compileAsRole('forked');
-        becomeWorker(control, up);
-      } finally {
-        // Its code could not be loaded. It must never go on as the caller.
-        tools.addon.exit(BROKEN_COPY);
-      }
-    }
+    if (pid === 0) becomeWorker(control, up);
     [this.pid, this.control] = [pid, control];
     debug?.('forked the template %d', pid);
     // Whether a worker can leave the place of the call shows only by trying. Many calls at once must wait for their turn.

@@ -1,7 +1,7 @@
 // Loads a CommonJS file through V8's code cache, which spares each process most of the compiling.
 //
 // V8 checks neither that the code belongs to the source nor that it is whole, and may crash if not. So an entry holds
-// its key, the source, and the code twice: comparing bytes costs less than loading a module that has a checksum.
+// its key, the source, whether a forked worker stored it, and the code twice: comparing bytes costs less than loading a module that has a checksum.
 import type { Script } from 'node:vm';
 import { readBytes, replaceBytes } from './bytes';
 import { cacheFolder, prune } from './cache-folder';
@@ -22,10 +22,18 @@ const unsaved = new Map<Script, Entry>();
 /** A caller and a worker run different parts of a file, and only what has run is kept. */
 let role = 'caller';
 
-/** What a forked worker has from its caller is the caller's to store. */
+/** A forked worker runs the caller's compiled files. It stores them once more, with the parts that it has run. */
+const lackingForked = new Map<Script, Entry>();
+let isForked = false;
+
 export function compileAsRole(name: string): void {
-  unsaved.clear();
   role = name;
+}
+
+export function compileAsForked(): void {
+  isForked = true;
+  unsaved.clear();
+  for (const [script, entry] of lackingForked) unsaved.set(script, entry);
 }
 
 function entryFor(folder: string, file: string, source: Buffer): Entry {
@@ -36,14 +44,16 @@ function entryFor(folder: string, file: string, source: Buffer): Entry {
   return { path: join(folder, `${basename(file)}-${hash}`), key: `${key}\n`, source };
 }
 
-function read({ path, key, source }: Entry): Buffer | undefined {
+function read({ path, key, source }: Entry): { code: Buffer; hasForked: boolean } | undefined {
   try {
     const bytes = readBytes(path);
     const sourceAt = Buffer.byteLength(key);
-    const codeAt = sourceAt + source.length;
+    const codeAt = sourceAt + source.length + 1;
     const code = bytes.subarray(codeAt, (codeAt + bytes.length) / 2);
-    const isOfSource = bytes.toString('utf8', 0, sourceAt) === key && source.equals(bytes.subarray(sourceAt, codeAt));
-    return isOfSource && code.length > 0 && code.equals(bytes.subarray(codeAt + code.length)) ? code : undefined;
+    const isOfSource =
+      bytes.toString('utf8', 0, sourceAt) === key && source.equals(bytes.subarray(sourceAt, codeAt - 1));
+    const isWhole = isOfSource && code.length > 0 && code.equals(bytes.subarray(codeAt + code.length));
+    return isWhole ? { code, hasForked: bytes[codeAt - 1] === 1 } : undefined;
   } catch {
     return undefined;
   }
@@ -58,12 +68,13 @@ export function runCompiled(file: string, module: { exports: unknown }, require:
   if (!folder) return false;
   const source = readBytes(file);
   const entry = entryFor(folder, file, source);
-  const cachedData = read(entry);
+  const { code: cachedData, hasForked } = read(entry) ?? {};
   // Decoding UTF-8 takes nearly as long as reading the code from the cache.
   const body = source.toString(isAscii(source) ? 'latin1' : 'utf8');
   const text = `(function (exports, require, module, __filename, __dirname) {${body}\n})`;
   const script = new vm.Script(text, { filename: file, cachedData });
   if (!cachedData || script.cachedDataRejected) unsaved.set(script, entry);
+  else if (!hasForked) lackingForked.set(script, entry);
   script.runInThisContext()(module.exports, require, module, file, dirname(file));
   return true;
 }
@@ -71,11 +82,14 @@ export function runCompiled(file: string, module: { exports: unknown }, require:
 /** Stores what has been compiled of the files that the cache lacked. */
 export function saveCompiled(): void {
   saveTexts();
-  for (const [script, { path, key, source }] of unsaved) {
+  for (const [script, entry] of unsaved) {
+    const { path, key, source } = entry;
     unsaved.delete(script);
+    // Another worker has been quicker.
+    if (isForked && read(entry)?.hasForked) continue;
     try {
       const code = script.createCachedData();
-      replaceBytes(path, Buffer.concat([Buffer.from(key), source, code, code]));
+      replaceBytes(path, Buffer.concat([Buffer.from(key), source, Buffer.of(Number(isForked)), code, code]));
       if (unsaved.size === 0) prune(dirname(path));
     } catch {
       // The next run compiles it again.

@@ -2,15 +2,18 @@
 
 import type { AsyncResource } from 'node:async_hooks';
 import type { ProcessOptions } from '../../backends/process';
+import { bindingOf } from '../../child/bindings';
 import type { JobOrigin } from '../../child/job';
 import { type Connect, type Link, processLink } from '../../child/link';
 import { serve } from '../../child/loop';
 import { resetAfterFork } from '../../common/after-fork';
 import { inContext } from '../../common/async-context';
-import { nextTurn } from '../../common/clock';
-import { builtin } from '../../common/lazy';
+import { nextTurn, timers } from '../../common/clock';
+import { builtin, loadNow, once } from '../../common/lazy';
+import { END_TREE } from '../../common/process-tree';
 import { disownResources } from '../../common/resources';
-import type { Bag } from '../../common/values';
+import { type Bag, noop } from '../../common/values';
+import { compileAsForked } from '../../load/compiled';
 import { FORKED, frameOf, IDENTIFY, jsonPacket } from '../../wire/frame';
 import { writeFrameSync } from '../../wire/pipe';
 import { BROKEN_COPY } from '../addon';
@@ -74,6 +77,8 @@ function originOf(
 function run(start: ForkedStart): void {
   const { tools, down, up, role, context } = start;
   writeFrameSync(up, frameOf(FORKED));
+  tools.addon.endWithCaller(`PATH=/usr/bin:/bin\nexec 2>/dev/null\n${END_TREE}\nend ${tools.addon.pid()}`);
+  compileAsForked();
   resetAfterFork();
   restartQueues(tools.node);
   ownProcess(tools.addon);
@@ -87,13 +92,30 @@ function run(start: ForkedStart): void {
   things.guardDescriptors();
   streams.guard();
   dropKeptConnections(streams.own);
-  const connect: Connect = (onFrame, ...others) =>
-    processLink(down, up, exitWorker)((frame) => inContext(context, () => onFrame(frame)), ...others);
+  const connect: Connect = (onFrame, ...others) => ({
+    ...processLink(down, up, exitWorker)((frame) => inContext(context, () => onFrame(frame)), ...others),
+    setBusy: (on) => tools.addon.setBusy(on ? 1 : 0),
+  });
   serve({ role, connect, origin: (link, job) => originOf(start, link, job, things, streams) });
 }
 
+/** Node compiles each of its own functions at its first call. What is compiled here, no worker compiles again. */
+const warmUp = once((): void => {
+  loadNow(serve);
+  new (builtin('net').Socket)().on('end', noop).once('close', noop).unref().destroy();
+  timers.clearTimeout(timers.setTimeout(noop, 1).unref());
+  timers.setImmediate(noop);
+  bindingOf('fs');
+});
+
+/** Call it before the fork: all that a worker needs is then loaded once, and not in each. */
+export function prepareWorker(start: Omit<ForkedStart, 'down' | 'up'>): (down: number, up: number) => never {
+  warmUp();
+  return (down, up) => becomeWorker({ ...start, down, up });
+}
+
 /** Whatever happens, it does not return to the caller's program. */
-export function becomeWorker(start: ForkedStart): never {
+function becomeWorker(start: ForkedStart): never {
   const { addon, node } = start.tools;
   const orEnd = (step: () => void): void => {
     try {
