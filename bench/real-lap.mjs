@@ -21,6 +21,11 @@ const runners = {
     figures.blockedMs = performance.now() - began - figures.importMs;
     return call;
   },
+  async forked() {
+    const { forkoff } = await import('forkoff');
+    const { default: fn } = await import(url);
+    return forkoff(files, fn, { backend: 'fork', processes: 'auto' });
+  },
   // Its caller never imports the package: only the worker file does.
   async piscina() {
     const { Piscina } = await import('piscina');

@@ -19,7 +19,7 @@ const FILES = {
 
 const repeat = (files, times) => Array.from({ length: times }, () => files).flat();
 
-function raceJob(job, files, laps = LAPS) {
+function raceJob(job, files, laps = LAPS, ours = 'forkoff') {
   return inScratch((scratch) => {
     const list = join(scratch, 'files.json');
     writeFileSync(list, JSON.stringify(files));
@@ -30,11 +30,17 @@ function raceJob(job, files, laps = LAPS) {
       hashes.add(hash);
       return { ms: performance.now() - began, ...figures };
     };
-    const times = race(Object.fromEntries(['forkoff', 'plain', 'piscina'].map((name) => [name, entrant(name)])), laps);
+    const times = race(Object.fromEntries([ours, 'plain', 'piscina'].map((name) => [name, entrant(name)])), laps);
     assert.equal(hashes.size, 1, `The runners' results differ on ${job}.`);
     const each = Object.entries(times).map(([name, { ms }]) => `${name} ${round(ms)} ms`);
     return { ...times, detail: `${round(files.length)} files: ${each.join('; ')}` };
   });
+}
+
+function reportMean(ratios, least) {
+  const mean = ratios.reduce((product, ratio) => product * ratio) ** (1 / ratios.length);
+  const each = ratios.map((ratio) => round(ratio, 2)).join(', ');
+  report('Against the plain loop, by geometric mean', mean, { least }, each);
 }
 
 export function real() {
@@ -44,14 +50,23 @@ export function real() {
     report(`Real job, ${job}, against piscina`, piscina.ms / forkoff.ms, { least: 1 }, `${detail}; ${blocked}`);
     return plain.ms / forkoff.ms;
   });
-  const mean = ratios.reduce((product, ratio) => product * ratio) ** (1 / ratios.length);
-  const each = ratios.map((ratio) => round(ratio, 2)).join(', ');
-  report('Against the plain loop, by geometric mean', mean, { least: 1 }, each);
+  reportMean(ratios, 1);
 }
 
 export function long() {
   const { forkoff, plain, detail } = raceJob('transpile', repeat(FILES.transpile(), 12), Math.min(LAPS, 3));
   report('Transpiling twelve times over, against the plain loop', plain.ms / forkoff.ms, { least: 1.5 }, detail);
+}
+
+export function forked() {
+  const ratios = Object.entries(FILES).map(([job, files]) => {
+    const { forked, plain, piscina, detail } = raceJob(job, files(), LAPS, 'forked');
+    report(`Real job, ${job}, forked with 'auto', against piscina`, piscina.ms / forked.ms, { least: 1 }, detail);
+    return plain.ms / forked.ms;
+  });
+  reportMean(ratios, 1.1);
+  const { forked, plain, detail } = raceJob('transpile', repeat(FILES.transpile(), 12), Math.min(LAPS, 3), 'forked');
+  report('Transpiling twelve times over, against the plain loop', plain.ms / forked.ms, { least: 1.6 }, detail);
 }
 
 export function yamlSizes() {

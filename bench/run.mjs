@@ -2,8 +2,9 @@
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { cluster } from './cluster.mjs';
+import { fork, image } from './fork.mjs';
 import { here, inScratch, LAPS, lap, node, race, report, round, versus } from './measure.mjs';
-import { long, real, yamlSizes } from './real.mjs';
+import { forked, long, real, yamlSizes } from './real.mjs';
 import { server } from './server.mjs';
 import { sweep } from './sweep.mjs';
 import { tools } from './tools.mjs';
@@ -181,6 +182,9 @@ const sections = {
       versus(`Threads against piscina, ${load.join(' ')}`, load, { ours: 'forkoff, threads', peers: ['piscina'] });
     }
   },
+  fork,
+  image,
+  forked,
   real,
   long,
   tools,

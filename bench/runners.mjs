@@ -24,6 +24,9 @@ export const runners = {
   forkoff: withOptions(),
   'forkoff, file': withOptions({ strategy: 'file' }),
   'forkoff, no warnings': withOptions({ warnings: false }),
+  'forkoff, fork': withOptions({ backend: 'fork' }),
+  'forkoff, isolate': withOptions({ isolate: true }),
+  'forkoff, fork, isolate': withOptions({ backend: 'fork', isolate: true }),
   'forkoff, threads': withOptions({ backend: 'thread' }),
   'forkoff, checkpoint': (name, scratch) => withOptions({ checkpoint: scratch })(name),
   async 'forkoff, wrap'(name) {

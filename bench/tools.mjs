@@ -113,6 +113,8 @@ function raceTool(dir, name, tool) {
     plain: entrant(published, ['whole']),
     split: entrant(published, ['half0', 'half1']),
     forkoff: entrant(ours, ['whole']),
+    forked: entrant(copyOf(dir, name, tool, { processes: 2, backend: 'fork' }), ['whole']),
+    'forked, auto': entrant(copyOf(dir, name, tool, { processes: 'auto', backend: 'fork' }), ['whole']),
     'empty cache': entrant(ours, ['whole'], { isCold: true }),
     ...(tool.ownFlags && { [tool.ownFlags.join(' ')]: entrant(published, ['whole'], { flags: tool.ownFlags }) }),
   };
@@ -125,6 +127,14 @@ function raceTool(dir, name, tool) {
     times.split.ms / times.forkoff.ms,
     { least: 0.75 },
     `${files.length} files: ${detail.join('; ')}`,
+  );
+  report('    on forked workers', times.split.ms / times.forked.ms, { least: 0.9 }, '');
+  const fastest = Math.min(times.split.ms, times.plain.ms);
+  report(
+    "    forked with 'auto', against the faster of that and the plain tool",
+    fastest / times['forked, auto'].ms,
+    { least: 0.95 },
+    '',
   );
 }
 
