@@ -29,17 +29,31 @@ bool check_loop(uv_loop_t *loop) {
   return is_in_place || refuse("libuv's loop is not laid out as the add-on expects");
 }
 
-/** As `uv__io_stop` in src/unix/core.c. The public calls would end the stream's writes, and tell their callbacks. */
-static void unwatch(uv_loop_t *loop, uv__io_t *watcher) {
-  struct link *link = link_at(&watcher->watcher_queue);
+static void unlink_from_list(void *field) {
+  struct link *link = link_at(field);
   link->previous->next = link->next;
   link->next->previous = link->previous;
   make_empty(link);
+}
+
+/** As `uv__io_close` in src/unix/core.c. The public calls would end the stream's writes, and tell their callbacks. */
+static void unwatch(uv_loop_t *loop, uv__io_t *watcher) {
+  unlink_from_list(&watcher->watcher_queue);
+  unlink_from_list(&watcher->pending_queue);
   watcher->pevents = watcher->events = 0;
   // Otherwise an event that this turn's poll has already collected would reach it.
   if ((unsigned)watcher->fd >= loop->nwatchers || loop->watchers[watcher->fd] != watcher) return;
   loop->watchers[watcher->fd] = NULL;
   loop->nfds--;
+}
+
+/** Node aborts if its callback for a stream's request is terminated (`OnStreamAfterReqFinished` in src/stream_base.cc). */
+static void silence_stream(uv_stream_t *stream) {
+  unwatch(stream->loop, &stream->io_watcher);
+  make_empty(&stream->write_queue);
+  make_empty(&stream->write_completed_queue);
+  stream->connect_req = NULL;
+  stream->shutdown_req = NULL;
 }
 
 /** The handles that another thread or a port has woken, and that have not run yet. */
@@ -52,6 +66,8 @@ static void note_waking(struct wakings *wakings, uv_async_t *handle) {
   uv_async_t **added = list_add(&wakings->handles, sizeof handle);
   if (added) *added = handle;
   else wakings->is_whole = false;
+  // libuv 1.46 leaves it set, and would then never wake the handle again.
+  handle->pending = 0;
 }
 
 // Stopping a handle cannot fail.
@@ -67,10 +83,12 @@ static void silence(uv_handle_t *handle, void *data) {
     case UV_TCP:
     case UV_NAMED_PIPE:
     case UV_TTY:
-      unwatch(handle->loop, &((uv_stream_t *)handle)->io_watcher);
+      silence_stream((uv_stream_t *)handle);
       break;
     case UV_UDP:
       unwatch(handle->loop, &((uv_udp_t *)handle)->io_watcher);
+      make_empty(&((uv_udp_t *)handle)->write_queue);
+      make_empty(&((uv_udp_t *)handle)->write_completed_queue);
       break;
     case UV_POLL:
       uv_poll_stop((uv_poll_t *)handle);
@@ -116,6 +134,7 @@ bool silence_loop(uv_loop_t *loop) {
   // The thread pool is at rest, so all of its work for the caller is done, and waits here to be told of.
   make_empty(&loop->wq);
   make_empty(&loop->process_handles);
+  loop->closing_handles = NULL;
   struct wakings wakings = {.is_whole = true};
   uv_walk(loop, silence, &wakings);
   // It is started again with the worker's first program (`uv_spawn` in src/unix/process.c).

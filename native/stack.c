@@ -10,13 +10,13 @@ void v8_run_microtasks(void *isolate) __asm__("_ZN2v87Isolate26PerformMicrotaskC
 void v8_add_call_hook(void *isolate, void (*hook)(void *)) __asm__("_ZN2v87Isolate28AddBeforeCallEnteredCallbackEPFvPS0_E");
 void v8_remove_call_hook(void *isolate, void (*hook)(void *)) __asm__("_ZN2v87Isolate31RemoveBeforeCallEnteredCallbackEPFvPS0_E");
 
-/** Native code that calls again for as long as it fails would never let the worker start. */
-enum { MOST_MS = 1000 };
+/** Native code that calls again for as long as it fails would never let the worker start. Few deliveries may take any time. */
+enum { MOST_MS = 1000, FEW_DELIVERIES = 10000 };
 
 static struct {
   napi_env env;
   napi_ref main;
-  /** How many calls into JavaScript have been ended: in all, and by the last turn of the event loop. */
+  /** How many deliveries have been ended: in all, and by the last turn of the event loop. */
   long ended;
   long ended_before;
   bool admits_one;
@@ -33,18 +33,28 @@ static void drop_microtasks(void *isolate) {
   napi_get_and_clear_last_exception(worker.env, &ignored);
 }
 
+static void count_delivery(void) {
+  if (++worker.ended > FEW_DELIVERIES && now_ms() > worker.deadline) _exit(BROKEN_COPY);
+}
+
 /** libuv and Node still deliver what they had collected for the caller. Each such call is ended before its first step. */
 static void end_call(void *isolate) {
-  // A machine may be slow, but never this many calls behind.
-  if (++worker.ended > 10000 && now_ms() > worker.deadline) _exit(BROKEN_COPY);
+  count_delivery();
   if (!worker.admits_one) v8_terminate(isolate);
   worker.admits_one = false;
 }
 
 static void free_handle(uv_handle_t *handle) { free(handle); }
 
+/** A port gives one message in each turn, and wakes itself again. V8 may refuse that call before any hook sees it. */
+static void look_for_waking(uv_handle_t *handle, void *is_quiet) {
+  if (handle->type == UV_ASYNC && !uv_is_closing(handle) && ((uv_async_t *)handle)->pending) *(bool *)is_quiet = false;
+}
+
 static void start_when_quiet(uv_idle_t *idle) {
   bool is_quiet = worker.ended == worker.ended_before;
+  uv_walk(idle->loop, look_for_waking, &is_quiet);
+  if (!is_quiet) count_delivery();
   worker.ended_before = worker.ended;
   if (!is_quiet) return;
   void *isolate = v8_current_isolate();

@@ -65,6 +65,11 @@ export class CallersThings {
   /** Told of each error that fails an item. */
   readonly failed = (error: unknown): undefined => {
     if (codeOf(error) === 'ERR_FORKOFF_CAPTURE') this.unheard.clear();
+    // That is what the socket in the place of the caller's connections gives to native code, and to a loader's thread.
+    else if (messageOf(error).includes('ENOTCONN'))
+      this.warn(
+        `An item failed with "${messageOf(error)}". It may have used a connection or a program that belongs to the caller.`,
+      );
     else if (MAY_BE_REFUSED_WRITE.test(messageOf(error)) && this.readOnlyFiles().length > 0)
       this.warn(
         `An item failed with "${messageOf(error)}". ${this.readOnlyFiles()[0]} belongs to the caller, and a forked worker can only read it.`,

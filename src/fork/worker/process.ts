@@ -6,19 +6,21 @@ import type { Addon } from '../addon';
 /** Node's own listeners for the first two start and stop the watching of signals. */
 const KEPT = /^(newListener|removeListener)$/;
 
+/** A `FileHandle` that only the caller's stack held is garbage in a worker. Node warns as it closes one, and from 25 on throws. */
+function isOfCollectedFile([event, error]: [string, ...unknown[]]): boolean {
+  if (event !== 'warning' && !String(event).startsWith('uncaughtException')) return false;
+  return error instanceof Error && /(FileHandle|file descriptor).* garbage collection/.test(error.message);
+}
+
 export function ownProcess(addon: Addon): void {
   Object.defineProperty(process, 'pid', { value: addon.pid() });
-  for (const event of process.eventNames()) {
-    if (typeof event === 'string' && KEPT.test(event)) continue;
-    for (const listener of process.rawListeners(event as string))
-      if (listener.name !== 'onWarning') process.off(event, listener as () => void);
-  }
   if (process.hasUncaughtExceptionCaptureCallback()) process.setUncaughtExceptionCaptureCallback(null);
   process.exitCode = undefined;
   // Packages that run exit hooks wrap these two. And Node's own way out would clean up after the caller.
   const { emit } = builtin('events').prototype;
   const reallyExit = (code?: unknown): never => addon.exit(Number(code ?? 0));
   function emitOrExit(this: unknown, ...args: [string, ...unknown[]]): boolean {
+    if (isOfCollectedFile(args)) return true;
     try {
       return emit.apply(this, args);
     } finally {
@@ -26,6 +28,11 @@ export function ownProcess(addon: Addon): void {
     }
   }
   Object.assign(process, { emit: emitOrExit, reallyExit });
+  for (const event of process.eventNames()) {
+    if (typeof event === 'string' && KEPT.test(event)) continue;
+    for (const listener of process.rawListeners(event as string))
+      if (listener.name !== 'onWarning') process.off(event, listener as () => void);
+  }
 }
 
 /** As `process.exit`, which the caller may have replaced. */

@@ -1,0 +1,140 @@
+// Nothing of the caller's runs twice, from wherever the call is made.
+import { describe, expect, test } from 'vitest';
+import { canFork, forking, shownBy } from '../support/forked.mjs';
+
+/** Some faults show only in a part of the runs. */
+const ROUNDS = 4;
+const BEGUN = [
+  'catch-free',
+  'file',
+  'finally',
+  'immediate',
+  'message',
+  'message',
+  'microtask',
+  'rejection',
+  'stat',
+  'tick',
+  'timer',
+  'wasm',
+];
+
+/** Begins one of each kind of work, and makes a call whose items outlast it all. */
+const CALL = `function call() {
+    setTimeout(note, 3, 'timer'); setImmediate(note, 'immediate'); process.nextTick(note, 'tick');
+    queueMicrotask(() => note('microtask')); fs.stat('.', () => note('stat')); fs.promises.appendFile('log', 'file\\n');
+    WebAssembly.compile(Buffer.from('0061736d01000000', 'hex')).then(() => note('wasm'));
+    const { port1, port2 } = new MessageChannel();
+    port2.on('message', (isLast) => (note('message'), isLast && port2.close()));
+    port1.postMessage(false); port1.postMessage(true);
+    const rejected = Promise.reject('rejection');
+    try {
+      const fn = async (n) => (await fs.promises.stat('.'), await new Promise(setImmediate), sleep(20, n));
+      const made = forked([1, 2], fn).then((got) => note(got.join('+')));
+      note('catch-free');
+      return made;
+    } finally {
+      note('finally');
+      rejected.catch(note);
+    }
+  }
+  const other = () => note('other');
+  const block = () => { for (const end = Date.now() + 20; Date.now() < end; ); };`;
+
+const PLACES = {
+  'the top of a module': 'other(); done(call()); other();',
+  'a timer, between two others':
+    'setTimeout(other, 1); setTimeout(() => done(call()), 1); setTimeout(other, 1); block();',
+  'an interval': 'other(); const timer = setInterval(() => { done(call()); clearInterval(timer); other(); }, 1);',
+  'a microtask between two timers':
+    'setTimeout(() => queueMicrotask(() => done(call())), 1); setTimeout(other, 1); setTimeout(other, 2); block();',
+  'an immediate, between two others': 'setImmediate(other); setImmediate(() => done(call())); setImmediate(other);',
+  'a tick': 'process.nextTick(other); process.nextTick(() => done(call())); process.nextTick(other);',
+  'a microtask': 'queueMicrotask(other); queueMicrotask(() => done(call())); queueMicrotask(other);',
+  "a file's callback, beside others":
+    "fs.stat('.', other); fs.stat('.', () => done(call())); fs.stat('.', other); block();",
+  "a file's promise, beside others":
+    "fs.promises.stat('.').then(other); fs.promises.stat('.').then(() => done(call())); fs.promises.stat('.').then(other); block();",
+  "a socket's data, beside others": `const net = process.getBuiltinModule('net'), peers = [];
+    const server = net.createServer((peer) => { if (peers.push(peer) === 3) { for (const each of peers) each.end('x'); server.close(); block(); } });
+    server.listen(0, '127.0.0.1', () => { for (const act of [other, () => done(call()), other]) net.connect(server.address().port, '127.0.0.1').on('data', act); });`,
+  "a program's exit":
+    "other(); process.getBuiltinModule('child_process').spawn('true').on('exit', () => { done(call()); other(); });",
+  "a signal's listener":
+    "const keep = setInterval(() => {}, 99); other(); process.once('SIGUSR2', () => { done(call()); clearInterval(keep); other(); }); process.kill(process.pid, 'SIGUSR2');",
+  'a message':
+    'const { port1, port2 } = new MessageChannel(); port2.on("message", (n) => (n === 1 ? done(call()) : other(), n === 2 && port2.close())); for (const n of [0, 1, 2]) port1.postMessage(n);',
+  "sort's callback": 'other(); [1, 2].sort(() => done(call())); other();',
+  "JSON's reviver, in a script of vm":
+    "other(); globalThis.inner = () => done(call()); process.getBuiltinModule('vm').runInThisContext('JSON.parse(1, inner)'); other();",
+  "zlib's callback": "other(); process.getBuiltinModule('zlib').gzip('x', () => { done(call()); other(); });",
+  "another call's item": 'other(); done(forked([1], async () => { await call(); await sleep(30); })); other();',
+};
+
+describe.runIf(canFork).each([false, true])('in CommonJS: %s', (isCommonJs) => {
+  test.each(Object.entries(PLACES))('from %s', async (_, place) => {
+    const code = `${CALL}
+      (async () => { for (let round = 0; round < ${ROUNDS}; round++) await new Promise((done) => { ${place} }); })();`;
+    const once = [...BEGUN, '1+2', 'other', 'other'];
+    expect((await forking(code, { isCommonJs })).notes).toEqual(Array(ROUNDS).fill(once).flat().sort());
+  });
+});
+
+describe.runIf(canFork)('a fork', () => {
+  test('from a module that is being imported does not go on with the importer', async () => {
+    const files = {
+      'first.mjs':
+        "import { forkoff } from 'forkoff'; export const call = forkoff([1], (n) => n, { backend: 'fork', thisArg: [1].values() });",
+    };
+    expect(
+      await forking("import { call } from './first.mjs'; note('main'); show(await call);", { files }),
+    ).toMatchObject({ shown: [1], notes: ['main'] });
+  });
+
+  test('from a listener for beforeExit gives the right answer, on whichever workers', async () => {
+    const code = `process.on('exit', () => note('exit'));
+      process.once('beforeExit', () => forkoff([1], (n) => n, { backend: 'fork' }).then(show));`;
+    expect(await forking(code)).toMatchObject({ shown: [1], notes: ['exit'] });
+  });
+
+  test("runs none of the caller's hooks and listeners, but those that an item adds", async () => {
+    const code = `for (const event of ['exit', 'uncaughtException', 'unhandledRejection', 'uncaughtExceptionMonitor', 'SIGTERM', 'SIGHUP'])
+        process.on(event, () => note(event));
+      const { emit, reallyExit } = process, caller = process.pid;
+      process.emit = function (...args) { if (process.pid !== caller) note('emit'); return emit.apply(this, args); };
+      process.reallyExit = (code) => (note('reallyExit'), reallyExit(code));
+      process.exitCode = 0;
+      const faults = [() => process.exit(2), () => void setTimeout(() => { throw 1; }), () => void Promise.reject(1), () => process.kill(process.pid, 'SIGHUP'), () => {}];
+      const fn = (n) => (n === 4 && process.on('exit', () => note('own')), faults[n](), sleep(n === 4 ? 0 : 9000, 'fine'));
+      show(await forked([0, 1, 2, 3, 4], fn, { isolate: true, fallback: ({ exitCode, signal }) => signal ?? exitCode }));`;
+    expect(await forking(code)).toMatchObject({ shown: [2, 1, 1, 'SIGHUP', 'fine'], notes: ['exit', 'own'] });
+  });
+
+  test("runs none of the caller's watchers, and leaves them working", async () => {
+    const code = `fs.mkdirSync('watched');
+      const seen = new Promise((go) => { const watcher = fs.watch('watched', (_, name) => (note(name), watcher.close(), go())); });
+      fs.watchFile('watched', { interval: 5, persistent: false }, () => currentWorker() && note('polled in a worker'));
+      await forked([1], () => (fs.mkdirSync('watched/made'), sleep(100)));
+      await seen;`;
+    expect((await forking(code)).notes).toEqual(['made']);
+  });
+
+  test('has timers of its own, though the caller has an earlier one or one that an item refreshes', async () => {
+    const code = `const early = setTimeout(() => note(currentWorker() ? 'refreshed' : 'early'), 1);
+      show(await forked([1], () => (early.refresh(), sleep(30, 'woke'))));`;
+    expect(await forking(code)).toMatchObject({ shown: ['woke'], notes: ['early', 'refreshed'] });
+  });
+
+  test('has the thread pool, programs, imports and threads', async () => {
+    const code = `import { promisify } from 'node:util'; import { execFile, spawn } from 'node:child_process';
+      const own = spawn('cat');
+      show(await forked([1], async () => [
+        (await promisify((await import('node:crypto')).pbkdf2)('a', 'b', 1, 4, 'sha1')).length,
+        (await promisify(execFile)('echo', ['hello'])).stdout,
+        (await import('./late.mjs')).default,
+        await new Promise(async (go) => new (await import('node:worker_threads')).Worker('process.exit(5)', { eval: true }).on('exit', go)),
+      ]));
+      own.stdin.end();`;
+    expect(await shownBy(code, { files: { 'late.mjs': 'export default 7' } })).toEqual([[4, 'hello\n', 7, 5]]);
+  });
+});
