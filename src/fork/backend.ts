@@ -12,6 +12,7 @@ import { CaptureError, extendMessage } from '../common/errors';
 import { once } from '../common/lazy';
 import { messageOf } from '../common/values';
 import { listedBytes } from '../writes/bytes/program';
+import { importsThroughProgram } from './loader-thread';
 import { forkingTools, obstacleToFork, type Tools } from './obstacles';
 import { hasOwnWriteUnderWay } from './pending-writes';
 import { randomPools } from './random-pools';
@@ -31,8 +32,8 @@ function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
   const obstacle = obstacleToFork(launch);
   if (obstacle) throw new Error(obstacle);
   checkFolder(launch.cwd);
-  if (hasOwnWriteUnderWay())
-    throw new Error('a write to a file is under way, and what waits for it would wait for ever');
+  if (importsThroughProgram(draft))
+    throw new Error("fn imports a module, and the loader that would read it uses a program of the caller's");
   const { role = 'pool', stdio = 'inherit', cwd, ownEnv: env } = launch;
   const { parts, settings: given } = draft;
   // An item that waits for a promise of the caller's must fail, though a signal might end it some day.
@@ -86,6 +87,12 @@ export function forkBackend(launch: ForkLaunch, spawning?: () => Backend): Backe
     name: 'fork',
     startsLate: true,
     prepare(draft) {
+      // Spawned workers have the same trouble, but can tell whether the loop uses what waits, if they look for lost writes.
+      if (hasOwnWriteUnderWay())
+        return fallBack(
+          { ...draft, list: draft.parts[5] },
+          'a write to a file is under way, and what waits for it would wait for ever',
+        );
       try {
         if (repeatsChangeToPackage(draft.parts[3]))
           return fallBack(draft, '`setup` repeats a change to a package, which a fork has already');

@@ -2,7 +2,7 @@
 
 import { isMainThread } from '../backends/launch';
 import { context } from '../common/context';
-import { builtin, once } from '../common/lazy';
+import { builtin } from '../common/lazy';
 import { isNative, messageOf } from '../common/values';
 import { isSandboxed } from '../load/compiled';
 import { IS_BUN } from '../load/runtime';
@@ -16,8 +16,11 @@ export interface Tools {
   random: (() => number) | undefined;
 }
 
+let checked: Tools | undefined;
+
 /** Gives why there are none, if so. What the add-on assumes is checked here, before the first fork. */
-export const forkingTools = once((): Tools | string => {
+export function forkingTools(): Tools | string {
+  if (checked) return checked;
   if (IS_BUN || process.platform !== 'linux' || process.arch !== 'x64') return 'only Node on Linux x64 can fork';
   if (!isMainThread()) return 'the call is made from a worker thread';
   if (isSandboxed) return "the call is made from a test runner's sandbox";
@@ -27,11 +30,12 @@ export const forkingTools = once((): Tools | string => {
     const random = isNative(Math.random) && Math.random.name === 'random' ? Math.random : undefined;
     addon.check();
     if (random) addon.findRandom(random(), 0);
-    return { addon, node: readNodeInternals(), random };
+    checked = { addon, node: readNodeInternals(), random };
+    return checked;
   } catch (error) {
     return `the add-on cannot be used: ${messageOf(error)}`;
   }
-});
+}
 
 /** Those that are known without trying. `hasFlags` says that workers must have other flags than the caller. */
 export function obstacleToFork({ hasFlags }: { hasFlags: boolean }): string | undefined {

@@ -5,9 +5,9 @@ import { afterFork } from '../common/after-fork';
 import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { MAX_PROCESSES, SHARED_WORKERS } from '../common/limits';
-import { isLoaded } from '../common/node-modules';
 import { STDIO_MODES } from './addon';
 import { collect, ForkedProcess } from './forked-process';
+import { hasLoaderThread } from './loader-thread';
 import type { Tools } from './obstacles';
 
 /** How long the caller's other threads have to finish what they are doing. */
@@ -35,8 +35,7 @@ export class Template {
     becomeWorker: (down: number, up: number) => never,
   ) {
     if (count >= MAX_PROCESSES) throw new Error(`${MAX_PROCESSES} calls have forked already`);
-    // The thread that runs a loader's hooks only ever answers this one.
-    const [pid, control, up] = tools.addon.fork(isLoaded('internal/modules/esm/hooks') ? 1 : 0, REST_MS);
+    const [pid, control, up] = tools.addon.fork(hasLoaderThread() ? 1 : 0, REST_MS);
     if (pid === 0) becomeWorker(control, up);
     [this.pid, this.control] = [pid, control];
     debug?.('forked the template %d', pid);

@@ -98,19 +98,20 @@ export function start(request: Request, needs: Needs): Started {
   const work: Work = { items, thunks, callable, options, needs, continues };
   if (startsInCaller) return { options, continues, ...startInCaller(work) };
 
-  const backend = host?.backend ?? backendFor(options);
-  const scheduler = host?.scheduler ?? new Scheduler(backend, keepingOf(work, backend, options.processes));
-  // A resumed call may have nothing left to run.
-  if (!host && !options.checkpoint && !backend.startsLate) scheduler.warm(totalOf(items) ?? 1);
+  let scheduler: Scheduler | undefined;
   let source: Source | undefined;
   try {
+    const backend = host?.backend ?? backendFor(options);
+    scheduler = host?.scheduler ?? new Scheduler(backend, keepingOf(work, backend, options.processes));
+    // A resumed call may have nothing left to run.
+    if (!host && !options.checkpoint && !backend.startsLate) scheduler.warm(totalOf(items) ?? 1);
     source = sourceOf(itemsFor(items, options));
     const program = source.total === 0 ? undefined : programOf(work, source, backend, scheduler);
     return { options, source, scheduler, program, continues };
   } catch (error) {
     void source?.close();
-    if (!host) scheduler.retireAll();
-    // With no descriptor left, even the code that captures cannot be loaded.
+    if (!host) scheduler?.retireAll();
+    // With no descriptor left, even the code that captures or forks cannot be loaded.
     const isStarved = codeOf(error) === 'EMFILE' || codeOf(error) === 'ENFILE';
     if (!host) offerFork(error, options);
     throw isStarved ? startError({ exitCode: null, signal: null, neverStarted: true, error }, undefined) : error;

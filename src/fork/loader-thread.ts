@@ -1,0 +1,19 @@
+// A loader's hooks, such as tsx's, run on a thread that only ever answers the main one. So a worker can have a copy of it.
+
+import type { Draft } from '../backends/types';
+import { builtin } from '../common/lazy';
+import { isLoaded } from '../common/node-modules';
+import { sourceOf } from '../common/values';
+
+export function hasLoaderThread(): boolean {
+  return isLoaded('internal/modules/esm/hooks');
+}
+
+/** Whether a worker is likely to import something, while the loader talks to a program that it has started. */
+export function importsThroughProgram({ parts, settings }: Draft): boolean {
+  const imports = (part: unknown): boolean => typeof part === 'function' && /\bimport\s*\(/.test(sourceOf(part));
+  if (!hasLoaderThread() || !(settings.module || parts.some(imports))) return false;
+  const { readdirSync, readFileSync } = builtin('fs');
+  const hasProgram = (task: string): boolean => readFileSync(`/proc/self/task/${task}/children`).length > 0;
+  return readdirSync('/proc/self/task').some((task) => Number(task) !== process.pid && hasProgram(task));
+}
