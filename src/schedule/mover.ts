@@ -148,7 +148,8 @@ export class Mover {
 
   private advance(job: Job): void {
     if (this.phase.name === 'leaving' && job.batchesInFlight === 0) this.leave(job, this.phase);
-    if (this.phase.name === 'in workers') this.judge(job, this.phase);
+    if (this.phase.name === 'in workers' && this.remote?.startsLate) this.judgeForks(job, this.phase);
+    else if (this.phase.name === 'in workers') this.judge(job, this.phase);
     if (this.phase.name === 'returning' && job.batchesInFlight === 0) this.comeBack(job, this.phase);
   }
 
@@ -223,6 +224,15 @@ export class Mover {
     if (!span.isWarm || this.scheduler.hasIdleWorker || workersMs < verdict.perItemMs * TOO_SLOW) return;
     debug?.('the call returns to the caller: an item took %d ms there, and %d ms now', verdict.perItemMs, workersMs);
     this.phase = { name: 'returning', limit: job.startedUpTo, workersMs };
+  }
+
+  /** A fork runs an item as fast as the caller does, so only copying can make it a loss. */
+  private judgeForks(job: Job, phase: Phase & { name: 'in workers' }): void {
+    const { verdict } = phase;
+    const { items = 0, results = 0, work = 0 } = job.program.costs?.ms ?? {};
+    if (items + results < Math.max(LEAST_TRIAL_MS * this.caution, work)) return;
+    debug?.('the call returns to the caller: copying takes it longer than the items would');
+    this.phase = { name: 'returning', limit: job.startedUpTo, workersMs: verdict.perItemMs };
   }
 
   private comeBack(job: Job, { limit, workersMs, failure }: Phase & { name: 'returning' }): void {
