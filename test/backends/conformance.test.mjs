@@ -1,10 +1,15 @@
 import { forkoff, Pool } from 'forkoff';
 import { afterAll, describe, expect, test } from 'vitest';
 import { conformance } from '../support/conformance.mjs';
+import { canFork, FORK, letWorkersExit } from '../support/forked.mjs';
 import { range } from '../support/items.mjs';
 
 describe('process', () => conformance(() => ({})));
 describe('process, by file', () => conformance(() => ({ strategy: 'file' })));
+describe.runIf(canFork).each(['pipe', 'file'])('fork, by %s', (strategy) => {
+  letWorkersExit();
+  conformance(() => ({ ...FORK, strategy }), { isFork: true });
+});
 describe('thread', () => conformance(() => ({ backend: 'thread' })));
 describe('inline', () => conformance(() => ({ backend: 'inline' }), { canStop: false }));
 describe('a pool', () => {

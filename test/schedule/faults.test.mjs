@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { forkoff } from 'forkoff';
 import { describe, expect, test } from 'vitest';
+import { canFork, FORK, letWorkersExit } from '../support/forked.mjs';
 import { failure, log, logged, random, range, sleep } from '../support/items.mjs';
 import {
   folder,
@@ -16,6 +17,15 @@ import {
 
 const DIED = 'ERR_FORKOFF_WORKER_DIED';
 const START = 'ERR_FORKOFF_WORKER_START';
+
+/** A forked worker may end by itself at any moment once its call is over. */
+function kill(pid) {
+  try {
+    process.kill(pid, 'SIGKILL');
+  } catch (error) {
+    if (error.code !== 'ESRCH') throw error;
+  }
+}
 
 function exhaustMemory() {
   for (const kept = []; ; ) kept.push(new Array(1e5).fill(1));
@@ -72,28 +82,39 @@ const FAULTS = [
   ['too many processes', () => {}, { code: 'ERR_FORKOFF_LIMIT', limit: 'processes' }, /1024/, { processes: 1025 }],
 ];
 
-describe.each(['pipe', 'file'])('by %s', (strategy) => {
+const WAYS = ['pipe', 'file'].flatMap((strategy) =>
+  (canFork ? ['process', 'fork'] : ['process']).map((backend) => [backend, strategy]),
+);
+
+describe.each(WAYS)('on %s, by %s', (backend, strategy) => {
+  const way = { strategy, ...(backend === 'fork' && FORK) };
+  /** The same, in a script. */
+  const WAY = `strategy: '${strategy}', ${backend === 'fork' ? "backend: 'fork', thisArg: [1].values()" : ''}`;
+  letWorkersExit();
+
   test.each(FAULTS)('%s', async (_, fault, shape, words, options) => {
     const tmpdir = folder();
+    // A fork cannot have other flags or no folder, so it leaves those to spawned workers.
+    const first = options?.execArgv || options?.cwd ? { strategy, backend } : way;
     const error = await failure(
-      forkoff(range(3), (n) => (n === 1 ? fault() : n), { strategy, tmpdir, batch: 1, output: 'ignore', ...options }),
+      forkoff(range(3), (n) => (n === 1 ? fault() : n), { ...first, tmpdir, batch: 1, output: 'ignore', ...options }),
     );
     expect(error).toMatchObject(shape);
     expect(error.message).toMatch(words);
     expect(fs.readdirSync(tmpdir)).toEqual([]);
     if (error.pid) expect(isAlive(error.pid)).toBe(false);
-    expect(await forkoff([1, 2], (n) => n * 2, { strategy, tmpdir })).toEqual([2, 4]);
+    expect(await forkoff([1, 2], (n) => n * 2, { ...way, tmpdir })).toEqual([2, 4]);
   });
 
   test('death while idle goes unnoticed', async () => {
-    for (const pid of await forkoff([1, 2], () => process.pid, { strategy })) process.kill(pid, 'SIGKILL');
-    expect(await forkoff([1, 2], (n) => n, { strategy })).toEqual([1, 2]);
+    for (const pid of await forkoff([1, 2], () => process.pid, way)) kill(pid);
+    expect(await forkoff([1, 2], (n) => n, way)).toEqual([1, 2]);
   });
 
   test('no descriptors left', async () => {
     const code = `await forkoff([1], (n) => n, { isolate: true });
       const held = []; try { for (;;) held.push(fs.openSync('/dev/null')); } catch {}
-      const error = await forkoff([1], ${strategy === 'pipe' ? '(n) => n' : '(n) => n + held.length'}, { strategy: '${strategy}' }).catch((thrown) => thrown);
+      const error = await forkoff([1], ${strategy === 'pipe' ? '(n) => n' : '(n) => n + held.length'}, { strategy: '${strategy}', backend: '${backend}' }).catch((thrown) => thrown);
       for (const each of held) fs.closeSync(each);
       console.log(JSON.stringify([error.code, error.cause.code, await forkoff([1], (n) => n)]));`;
     const cwd = project({ 'main.mjs': PRELUDE + code });
@@ -111,7 +132,7 @@ describe.each(['pipe', 'file'])('by %s', (strategy) => {
     const tmpdir = folder({ "it's $(a) \n*/keep": '' });
     const options = JSON.stringify({ strategy, tmpdir: `${tmpdir}/it's $(a) \n*` });
     const { child, until, ended } = startScript(
-      `${handler} await forkoff([1, 2], () => { console.log(process.pid); for (;;); }, ${options});`,
+      `${handler} await forkoff([1, 2], () => { console.log(process.pid); for (;;); }, { ...${options}, ${WAY} });`,
       { detached: true },
     );
     const [, ...pids] = await until(/(\d+)\n(\d+)\n/);
@@ -124,7 +145,7 @@ describe.each(['pipe', 'file'])('by %s', (strategy) => {
 
   test('stdout closed early', async () => {
     const cwd = project({
-      'main.mjs': `${PRELUDE}for (const output of ['inherit', 'ordered']) await forkoff(Array(2000).fill(1), () => process.stdout.write('line\\n'.repeat(100)), { output, strategy: '${strategy}' }); console.error('finished');`,
+      'main.mjs': `${PRELUDE}for (const output of ['inherit', 'ordered']) await forkoff(Array(2000).fill(1), () => process.stdout.write('line\\n'.repeat(100)), { output, ${WAY} }); console.error('finished');`,
     });
     expect(await run(['-c', '"$0" main.mjs | head -1', process.execPath], { command: 'sh', cwd })).toMatchObject({
       stdout: 'line\n',
@@ -174,20 +195,23 @@ test('a finished script leaves no listener and no child', async () => {
   await waitFor(() => !pids.some(isAlive), 2000);
 });
 
-test('children killed at random through 100,000 items cost no result', async () => {
-  const [dir, next] = [folder(), random(7)];
-  const moments = range(25)
-    .map(() => next() * 95_000)
-    .sort((a, b) => a - b);
-  let kills = 0;
-  const progress = ({ done }) => {
-    const victims = moments[0] < done ? logged(dir).map(Number).filter(isAlive) : [];
-    if (victims.length === 0) return;
-    moments.shift();
-    process.kill(victims[Math.floor(next() * victims.length)], 'SIGKILL');
-    kills++;
-  };
-  const options = { processes: 3, batch: 500, retries: 5, progress, setup: () => log(dir, process.pid) };
-  expect(await forkoff(range(100_000), (n) => n * 2, options)).toEqual(range(100_000).map((n) => n * 2));
-  expect(kills).toBeGreaterThan(15);
-});
+test.each([{}, ...(canFork ? [FORK] : [])])(
+  'children killed at random through 100,000 items cost no result: $backend',
+  async (way) => {
+    const [dir, next] = [folder(), random(7)];
+    const moments = range(25)
+      .map(() => next() * 95_000)
+      .sort((a, b) => a - b);
+    let kills = 0;
+    const progress = ({ done }) => {
+      const victims = moments[0] < done ? logged(dir).map(Number).filter(isAlive) : [];
+      if (victims.length === 0) return;
+      moments.shift();
+      process.kill(victims[Math.floor(next() * victims.length)], 'SIGKILL');
+      kills++;
+    };
+    const options = { ...way, processes: 3, batch: 500, retries: 5, progress, setup: () => log(dir, process.pid) };
+    expect(await forkoff(range(100_000), (n) => n * 2, options)).toEqual(range(100_000).map((n) => n * 2));
+    expect(kills).toBeGreaterThan(15);
+  },
+);

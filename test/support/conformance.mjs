@@ -11,7 +11,7 @@ class Odd extends Error {
   }
 }
 
-export function conformance(optionsOf, { canStop = true } = {}) {
+export function conformance(optionsOf, { canStop = true, isFork = false } = {}) {
   const on = (options) => ({ ...optionsOf(), ...options });
 
   test('gives results in input order, with captured values', async () => {
@@ -20,7 +20,15 @@ export function conformance(optionsOf, { canStop = true } = {}) {
     expect(await forkoff(range(2000), fn, on())).toEqual(range(2000).map(fn));
   });
 
-  test("merges the items' writes, and finds a conflict", async () => {
+  test('brings back the bytes of a list, whatever wrote them', async () => {
+    const image = new Uint8Array(4096 * 4);
+    const pixels = new Uint32Array(image.buffer);
+    await forkoff(range(64), (y) => void pixels.fill(y + 1, y * 64, y * 64 + 64), on({ writes: [image] }));
+    expect([...pixels]).toEqual(range(4096).map((at) => (at >> 6) + 1));
+  });
+
+  // A fork keeps its writes, and has the caller's promises as they were. test/fork/ has what it does instead.
+  test.skipIf(isFork)("merges the items' writes, and finds a conflict", async () => {
     const [rows, stats] = [range(300).map((id) => ({ id })), { sum: 0, odd: [] }];
     const fn = (row) => {
       stats.sum += row.id;
@@ -117,7 +125,7 @@ export function conformance(optionsOf, { canStop = true } = {}) {
     await expect(call).rejects.toBe('enough');
   });
 
-  test('settles a captured promise', async () => {
+  test.skipIf(isFork)('settles a captured promise', async () => {
     const dir = folder();
     const rate = seen(dir, 1).then(() => 5);
     expect(await collect(forkoff.stream([1], async (n) => (mark(dir, n), n * (await rate)), on()))).toEqual([5]);
