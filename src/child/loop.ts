@@ -145,7 +145,7 @@ class Child implements Host, JobHost, Activity {
   }
 
   loaded({ settings }: ChildJob, hasPackages: boolean): void {
-    if (hasPackages && settings.fillsCores) optimiseLater();
+    if (hasPackages && settings.fillsCores) optimiseLater('cold');
     this.surroundings?.settle(hasPackages);
   }
 

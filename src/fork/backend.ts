@@ -24,6 +24,8 @@ import { prepareWorker } from './worker/start';
 export interface ForkLaunch extends ProcessOptions {
   /** Whether workers must have other flags than the caller. */
   hasFlags: boolean;
+  /** Whether the caller has run items already. */
+  isWarm?: boolean;
   /** The option `env`. */
   ownEnv: NodeJS.ProcessEnv | undefined;
 }
@@ -34,7 +36,7 @@ function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
   checkFolder(launch.cwd);
   if (importsThroughProgram(draft))
     throw new Error("fn imports a module, and the loader that would read it uses a program of the caller's");
-  const { role = 'pool', stdio = 'inherit', cwd, ownEnv: env } = launch;
+  const { role = 'pool', stdio = 'inherit', cwd, ownEnv: env, isWarm } = launch;
   const { parts, settings: given } = draft;
   // An item that waits for a promise of the caller's must fail, though a signal might end it some day.
   const patient = given.call === 'fork' || given.timeout !== undefined;
@@ -42,7 +44,7 @@ function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
   relayIfRedirected(settings);
   const [tools, transfer, context] = [forkingTools() as Tools, new ForkTransfer(parts, draft.items), currentContext()];
   const pools = randomPools(tools.node);
-  const becomeWorker = prepareWorker({ tools, role, stdio, cwd, env, context, pools, shared: transfer.shared });
+  const becomeWorker = prepareWorker({ tools, role, stdio, cwd, env, isWarm, context, pools, shared: transfer.shared });
   const template = new Template(tools, stdio, becomeWorker);
   const [fn, thisArg, , , , list, memories] = parts;
   const plan = once(

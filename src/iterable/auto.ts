@@ -46,7 +46,7 @@ export function startInCaller(work: Work): {
     workers() {
       // Spawned workers cost far more, so a move to them is weighed again.
       const backend = forks
-        ? forkBackend({ ...launchFor(options), hasFlags: false, ownEnv: undefined })
+        ? forkBackend({ ...launchFor(options), hasFlags: false, isWarm: true, ownEnv: undefined })
         : backendFor({ ...options, backend: 'process' });
       return [backend, keepingOf(work, backend, everyCore())];
     },

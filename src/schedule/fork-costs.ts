@@ -7,7 +7,7 @@ import { startMs, type Verdict } from './move-costs';
 /** A fork costs about this many starts of Node, and more for each MB of heap, whose pages both sides then copy. */
 const [STARTS_TO_FORK, STARTS_PER_MB] = [3, 0.03];
 /** What V8 compiles after the fork, each process compiles for itself. */
-const WARM_MS = Number(process.env.WARM ?? 150);
+const WARM_MS = 150;
 /** With no known length, this share of the time so far is taken to remain. */
 const SHARE_TO_COME = 1 / 2;
 /** The first item loads and compiles, so it speaks for the others only if it takes this long. */

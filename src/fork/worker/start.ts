@@ -6,6 +6,7 @@ import { bindingOf } from '../../child/bindings';
 import type { JobOrigin } from '../../child/job';
 import { type Connect, type Link, processLink } from '../../child/link';
 import { serve } from '../../child/loop';
+import { optimiseLater } from '../../child/tuning';
 import { resetAfterFork } from '../../common/after-fork';
 import { inContext } from '../../common/async-context';
 import { nextTurn, timers } from '../../common/clock';
@@ -30,6 +31,8 @@ import { CallersStreams } from './streams';
 
 export interface ForkedStart extends Pick<Required<ProcessOptions>, 'role' | 'stdio' | 'cwd'> {
   tools: Tools;
+  /** Whether the caller has run items, and so compiled what is hottest. */
+  isWarm?: boolean;
   down: number;
   up: number;
   env: NodeJS.ProcessEnv | undefined;
@@ -80,6 +83,7 @@ function run(start: ForkedStart): void {
   tools.addon.endWithCaller(`PATH=/usr/bin:/bin\nexec 2>/dev/null\n${END_TREE}\nend ${tools.addon.pid()}`);
   compileAsForked();
   resetAfterFork();
+  if (start.isWarm) optimiseLater('warm');
   restartQueues(tools.node);
   ownProcess(tools.addon);
   disownResources();
