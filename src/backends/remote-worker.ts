@@ -72,6 +72,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private isKilled = false;
   /** Of the calls of `inCaller` functions that are running. */
   private callBytes = 0;
+  /** They come just before the report of the items that changed them. */
+  private changedBytes: Packet | undefined;
 
   constructor(connect: (receiver: Receiver) => T) {
     this.transport = connect({ frame: (frame) => this.receive(frame), ended: (ending) => this.ended(ending) });
@@ -274,7 +276,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         break;
       case Wire.FAILURE:
         if (job.program.costs) job.program.costs.ms.work += frame.ms;
-        listener.report(batch, { count: 1, failure: thrown(), ms: frame.ms, flags: frame.flags });
+        this.report(batch, { index, count: 1, failure: thrown(), ms: frame.ms, flags: frame.flags });
         break;
       case Wire.CALL:
         if (frame.count >= Wire.UNFOLLOW) this.follow(loaded, frame);
@@ -300,7 +302,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         listener.started(batch);
         break;
       case Wire.RETURNED:
-        listener.returned(batch);
+        listener.returned(batch, index);
         break;
       case Wire.WAITING:
         listener.waiting(batch);
@@ -329,7 +331,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         job.program.writes?.partsChanged(Wire.jsonOf(frame), this.settingOf(job, frame));
         break;
       case Wire.CHANGED_BYTES:
-        job.program.bytes?.hold(index, frame);
+        this.changedBytes = frame;
         break;
       case Wire.EXIT_CODE:
         takeExitCode(job.program, index, frame.ms);
@@ -363,16 +365,21 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     }
   }
 
+  private report(batch: number, report: Report): void {
+    report.changedBytes = this.changedBytes;
+    this.changedBytes = undefined;
+    this.listener?.report(batch, report);
+  }
+
   private receiveValues(job: RemoteJob, frame: Wire.Frame): void {
     const { returns, timed, folder, writes } = job.program.settings;
-    const { batch, count, ms, flags } = frame;
+    const { batch, index, count, ms, flags } = frame;
     const setting = this.settingOf(job, frame);
-    const listener = this.listener as Listener;
-    const report: Report = { count, ms, flags, values: undefined, bytes: 0, durations: timed ? [] : undefined };
+    const report: Report = { index, count, ms, flags, values: undefined, bytes: 0, durations: timed ? [] : undefined };
     const { costs } = job.program;
     if (costs) costs.ms.work += ms;
     if (count === 0 || (returns === 'nothing' && !timed && !writes?.merges)) {
-      listener.report(batch, report);
+      this.report(batch, report);
       return;
     }
     const values: unknown[] = new Array(count);
@@ -394,15 +401,21 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       });
     } catch (failure) {
       // What follows a value that cannot be read is lost with it.
-      listener.report(batch, { ...report, count: read, values: values.slice(0, read), flags: 0 });
+      this.report(batch, { ...report, count: read, values: values.slice(0, read), flags: 0 });
       for (let at = read; at < count; at++) {
-        const error = asTransferError(failure, 'result', frame.index + at);
-        listener.report(batch, { count: 1, failure: { error }, ms: 0, flags: at === count - 1 ? flags : 0 });
+        const error = asTransferError(failure, 'result', index + at);
+        this.report(batch, {
+          index: index + at,
+          count: 1,
+          failure: { error },
+          ms: 0,
+          flags: at === count - 1 ? flags : 0,
+        });
       }
       return;
     }
     costs?.add('results', now() - began, count, values[0]);
-    listener.report(batch, report);
+    this.report(batch, report);
   }
 }
 

@@ -105,7 +105,11 @@ export interface Failure {
 
 /** The next `count` items of a batch have ended: with `values`, or, one alone, with `failure`. */
 export interface Report {
+  /** That of its first item. A cluster may run a batch twice, and both runs report. By default, the batch's next. */
+  index?: number;
   count: number;
+  /** What its items changed in the listed bytes. */
+  changedBytes?: Packet;
   values?: unknown[];
   durations?: number[];
   /** The size of `values` on the wire. */
@@ -138,8 +142,8 @@ export interface Listener {
   /** Only of a job with a timeout. */
   started(batch: number): void;
   report(batch: number, report: Report): void;
-  /** The items behind the running one are handed back. */
-  returned(batch: number): void;
+  /** The items behind the running one, which is at `index`, are handed back. */
+  returned(batch: number, index?: number): void;
   /** The running item waits for a promise of the caller's. */
   waiting(batch: number): void;
   output(job: Assignment, index: number, descriptor: number, bytes: Uint8Array): void;

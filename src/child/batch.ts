@@ -339,6 +339,6 @@ export class Batch {
   }
 
   send(type: number): void {
-    this.host.link.send(Wire.frameOf(type, { job: this.job.id, batch: this.order.batch }));
+    this.host.link.send(Wire.frameOf(type, { job: this.job.id, batch: this.order.batch, index: this.index }));
   }
 }

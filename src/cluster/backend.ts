@@ -16,7 +16,7 @@ import * as Wire from '../wire/frame';
 import { CallSession, lostCall } from './call-session';
 import { checkConfig } from './connection';
 import { peers } from './peers';
-import { type ClusterConfig, field, MOST_MESSAGE_BYTES, REPLY_PART, type ReplyEnd } from './protocol';
+import { type ClusterConfig, field, MOST_MESSAGE_BYTES, type ReplyEnd } from './protocol';
 import { tooLargeError } from './sizes';
 
 const BATCHES_IN_FLIGHT = 32;
@@ -63,8 +63,9 @@ class ClusterTransport implements Transport {
 
   private run(frame: Wire.Frame): void {
     this.running.set(frame.batch, frame);
+    const lastParts = new Map<number, number>();
     this.session.submit(frame, {
-      reply: (frames) => this.take(frame.batch, frames),
+      reply: (frames) => this.take(frame.batch, frames, lastParts),
       fail: (error) => this.fail(error),
     });
   }
@@ -79,10 +80,13 @@ class ClusterTransport implements Transport {
     }
   }
 
-  private take(batch: number, frames: Wire.Frame[]): void {
+  /** `lastParts` has, for each run of the batch, the number of the last part that has been taken. */
+  private take(batch: number, frames: Wire.Frame[], lastParts: Map<number, number>): void {
     const last = frames.pop() as Wire.Frame;
-    const { pid, projectRoot, ending, tooLarge, unstored } = Wire.jsonOf<ReplyEnd>(last);
-    if (last.type !== REPLY_PART) this.running.delete(batch);
+    const { pid, projectRoot, ending, tooLarge, unstored, part } = Wire.jsonOf<ReplyEnd>(last);
+    if (!part) this.running.delete(batch);
+    else if (part[1] > (lastParts.get(part[0]) ?? 0)) lastParts.set(...part);
+    else return;
     this.pid = pid;
     this.relocate = relocator(projectRoot, process.cwd());
     for (const frame of frames) if (!this.hasEnded) this.receiver.frame(frame);

@@ -195,7 +195,7 @@ export class CallSession {
     }
   }
 
-  /** A batch may be run twice. Its first reply counts. */
+  /** A batch may be run twice. The run that ends first is the last that is heard. */
   private deliver(frames: Frame[]): void {
     const { batch, type } = frames.at(-1) as Frame;
     const awaiter = this.awaiters.get(batch);

@@ -24,7 +24,7 @@ const MARK = `if redis.call('exists', KEYS[1]) == 1 then redis.call('hset', KEYS
 /** A line is not logged again for this long. */
 const QUIET_MS = 60_000;
 const MOST_TELLS = 10;
-const EARLIER = Protocol.VERSION - 1;
+const EARLIER = Array.from({ length: Protocol.VERSION - 1 }, (_, at) => at + 1);
 
 interface KnownJob {
   call: string;
@@ -108,20 +108,22 @@ export class Machine {
   }
 
   /** A machine of the caller's own release may yet take the batch. After the last try, the caller is told why none did. */
-  private async turnAway({ attemptsMade, opts }: Job, call: string, order: Frame): Promise<void> {
+  private async turnAway({ attemptsMade, opts }: Job, call: string, order: Frame, version: number): Promise<void> {
     const error = 'the machines run a later release of forkoff than the caller. Install the same one on both';
     this.complain(`Refusing jobs: ${error}.`);
     if (attemptsMade + 1 < (opts.attempts ?? 0)) throw new Error('another release');
     const ending = { exitCode: null, signal: null, neverStarted: true, error };
-    await this.answer(call, order, undefined, { frames: [], ending }, Protocol.REPLY_END, EARLIER);
+    await this.answer(call, order, undefined, { frames: [], ending }, undefined, version);
   }
 
   private async process(job: Job<Protocol.BatchData>): Promise<void> {
     const call = String(job.data?.call);
     const signed = Buffer.from(String(job.data?.frame), 'base64');
     const bytes = Protocol.verify(this.config, [call, 'batch'], signed);
-    const earlier = !bytes && Protocol.verify({ ...this.config, version: EARLIER }, [call, 'batch'], signed);
-    if (earlier) return this.turnAway(job, call, fromBytes(earlier)[0]);
+    for (const version of bytes ? [] : EARLIER) {
+      const earlier = Protocol.verify({ ...this.config, version }, [call, 'batch'], signed);
+      if (earlier) return this.turnAway(job, call, fromBytes(earlier)[0], version);
+    }
     if (!bytes) throw this.refusal(call);
     const [order] = fromBytes(bytes);
     const key = `${call} ${order.job}`;
@@ -160,11 +162,11 @@ export class Machine {
       const deliver = (): void => relay.answer(frame);
       watch().then(deliver, deliver);
     });
-    let sending = Promise.resolve();
+    let [sending, sent] = [Promise.resolve(), 0];
     const relayed = await relay.run(parts, order, (frames) => {
       const last = Object.assign(frames.at(-1) as Frame, { ms: answers.mark });
       answers.expect(last);
-      sending = sending.then(() => this.answer(call, order, relay.pid, { frames }, Protocol.REPLY_PART));
+      sending = sending.then(() => this.answer(call, order, relay.pid, { frames }, [answers.mark, ++sent]));
     });
     isOver = true;
     answers.isOver = true;
@@ -179,12 +181,13 @@ export class Machine {
     { batch }: Frame,
     pid: number | undefined,
     relayed: Relayed,
-    type = Protocol.REPLY_END,
+    part?: Protocol.ReplyEnd['part'],
     version = Protocol.VERSION,
   ): Promise<void> {
     const { plan, replies } = Protocol.keysOf(this.config, call);
     const replyOf = (frames: Frame[], more: Partial<Protocol.ReplyEnd>): Buffer => {
-      const end = jsonPacket({ pid, projectRoot: this.projectRoot, ...more });
+      const end = jsonPacket({ pid, projectRoot: this.projectRoot, part, ...more });
+      const type = part ? Protocol.REPLY_PART : Protocol.REPLY_END;
       return Protocol.sign(
         { ...this.config, version },
         [call, 'reply'],

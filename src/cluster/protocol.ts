@@ -12,8 +12,8 @@ export interface ClusterConfig {
   needsTag?: boolean;
 }
 
-/** Goes up when the machines of an earlier release could misread a plan. 0.1 and 0.2 have 1. */
-export const VERSION = 2;
+/** Goes up when the machines of an earlier release could misread a plan. 0.1 and 0.2 have 1, and 0.3 has 2. */
+export const VERSION = 3;
 
 export const PREFIX = 'forkoff';
 /** A call's keys outlive its last sign of life by this long. */
@@ -93,6 +93,8 @@ export const REPLY_PART = 201;
 export interface ReplyEnd {
   pid: number | undefined;
   projectRoot: string;
+  /** Of a `REPLY_PART`: which run of the batch sent it, and its number in that run. A driver may send one again. */
+  part?: [run: number, number: number];
   /** One of these is set in place of results that Redis could not hold. */
   tooLarge?: { bytes: number; host?: string };
   unstored?: string;

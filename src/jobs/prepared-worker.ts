@@ -49,7 +49,7 @@ class PreparedWorker implements Worker {
       taken: (batch) => listener.taken(batch),
       started: (batch) => listener.started(batch),
       report: (batch, report) => listener.report(batch, report),
-      returned: (batch) => listener.returned(batch),
+      returned: (batch, index) => listener.returned(batch, index),
       waiting: (batch) => listener.waiting(batch),
       setConcurrency: (count) => listener.setConcurrency(count),
       pong: () => listener.pong(),

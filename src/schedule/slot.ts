@@ -188,10 +188,15 @@ export class Slot implements Listener {
     this.deadlines.start(batch);
   }
 
-  report(id: number, { count, values, bytes, durations, failure, ms, flags }: Report): void {
+  report(id: number, given: Report): void {
     const batch = this.batches.get(id);
     if (!batch) return;
     const { job } = batch;
+    // Another run of the batch has got further. What this one leaves out is queued again when it ends.
+    const isNext = (given.index ?? batch.index) === batch.index && given.count <= batch.left;
+    const report: Report = isNext ? given : { count: 0, ms: 0, flags: given.flags };
+    const { count, values, bytes, changedBytes, durations, failure, ms, flags } = report;
+    if (changedBytes) job.program.bytes?.hold(batch.index, changedBytes);
     const part = partOf(batch.chunk, batch.done, batch.done + count);
     batch.done += count;
     batch.ms += ms;
@@ -230,9 +235,9 @@ export class Slot implements Listener {
     this.scheduler.resume();
   }
 
-  returned(id: number): void {
+  returned(id: number, index?: number): void {
     const batch = this.batches.get(id);
-    if (!batch) return;
+    if (!batch || (index ?? batch.index) !== batch.index) return;
     const rest = batch.rest(1);
     batch.chunk = partOf(batch.chunk, 0, batch.done + 1);
     batch.wasCutShort = true;

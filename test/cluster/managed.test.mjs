@@ -154,12 +154,15 @@ describe.runIf(hasRedis)('a managed Redis', () => {
     expect(await doubles(server.url)).toEqual([2, 4]);
   });
 
-  test('a machine tells a caller of release 0.2 why it will not serve it', async () => {
+  test.each([
+    ['0.2', 1],
+    ['0.3', 2],
+  ])('a machine tells a caller of release %s why it will not serve it', async (_, version) => {
     const server = await redisWith();
     const machine = await startMachine(server.url);
     const [call, frame] = [randomUUID(), Buffer.alloc(40)];
     const mac = createHmac('sha256', secret)
-      .update(`${JSON.stringify([1, 'default', call, 'batch'])}\n`)
+      .update(`${JSON.stringify([version, 'default', call, 'batch'])}\n`)
       .update(frame)
       .digest();
     const queue = new Queue('default', { connection: { port: server.port, password: 'pass' }, prefix: 'forkoff' });

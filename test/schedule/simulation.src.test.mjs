@@ -78,6 +78,7 @@ async function simulate(seed) {
   const world = openWorld(seed);
   const { between, chance, oneOf } = world;
   const isShared = chance(0.4);
+  world.repeats = chance(0.3);
   const keeping = {
     size: between(1, 4),
     concurrency: oneOf(1, 1, 3),
@@ -123,6 +124,13 @@ test('each item settles once, plain ones run once, keys keep their order, and ev
   expect(failed.slice(0, 8), `${failed.length} schedules failed`).toEqual([]);
   if (!SEED)
     expect([...met]).toEqual(
-      expect.arrayContaining(['ERR_FORKOFF_TIMEOUT', 'ERR_FORKOFF_WORKER_DIED', 'moved', 'stayed', 'came back']),
+      expect.arrayContaining([
+        'ERR_FORKOFF_TIMEOUT',
+        'ERR_FORKOFF_WORKER_DIED',
+        'moved',
+        'stayed',
+        'came back',
+        'ran twice',
+      ]),
     );
 });

@@ -32,6 +32,19 @@ class FakeWorker {
     timers.setTimeout(() => this.listener[name](...args), this.#toldAt - now());
   }
 
+  /** As on a cluster, a reply may come twice, and a second run of the batch reports from its start, in other portions. */
+  #reply(batch, name, told) {
+    const { chance, between, repeats } = this.world;
+    this.#tell(name, batch.id, told);
+    if (!repeats || this.isCaller || told.flags & FINAL) return;
+    if (chance(0.2)) this.#tell(name, batch.id, told);
+    const values = batch.items.slice(0, between(1, batch.items.length));
+    if (batch.reported === 0 || !chance(0.2)) return;
+    this.#tell('report', batch.id, { index: batch.start, count: values.length, values, ms: 1, flags: 0 });
+    this.#tell('returned', batch.id, batch.start);
+    this.world.met.add('ran twice');
+  }
+
   #later(ms, act) {
     timers.setTimeout(() => this.isAlive && !this.isBlocked && act(), ms);
   }
@@ -60,14 +73,20 @@ class FakeWorker {
     this.#hear(() => {
       this.#tell('taken', order.id);
       if (order.job.program.settings.timeout !== undefined) this.#tell('started', order.id);
-      this.#step({ ...order, at: 0, values: [], until: now() + order.budgetMs });
+      this.#step({ ...order, at: 0, reported: 0, values: [], until: now() + order.budgetMs });
     });
     return order.items.length;
   }
 
   #flush(batch, flags) {
     const values = batch.values.splice(0);
-    if (values.length > 0 || flags) this.#tell('report', batch.id, { count: values.length, values, ms: 1, flags });
+    if (values.length > 0 || flags) this.#report(batch, { count: values.length, values, flags });
+  }
+
+  #report(batch, report) {
+    const index = batch.start + batch.reported;
+    batch.reported += report.count;
+    this.#reply(batch, 'report', { index, ms: 1, flags: 0, ...report });
   }
 
   #step(batch) {
@@ -91,7 +110,7 @@ class FakeWorker {
     if (this.running.get(batch.id) !== item) return;
     batch.items = batch.items.slice(0, batch.at);
     this.#flush(batch, 0);
-    this.#tell('returned', batch.id);
+    this.#reply(batch, 'returned', batch.start + batch.reported);
   }
 
   #end(batch, item, fate) {
@@ -99,7 +118,7 @@ class FakeWorker {
     this.running.delete(batch.id);
     if (fate === 'throws') {
       this.#flush(batch, 0);
-      this.#tell('report', batch.id, { count: 1, failure: { error: item }, ms: 1, flags: 0 });
+      this.#report(batch, { count: 1, failure: { error: item } });
       batch.hasFailed = !batch.job.program.settings.continues;
     } else batch.values.push(item);
     this.#step(batch);
