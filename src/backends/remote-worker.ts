@@ -260,7 +260,6 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     if (frame.type === Wire.CONCURRENCY) listener.setConcurrency(frame.count);
     if (frame.type === Wire.DYING) this.words ??= Wire.jsonOf(frame);
     if (frame.type === Wire.PROCESS_WARNING) emitWarningOf(Wire.jsonOf(frame));
-    if (frame.type === Wire.TO_SUPERVISOR && process.connected) process.send?.(Wire.jsonOf(frame));
     const loaded = this.loaded.get(frame.job);
     if (frame.type === Wire.IDENTIFY) this.transport.reply?.(loaded?.job.program.transfer.identify?.(frame) ?? -1);
     if (!loaded) return;
@@ -312,6 +311,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         break;
       case Wire.MESSAGE:
         listener.message(job, () => this.openMessage(job, frame));
+        break;
+      case Wire.TO_SUPERVISOR:
+        if (process.connected) process.send?.(this.openMessage(job, frame));
         break;
       case Wire.READ_STDIN:
         warnOfStdin();

@@ -100,10 +100,17 @@ export function forwardWarnings(tell: (warning: Bag) => boolean): void {
   });
 }
 
-/** Stands for the caller's `process.send`. */
-export function sendThrough(link: Link, job: number): AnyFunction {
+/** Stands for the caller's `process.send`. That gets a copy, and serializes it as its channel does. */
+export function sendThrough(link: Link, job: number, policy: Policy): AnyFunction {
   return (message: unknown, ...rest: unknown[]): boolean => {
-    link.send(Wire.frameOf(Wire.TO_SUPERVISOR, { job }, Wire.jsonPacket(message)));
+    const encoder = new Encoder({ ...policy, dataOnly: true });
+    try {
+      encoder.add(message);
+    } catch {
+      // Only a channel of JSON takes what holds code.
+      encoder.add(JSON.parse(JSON.stringify(message)));
+    }
+    link.send(Wire.frameOf(Wire.TO_SUPERVISOR, { job }, encoder.out.finish()));
     const callback = rest.find((each) => typeof each === 'function');
     if (callback) process.nextTick(callback, null);
     return true;

@@ -137,8 +137,11 @@ export class ChildJob {
       follow: (...given) => this.openCalls().follow(...given),
     };
     if (settings.writes?.merges) this.table.patches.add(originalTexts());
-    if (settings.hasSupervisor)
-      this.table.patches.add(propertySwap(process, 'send', { value: sendThrough(host.link, id), writable: true }));
+    // A fork has the caller's `send`, and a test runner may hold that. It calls `_send` (lib/internal/child_process.js).
+    if (settings.hasSupervisor) {
+      const value = sendThrough(host.link, id, this.policy);
+      this.table.patches.add(propertySwap(process, inherited ? '_send' : 'send', { value, writable: true }));
+    }
     if (inherited) this.inherit(inherited);
   }
 

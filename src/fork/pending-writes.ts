@@ -2,6 +2,7 @@
 // In a worker that callback never comes, so all that an item adds to the queue would be lost with no word.
 
 import { isGenuine } from '../capture/builtins/genuine';
+import { locate } from '../capture/modules/locate';
 import { hasFileRequests } from '../common/file-requests';
 import { type Bag, sourceOf } from '../common/values';
 import { findScope, internalsOf, readVariable } from '../inspect/internals';
@@ -9,14 +10,16 @@ import { holdingInspector } from '../inspect/session';
 
 /** Node's own streams are not meant: a worker sees an item write to one of those. */
 function mayHoldQueue({ oncomplete }: Bag): boolean {
-  if (typeof oncomplete !== 'function' || !sourceOf(oncomplete).match(/\b(written|cb)\b/)) return false;
-  // lib/fs.js wraps the callback of `write` and `writev` in the first way, and that of `open` in the second.
-  const isWrite = /\bwritten\b/.test(sourceOf(oncomplete));
-  if (!isWrite && !sourceOf(oncomplete).includes('...args')) return false;
+  // lib/fs.js wraps each callback. That of `write` and `writev` is given `written`, and that of `stat` is given `stats`.
+  const source = typeof oncomplete === 'function' ? sourceOf(oncomplete) : '';
+  const isWrite = /\bwritten\b/.test(source);
   const name = isWrite ? 'callback' : 'cb';
-  const scope = findScope(internalsOf(oncomplete).scopes, name);
+  const scope = (isWrite || /\bcb\b/.test(source)) && findScope(internalsOf(oncomplete as object).scopes, name);
   const callback = scope && readVariable(scope, name);
-  return typeof callback === 'function' && (isWrite || callback.length > 1) && !isGenuine(callback, 'fs');
+  if (typeof callback !== 'function' || isGenuine(callback, 'fs')) return false;
+  const isOpen = source.includes('...args') && callback.length > 1;
+  // A logger may look for its file, or make its folder, before it opens it.
+  return isWrite || isOpen || locate(callback).home === 'package';
 }
 
 /** Whether the program's own code, or a package's, waits for a file to be opened or written. */

@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { canFork, forking, shownBy, startForking } from '../support/forked.mjs';
 import { packageOf } from '../support/packages.mjs';
-import { installed } from '../support/project.mjs';
+import { installed, printed, run } from '../support/project.mjs';
 
 const TOLD = {
   code: 'ERR_FORKOFF_CAPTURE',
@@ -187,5 +187,39 @@ describe.runIf(canFork)('a forked worker', () => {
     const code = `import { twice } from './fn.ts';
       show(await forkoff([1], async (n) => twice(n) + (await import('./late.ts')).one, { backend: 'fork' }));`;
     expect(await shownBy(code, { files, flags: ['--import', installed('tsx/dist/loader.mjs')] })).toEqual([3]);
+  });
+
+  test("can require a file under tsx's command, whose hook reports each to it", async () => {
+    const code = `import { createRequire } from 'node:module';
+      const require = createRequire(import.meta.url);
+      show(await forked([1], () => require('./late.cjs')));`;
+    const options = { files: { 'late.cjs': 'module.exports = 7;' }, flags: [installed('tsx/dist/cli.mjs')] };
+    // The first run compiles, on a thread that prevents a fork.
+    const { cwd, ended } = startForking(code, options);
+    await ended;
+    expect(await printed(run([...options.flags, 'main.mjs'], { cwd }))).toEqual([7]);
+  });
+
+  test.each(['json', 'advanced'])('sends to its supervisor by a `send` kept from before, over %s', async (mode) => {
+    const job = `import { forkoff } from 'forkoff'; const send = process.send.bind(process);
+      await forkoff([1], (n) => void send({ at: new Date(n) }), { backend: 'fork', thisArg: [1].values() });`;
+    const code = `import { fork as start } from 'node:child_process';
+      start('job.mjs', { serialization: '${mode}' }).on('message', ({ at }) => show(typeof at));`;
+    expect(await shownBy(code, { files: { 'job.mjs': job } })).toBe(mode === 'json' ? 'string' : 'object');
+  });
+
+  test('is not made while a package looks for the file that it will log to', async () => {
+    const files = packageOf(
+      'logger',
+      `import fs from 'node:fs';
+      export class Logger {
+        lines = [];
+        constructor() { fs.stat('log', () => (this.isOpen = true)); }
+        add(line) { if (this.isOpen) fs.appendFileSync('log', line); else this.lines.push(line); }
+      }`,
+    );
+    const code = `import { Logger } from 'logger'; const logger = new Logger();
+      await forkoff(['a'], (line) => logger.add(line), { backend: 'fork' });`;
+    expect((await startForking(code, { files }).ended).stderr).toMatch(/FORKOFF_LOST_WRITE.*`logger`/);
   });
 });

@@ -13,7 +13,7 @@ import { nextTurn, timers } from '../../common/clock';
 import { builtin, loadNow, once } from '../../common/lazy';
 import { END_TREE } from '../../common/process-tree';
 import { disownResources } from '../../common/resources';
-import { type Bag, noop } from '../../common/values';
+import { noop } from '../../common/values';
 import { compileAsForked } from '../../load/compiled';
 import { FORKED, frameOf, IDENTIFY, jsonPacket } from '../../wire/frame';
 import { writeFrameSync } from '../../wire/pipe';
@@ -22,6 +22,7 @@ import { WorkerIdentities } from '../identity/worker';
 import { ForkNaming } from '../names/naming';
 import type { Shared } from '../names/shared';
 import type { Tools } from '../obstacles';
+import { isInTimer } from './call-sites';
 import { CallersThings } from './callers-things';
 import { dropKeptConnections } from './connections';
 import { exitWorker, moveTo, ownProcess } from './process';
@@ -41,19 +42,6 @@ export interface ForkedStart extends Pick<Required<ProcessOptions>, 'role' | 'st
   shared: Shared;
   /** Random bytes that have been drawn ahead. */
   pools: ArrayBufferView[];
-}
-
-function isInTimer(): boolean {
-  const { stackTraceLimit, prepareStackTrace } = Error as unknown as Bag;
-  const holder: { stack?: NodeJS.CallSite[] } = {};
-  Reflect.set(Error, 'stackTraceLimit', Number.POSITIVE_INFINITY);
-  Reflect.set(Error, 'prepareStackTrace', (_: unknown, sites: unknown) => sites);
-  Error.captureStackTrace(holder);
-  const { stack } = holder;
-  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-  Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
-  const outermost = Array.isArray(stack) ? stack.findLast((site) => !site.isAsync()) : undefined;
-  return outermost?.getFileName() === 'node:internal/timers' && outermost.getFunctionName() === 'processTimers';
 }
 
 function originOf(

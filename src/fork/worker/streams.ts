@@ -5,12 +5,15 @@ import { sleep } from '../../common/clock';
 import { hasFileRequests } from '../../common/file-requests';
 import { builtin } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
+import { isInLoaderHook } from './call-sites';
 import type { CallersThings } from './callers-things';
 
 type Stream = Duplex & { _handle?: unknown; fd?: unknown; _writableState?: { constructed?: boolean } };
 
 /** A stream that waits for no file has this many turns to get on. */
 const IDLE_TURNS = 20;
+
+const DROPPED = Symbol('dropped');
 
 const nameOf = (stream: object): string => `a stream (${stream.constructor?.name || 'with no name'})`;
 
@@ -25,11 +28,10 @@ export class CallersStreams {
   guard(): void {
     const { own } = this;
     const { Duplex, Readable, Writable } = builtin('stream');
-    const before = (holder: object, key: string, look: (self: Stream) => void): void => {
+    const before = (holder: object, key: string, look: (self: Stream) => unknown): void => {
       const original = (holder as Bag)[key] as AnyFunction;
       (holder as Bag)[key] = function (this: Stream, ...args: unknown[]): unknown {
-        if (!own.has(this)) look(this);
-        return original.apply(this, args);
+        return (!own.has(this) && look(this) === DROPPED) || original.apply(this, args);
       };
     };
     before(builtin('events'), 'init', (emitter) => own.add(emitter));
@@ -41,8 +43,10 @@ export class CallersStreams {
     });
   }
 
-  private beforeWrite(stream: Stream): void {
+  private beforeWrite(stream: Stream): unknown {
     if (this.written.has(stream)) return;
+    // A loader tells the program that has started the caller which files to watch. That is none of the item's doing.
+    if (stream._handle && isInLoaderHook()) return DROPPED;
     // A socket, or a compressor, whose bytes make sense only in one line.
     if (stream._handle) this.things.refuse(`wrote to ${nameOf(stream)}`);
     this.things.checkDescriptor(stream.fd, true);
