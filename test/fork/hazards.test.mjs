@@ -219,7 +219,7 @@ describe.runIf(canFork)('a forked worker', () => {
       }`,
     );
     const code = `import { Logger } from 'logger'; const logger = new Logger();
-      await forkoff(['a'], (line) => logger.add(line), { backend: 'fork' });`;
+      await forkoff.each(['a'], (line) => logger.add(line), { backend: 'fork' });`;
     expect((await startForking(code, { files }).ended).stderr).toMatch(/FORKOFF_LOST_WRITE.*`logger`/);
   });
 });
