@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { canFork } from '../support/forked.mjs';
 import { folder, installed, printed, root, run } from '../support/project.mjs';
 
 const MINUTES = 240_000;
@@ -8,8 +9,8 @@ const USE = `const rate = 3; console.log(JSON.stringify(await forkoff([1, 2], (n
 
 const env = { NODE_EXTRA_CA_CERTS: process.env.CERTIFICATES_FOR_NPM };
 
-async function succeed(command, args, cwd) {
-  const { status, stdout, stderr } = await run(args, { command, cwd, env });
+async function succeed(command, args, cwd, more) {
+  const { status, stdout, stderr } = await run(args, { command, cwd, env: { ...env, ...more } });
   expect(status, stdout + stderr).toBe(0);
   return stdout;
 }
@@ -19,6 +20,7 @@ async function checkout() {
   const dir = folder();
   for (const name of [
     'src',
+    'native',
     'scripts',
     'package.json',
     'package-lock.json',
@@ -37,14 +39,17 @@ async function checkout() {
   return dir;
 }
 
-async function install(source) {
+async function install(source, { flags = [], more, forks = canFork } = {}) {
   const cwd = folder({
     'package.json': '{}',
     'a.mjs': `import forkoff from 'forkoff'; ${USE}`,
     'readme.mjs': /^```js\n(.*?)^```/ms.exec(fs.readFileSync(path.join(root, 'README.md'), 'utf8'))[1],
+    'forks.mjs': `import { currentWorker, forkoff } from 'forkoff';
+      console.log(JSON.stringify(await forkoff([1], () => Boolean(currentWorker().isForked), { backend: 'fork' })));`,
     'b.cjs': `const { forkoff } = require('forkoff'); (async () => { ${USE} })();`,
   });
-  await succeed('npm', ['install', '--prefer-offline', '--no-audit', source], cwd);
+  await succeed('npm', ['install', '--prefer-offline', '--no-audit', ...flags, source], cwd, more);
+  expect(await printed(run(['forks.mjs'], { cwd }))).toEqual([forks]);
   for (const file of ['a.mjs', 'b.cjs']) expect(await printed(run([file], { cwd }))).toEqual([3, 6]);
   expect(await printed(run(['readme.mjs'], { cwd }))).toBe(true);
   return cwd;
@@ -57,7 +62,7 @@ test('the packed package is clean, installs, runs and has the right types', { ti
   await succeed(installed('.bin/publint'), ['run', tarball, '--strict'], dir);
   await succeed(installed('.bin/attw'), [tarball], dir);
 
-  const cwd = await install(tarball);
+  const cwd = await install(tarball, { flags: ['--ignore-scripts'] });
   expect(await succeed('npx', ['forkoff', '-v'], cwd)).toMatch(/^\d+\.\d+\.\d+\n$/);
   expect((await run(['-e', "import('forkoff/cluster')"], { cwd })).stderr).toContain('npm install bullmq ioredis\n');
   for (const name of ['types.mts', 'types.cts'])
@@ -80,4 +85,11 @@ test('the packed package is clean, installs, runs and has the right types', { ti
 
 test('it installs from a git URL', { timeout: MINUTES }, async () => {
   await install(`git+file://${await checkout()}`);
+});
+
+test('it installs from a git URL where there is no compiler, and spawns', { timeout: MINUTES }, async () => {
+  await install(`git+file://${await checkout()}`, {
+    more: { CC: 'no-such-compiler', FORKOFF_NEEDS_ALL: '' },
+    forks: false,
+  });
 });

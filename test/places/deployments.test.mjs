@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { nodeFileTrace } from '@vercel/nft';
 import { expect, test } from 'vitest';
+import { canFork } from '../support/forked.mjs';
 import { packageOf } from '../support/packages.mjs';
 import { folder, installed, printed, root, run, runScript } from '../support/project.mjs';
 
@@ -10,17 +11,26 @@ const MAJOR = Number.parseInt(process.versions.node, 10);
 const USE = `import { times } from 'kit'; const rate = 3;
   const all = await forkoff.settled([1, 2], async (n) => { if (n > 1) throw new Error('no'); return times(n, rate); }, { concurrency: 2 });
   console.log(JSON.stringify(all.map(({ value, reason }) => value ?? reason.message)));`;
+const FORKS = `import { currentWorker, forkoff } from 'forkoff';
+  console.log(JSON.stringify(await forkoff([1], () => Boolean(currentWorker().isForked), { backend: 'fork' })));`;
 const files = packageOf('kit', 'export const times = (a, b) => a * b;');
 
 test('a deployment that holds only the traced files runs', async () => {
-  const [source, target] = [folder({ 'main.mjs': `import { forkoff } from 'forkoff'; ${USE}`, ...files }), folder()];
+  const [source, target] = [
+    folder({ 'main.mjs': `import { forkoff } from 'forkoff'; ${USE}`, 'forks.mjs': FORKS, ...files }),
+    folder(),
+  ];
   for (const name of ['dist', 'package.json'])
     fs.cpSync(path.join(root, name), path.join(source, 'node_modules/forkoff', name), { recursive: true });
   for (const name of ['acorn', 'acorn-import-phases'])
     fs.cpSync(installed(name), path.join(source, 'node_modules', name), { recursive: true });
-  const { fileList } = await nodeFileTrace([path.join(source, 'main.mjs')], { base: source });
+  const { fileList } = await nodeFileTrace(
+    ['main.mjs', 'forks.mjs'].map((name) => path.join(source, name)),
+    { base: source },
+  );
   for (const file of fileList) fs.cpSync(path.join(source, file), path.join(target, file));
   expect(await printed(run(['main.mjs'], { cwd: target }))).toEqual([3, 'no']);
+  expect(await printed(run(['forks.mjs'], { cwd: target }))).toEqual([canFork]);
 });
 
 test('all works where require() cannot load an ES module', async () => {
