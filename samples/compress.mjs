@@ -1,11 +1,11 @@
-// Compresses and hashes every file under a folder, with parallelMap and then with Promise.all.
+// Compresses and hashes every file under a folder, on forked workers and then with Promise.all.
 // Usage: node samples/compress.mjs FOLDER
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { gzipSync } from 'node:zlib';
-import { parallelMap } from 'forkoff';
+import { currentWorker, parallelMap } from 'forkoff';
 
 const [folder = '.'] = process.argv.slice(2);
 const files = readdirSync(folder, { recursive: true, withFileTypes: true })
@@ -25,7 +25,11 @@ async function timed(label, run) {
   return results;
 }
 
-const parallel = await timed('parallelMap', () => parallelMap(files, pack));
+const packInWorker = (file) => [pack(file), currentWorker().isForked];
+const pairs = await timed('parallelMap', () => parallelMap(files, packInWorker, { backend: 'fork' }));
+const parallel = pairs.map(([packed]) => packed);
+const isForked = pairs.every(([, wasForked]) => wasForked);
+console.log(isForked ? 'The workers were forked.' : 'The workers were spawned. NODE_DEBUG=forkoff says why.');
 const serial = await timed('Promise.all', () => Promise.all(files.map(pack)));
 const isEqual = isDeepStrictEqual(parallel, serial);
 const megabytes = parallel.reduce((sum, { bytes }) => sum + bytes, 0) / 1e6;

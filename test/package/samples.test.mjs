@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { canFork } from '../support/forked.mjs';
 import { cli, folder, installed, root, run, start, waitFor } from '../support/project.mjs';
 
 const file = (name) => path.join(root, `samples/${name}.mjs`);
@@ -10,7 +11,13 @@ test.each([
   ['squares', [], /^0 1 4 9 16 25 36 49\n/],
   ['busy', [], /^(\d+: item .*, item .*, item .*\n){3}.* s in all/],
   ['file-strategy', [], /^1 MiB of 1, 2 MiB of 2, 3 MiB of 3\n/],
-  ['compress', [installed('semver')], /parallelMap: .*\nPromise\.all: .*\n\d\d+ files.*are equal/],
+  [
+    'compress',
+    [installed('semver')],
+    new RegExp(
+      `parallelMap: .*\\nThe workers were ${canFork ? 'forked' : 'spawned'}.*\\nPromise\\.all: .*\\n\\d\\d+ files.*are equal`,
+    ),
+  ],
   ['retries', [], /^none: fine, on try 1\n(\w+: fine now, on try 2\n){3}$/],
 ])('%s', async (name, args, output) => {
   expect(await run([file(name), ...args])).toMatchObject({
@@ -18,6 +25,15 @@ test.each([
     stderr: '',
     stdout: expect.stringMatching(output),
   });
+});
+
+test('image', async () => {
+  const dir = folder();
+  expect(await run([file('image'), 'set.ppm', '300'], { cwd: dir })).toMatchObject({ status: 0, stderr: '' });
+  const pixels = fs.readFileSync(path.join(dir, 'set.ppm')).subarray('P6 300 200 255\n'.length);
+  const blueAt = (x, y) => pixels[(y * 300 + x) * 3 + 2];
+  // The set itself is black, and the corners, which different workers draw, are not.
+  expect([pixels.length, blueAt(200, 100), blueAt(0, 0) > 0, blueAt(299, 199) > 0]).toEqual([180_000, 0, true, true]);
 });
 
 test('lines', async () => {
