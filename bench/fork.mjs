@@ -49,3 +49,17 @@ export function image() {
     );
   }
 }
+
+export function forkSoak() {
+  const { forks, kills, failedCalls, fellBack, early, late, seconds } = script('--expose-gc', here('fork-soak.mjs'))();
+  const memory = ({ heapMb, rssMb }) => `${round(heapMb, 1)} MB of heap, ${round(rssMb)} MB in all`;
+  report(
+    `The caller's heap after ${round(forks)} forks, to that after a quarter`,
+    late.heapMb / early.heapMb,
+    { most: 1.3 },
+    `${memory(early)}; then ${memory(late)}, in ${seconds} s`,
+  );
+  console.log(
+    `    ${kills} kills; ${failedCalls} calls lost their template, and ${fellBack} fell back. Nothing is left.`,
+  );
+}

@@ -2,7 +2,7 @@
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { cluster } from './cluster.mjs';
-import { fork, image } from './fork.mjs';
+import { fork, forkSoak, image } from './fork.mjs';
 import { here, inScratch, LAPS, lap, node, race, report, round, versus } from './measure.mjs';
 import { forked, long, real, yamlSizes } from './real.mjs';
 import { server } from './server.mjs';
@@ -183,6 +183,7 @@ const sections = {
     }
   },
   fork,
+  forkSoak,
   image,
   forked,
   real,
