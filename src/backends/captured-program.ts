@@ -59,7 +59,8 @@ function capture(draft: Draft, looksAlways: boolean): Captured {
     narrows,
     listedMemory: parts[6] && new Set(parts[6].map(bufferOf)),
     preload(files: ModuleFile[]) {
-      if (!module) for (const worker of workers) worker.preload?.({ files, argv: process.argv });
+      if (!module)
+        for (const worker of workers) worker.preload?.({ files, argv: process.argv, timeOrigin: settings.timeOrigin });
     },
     importOwn: module !== undefined,
     sharesMemory: settings.sharesMemory,

@@ -7,6 +7,7 @@ import { timers } from '../common/clock';
 import { context, publishContext } from '../common/context';
 import { debug } from '../common/debug';
 import { Pace } from '../common/pace';
+import { countFrom } from '../common/time-origin';
 import type { Bag } from '../common/values';
 import { saveCompiled } from '../load/compiled';
 import * as Wire from '../wire/frame';
@@ -261,7 +262,9 @@ class Child implements Host, JobHost, Activity {
     // Packages read these as they load.
     if (!settings.isBase) process.argv = settings.argv ?? [...ownArgv];
     const relocate = settings.projectRoot === undefined ? undefined : relocator(settings.projectRoot, process.cwd());
-    const job = new ChildJob(frame.job, frame.index, settings, this, this.given.origin(this.link, frame.job), relocate);
+    const origin = this.given.origin(this.link, frame.job);
+    if (!origin.inherited) countFrom(settings.timeOrigin, !relocate);
+    const job = new ChildJob(frame.job, frame.index, settings, this, origin, relocate);
     job.table.onWait = () => {
       for (const batch of this.batches) if (batch.job === job) batch.send(Wire.WAITING);
     };
@@ -363,7 +366,8 @@ class Child implements Host, JobHost, Activity {
   }
 }
 
-function preload({ files, argv }: Preload): void {
+function preload({ files, argv, timeOrigin }: Preload): void {
+  countFrom(timeOrigin, true);
   process.argv = argv;
   loadWhileSynchronous(files);
 }

@@ -1,6 +1,8 @@
 // Values that cross by reference: the other side finds its own copy by following the same steps from the same module.
+
 import { fileOf } from '../common/urls';
 import { hashOfText, isObject, sourceOf } from '../common/values';
+import { wrappedBuiltins } from '../common/wrappers';
 
 export interface ModuleFile {
   file: string;
@@ -103,7 +105,7 @@ export function stepsTo({ parent, step }: External): Step[] {
 /** Enough to notice that the steps led to something else in a fresh copy of a package. */
 export function signatureOf(value: unknown): string {
   return typeof value === 'function'
-    ? `function ${hashOfText(sourceOf(value))}`
+    ? `function ${hashOfText(sourceOf(wrappedBuiltins.get(value) ?? value))}`
     : value === null
       ? 'null'
       : typeof value;

@@ -4,6 +4,8 @@ import type { Backend, Draft, Program } from '../backends/types';
 import { watchFolder } from '../backends/watchdog';
 import { nameModule } from '../codec/externals';
 import { context } from '../common/context';
+import { STARTED_AT } from '../common/since-start';
+import { timeOrigin } from '../common/time-origin';
 import { noop } from '../common/values';
 import type { JobOptions } from '../schedule/job';
 import { retryPolicy } from '../schedule/retries';
@@ -12,8 +14,6 @@ import type { PlanParts, Settings } from '../wire/settings';
 import { memoriesIn } from '../writes/bytes/listed';
 import type { Callable } from './resolve';
 import { type AnyOptions, isMerging } from './types';
-
-const STARTED_AT = Date.now() - process.uptime() * 1000;
 
 export interface Purpose
   extends Omit<Partial<Settings>, 'call' | 'returns'>,
@@ -56,6 +56,7 @@ export function programFor(
     argv: module ? undefined : process.argv,
     hasSupervisor: process.send && true,
     startedAt: STARTED_AT,
+    timeOrigin: timeOrigin(),
     depth: context.depth + 1,
     ...backend.settings,
     ...given,

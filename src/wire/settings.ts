@@ -2,6 +2,7 @@
 
 import type { ImportRequest, NoiseQuestion } from '../capture/package-state/description';
 import type { ModuleFile } from '../codec/externals';
+import type { TimeOrigin } from '../common/time-origin';
 import type { Wanted } from '../common/wanted';
 import type { Memory } from '../writes/bytes/changes';
 import type { WriteSettings } from '../writes/notes';
@@ -73,11 +74,13 @@ export interface Settings {
   depth: number;
   /** When the caller's process started, as `Date.now` gives it. */
   startedAt: number;
+  timeOrigin: TimeOrigin;
 }
 
 export interface Preload {
   files: ModuleFile[];
   argv: string[];
+  timeOrigin: TimeOrigin;
 }
 
 /** The values at the start of a plan, in order. */

@@ -1,7 +1,9 @@
 // Tells the runtime's own functions from those that a program has put in their place.
+
 import { builtin, once, upsert } from '../../common/lazy';
 import { loadedNodeModules, loadList } from '../../common/node-modules';
 import { isBound, isNative, ownValue, sourceOf } from '../../common/values';
+import { wrappedBuiltins } from '../../common/wrappers';
 import { boundParts, internalsOf } from '../../inspect/internals';
 import { listedScript } from '../inspect/scripts';
 import { isAgentWrapper } from './agents';
@@ -98,11 +100,6 @@ function judge(fn: object, home?: string): boolean {
   }
 }
 
-/** For a wrapper of forkoff's own, which is no stub of the program's. */
-export function markGenuine(fn: object): void {
-  verdicts.set(fn, true);
-}
-
 export function isGenuine(fn: object, home?: string): boolean {
-  return upsert(verdicts, fn, () => judge(fn, home));
+  return wrappedBuiltins.has(fn) || upsert(verdicts, fn, () => judge(fn, home));
 }

@@ -6,6 +6,7 @@ import { FILE_MARK } from '../../capture/package-state/describe-scopes';
 import { noiseAmong } from '../../capture/package-state/noise';
 import { timers } from '../../common/clock';
 import { builtin } from '../../common/lazy';
+import { countFrom, timeOrigin } from '../../common/time-origin';
 import type { AnyFunction, Bag } from '../../common/values';
 import { holdingInspector } from '../../inspect/session';
 import { saveCompiled } from '../../load/compiled';
@@ -37,6 +38,7 @@ export async function runFreshImport(): Promise<void> {
   const [{ readFileSync, writeFileSync }, { kill, pid }, { stringify }] = [builtin('fs'), process, JSON];
   const { request, argv, noise } = JSON.parse(readFileSync(0, 'utf8')) as FreshQuestion;
   process.argv = argv;
+  countFrom(timeOrigin(), true);
   watchOutput(() => true);
   const effects = new Effects(request.load);
   const chance = noise ? undefined : new Chance();

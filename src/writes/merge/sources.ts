@@ -1,8 +1,8 @@
 // A rewritten function shows the text that it had, and fails with the words that it would have.
 
-import { markGenuine } from '../../capture/builtins/genuine';
 import { propertySwap, type Swap } from '../../common/patches';
 import { type AnyFunction, messageOf } from '../../common/values';
+import { wrappedBuiltins } from '../../common/wrappers';
 
 const { toString: textOf } = Function.prototype;
 /** Ends each rewritten function and class: the unit, and where in that the original is. */
@@ -23,7 +23,7 @@ export function originalTexts(): Swap {
       return originals.get(unit)?.slice(Number(start), Number(end)) ?? text;
     },
   });
-  markGenuine(value);
+  wrappedBuiltins.set(value, textOf);
   return propertySwap(Function.prototype, 'toString', { value, writable: true });
 }
 
