@@ -111,7 +111,6 @@ export class Scopes {
         forEachChild(node, this.visit);
         break;
       case 'ArrowFunctionExpression':
-        this.special.push(reference);
         this.enterFunction(node);
         break;
       case 'FunctionDeclaration':

@@ -12,7 +12,7 @@ export function learnAccess(maker: object): boolean {
   if (accessTo.has(maker)) return true;
   const source = accessSource(privateFacts(maker)?.privates ?? []);
   const [entered] = enterableFunctionsOf(maker);
-  const construction = { call: () => new (maker as Class)(...ANY_ARGUMENTS) };
+  const construction = { call: () => new (maker as Class)(...ANY_ARGUMENTS), hasNoBody: !privateFacts(maker)?.maker };
   const mayConstruct = !entered && arePartsHarmless(maker, privateFacts(maker)?.initializers ?? []);
   const found = entered
     ? evaluateIn(entered, `(${source})`)

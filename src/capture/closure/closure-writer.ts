@@ -179,7 +179,7 @@ export class ClosureWriter implements CodeWriter {
     entry.lacksHome = own?.facts.usesSuper && !holder;
     encoder.write(own?.facts.usesSuper && holder ? Object.getPrototypeOf(holder) : undefined);
 
-    const globals = own ? collectVariables(own, { holder, given: isRoot ? encoder.policy.thisArg : undefined }) : [];
+    const globals = own ? collectVariables(own, isRoot ? encoder.policy.thisArg : undefined) : [];
     const usedBy = isRoot
       ? undefined
       : String(ownValue(fn, 'name') || valuePath?.variableStep?.variable || 'a function');

@@ -11,7 +11,7 @@ import { asLoader, Loader, metaLoader } from '../modules/importers';
 import { ARGUMENTS, IMPORT, META, THIS } from '../source/names';
 import { nodesAround } from '../source/surroundings';
 import type { Usage } from '../source/usage';
-import { lexicalThis, type ThisClues } from './lexical-this';
+import { lexicalThis } from './lexical-this';
 import type { FunctionRecord } from './record';
 
 function globalsBehind(name: string, usage: Usage, isOwn: boolean): string[] {
@@ -45,7 +45,7 @@ function enclosingFunction({ fn, facts, internals }: FunctionRecord, name: strin
 }
 
 /** Fills in `record.variables`. Gives the names of the caller's own globals that the function uses. */
-export function collectVariables(record: FunctionRecord, clues: ThisClues): string[] {
+export function collectVariables(record: FunctionRecord, thisArg: { value: unknown } | undefined): string[] {
   const { facts, internals, variables } = record;
   const file = record.script.file ?? builtin('path').resolve('[eval]');
   const globals: string[] = [];
@@ -67,7 +67,7 @@ export function collectVariables(record: FunctionRecord, clues: ThisClues): stri
           ? 'meta'
           : undefined;
       variables.push({ name, scope, value: kind ? new Loader(kind, file) : (asLoader(value, file) ?? value) });
-    } else if (name === THIS) variables.push({ name, value: lexicalThis(record, clues) });
+    } else if (name === THIS) variables.push({ name, value: lexicalThis(record, thisArg) });
     else if (name === META) variables.push({ name, value: metaLoader(file, usage.members?.has('main') ?? true) });
     else if (name === IMPORT) variables.push({ name, value: new Loader('import', file) });
     else {

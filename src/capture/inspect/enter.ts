@@ -1,21 +1,25 @@
 // Evaluates an expression inside a function, where its `this`, variables and private names can be read and written.
 //
-// The function is called with a breakpoint on its first statement. The breakpoint's condition evaluates the
-// expression, and asks V8 to end the execution. V8 does that as the condition returns, before the statement runs,
+// The function is called with a breakpoint on every step that could be its first. The breakpoint's condition evaluates
+// the expression, and asks V8 to end the execution. V8 does that as the condition returns, before the step runs,
 // and unwinds only as far as the `Runtime.evaluate` that made the call. The debugger never pauses.
 
 import type { Debugger } from 'node:inspector';
-import { builtin, once } from '../../common/lazy';
+import { builtin, once, upsert } from '../../common/lazy';
 import { type AnyFunction, isNative, noop, ownValue, sourceOf } from '../../common/values';
-import { internalsOf } from '../../inspect/internals';
-import { inspector } from '../../inspect/session';
+import { rememberedInternalsOf } from '../../inspect/internals';
+import { inspector, untilReleased } from '../../inspect/session';
 import { chainFrom } from '../../objects/prototypes';
+import { factsOf } from '../source/facts';
+import { positionIn } from '../source/where';
 
 export interface Entry {
   /** Makes the call that reaches the function. */
   call(): unknown;
   /** By default the function is left at its first statement. With this, at the first one where it holds. */
   until?(): boolean;
+  /** For a class with no constructor in its text. */
+  hasNoBody?: boolean;
 }
 
 /** More than any function declares, so that no default value is worked out. */
@@ -30,17 +34,45 @@ export const ANY_ARGUMENTS: unknown[] = Array(ARGUMENTS).fill(ANYTHING);
 
 const mainObjectPrototype = once((): object => builtin('vm').runInThisContext('Object.prototype'));
 
-function setBreakpoints(fn: object, condition: string, everywhere: boolean): string[] {
-  const session = inspector();
-  const set = (method: string, place: object): string =>
-    session.post<Debugger.SetBreakpointReturnType>(`Debugger.${method}`, { ...place, condition }).breakpointId;
-  if (!everywhere) return [set('setBreakpointOnFunctionCall', { objectId: session.idOf(fn) })];
-  const { scriptId, line: lineNumber, column: columnNumber } = internalsOf(fn);
-  const { locations } = session.post<Debugger.GetPossibleBreakpointsReturnType>('Debugger.getPossibleBreakpoints', {
-    start: { scriptId, lineNumber, columnNumber },
+/** In a large script a breakpoint takes a millisecond. With more places than this, a parse shows which are needed. */
+const FEW_PLACES = 8;
+
+/** The first place in the text need not be the first to run: it may be a default value, or a loop's last clause. */
+function placesIn(fn: object, start: Debugger.Location, everywhere: boolean): Debugger.BreakLocation[] {
+  const { locations } = inspector().post<Debugger.GetPossibleBreakpointsReturnType>('Debugger.getPossibleBreakpoints', {
+    start,
     restrictToFunction: true,
   });
-  return locations.map((location) => set('setBreakpoint', { location }));
+  if (everywhere || locations.length <= FEW_PLACES || /\beval\b/.test(sourceOf(fn))) return locations;
+  const { source, anchor, firstStepEnd } = factsOf(sourceOf(fn));
+  const [lines, columns] = positionIn(source.slice(anchor), firstStepEnd - anchor);
+  const [line, column] = [start.lineNumber + lines, columns + (lines > 0 ? 0 : (start.columnNumber ?? 0))];
+  return locations.filter(({ lineNumber, columnNumber = 0 }) => (lineNumber - line || columnNumber - column) <= 0);
+}
+
+/** By the place of their function in its script. All closures of that function have them. */
+const breakpoints = untilReleased(() => new Map<string, boolean>());
+
+/** They stay until the inspector is released, and act only while `box.entry.place` is what this gives. */
+function setBreakpoints(fn: object, box: string, { hasNoBody }: Entry): string {
+  const session = inspector();
+  const { scriptId, line: lineNumber, column: columnNumber } = rememberedInternalsOf(fn);
+  const place = `${scriptId}:${lineNumber}:${columnNumber}`;
+  const at = `${box}.entry`;
+  // Through `eval`, even an expression that does not compile ends in `leave`.
+  const condition = `if(${at}.place==='${place}'&&${at}.isThere())try{${at}.give(eval(${at}.expression))}finally{${at}.leave()};false`;
+  const set = (method: string, where: object): void => {
+    const { breakpointId } = session.post<Debugger.SetBreakpointReturnType>(method, { ...where, condition });
+    session.onRelease(() => session.post('Debugger.removeBreakpoint', { breakpointId }));
+  };
+  upsert(breakpoints(), place, () => {
+    if (hasNoBody) set('Debugger.setBreakpointOnFunctionCall', { objectId: session.idOf(fn) });
+    else
+      for (const location of placesIn(fn, { scriptId, lineNumber, columnNumber }, /^class\b/.test(sourceOf(fn))))
+        set('Debugger.setBreakpoint', { location });
+    return true;
+  });
+  return place;
 }
 
 /** Stands on the stack for as long as an entered function does. */
@@ -48,7 +80,7 @@ function callEntry(call: () => unknown): void {
   call();
 }
 
-function enter(fn: object, expression: string, { call, until }: Entry): { value: unknown } | undefined {
+function enter(fn: object, expression: string, entry: Entry): { value: unknown } | undefined {
   const session = inspector();
   let outcome: { value: unknown } | undefined;
   let isLeaving = false;
@@ -63,28 +95,24 @@ function enter(fn: object, expression: string, { call, until }: Entry): { value:
     isPausedInside = isLeaving && params.callFrames.some(({ functionName }) => functionName === callEntry.name);
   };
   const onResumed = (): unknown => isPausedInside && leave();
-  session.box.entry = {
-    call: () => callEntry(call),
-    expression,
-    isThere: until ?? (() => true),
-    give: (value: unknown) => {
-      outcome = { value };
-    },
-    leave,
-  };
   return session.withBox((box) => {
-    // Through `eval`, even an expression that does not compile ends in `leave`.
-    const at = `${box}.entry`;
-    const condition = `if(${at}.isThere())try{${at}.give(eval(${at}.expression))}finally{${at}.leave()};false`;
-    const breakpoints = setBreakpoints(fn, condition, until !== undefined);
+    session.box.entry = {
+      place: setBreakpoints(fn, box, entry),
+      call: () => callEntry(entry.call),
+      expression,
+      isThere: entry.until ?? (() => true),
+      give: (value: unknown) => {
+        outcome = { value };
+      },
+      leave,
+    };
     session.session.on('Debugger.paused', onPaused).on('Debugger.resumed', onResumed);
     try {
-      session.post('Runtime.evaluate', { expression: `void ${at}.call()`, silent: true });
+      session.post('Runtime.evaluate', { expression: `void ${box}.entry.call()`, silent: true });
     } catch {
       // The reply to an execution that was ended is an error.
     } finally {
       session.session.off('Debugger.paused', onPaused).off('Debugger.resumed', onResumed);
-      for (const breakpointId of breakpoints) session.post('Debugger.removeBreakpoint', { breakpointId });
       session.box.entry = undefined;
     }
     return outcome;

@@ -3,7 +3,7 @@ import type { AnyNode, Function as FunctionNode, Identifier } from 'acorn';
 import { cached, upsert } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
 import { keptFor } from '../../load/text-cache';
-import { isCalled, literalText } from '../../syntax/nodes';
+import { isCalled, lastName, literalText } from '../../syntax/nodes';
 import { parseFunction } from '../../syntax/parse';
 import { type Reference, Scopes } from '../../syntax/scopes';
 import { type ClassFacts, classFacts } from './class-facts';
@@ -28,8 +28,10 @@ export interface Facts {
   usesPrivates: boolean;
   /** Whether it uses the `this` that it is called with. */
   usesThis: boolean;
-  /** The sources of the arrows whose `this` is the object that this constructor builds. */
-  instanceArrows: Set<string>;
+  /** An offset before which a call of it surely takes a step. */
+  firstStepEnd: number;
+  /** For each use of an outer `this`: what `helperGiven` says. */
+  thisHelpers: string[][];
   class?: ClassFacts;
 }
 
@@ -37,20 +39,29 @@ const known = new Map<string, Facts>();
 
 function emptyFacts(source: string, kind: Facts['kind']): Facts {
   const flags = { takesThird: false, usesSuper: false, usesPrivates: false, usesThis: false };
-  return { source, kind, variables: new Map(), edits: [], anchor: 0, instanceArrows: new Set(), ...flags };
+  return {
+    source,
+    kind,
+    variables: new Map(),
+    edits: [],
+    thisHelpers: [],
+    anchor: 0,
+    firstStepEnd: source.length,
+    ...flags,
+  };
 }
 
 export function factsOf(source: string): Facts {
   return cached(known, source, () => {
-    const { variables, instanceArrows, ...rest } = keptFor('facts', source, () => asData(analyze(source)));
+    const { variables, ...rest } = keptFor('facts', source, () => asData(analyze(source)));
     const usages = variables.map(([name, data]) => [name, Usage.from(data)] as const);
-    return { ...rest, source, variables: new Map(usages), instanceArrows: new Set(instanceArrows) };
+    return { ...rest, source, variables: new Map(usages) };
   });
 }
 
-function asData({ source: _, variables, instanceArrows, ...rest }: Facts) {
+function asData({ source: _, variables, ...rest }: Facts) {
   const usages = [...variables].map(([name, usage]) => [name, usage.asData()] as const);
-  return { ...rest, variables: usages, instanceArrows: [...instanceArrows] };
+  return { ...rest, variables: usages };
 }
 
 function parsed(source: string): ReturnType<typeof parseFunction> {
@@ -100,15 +111,10 @@ function analyze(source: string): Facts {
     } else if (found.type === 'PrivateIdentifier') {
       facts.usesPrivates = true;
       facts.edits.push(...privateEdits(reference, source, offset));
-    } else if (found.type === 'ArrowFunctionExpression') {
-      if (thisOwner && buildsInstance(thisOwner, node)) {
-        facts.instanceArrows.add(source.slice(found.start - offset, found.end - offset));
-      }
     } else if (found.type === 'ThisExpression') {
       if (thisOwner) continue;
-      if (isIdleThis(reference, special))
-        facts.edits.push({ start: found.start - offset, end: found.end - offset, text: 'null' });
-      else rename(THIS, reference, 'this'.length);
+      rename(THIS, reference, 'this'.length);
+      facts.thisHelpers.push(helperGiven(reference, special));
     } else if (!thisOwner) {
       const what = found.type === 'Super' ? 'super' : 'new.target';
       throw new Refusal(`an arrow function that uses the outer \`${what}\``, 'Read it into a variable first.');
@@ -134,6 +140,9 @@ function shapeOf(node: AnyNode, source: string, offset: number): Facts {
     fn.params.length > 2 ||
     fn.params.some((param) => param.type === 'RestElement') ||
     (facts.kind !== 'arrow' && /\barguments\b/.test(source));
+  const steps = fn.body?.type === 'BlockStatement' ? fn.body.body : [];
+  const first = steps.find((step) => /^(If|Return|Expression)Statement$/.test(step.type) && !('directive' in step));
+  facts.firstStepEnd = (first ?? fn).end - offset;
   if (isMethod) {
     facts.anchor = fn.start - offset;
     if (node.computed || node.key.type === 'PrivateIdentifier') {
@@ -146,22 +155,18 @@ function shapeOf(node: AnyNode, source: string, offset: number): Facts {
   return facts;
 }
 
-function buildsInstance(thisOwner: AnyNode, root: AnyNode): boolean {
-  if (root.type !== 'ClassExpression') return thisOwner === root;
-  return root.body.body.some(
-    (member) =>
-      member === thisOwner ||
-      (member.type === 'MethodDefinition' && member.kind === 'constructor' && member.value === thisOwner),
-  );
-}
-
-/** Compilers turn `async () => …` into `helper(this, …, function* () { … })` whether or not the body uses `this`. */
-function isIdleThis({ node, up }: Reference, special: Reference[]): boolean {
+/**
+ * Compilers turn `async () => …` into `helper(this, …, function* () { … })` whether or not the body uses `this`. If it does
+ * not, this gives the variable and the members that lead to the helper. Otherwise it gives none.
+ */
+function helperGiven({ node, up }: Reference, special: Reference[]): string[] {
   const call = up.node;
-  if (call.type !== 'CallExpression' || call.arguments[0] !== node || call.arguments.length < 3) return false;
+  if (call.type !== 'CallExpression' || call.arguments[0] !== node) return [];
   const body = call.arguments.at(-1);
-  if (body?.type !== 'FunctionExpression' || !body.generator) return false;
-  return !special.some((other) => other.node.type === 'ThisExpression' && other.thisOwner === body);
+  if (body?.type !== 'FunctionExpression' || special.some(({ thisOwner }) => thisOwner === body)) return [];
+  const callee = call.callee.type === 'SequenceExpression' ? (call.callee.expressions.at(-1) as AnyNode) : call.callee;
+  const path = callee.type === 'MemberExpression' ? [callee.object, callee] : [callee];
+  return path[0].type === 'Identifier' ? path.map((part) => lastName(part) ?? '') : [];
 }
 
 /** Outside its class, `a.#x` becomes `$$pv(a)["#x"]`, and `#x in a` becomes `"#x" in $$pv(a)`. */
