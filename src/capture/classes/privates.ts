@@ -1,14 +1,16 @@
 // Copies the `#private` state of instances.
 
 import { standIns } from '../../codec/classes';
-import { now } from '../../common/clock';
+import { cpuMs } from '../../common/clock';
+import { MAX_CAPTURE_MS } from '../../common/limits';
 import { Refusal } from '../../common/refusal';
 import { privateFieldsOf } from '../../inspect/internals';
+import { untilReleased } from '../../inspect/session';
 import type { Class } from '../../objects/prototypes';
 import { accessTo, privateFacts, privateFieldNames, restoring } from './access';
 import { constructBare, onTopOf } from './bare';
 import { constructOriginal, learnAccess } from './original';
-import { makeStandIn, suitStandIns } from './stand-in';
+import { makeStandIn } from './stand-in';
 
 const readCounts = new WeakMap<object, number>();
 /** Each read through the inspector takes 0.2 ms. After this many, learning the class's accessors has paid off. */
@@ -55,25 +57,23 @@ function stamp(maker: Class, object: object): object {
   throw new Refusal(`an instance of ${maker.name}, a frozen subclass with private members`, 'Do not freeze the class.');
 }
 
-const bareCosts = new WeakMap<object, number>();
-/** Each takes from 0.5 ms, and more with a long constructor. After this much, stand-ins serve for a class whose own code cannot tell the difference. */
-const BARE_MS_BEFORE_STAND_INS = 500;
+const deadline = untilReleased(() => cpuMs() + MAX_CAPTURE_MS);
 
-function instanceOf(blank: object, originals: Class[], hints: unknown[] | undefined): object | undefined {
+/** Most take the debugger, and a third of a millisecond or more. */
+function enterConstructor(blank: object, originals: Class[], hints: unknown[] | undefined): object | undefined {
   const last = originals.at(-1) as Class;
-  const made = hints && constructOriginal(last, hints);
-  if (made) return made;
-  const [spent, began] = [bareCosts.get(last) ?? 0, now()];
-  if (spent > BARE_MS_BEFORE_STAND_INS && suitStandIns(originals)) return undefined;
-  const bare = constructBare(blank, originals, hints ?? []);
-  bareCosts.set(last, spent + now() - began);
-  return bare;
+  if (cpuMs() > deadline())
+    throw new Refusal(
+      `more instances of ${last.name}, which has private fields, than can be made in ${MAX_CAPTURE_MS / 1000} s`,
+      "Send plain data, or make them in each worker: with perProcess(() => …), in `setup`, or by { backend: 'fork' }.",
+    );
+  return (hints && constructOriginal(last, hints)) ?? constructBare(blank, originals, hints ?? []);
 }
 
 /** Gives `blank`, or an object made in its place, the private members of `classes`, and `prototype`. Without `hints`, `blank` must stay. */
 export function withPrivates(blank: object, prototype: object, classes: Class[], hints: unknown[] | undefined): object {
   const originals = classes.filter((maker) => !accessTo.get(maker)?.rebuilt);
-  const made = originals.length > 0 ? instanceOf(blank, originals, hints) : blank;
+  const made = originals.length > 0 ? enterConstructor(blank, originals, hints) : blank;
   let object = made ?? blank;
   for (const maker of classes) if (!originals.includes(maker)) object = stamp(maker, object);
   if (Object.getPrototypeOf(object) !== prototype) Object.setPrototypeOf(object, prototype);

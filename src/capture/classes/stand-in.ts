@@ -3,13 +3,19 @@
 
 import { isOverlay, standIns } from '../../codec/classes';
 import { upsert } from '../../common/lazy';
-import { sourceOf } from '../../common/values';
+import { type AnyFunction, sourceOf } from '../../common/values';
 import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
 import { factsOf } from '../source/facts';
 import { privateFacts } from './access';
 import { outsideCopy, standInRefusal } from './outside';
 
 const overlays = new WeakMap<object, object>();
+const copies = new WeakMap<object, AnyFunction>();
+
+/** `method`, as it must be to work on `self`. */
+export function methodFor(self: unknown, method: AnyFunction): AnyFunction {
+  return (standIns.has(self as object) && copies.get(method)) || method;
+}
 
 /** A chain like that of `prototype`, with the methods that use private names or `super` replaced. */
 function overlayOf(prototype: object): object {
@@ -23,7 +29,8 @@ function overlayOf(prototype: object): object {
       for (const slot of ['value', 'get', 'set'] as const) {
         const source = key !== 'constructor' && typeof property[slot] === 'function' ? sourceOf(property[slot]) : '';
         const facts = maker && /#|\bsuper\b/.test(source) ? factsOf(source) : undefined;
-        if (maker && (facts?.usesPrivates || facts?.usesSuper)) property[slot] = outsideCopy(maker, source, parent);
+        if (maker && (facts?.usesPrivates || facts?.usesSuper))
+          property[slot] = upsert(copies, property[slot], () => outsideCopy(maker, source, parent));
       }
       Object.defineProperty(overlay, key, property);
     }
@@ -34,17 +41,6 @@ function overlayOf(prototype: object): object {
 function repeatsName(classes: Class[]): boolean {
   const names = classes.flatMap((maker) => privateFacts(maker)?.privates.map(({ name }) => name) ?? []);
   return new Set(names).size < names.length;
-}
-
-/** Whether the classes use private members only on `this`, and assign no outer variable in a method. */
-export function suitStandIns(classes: Class[]): boolean {
-  const suits = (maker: Class): boolean =>
-    (privateFacts(maker)?.members ?? []).every(
-      ({ source }) =>
-        !/(?<!this)\??\.#|#[\w$]+\s+in\b/.test(source) &&
-        ![...factsOf(source).variables.values()].some(({ assigned }) => assigned),
-    );
-  return !repeatsName(classes) && classes.every(suits);
 }
 
 export function makeStandIn(object: object, prototype: object, classes: Class[]): void {

@@ -10,6 +10,7 @@ import type { Class } from '../../objects/prototypes';
 import { restoring } from '../classes/access';
 import { privateView } from '../classes/outside';
 import { writePrivate } from '../classes/privates';
+import { methodFor } from '../classes/stand-in';
 import { type Built, buildUnit, Cell, type Runtime } from '../compile/build';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
 import { Unmade } from '../naming/unmade';
@@ -48,7 +49,7 @@ export class ClosureReader implements CodeReader {
     const [first, second, ...args] = decoder.readList();
     const make = (): AnyFunction =>
       tag === Tag.BOUND
-        ? Function.prototype.bind.call(first as AnyFunction, second, ...args)
+        ? Function.prototype.bind.call(methodFor(second, first as AnyFunction), second, ...args)
         : remake(first as string, second, args);
     return decoder.unlessSeen(make, (fn) => {
       if (tag === Tag.BOUND) decoder.met.closures.push({ fn, names: [THIS], read: () => second });
