@@ -8,15 +8,16 @@ import { builtin, once } from '../common/lazy';
 import { type Bag, isNative, isObject, sourceOf } from '../common/values';
 import { chainFrom } from '../objects/prototypes';
 import { HEAVY_BYTES, weigh } from '../objects/weigh';
+import { computesNames } from '../syntax/numbers';
 import { itemPathsOf } from './source/item-paths';
 
-/** Code can get from a view to the rest of its buffer only by these, or through code that is out of sight. */
-const MAY_REACH_BUFFER = /\b(buffer|byteOffset|require|import)\b/;
+/** Code can get from a view to the rest of its buffer only by these, by a computed name, or through code that is out of sight. */
+const MAY_REACH_BUFFER = /\b(buffer|byteOffset|require|import|Reflect|getOwnPropertyDescriptors?|Function)\b/;
 
 export class ItemParts {
   private readonly paths = once(() => itemPathsOf(sourceOf(this.fn)));
   private readonly mayReachBuffer = once(
-    () => this.reachesPackages() || this.sources.some((text) => MAY_REACH_BUFFER.test(text)),
+    () => this.reachesPackages() || this.sources.some((text) => MAY_REACH_BUFFER.test(text) || computesNames(text)),
   );
 
   /** `sources` are those of all the user's functions in the plan. */

@@ -33,15 +33,19 @@ export function asLoader(value: unknown, file: string): Loader | undefined {
   const known = made.get(value);
   if (known) return known;
   if (typeof value === 'function') {
-    const isRequire = typeof ownValue(value, 'resolve') === 'function' && 'cache' in value && 'extensions' in value;
-    if (!isRequire) return undefined;
+    const cache = ownValue(value, 'cache');
+    // A test runner's sandbox gives each `require` a cache of its own making.
+    const hasCache = cache === Reflect.get(builtin('module'), '_cache') || (isSandboxed && 'extensions' in value);
+    if (!hasCache || typeof ownValue(value, 'resolve') !== 'function') return undefined;
     // One made by `createRequire` for another folder shows that folder in its search path.
     const [folder] = (value as NodeJS.Require).resolve.paths('./x') ?? [];
     const { dirname, join } = builtin('path');
     return new Loader('require', !folder || folder === dirname(file) ? file : join(folder, 'index.js'));
   }
-  const isModule = 'exports' in value && 'loaded' in value && 'children' in value && 'paths' in value;
-  return isModule ? new Loader('module', String(ownValue(value, 'filename') ?? file)) : undefined;
+  const filename = ownValue(value, 'filename');
+  const isModule =
+    value instanceof builtin('module') || (typeof filename === 'string' && require.cache[filename] === value);
+  return isModule ? new Loader('module', String(filename ?? file)) : undefined;
 }
 
 /** Node makes every entry of `require.cache`, unless a program has put a stub there. */

@@ -43,6 +43,9 @@ function changesOf(pairing: Pairing, holder: Pair, changes: Map<string, Change>)
   };
   const addSlot = (slot: string, value: unknown, was: Token[]): void =>
     add(slot.slice(1) || slot, placeOf(slot), value, was, slot);
+  const given = outline.list;
+  if (list && given && (list.length !== given.length || list.some((token, at) => !pairing.isSame(token, given[at]))))
+    add('list', { kind: 'list' }, given, list);
   const positionOf = positionsIn({ slots });
   let kept = 0;
   for (let at = 0; at < outline.slots.length; at++) {
@@ -53,9 +56,6 @@ function changesOf(pairing: Pairing, holder: Pair, changes: Map<string, Change>)
   }
   const present = kept < slots.length ? new Set(outline.slots) : undefined;
   if (present) for (const [at, slot] of slots.entries()) if (!present.has(slot)) addSlot(slot, undefined, [tokens[at]]);
-  const given = outline.list;
-  if (list && given && (list.length !== given.length || list.some((token, at) => !pairing.isSame(token, given[at]))))
-    add('list', { kind: 'list' }, given, list);
   if (!weak) return;
   const entries = new Map(weak);
   for (const key of pairing.byValue.values()) {
@@ -84,7 +84,7 @@ export function rootOf({ holder }: Change): string {
   return installedRoot((holder.origin as ModuleFile).file) as string;
 }
 
-function nameOfStep(step: Step | undefined): string | undefined {
+export function nameOfStep(step: Step | undefined): string | undefined {
   if (typeof step !== 'object') return step;
   return 'name' in step
     ? step.name

@@ -174,15 +174,16 @@ function readObject(object: object): Outline {
   }
   const isArray = Array.isArray(object);
   const isList = isArray || types.isMap(object) || types.isSet(object);
-  let keys = isArray && !mayHaveExtraKeys(object) ? [] : Reflect.ownKeys(object);
-  if (isArray) keys = keys.slice(keys.indexOf('length') + 1);
+  const isSparse = isArray && Kind.isSparse(object);
+  let keys = isArray && !isSparse && !mayHaveExtraKeys(object) ? [] : Reflect.ownKeys(object);
+  if (isArray) keys = isSparse ? [...new Set(['length', ...keys])] : keys.slice(keys.indexOf('length') + 1);
   else if (types.isNativeError(object)) keys = keys.filter((key) => key !== 'stack');
   const outline = withContents(leaf(isList ? `list ${name}` : name), object, keys);
   if (isList) outline.list = listOf(object);
   return withHidden(outline, object, isArray ? Array.prototype : Object.prototype, hasPrivates && !makerOf(object));
 }
 
-/** A sparse array may be very long, and is taken as empty. */
+/** A sparse array may be very long, so its length and its elements count as properties. */
 export function listOf(object: object): unknown[] {
   if (!Array.isArray(object)) return Kind.entriesOf(object);
   return Kind.isSparse(object) ? [] : Array.from(Kind.readContents(object, { sharesMemory: true }).list as unknown[]);
