@@ -86,7 +86,7 @@ export class Plan {
       this.variables = own.flatMap((record) => record.namedVariables);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      throw error.toCaptureError(parts[error.shift()][0]);
+      throw error.toCaptureError((parts[error.shift()] ?? parts[0])[0]);
     }
   }
 

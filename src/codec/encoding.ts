@@ -137,8 +137,10 @@ export class Pass extends Met {
   /** The folders of the packages that the value holds something of. */
   readonly reached = new Set<string>();
   readonly unmade: object[] = [];
-  /** For methods and arrows, the object that has them as a property. */
+  /** For methods, the object that has them as a property. */
   readonly holders = new Map<unknown, object>();
+  /** How each weak collection was reached. Its entries are written later. */
+  readonly weakPaths = new Map<object, [ValuePath | undefined, Escape | undefined]>();
   /** Prototypes of packages that a fresh copy may hold less in. */
   readonly incomplete = new Set<object>();
   /** Write the contents of the objects that were left hollow. */

@@ -42,11 +42,13 @@ function writeWeakEntries(encoder: Encoding, looked: Map<object, number>): boole
         (typeof key !== 'object' ||
           Array.isArray(key) ||
           (types.isProxy(key) === false && Object.getPrototypeOf(key) === Object.prototype));
+      encoder.resume(...(pass.weakPaths.get(weak) ?? [undefined, undefined]));
       if (isCache) encoder.withEscape(() => encoder.workarounds.skip(weak, key), write);
       else write();
       wrote = true;
     }
   }
+  encoder.resume(undefined, undefined);
   return wrote;
 }
 

@@ -51,7 +51,7 @@ export class Refusal {
       ? `${subject}${path === root ? '' : ' which'} cannot be copied to another process: inside ${inside}, it holds ${this.what}`
       : `${subject}${path === root ? ' is' : ''} ${this.what}, which cannot be copied to another process`;
     return new CaptureError(
-      `${said}.\n${((!inside || this.wayOut === IN_CALLER) && this.wayOut) || IN_EACH_PROCESS}`,
+      `${said}.\n${((!inside || this.wayOut?.includes(IN_CALLER)) && this.wayOut) || IN_EACH_PROCESS}`,
       path,
       this.options(),
     );

@@ -20,9 +20,10 @@ function builtinName(prototype: object | null): string {
 }
 
 const WAYS_OUT: [RegExp, string][] = [
+  [/^(Writ\w+|ServerResponse|IncomingMessage|ClientRequest|Http2\w+)$/, IN_CALLER],
   [
-    /^(Writ\w+|Transform|PassThrough|Duplex|ServerResponse|IncomingMessage|ClientRequest|Http2\w+|Gzip|Hash|Hmac)$/,
-    IN_CALLER,
+    /^(Transform|PassThrough|Duplex|Gzip|Hash|Hmac)$/,
+    `If each process can have its own, make it inside fn, or with perProcess(() => …). Otherwise: ${IN_CALLER}`,
   ],
   [/Generator|Iterator/, 'Turn it into an array first: [...it].'],
   [/^Abort/, 'Pass the signal as an option instead: forkoff(items, fn, { signal }).'],

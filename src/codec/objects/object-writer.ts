@@ -109,6 +109,7 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
   const fill = (): void => {
     if (kind.name === 'WeakMap' || kind.name === 'WeakSet') {
       encoder.pass.weak.push(object);
+      encoder.pass.weakPaths.set(object, [encoder.valuePath, encoder.escape]);
       encoder.pass.fixed.add(object);
     }
     if (kind.body) writeBody(encoder, object, kind);
