@@ -41,6 +41,8 @@ export interface PackageView {
   mention(roots: Set<string>, word: string): boolean;
   /** What the user's own files do with the global. */
   useOfGlobal(key: string): 'set' | 'named' | undefined;
+  /** Whether the global crosses as a change to a package. */
+  carriesGlobal(key: string): boolean;
   /** Whether the package has been compared with a fresh import. Then only its paired values have an address. */
   isCompared(file: string): boolean;
   pairOf(value: unknown): External | undefined;

@@ -2,7 +2,7 @@
 
 import type { Encoding } from '../../codec/encoding';
 import { linksOf, spotOf } from '../../codec/value-path';
-import { now } from '../../common/clock';
+import { cpuMs } from '../../common/clock';
 import { builtin } from '../../common/lazy';
 import { MAX_CAPTURE_MS, MAX_FUNCTIONS } from '../../common/limits';
 import { Refusal } from '../../common/refusal';
@@ -40,8 +40,9 @@ export function checkBudget(encoder: Encoding, count: number): void {
   const { policy, workarounds } = encoder;
   if (policy.role === 'plan' && count > MAX_FUNCTIONS + (policy.roots?.length ?? 0))
     throw tooMuch(encoder, `a value that leads to more than ${MAX_FUNCTIONS.toLocaleString('en')} functions`);
-  workarounds.deadline ??= now() + MAX_CAPTURE_MS;
-  if (now() <= workarounds.deadline) return;
+  // By CPU time, so that a busy machine refuses nothing that an idle one takes.
+  workarounds.deadline ??= cpuMs() + MAX_CAPTURE_MS;
+  if (cpuMs() <= workarounds.deadline) return;
   workarounds.isOver = true;
-  throw tooMuch(encoder, `a value that is still not captured after ${MAX_CAPTURE_MS / 1000} s`);
+  throw tooMuch(encoder, `a value that is still not captured after ${MAX_CAPTURE_MS / 1000} s of CPU time`);
 }

@@ -87,7 +87,7 @@ export class StubWriter {
     const named = (word: string): boolean => words.has(word);
     const stubs =
       pass.reached.size > 0
-        ? [...this.stubsForPackages(), ...addedGlobals()]
+        ? [...this.stubsForPackages(), ...addedGlobals().filter(({ key }) => !policy.packages?.carriesGlobal(key))]
         : [...globalStubs(named, true), ...moduleStubs(named, (module) => encoder.has(module), true)];
     for (const stub of stubs) {
       const isSetting = stub.holder !== globalThis && !stub.fn;

@@ -1,5 +1,6 @@
 import type { Debugger, Runtime } from 'node:inspector';
 import { builtin, cached } from '../../common/lazy';
+import { hasChangedSince, STARTED_AT } from '../../common/since-start';
 import { fileOf } from '../../common/urls';
 import { inspector } from '../../inspect/session';
 
@@ -102,7 +103,7 @@ export function scriptSource(id: string): string {
   return cached(sources, id, () => {
     const { file, length = 0 } = listedScript(id);
     // The inspector takes 40 ms to hand over each MB. A file of just the script's length has not been compiled by a loader.
-    const text = length >= LONG_SCRIPT ? textOnDisk(file) : undefined;
+    const text = length >= LONG_SCRIPT && file && !hasChangedSince(STARTED_AT, file) ? textOnDisk(file) : undefined;
     if (text?.length === length) return text;
     inspector().debug();
     try {

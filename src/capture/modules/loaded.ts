@@ -2,6 +2,7 @@
 
 import type { ModuleFile } from '../../codec/externals';
 import { builtin, cached, upsert } from '../../common/lazy';
+import { changedSurroundings } from '../../common/since-start';
 import { untilReleased } from '../../inspect/session';
 import { listScripts } from '../inspect/scripts';
 import { loadedCommonJs } from './load';
@@ -96,4 +97,12 @@ export function textOf(file: string): string {
   return cached(texts, file, () =>
     /\.(node|json)$/.test(file) || !builtin('fs').existsSync(file) ? '' : builtin('fs').readFileSync(file, 'latin1'),
   );
+}
+
+const changedInputs = untilReleased(changedSurroundings);
+
+/** A variable of the environment, or `cwd`, that the package names, and that a worker will not find as the caller's import did. */
+export function changedInputOf(root: string): string | undefined {
+  const files = loadedPackages().get(root) ?? [];
+  return changedInputs().find((name) => files.some(({ file }) => textOf(file).includes(name)));
 }

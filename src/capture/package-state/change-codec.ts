@@ -2,7 +2,7 @@
 
 import type { Decoding } from '../../codec/decoding';
 import type { Encoding } from '../../codec/encoding';
-import type { Address, Key, ModuleFile } from '../../codec/externals';
+import { type Address, type Key, type ModuleFile, stepsTo } from '../../codec/externals';
 import { kindNamed } from '../../codec/objects/layout';
 import { readProperty } from '../../codec/objects/object-reader';
 import { writeProperty } from '../../codec/objects/object-writer';
@@ -20,23 +20,23 @@ import { addressOf, labelOf } from '../modules/address';
 import { packageName } from '../modules/ownership';
 import { keyIn } from '../modules/steps';
 import { writeWatch } from '../naming/watch';
-import { type Change, holderName, nameOfChange } from './differences';
+import { type Change, holderName, nameOfChange, nameOfStep } from './differences';
 import { listOf } from './outline';
 
 export const PACKAGE_CHANGED = 'FORKOFF_PACKAGE_CHANGED';
 
 type Head = [kind: Change['kind'], holder: string, key?: Key, scope?: number];
 
+/** Empty if nothing on the way to the place has a name. */
 function labelOfChange(change: Change): string {
-  const path = [
-    change.kind === 'list' || change.kind === 'bytes' ? undefined : holderName(change),
-    nameOfChange(change),
-  ];
-  return path.filter((name) => name !== undefined && name !== 'default').join('.') || 'its state';
+  const path = new Set([holderName(change), nameOfChange(change)]);
+  const named = [...path].filter((name) => name !== undefined && name !== 'default');
+  return named.join('.') || (stepsTo(change.holder).map(nameOfStep).findLast(Boolean) ?? '');
 }
 
 export function describeChange(change: Change): string {
-  return `\`${labelOfChange(change)}\` in ${packageName((change.holder.origin as ModuleFile).file)}`;
+  const label = labelOfChange(change);
+  return `${label ? `\`${label}\`` : 'an export'} in ${packageName((change.holder.origin as ModuleFile).file)}`;
 }
 
 export function lossMessage(change: Change, why: string): string {
@@ -70,7 +70,7 @@ export function writeChange(encoder: Encoding, change: Change): void {
   encoder.out.byte(Tag.CHANGE);
   encoder.out.longString(JSON.stringify(head), true);
   const variableStep = {
-    variable: labelOfChange(change),
+    variable: labelOfChange(change) || 'exports',
     inside: packageName((change.holder.origin as ModuleFile).file),
     isChange: true,
   };

@@ -3,13 +3,14 @@
 import type { ModuleFile } from '../../codec/externals';
 import { debug } from '../../common/debug';
 import { once, upsert } from '../../common/lazy';
-import { sourceOf } from '../../common/values';
+import { isObject, sourceOf } from '../../common/values';
 import { isWeak } from '../../objects/contents';
 import { variableOf } from '../inspect/variable';
+import { changedInputOf } from '../modules/loaded';
 import { installedRoot } from '../modules/ownership';
 import { describeChange } from './change-codec';
 import { type FreshImport, fenceOf, type ImportRequest } from './description';
-import { type Change, differencesOf, nameOfChange } from './differences';
+import { type Change, differencesOf, nameOfChange, rootOf } from './differences';
 import { changedGlobals, installedAtImport } from './globals';
 import { questionAbout } from './noise';
 import { tokenOf } from './outline';
@@ -28,6 +29,8 @@ export class Comparison {
   readonly changes = new Set<Change>();
   /** The changes that cannot be carried, each with the reason. */
   readonly lost = new Map<Change, string>();
+  /** The constants that a worker's import gives another value, each with what has changed. */
+  readonly outdated = new Map<Change, string>();
   /** The variables that stay empty in a worker, each with what it holds here. */
   readonly unset = new Map<Change, string>();
   readonly weaks = once(() => [...this.pairs.keys()].filter(isWeak));
@@ -104,9 +107,11 @@ export class Comparison {
     const handle = variableOf(anchor.value as object, level, change.name);
     if (typeof handle === 'object') return [];
     this.changes.delete(change);
-    // A constant differs through no act of the caller's, unless this is another closure of the same text.
-    if (handle === 'constant') return isShared ? [] : [anchor.value];
-    this.lost.set(change, 'no function of the package leads to that variable');
+    // A constant differs in another closure of the same text, or if the import has read what has changed since.
+    if (handle === 'constant' && !isShared) return [anchor.value];
+    const input = handle && !isObject(change.value) && changedInputOf(rootOf(change));
+    if (!handle) this.lost.set(change, 'no function of the package leads to that variable');
+    else if (input && !this.isNoise(change)) this.outdated.set(change, input);
     return [];
   }
 

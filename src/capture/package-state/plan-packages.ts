@@ -14,13 +14,13 @@ import { Refusal, type Spot } from '../../common/refusal';
 import { messageOf } from '../../common/values';
 import { allStubs } from '../builtins/stubs';
 import { loadedCommonJs } from '../modules/load';
-import { loadedModules, PackageGraph, textOf } from '../modules/loaded';
+import { changedInputOf, loadedModules, PackageGraph, textOf } from '../modules/loaded';
 import { installedRoot, packageName } from '../modules/ownership';
 import { type GlobalUse, setsGlobal } from '../source/global-uses';
 import { describeChange, lossMessage, writeChange, writeLossWatch } from './change-codec';
 import { Comparison } from './comparison';
 import type { FreshImport, ImportRequest } from './description';
-import { rootOf } from './differences';
+import { type Change, nameOfChange, rootOf } from './differences';
 import { OwnCode } from './own-code';
 import { writeUnset } from './unset';
 
@@ -116,6 +116,11 @@ export class PlanPackages implements PackageView {
     return sources.some((source) => setsGlobal(source, key)) ? 'set' : sources.length > 0 ? 'named' : undefined;
   }
 
+  carriesGlobal(key: string): boolean {
+    const isIt = (change: Change): boolean => change.holder.value === globalThis && nameOfChange(change) === key;
+    return this.groups.some(({ comparison }) => [...(comparison?.changes ?? [])].some(isIt));
+  }
+
   reach(root: string, valuePath: ValuePath | undefined, mustCompare = false): void {
     if (mustCompare ? this.forced.has(root) : this.spots.has(root)) return;
     upsert(this.spots, root, () => spotOf(valuePath));
@@ -194,6 +199,7 @@ export class PlanPackages implements PackageView {
     const isTouched = (root: string): boolean =>
       forced.includes(root) ||
       own.mayTouch(root) ||
+      changedInputOf(root) !== undefined ||
       // One that no import of the user's leads to has come in some other way.
       this.importsOf(root).length === 0 ||
       others.some((other) => graph.mayImport(other, root));
@@ -253,6 +259,12 @@ export class PlanPackages implements PackageView {
       const [, spot] = [...this.spots].find(([root]) => this.graph().closureOf(root).has(rootOf(change))) ?? [];
       writeUnset(encoder, change, what, spot ?? { steps: [] });
     }
+    for (const [change, input] of comparison?.outdated ?? [])
+      this.unwatched.set(
+        rootOf(change),
+        `${describeChange(change)} has another value in a worker, which imports the package after \`${input}\` has changed.\n` +
+          'Make that change before the package is imported, or give workers the earlier value with the option `env` or `cwd`.',
+      );
     for (const [change, why] of comparison?.lost ?? [])
       if (!writeLossWatch(encoder, change, lossMessage(change, why)))
         this.unwatched.set(rootOf(change), lossMessage(change, why));
