@@ -14,7 +14,7 @@ import { changesSince, stateOf } from '../state';
 /** Beyond these, a change goes with no warning. */
 const [MOST_LEVELS, MOST_WATCHED] = [5, 2000];
 
-const NAMES_A_CACHE = /cache|memo/i;
+const namesCache = (key: unknown): boolean => typeof key === 'string' && /cache|memo(?!ry)/i.test(key);
 
 const { isProxy, isRegExp } = builtin('util').types;
 
@@ -23,8 +23,6 @@ interface Held {
   isSet: boolean;
   mayAdd: boolean;
   states: Map<object, Contents>;
-  /** The parts that go by the name of a cache, and those below them. */
-  caches: Set<object>;
 }
 
 /** A new entry of a collection or a table. A new field of an instance may only have been made on first use. */
@@ -72,32 +70,29 @@ export class PackageWatch {
       known.mayAdd ||= site.mayAdd === true;
       return;
     }
-    const caches = new Set<object>();
     const levels = new Map([[root, 1]]);
     const states = new Map<object, Contents>();
     for (const [object, level] of levels) {
       states.set(object, stateOf(object));
       if (level === MOST_LEVELS || levels.size > MOST_WATCHED) continue;
       forEachPart(states.get(object) as Contents, (part, _, key) => {
-        if (levels.has(part) || !this.isWatchable(part)) return;
-        levels.set(part, level + 1);
-        if (caches.has(object) || (typeof key === 'string' && NAMES_A_CACHE.test(key))) caches.add(part);
+        if (!levels.has(part) && this.isWatchable(part) && !namesCache(key)) levels.set(part, level + 1);
       });
     }
     const path = site.path.join('.').replace('$$ts', 'this');
     const lost: LostWrite = { path, kind: 'package', where: whereOf(closure, site) };
-    this.held.set(root, { lost, isSet: site.how === 'property', mayAdd: site.mayAdd === true, states, caches });
+    this.held.set(root, { lost, isSet: site.how === 'property', mayAdd: site.mayAdd === true, states });
   }
 
   *lost(): Iterable<LostWrite> {
-    for (const { lost, isSet, mayAdd, states, caches } of this.held.values()) {
+    for (const { lost, isSet, mayAdd, states } of this.held.values()) {
       const counts = ({ kind, was, value }: Difference): boolean =>
         kind === WHOLE ||
         (typeof was === 'number' && typeof value === 'number') ||
         (isSet && was !== ABSENT && !isObject(value));
       const hasChanged = ([object, state]: [object, Contents]): boolean =>
         changesSince(state, object).some(
-          (each) => counts(each) || (mayAdd && !caches.has(object) && isGathered(object, each)),
+          (each) => !namesCache(each.key) && (counts(each) || (mayAdd && isGathered(object, each))),
         );
       if ([...states].some(hasChanged)) yield lost;
     }

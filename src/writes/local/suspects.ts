@@ -45,7 +45,11 @@ export class Suspects {
     readonly merges: boolean,
   ) {
     this.own = new Map(closures.map((closure) => [closure.fn, closure]));
-    const initializers = new Set(closures.flatMap((each) => notesOf(each).initializers.map((name) => each.read(name))));
+    const setUps = closures.flatMap((each) => notesOf(each).initializers.map((name) => each.read(name)));
+    // A bundler keeps a module's code as the one method of an object.
+    const initializers = new Set(
+      setUps.flatMap((each) => (each && typeof each === 'object' ? Object.values(each) : each)),
+    );
     const ofWorker = new Set(closures.flatMap((each) => notesOf(each).ofWorker ?? []));
     this.empties = new Set(closures.flatMap((each) => each.names.filter((name) => !each.read(name))));
     const { loud } = this;

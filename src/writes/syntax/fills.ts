@@ -48,8 +48,10 @@ export class Fills {
   }
 
   noteSetUps(): void {
-    for (const node of this.tree.nodes)
+    for (const node of this.tree.nodes) {
       if (node.type === 'IfStatement' && !node.alternate) this.noteSetUp(node.test, node.consequent);
+      if (node.type === 'LogicalExpression' && node.operator === '&&') this.noteRunOnce(node.left, node.right);
+    }
   }
 
   isQuiet(node: AnyNode): boolean {
@@ -183,6 +185,17 @@ export class Fills {
     if (name === undefined || written !== name) return;
     this.upkeep.add(node);
     this.memoNames.add(name);
+  }
+
+  /** `load && (exports = load(load = 0))`, as a bundler loads a module on first use. */
+  private noteRunOnce(variable: AnyNode, body: AnyNode): void {
+    const { tree } = this;
+    const name = tree.text(variable);
+    const inside = this.mutations.filter(({ node }) => contains(body, node));
+    const clears = ({ node }: Mutation): boolean => tree.text(node) === `${name}=0`;
+    if (!tree.isFree(variable) || !inside.some(clears) || inputsOf(tree, body).length > 0) return;
+    this.initializers.add(name);
+    for (const { node } of inside) this.upkeep.add(node);
   }
 
   /** `if (!isReady) { buildTables(); isReady = true; }`, and `if (table.length === 0) …`. */
