@@ -12,7 +12,7 @@ import { type Loop, listedBytes, useIn } from '../writes/bytes/program';
 import { ProgramWrites } from '../writes/caller';
 import { Costs } from './costs';
 import { openDescriptors } from './descriptors';
-import { importAfresh } from './fresh-import';
+import { type CheckedImport, importAfresh } from './fresh-import';
 import { relayIfRedirected } from './streams';
 import type { Draft, RemoteProgram } from './types';
 
@@ -48,6 +48,7 @@ function capture(draft: Draft, looksAlways: boolean): Captured {
   const inputs = merges && items ? [thisArg, ...(narrows ? [] : Array.from(items))] : undefined;
   const watched = { fn, setup, teardown, list, dropsResults: settings.returns === 'nothing', given: inputs };
   const writes = watches ? new ProgramWrites(watched, merges, isCall, warns) : undefined;
+  let freshImport: CheckedImport | undefined;
   const planOptions = {
     roots: call === 'thunk' ? [...parts, ...(array as unknown[])] : parts,
     hooks: writes?.hooks,
@@ -55,7 +56,10 @@ function capture(draft: Draft, looksAlways: boolean): Captured {
     warns,
     setup,
     base: draft.base?.program.plan,
-    importAfresh,
+    importAfresh(...given: Parameters<typeof importAfresh>) {
+      freshImport = importAfresh(...given);
+      return freshImport;
+    },
     narrows,
     listedMemory: parts[6] && new Set(parts[6].map(bufferOf)),
     preload(files: ModuleFile[]) {
@@ -74,7 +78,7 @@ function capture(draft: Draft, looksAlways: boolean): Captured {
   );
   if (plan.variables && !settings.sharesMemory) settings.descriptors = openDescriptors(plan.variables);
   settings.writes = writes && { ...writes.settingsFor(plan), looksAlways };
-  const program = { parts, settings, plan, transfer: plan, writes, trustsPlan };
+  const program = { parts, settings, plan, transfer: plan, writes, trustsPlan, freshImport };
   if (!costs) return program;
   costs.ms.packages = plan.packagesMs;
   costs.ms.capture = now() - began - plan.packagesMs;

@@ -4,6 +4,7 @@
 import { packageName } from '../capture/modules/ownership';
 import type { Description, FreshImport, ImportRequest, NoiseQuestion } from '../capture/package-state/description';
 import type { ModuleFile } from '../codec/externals';
+import type { Packet } from '../codec/writer';
 import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { MAX_CAPTURE_MS, MAX_VALUE_BYTES } from '../common/limits';
@@ -29,7 +30,8 @@ function ask(launch: Launch, question: FreshQuestion): { inputs: ImportInputs; j
       // A package may ask whether these are terminals. The process writes nothing to them.
       stdio: ['pipe', 'inherit', 'inherit', 'pipe'],
       maxBuffer: MAX_VALUE_BYTES / 4,
-      timeout: MAX_CAPTURE_MS,
+      // This is by the clock, and the machine may be busy.
+      timeout: MAX_CAPTURE_MS * 4,
       killSignal: 'SIGKILL',
       windowsHide: true,
     },
@@ -41,10 +43,17 @@ function ask(launch: Launch, question: FreshQuestion): { inputs: ImportInputs; j
   return { inputs: JSON.parse(answer.toString('utf8', 0, end)), json: answer.subarray(end + 1) };
 }
 
-const kept = new Map<string, FreshImport>();
+export interface CheckedImport extends FreshImport {
+  /** An `ImportCheck`, if the description is from the cache. The first worker to be sent it takes it from here. */
+  check?: Packet;
+  /** The ids of the places that a new import has otherwise. If there are any, the description is dropped. */
+  outdatedAmong?(questions: NoiseQuestion[]): string[];
+}
+
+const kept = new Map<string, CheckedImport>();
 
 /** `onOrder` gets the order of the files as soon as it is known. */
-export function importAfresh(request: ImportRequest, onOrder: (files: ModuleFile[]) => void): FreshImport {
+export function importAfresh(request: ImportRequest, onOrder: (files: ModuleFile[]) => void): CheckedImport {
   const launch = launchOf({});
   const argv = [...process.argv];
   // Node reads ES modules side by side, so their order differs from run to run. Workers keep to that of the description.
@@ -56,20 +65,35 @@ export function importAfresh(request: ImportRequest, onOrder: (files: ModuleFile
     request.withStubs,
     launch,
   ]);
-  const answerTo = <T>(load: ModuleFile[], noise?: NoiseQuestion[]): T => {
+  const answerTo = (load: ModuleFile[], noise?: NoiseQuestion[]): { json: Buffer; from?: ImportCache } => {
     const cache = new ImportCache(key + JSON.stringify(noise), files);
-    let json = cache.read();
-    if (!json) {
-      if (!noise) onOrder(load);
-      const answer = ask(launch, { request: { ...request, load }, argv, noise });
-      json = answer.json;
-      cache.write(answer.inputs, json);
-    }
-    return JSON.parse(json.toString());
+    const cached = cache.read();
+    if (cached) return { json: cached, from: cache };
+    if (!noise) onOrder(load);
+    const { inputs, json } = ask(launch, { request: { ...request, load }, argv, noise });
+    cache.write(inputs, json);
+    return { json };
   };
-  const open = (): FreshImport => {
-    const description = answerTo<Description>(request.load);
-    return { description, noiseAmong: (questions) => answerTo(description.load, questions) };
+  const open = (): CheckedImport => {
+    const { json, from } = answerTo(request.load);
+    const description: Description = JSON.parse(json.toString());
+    const { load } = description;
+    const noiseAmong = (noise: NoiseQuestion[]): string[] => JSON.parse(answerTo(load, noise).json.toString());
+    if (!from) return { description, noiseAmong };
+    const body = Buffer.concat([
+      Buffer.from(`{"request":${JSON.stringify(request)},"description":`),
+      json,
+      Buffer.from('}'),
+    ]);
+    const outdatedAmong = (noise: NoiseQuestion[]): string[] => {
+      const ids = JSON.parse(
+        ask(launch, { request: { ...request, load }, argv, noise, isAtOnce: true }).json.toString(),
+      );
+      if (ids.length > 0) from.remove();
+      if (ids.length > 0) kept.delete(key + argv);
+      return ids;
+    };
+    return { description, noiseAmong, check: { body, blobs: [] }, outdatedAmong };
   };
   const fresh = kept.get(key + argv) ?? open();
   onOrder(fresh.description.load);

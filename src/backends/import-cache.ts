@@ -2,7 +2,8 @@
 //
 // What an import holds may depend on the environment, the arguments and the files that it read, and may include
 // secrets from them. So an entry is encrypted with a key that is made from all of those. If one has changed, or is not
-// known to the reader, the entry does not open.
+// known to the reader, the entry does not open. An import can learn things in other ways too, so a worker checks an entry
+// that does open: see import-doubts.ts.
 
 import { builtin } from '../common/lazy';
 import { readBytes, replaceBytes } from '../load/bytes';
@@ -70,6 +71,10 @@ export class ImportCache {
     } catch {
       return undefined;
     }
+  }
+
+  remove(): void {
+    if (this.path) builtin('fs').rmSync(this.path, { force: true });
   }
 
   write(inputs: ImportInputs, json: Buffer): void {

@@ -19,6 +19,7 @@ import { asTransferError, decodeThrown } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
 import { answerTo, emitWarningOf, Follows } from './caller-calls';
 import { takeExitCode } from './exit-code';
+import { settleDoubts } from './import-doubts';
 import { warnOfStdin } from './streams';
 import type { Ending, Failure, Listener, Order, RemoteJob, RemoteProgram, Report, Worker } from './types';
 
@@ -103,6 +104,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       loaded = { job, segments: 0, idsByBatch: new Map(), keptCode: [] };
       this.loaded.set(job.id, loaded);
       frames.push(Wire.frameOf(Wire.JOB, { job: job.id, index: this.id }, Wire.jsonPacket(job.program.settings)));
+      const { freshImport } = job.program;
+      if (freshImport?.check) frames.push(Wire.frameOf(Wire.CHECK_IMPORT, { job: job.id }, freshImport.check));
+      if (freshImport) freshImport.check = undefined;
     }
     const { segments, disposes } = job.program.transfer;
     this.mustDispose ||= disposes && job.program.settings.keepsValues === true;
@@ -314,6 +318,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         break;
       case Wire.TO_SUPERVISOR:
         if (process.connected) process.send?.(this.openMessage(job, frame));
+        break;
+      case Wire.IMPORT_DOUBTS:
+        settleDoubts(Wire.jsonOf(frame), job.program.freshImport, job.program.settings.warns === true);
         break;
       case Wire.READ_STDIN:
         warnOfStdin();

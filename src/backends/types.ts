@@ -12,6 +12,7 @@ import type { LastWords, PlanParts, Preload, Settings } from '../wire/settings';
 import type { ListedBytes } from '../writes/bytes/listed';
 import type { ProgramWrites } from '../writes/caller';
 import type { Costs } from './costs';
+import type { CheckedImport } from './fresh-import';
 
 /** How values cross between the caller and the workers of one program. */
 export interface Transfer {
@@ -40,6 +41,8 @@ export interface Program {
   transfer?: Transfer;
   /** Set if the closure has been captured. */
   plan?: Plan;
+  /** What the plan's packages have been compared with. */
+  freshImport?: CheckedImport;
   writes?: ProgramWrites;
   bytes?: ListedBytes;
   itemParts?: ItemParts;

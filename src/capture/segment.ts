@@ -79,7 +79,8 @@ export function readSegment(packet: Packet, table: Table, given: Omit<Setting, '
   const kind = decoder.next() as SegmentKind;
   if (kind === 'load') {
     decoder.next();
-    return { kind, values: [], loading: loadAll(JSON.parse(decoder.next() as string), relocate) };
+    const values = JSON.parse(decoder.next() as string);
+    return { kind, values, loading: loadAll(values, relocate) };
   }
   if (kind === 'settings') {
     readSettings(decoder, table);

@@ -8,7 +8,7 @@ import { Decoder } from '../codec/decoder';
 import type { NameReading, Setting } from '../codec/decoding';
 import { Encoder } from '../codec/encoder';
 import type { Naming, Policy } from '../codec/encoding';
-import type { Relocate } from '../codec/externals';
+import type { ModuleFile, Relocate } from '../codec/externals';
 import { nameModule } from '../codec/externals';
 import { SentCode } from '../codec/sent-code';
 import type { Closure, Table } from '../codec/table';
@@ -24,8 +24,8 @@ import { Refusal } from '../common/refusal';
 import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
 import { importModule } from '../load/chunks';
 import { pLimit } from '../vendor/packages';
-import { CHANGED_PARTS, FILES, frameOf, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
-import type { ModuleFunction, PlanParts, Settings } from '../wire/settings';
+import { CHANGED_PARTS, FILES, frameOf, IMPORT_DOUBTS, jsonPacket, LOST_WRITE, MESSAGE } from '../wire/frame';
+import type { ImportCheck, ModuleFunction, PlanParts, Settings } from '../wire/settings';
 import { asTransferError } from '../wire/thrown';
 import { ByteFinder } from '../writes/bytes/finder';
 import { originalTexts } from '../writes/merge/sources';
@@ -35,6 +35,7 @@ import { type LostWrite, mayWrite, partsAsClosures } from '../writes/notes';
 import { JobWrites } from '../writes/worker';
 import { CallerCalls, type CallHost, sendThrough } from './caller-calls';
 import { Idling } from './idling';
+import { doubtsAbout } from './import-doubts';
 import type { Layers } from './layers';
 import { loadedFiles } from './loaded-files';
 import { MadeValues } from './made-values';
@@ -99,6 +100,7 @@ export class ChildJob {
   running = 0;
   /** Set once there may be anything to ask the caller. */
   calls: CallerCalls | undefined;
+  importCheck: ImportCheck | undefined;
   halted = false;
   /** Set while segments must wait: for a value that is being made, or for the module, which Node cannot load twice at once. */
   reading: Promise<void> | undefined;
@@ -235,17 +237,29 @@ export class ChildJob {
       const made = this.settings.keepsValues ? this.host.values : this.ownValues;
       if (kind === 'made') return this.make(made, ...(values as [() => unknown, Unmade, number]));
       if (kind === 'dispose') return made.addDispose(values[1] as number, values[0] as AnyFunction);
-      this.hasPackages ||= kind === 'load';
+      if (kind === 'load') {
+        this.hasPackages = true;
+        const check = (): undefined => this.checkImport(values as ModuleFile[]);
+        return loading ? loading.then(check) : check();
+      }
       if (kind === 'parts') {
         this.host.layers.beneath(() => this.host.loaded(this, this.hasPackages));
         this.parts = values as PlanParts;
         this.hasParts.resolve();
       }
-      return loading;
     } catch (error) {
       this.fail(error);
     }
     return undefined;
+  }
+
+  /** A cluster's machines have packages of their own, which are checked by their versions. */
+  private checkImport(files: ModuleFile[]): undefined {
+    const { importCheck, settings } = this;
+    this.importCheck = undefined;
+    const doubts =
+      !this.relocate && this.host.layers.beneath(() => doubtsAbout(files, settings.startedAt, importCheck));
+    if (doubts) this.host.link.send(frameOf(IMPORT_DOUBTS, { job: this.id }, jsonPacket(doubts)));
   }
 
   private async make(made: MadeValues, make: () => unknown, unmade: Unmade, id: number): Promise<void> {

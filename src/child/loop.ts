@@ -193,6 +193,7 @@ class Child implements Host, JobHost, Activity {
     else if (frame.type === Wire.DROP) void this.drop(held, frame.count > 0);
     else if (frame.type === Wire.ANSWER) void this.answerCall(job, frame);
     else if (frame.type === Wire.MESSAGE) job.mailbox.put(opened(job, frame));
+    else if (frame.type === Wire.CHECK_IMPORT) job.importCheck = Wire.jsonOf(frame);
     else if (frame.type === Wire.SEGMENT) this.load(held, frame);
   }
 

@@ -15,6 +15,8 @@ export const MESSAGE = 7;
 export const PRELOAD = 8;
 /** To the `CALL` with the same `batch`: its value or, with a `count` of 1, its error. */
 export const ANSWER = 9;
+/** An `ImportCheck`, for the job's first packages. */
+export const CHECK_IMPORT = 10;
 /** Sent by a worker. */
 export const READY = 16;
 export const BROKEN = 17;
@@ -59,6 +61,7 @@ export const FORKED = 43;
 export const IDENTIFY = 44;
 /** Goes before the results from item `index` on: what they have changed in the bytes of a list. */
 export const CHANGED_BYTES = 45;
+export const IMPORT_DOUBTS = 46;
 /** The program with the pid `index` has started, or, with a `count` of 0, ended. The worker's own machine reads it. */
 export const PROGRAM = 32;
 

@@ -1,6 +1,6 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
 
-import type { ImportRequest, NoiseQuestion } from '../capture/package-state/description';
+import type { Description, ImportRequest, NoiseQuestion } from '../capture/package-state/description';
 import type { ModuleFile } from '../codec/externals';
 import type { TimeOrigin } from '../common/time-origin';
 import type { Wanted } from '../common/wanted';
@@ -111,6 +111,22 @@ export interface FreshQuestion {
   request: ImportRequest;
   argv: string[];
   noise?: NoiseQuestion[];
+  /** Whether they are looked at before the packages' start-up is over, as in a description. */
+  isAtOnce?: boolean;
+}
+
+/** Asks a worker whether its own import is as a cached description says. */
+export interface ImportCheck {
+  request: ImportRequest;
+  description: Description;
+}
+
+/** Why a worker's packages may not be the caller's. */
+export interface ImportDoubts {
+  /** The files that have changed since the caller started. */
+  newer: string[];
+  /** The places that are not as an `ImportCheck` has them. */
+  differing: NoiseQuestion[];
 }
 
 /** What a fresh import has depended on, besides its own files and the environment. */

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { outcomeOf, packageOf } from '../support/packages.mjs';
-import { folder, isAlive, PRELUDE, printed, project, run, waitFor } from '../support/project.mjs';
+import { folder, isAlive, PRELUDE, printed, project, run, waitFor, writeFiles } from '../support/project.mjs';
 
 const LOGS = "import { appendFileSync } from 'node:fs';";
 const SETTING = 'let k = 1; export const set = (to) => { k = to; }, times = (n) => n * k;';
@@ -103,4 +103,42 @@ test("a package sees the caller's arguments while it loads", async () => {
     'main.mjs': `${PRELUDE} import { show } from 'kit'; console.log(await forkoff([1], () => show()));`,
   });
   expect((await go({}, ['--loud'])).value).toEqual([true]);
+});
+
+test.each([
+  ['the size of a file', "fs.statSync('start').size > 1 ? 5 : 3", 'start'],
+  ['`lstat`', "fs.lstatSync('more', { throwIfNoEntry: false }) ? 5 : 3", 'more'],
+  [
+    '`opendir`',
+    "(dir = fs.opendirSync('list'), dir.readSync(), k = dir.readSync() ? 5 : 3, dir.closeSync(), k)",
+    'list/b',
+  ],
+  ['`require.resolve`', "tried(() => require.resolve('peer') && 5)", 'node_modules/peer/index.js'],
+  ['an optional dependency', "tried(() => require('peer') && 5)", 'node_modules/peer/index.js'],
+])('a cached description that is outdated by %s is noticed, and made again', async (_, start, file) => {
+  const source = `const fs = require('fs'), tried = (act) => { try { return act(); } catch { return 3; } }; let dir, k;
+    k = ${start}; exports.set = (to) => { k = to; }; exports.times = (n) => n * k;`;
+  const files = { ...packageOf('kit', source, { type: 'commonjs' }), 'main.mjs': MAIN, start: '3', 'list/a': '' };
+  const [cwd, env] = [project(files), { XDG_CACHE_HOME: folder() }];
+  const go = () => run(['main.mjs'], { cwd, env });
+  expect([await go(), await go()]).toMatchObject(Array(2).fill({ stdout: '[3]\n', stderr: '' }));
+  writeFiles(cwd, { [file]: '// more' });
+  const { stdout, stderr } = await go();
+  expect(stdout === '[3]\n' ? 'right' : stderr).toMatch(/^right$|FORKOFF_PACKAGE_CHANGED.*Make the call again/s);
+  expect(await go()).toMatchObject({ stdout: '[3]\n', stderr: '' });
+});
+
+test.each([
+  [
+    'another version is told of',
+    SETTING.replace('n * k', 'n * 200'),
+    /FORKOFF_PACKAGE_CHANGED.*kit has changed on disk/,
+  ],
+  ['the same text is not', SETTING, /^$/],
+])('when a package is replaced on disk during a call, %s', async (_, text, told) => {
+  const main = `${PRELUDE} import * as kit from 'kit';
+    const progress = ({ done }) => done === 1 && fs.writeFileSync('node_modules/kit/index.js', ${JSON.stringify(text)});
+    await forkoff([1, 1, 1], (n) => kit.times(n), { processes: 1, recycle: { tasks: 1 }, progress });`;
+  const cwd = project({ ...packageOf('kit', SETTING), 'main.mjs': main });
+  expect((await run(['main.mjs'], { cwd })).stderr).toMatch(told);
 });

@@ -43,10 +43,13 @@ export class Pairing {
   /** Objects that have gained places, and those whose places differ. */
   private readonly doubtful: [Pair[], Pair[]] = [[], []];
 
-  /** `apart` holds what must not be paired. */
+  private readonly timesRead = new Map<string, number>();
+
+  /** `apart` holds what must not be paired. Of the closures that one place makes, only `mostAlike` are looked into. */
   constructor(
     readonly description: Description,
     private readonly apart: Set<unknown>,
+    private readonly mostAlike?: number,
   ) {
     const way = follower((file) => file);
     for (const [address, id] of description.roots) {
@@ -170,7 +173,13 @@ export class Pairing {
       this.offer(token, pair.outline.values[positionOf(slots[at], at)], pair.origin, pair, stepOfSlot(slots[at]));
     }
     if (list) this.expandList(pair, list);
-    if (scopes) this.anchors.push(pair);
+    if (scopes && (this.mostAlike === undefined || this.countAlike(scopes) <= this.mostAlike)) this.anchors.push(pair);
+  }
+
+  private countAlike(ids: number[]): number {
+    const key = ids.map((id, at) => (at === 0 ? id : this.description.scopes[id].names)).join(' ');
+    this.timesRead.set(key, (this.timesRead.get(key) ?? 0) + 1);
+    return this.timesRead.get(key) as number;
   }
 
   /** The description leaves out a prototype that holds nothing. Here it has gained something. */

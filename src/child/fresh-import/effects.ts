@@ -20,7 +20,8 @@ export class Effects {
     const fs = bindingOf('fs');
     const note = (paths: Set<string>) => (path: unknown) =>
       typeof path === 'string' && paths.add(builtin('path').resolve(path));
-    for (const key of ['open', 'openFileHandle', 'readFileUtf8', 'readdir']) beforeCall(fs, key, note(this.opened));
+    for (const key of ['open', 'openFileHandle', 'readFileUtf8', 'readdir', 'readlink'])
+      beforeCall(fs, key, note(this.opened));
     for (const key of ['stat', 'existsSync', 'access']) beforeCall(fs, key, note(this.lookedFor));
     beforeSpawn(() => {
       this.startsPrograms = true;

@@ -36,7 +36,7 @@ function markFiles(): () => void {
 export async function runFreshImport(): Promise<void> {
   // A package may replace these.
   const [{ readFileSync, writeFileSync }, { kill, pid }, { stringify }] = [builtin('fs'), process, JSON];
-  const { request, argv, noise } = JSON.parse(readFileSync(0, 'utf8')) as FreshQuestion;
+  const { request, argv, noise, isAtOnce } = JSON.parse(readFileSync(0, 'utf8')) as FreshQuestion;
   process.argv = argv;
   countFrom(timeOrigin(), true);
   watchOutput(() => true);
@@ -66,6 +66,7 @@ export async function runFreshImport(): Promise<void> {
     });
   } else if (noise) {
     const compare = (): void => answer(() => stringify(noiseAmong(noise)));
+    if (isAtOnce) compare();
     process.once('beforeExit', compare);
     timers.setTimeout(compare, START_UP_MS).unref();
   }
