@@ -141,10 +141,7 @@ export class Plan {
     };
     const encoder = new Encoder(policy);
     encoder.add(kind);
-    holdingInspector(() => {
-      if (kind === 'parts' && options.importAfresh) this.packages().expectAsBefore();
-      encoder.add(values);
-    });
+    holdingInspector(() => encoder.add(values));
     const { pass } = encoder;
     const { files = [], warnings = [] } = policy.packages ? this.packages().commit(encoder) : {};
     if (files.length > 0) this.segments.push(loadSegment(files, [...pass.fixed].filter(isReplacedBuiltin)));

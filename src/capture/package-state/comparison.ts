@@ -19,8 +19,6 @@ import { Rules } from './rules';
 
 const EMPTY = [tokenOf(undefined), tokenOf(null)];
 
-const pairings = new WeakMap<FreshImport, Pairing>();
-
 const verdicts = new WeakMap<FreshImport, Map<string, boolean>>();
 
 export class Comparison {
@@ -43,11 +41,8 @@ export class Comparison {
     private readonly isNamed: (word: string) => boolean,
   ) {
     const apart = fenceOf(request);
-    let kept = pairings.get(fresh);
-    if (kept?.isCurrent() === false) kept = undefined;
-    for (; ; kept = undefined) {
-      const pairing = kept ?? new Pairing(fresh.description, apart);
-      pairings.set(fresh, pairing);
+    for (;;) {
+      const pairing = new Pairing(fresh.description, apart);
       this.pairs = pairing.byValue;
       this.installed = installedAtImport(pairing);
       const found = [...differencesOf(pairing), ...changedGlobals(this.installed, request)];

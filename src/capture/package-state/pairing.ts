@@ -65,22 +65,6 @@ export class Pairing {
     while (this.offerWeakValues());
   }
 
-  /** Whether all that was paired holds what it did, so that pairing again would give the same. That takes half the time. */
-  isCurrent(): boolean {
-    const reader = new OutlineReader();
-    for (const { value, outline } of this.byValue.values()) {
-      const { slots, values, list } = reader.read(value as object);
-      if (!areSame(slots, outline.slots) || !areSame(values, outline.values) || !areSame(list, outline.list))
-        return false;
-    }
-    const anchors = [...new Set(this.scopes.map(({ anchor }) => anchor.value as object))];
-    const chains = new Map(internalsOfAll(anchors).map(({ scopes }, at) => [anchors[at] as unknown, scopes]));
-    return this.scopes.every(({ id, anchor, level, values }) => {
-      const scope = chains.get(anchor.value)?.at(-1 - level) as Scope;
-      return this.description.scopes[id].names.every((name, at) => Object.is(readVariable(scope, name), values[at]));
-    });
-  }
-
   isSame(token: Token | undefined, value: unknown): boolean {
     if (typeof token !== 'number') return token !== undefined && token === tokenOf(value);
     const pair = this.byId[token];
@@ -261,12 +245,6 @@ export class Pairing {
     this.settle();
     return this.byValue.size > size;
   }
-}
-
-function areSame(a: unknown[] = [], b: unknown[] = []): boolean {
-  if (a.length !== b.length) return false;
-  for (let at = 0; at < a.length; at++) if (!Object.is(a[at], b[at])) return false;
-  return true;
 }
 
 /** Gives where a slot is, mostly at the position that it has in the description. */

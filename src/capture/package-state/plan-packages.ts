@@ -45,9 +45,6 @@ interface Group {
   isSent: boolean;
 }
 
-/** By the source of `fn`. */
-const lastReached = new Map<string, string[]>();
-
 export class PlanPackages implements PackageView {
   /** The packages that the plan's values come from. */
   readonly reached = new Set<string>();
@@ -130,12 +127,6 @@ export class PlanPackages implements PackageView {
     this.pending.set(root, mustCompare);
     for (const file of loadedCommonJs())
       if (file.startsWith(root)) this.pendingExports.add(require.cache[file]?.exports);
-  }
-
-  /** Spares the first try, for a function whose last plan reached packages. It will most likely reach the same. */
-  expectAsBefore(): void {
-    for (const root of lastReached.get(this.options.exempt[0]) ?? []) this.pending.set(root, false);
-    if (this.isPending) this.settle();
   }
 
   settle(): void {
@@ -277,8 +268,6 @@ export class PlanPackages implements PackageView {
     const warnings = [...this.warnings.splice(0), ...this.unwatched.values()];
     this.unwatched.clear();
     for (const root of pass.reached) this.reached.add(root);
-    if (lastReached.size > 100) lastReached.clear();
-    if (this.options.exempt[0]) lastReached.set(this.options.exempt[0], [...pass.reached]);
     for (const group of groups) {
       group.isSent = true;
       if (debug)
