@@ -2,8 +2,18 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { outcomeOf, packageOf } from '../support/packages.mjs';
-import { folder, isAlive, PRELUDE, printed, project, run, waitFor, writeFiles } from '../support/project.mjs';
+import { COMPARE, outcomeOf, packageOf } from '../support/packages.mjs';
+import {
+  folder,
+  isAlive,
+  PRELUDE,
+  printed,
+  project,
+  run,
+  runScript,
+  waitFor,
+  writeFiles,
+} from '../support/project.mjs';
 
 const LOGS = "import { appendFileSync } from 'node:fs';";
 const SETTING = 'let k = 1; export const set = (to) => { k = to; }, times = (n) => n * k;';
@@ -141,4 +151,13 @@ test.each([
     await forkoff([1, 1, 1], (n) => kit.times(n), { processes: 1, recycle: { tasks: 1 }, progress });`;
   const cwd = project({ ...packageOf('kit', SETTING), 'main.mjs': main });
   expect((await run(['main.mjs'], { cwd })).stderr).toMatch(told);
+});
+
+test('a changed CommonJS package is compared with the cache turned off too', async () => {
+  const files = packageOf('kit', 'let rate = 1; exports.set = (n) => { rate = n; }; exports.get = () => rate;', {
+    type: 'commonjs',
+  });
+  const code = `import kit from 'kit'; ${COMPARE} kit.set(5); await compare(() => kit.get());`;
+  const outcome = await printed(runScript(code, { files, env: { NODE_DISABLE_COMPILE_CACHE: '1' } }));
+  expect(outcome).toEqual({ actual: [5, 5], expected: [5, 5], warnings: [] });
 });

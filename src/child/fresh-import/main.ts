@@ -23,10 +23,12 @@ const START_UP_MS = 500;
 function markFiles(): () => void {
   const holder = builtin('module').Module.prototype as unknown as Bag;
   const compile = holder._compile as AnyFunction;
+  // Made now: reading the name may load a chunk of ours, which would come through the hook.
+  const mark = `\n;var ${FILE_MARK}={};()=>${FILE_MARK}`;
   let isOn = true;
   holder._compile = function (this: unknown, source: string, ...rest: unknown[]): unknown {
     const isMarked = isOn && rest[1] !== 'module';
-    return compile.call(this, isMarked ? `${source}\n;var ${FILE_MARK}={};()=>${FILE_MARK}` : source, ...rest);
+    return compile.call(this, isMarked ? source + mark : source, ...rest);
   };
   return () => {
     isOn = false;
