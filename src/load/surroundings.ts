@@ -1,8 +1,12 @@
 // This chunk is loaded with the library, and so sees the process earlier than any other.
 
+/** Taken at the start: a plan may bring a stub for it. */
+const { cwd } = process;
+
+/** Nothing if the folder has been deleted. */
 export function folderNow(): string | undefined {
   try {
-    return process.cwd();
+    return cwd();
   } catch {
     return undefined;
   }

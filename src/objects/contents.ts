@@ -116,16 +116,6 @@ export function forEachPart(
   }
 }
 
-export function putWhole(object: object, whole: unknown): void {
-  if (isBytes(object)) bytesOf(object).set(whole as Uint8Array);
-  else if (types.isDate(object)) Date.prototype.setTime.call(object, whole as number);
-  else if (object instanceof URL) object.href = whole as string;
-  else if (object instanceof URLSearchParams) {
-    for (const key of [...object.keys()]) object.delete(key);
-    for (const [key, value] of new URLSearchParams(whole as string)) object.append(key, value);
-  }
-}
-
 export function isWeak(value: unknown): value is object {
   return types.isWeakMap(value) || types.isWeakSet(value);
 }

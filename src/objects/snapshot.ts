@@ -1,36 +1,12 @@
 // What a value held at one time, with all the data that it leads to, so that it can be seen as it was.
 
 import { builtin } from '../common/lazy';
-import { type Bag, ownValue } from '../common/values';
 import { isSameContents } from './compare';
-import { type Contents, ENTRY, forEachPart, PROPERTY, putWhole, readContents } from './contents';
+import { type Contents, forEachPart, readContents } from './contents';
+import { putContents } from './write';
 
 const { types } = builtin('util');
 const AT_ONCE = { sharesMemory: true };
-
-/** Runs no setter. */
-function put(object: object, { slots, list, whole }: Contents): void {
-  if (whole !== undefined) putWhole(object, whole);
-  else if (list) {
-    Reflect.set(object, 'length', 0);
-    Reflect.set(object, 'length', list.length);
-    list.forEach((value, at) => void Reflect.set(object, at, value));
-  } else {
-    if (types.isMap(object)) Map.prototype.clear.call(object);
-    else if (types.isSet(object)) Set.prototype.clear.call(object);
-    const keys = new Set(slots.filter((_, at) => at % 3 === 1 && slots[at - 1] === PROPERTY));
-    for (const key of Reflect.ownKeys(object)) if (!keys.has(key)) Reflect.deleteProperty(object, key);
-    for (let at = 0; at < slots.length; at += 3) putSlot(object, slots[at], slots[at + 1], slots[at + 2]);
-  }
-}
-
-function putSlot(object: object, kind: unknown, key: unknown, value: unknown): void {
-  const name = key as keyof Bag;
-  if (kind === ENTRY) Reflect.apply(types.isMap(object) ? Map.prototype.set : Set.prototype.add, object, [key, value]);
-  else if (!Object.hasOwn(object, name))
-    Reflect.defineProperty(object, name, { value, writable: true, enumerable: true, configurable: true });
-  else if (!Object.is(ownValue(object, name), value)) Reflect.defineProperty(object, name, { value });
-}
 
 export class Snapshot {
   private readonly held = new Map<object, Contents | undefined>();
@@ -64,11 +40,11 @@ export class Snapshot {
   within<T>(act: () => T): T {
     const changed = this.changed();
     const now = changed.map(([object]) => readContents(object));
-    for (const [object, was] of changed) put(object, was);
+    for (const [object, was] of changed) putContents(object, was);
     try {
       return act();
     } finally {
-      for (const [at, [object]] of changed.entries()) put(object, now[at]);
+      for (const [at, [object]] of changed.entries()) putContents(object, now[at]);
     }
   }
 }

@@ -1,8 +1,8 @@
 // What one of the user's objects holds, kept so that a later look can tell what has changed.
 
+import { privatesOf } from '../capture/classes/original';
 import { type Difference, differences } from '../objects/compare';
 import { type Contents, PRIVATE, readContents } from '../objects/contents';
-import { privatesOf } from './slots';
 
 function addHidden(object: object, slots: unknown[]): void {
   for (const [name, { has, get }] of privatesOf(object)) if (has(object)) slots.push(PRIVATE, name, get(object));

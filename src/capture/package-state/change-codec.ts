@@ -10,11 +10,11 @@ import * as Tag from '../../codec/tags';
 import { builtin } from '../../common/lazy';
 import { propertySwap, type Swap, swapOf } from '../../common/patches';
 import { Refusal } from '../../common/refusal';
-import { isObject, noop, ownValue } from '../../common/values';
-import { bytesOf, weakEntry } from '../../objects/contents';
-import { chainFrom, makerOf } from '../../objects/prototypes';
-import { accessTo, privateFieldNames } from '../classes/access';
-import { learnAccess } from '../classes/original';
+import { isObject, noop } from '../../common/values';
+import { ABSENT } from '../../objects/compare';
+import { bytesOf, ENTRY, weakEntry } from '../../objects/contents';
+import { putElements, putSlot } from '../../objects/write';
+import { privatesOf } from '../classes/original';
 import { type Handle, variableOf } from '../inspect/variable';
 import { addressOf, labelOf } from '../modules/address';
 import { packageName } from '../modules/ownership';
@@ -89,43 +89,20 @@ export function writeChange(encoder: Encoding, change: Change): void {
 }
 
 function listSwap(holder: object, list: unknown[]): Swap {
-  if (!Array.isArray(holder)) {
-    const kind = kindNamed(builtin('util').types.isMap(holder) ? 'Map' : 'Set');
-    return swapOf(
-      list,
-      () => listOf(holder),
-      (entries) => kind.fill?.(holder, entries),
-    );
-  }
-  return swapOf(
-    list,
-    () => listOf(holder),
-    (elements) => {
-      Reflect.set(holder, 'length', elements.length);
-      for (const [at, element] of elements.entries())
-        if (!Object.is(ownValue(holder, at), element)) Reflect.set(holder, at, element);
-    },
-  );
+  const write = (given: unknown[]): void =>
+    Array.isArray(holder)
+      ? putElements(holder, given)
+      : kindNamed(builtin('util').types.isMap(holder) ? 'Map' : 'Set').fill?.(holder, given);
+  return swapOf(list, () => listOf(holder), write);
 }
 
 function weakSwap(weak: object, key: object, entry: { value: unknown } | undefined): Swap {
-  const isMap = builtin('util').types.isWeakMap(weak);
-  return swapOf(
-    entry,
-    () => weakEntry(weak, key),
-    (given) => {
-      if (!given) (isMap ? WeakMap : WeakSet).prototype.delete.call(weak, key);
-      else if (isMap) WeakMap.prototype.set.call(weak, key, given.value);
-      else WeakSet.prototype.add.call(weak, key);
-    },
-  );
+  const write = (given: typeof entry): boolean => putSlot(weak, ENTRY, key, given ? given.value : ABSENT);
+  return swapOf(entry, () => weakEntry(weak, key), write);
 }
 
 function privateHandle(holder: object, name: string): Handle | undefined {
-  const makers =
-    typeof holder === 'function' ? [holder] : chainFrom(Object.getPrototypeOf(holder)).map(makerOf).reverse();
-  const maker = makers.find((each) => each && privateFieldNames(each, each === holder).includes(name));
-  const accessor = maker && learnAccess(maker) ? accessTo.get(maker)?.accessors[name] : undefined;
+  const accessor = privatesOf(holder).get(name);
   return accessor && { get: () => accessor.get(holder), set: (value) => accessor.set(holder, value) };
 }
 

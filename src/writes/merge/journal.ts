@@ -7,8 +7,9 @@ import { Patches, type Swap, swapOf } from '../../common/patches';
 import { isObject } from '../../common/values';
 import { type Wanted, wantedOf } from '../../common/wanted';
 import { ABSENT } from '../../objects/compare';
-import { type Contents, isBytes, isPlain, putWhole, WHOLE } from '../../objects/contents';
-import { peek, poke } from '../slots';
+import { type Contents, isBytes, isPlain, WHOLE } from '../../objects/contents';
+import { putElements, putWhole } from '../../objects/write';
+import { peek, poke, slotSwap } from '../slots';
 import { changesSince, stateOf } from '../state';
 import { forgetReads, markShared } from './brands';
 import { MemoryLog } from './memory';
@@ -105,14 +106,7 @@ export class Journal {
   put(object: object, kind: number, key: unknown, value: unknown): boolean {
     const isOfLength = Array.isArray(object) && (key === 'length' || (key as number) >= object.length);
     if (isOfLength) this.keepTail(object, Math.min(object.length, key === 'length' ? Number(value) || 0 : ALL));
-    else
-      this.undo.add(
-        swapOf(
-          peek(object, kind, key),
-          () => peek(object, kind, key),
-          (held) => poke(object, kind, key, held),
-        ),
-      );
+    else this.undo.add(slotSwap(object, kind, key, peek(object, kind, key)));
     return poke(object, kind, key, value);
   }
 
@@ -125,12 +119,7 @@ export class Journal {
   /** Has the elements from `from` on put back. */
   keepTail(array: unknown[], from: number): void {
     const read = (): unknown[] => (array.length === from ? [] : Array.prototype.slice.call(array, from));
-    const write = (tail: unknown[]): void => {
-      if (!Reflect.set(array, 'length', from) || tail.length === 0) return;
-      array.length = from + tail.length;
-      for (let at = 0; at < tail.length; at++) if (at in tail) array[from + at] = tail[at];
-    };
-    this.undo.add(swapOf(read(), read, write));
+    this.undo.add(swapOf(read(), read, (tail) => putElements(array, tail, from)));
   }
 
   set(object: object, kind: number, key: unknown, value: unknown): boolean {
@@ -216,26 +205,14 @@ export class Journal {
       if (found.length > 0) this.touch(object);
       for (const { kind, key, was, value } of found) {
         if (kind === WHOLE) {
-          const now = stateOf(object).whole;
+          const read = (): unknown => stateOf(object).whole;
           const [memory, offset = 0] = (isBytes(object) && this.memoryOf(object)) || [];
-          this.ops.push(...(memory ? [Op.PUT_BYTES, memory.anchor, offset, now] : [Op.PUT_WHOLE, object, now]));
-          strays.add(
-            swapOf(
-              was,
-              () => stateOf(object).whole,
-              (whole) => putWhole(object, whole),
-            ),
-          );
-          continue;
+          this.ops.push(...(memory ? [Op.PUT_BYTES, memory.anchor, offset, read()] : [Op.PUT_WHOLE, object, read()]));
+          strays.add(swapOf(was, read, (whole) => putWhole(object, whole)));
+        } else {
+          this.ops.push(...(value === ABSENT ? [Op.DELETE, object, kind, key] : [Op.SET, object, kind, key, value]));
+          strays.add(slotSwap(object, kind, key, was));
         }
-        this.ops.push(...(value === ABSENT ? [Op.DELETE, object, kind, key] : [Op.SET, object, kind, key, value]));
-        strays.add(
-          swapOf(
-            was,
-            () => peek(object, kind, key),
-            (held) => poke(object, kind, key, held),
-          ),
-        );
       }
     }
     return strays;

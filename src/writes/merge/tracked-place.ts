@@ -5,7 +5,7 @@ import { type Bag, isObject } from '../../common/values';
 import { ABSENT } from '../../objects/compare';
 import { ENTRY, PROPERTY } from '../../objects/contents';
 import { chainFrom } from '../../objects/prototypes';
-import { collectionOf } from '../slots';
+import { collectionOf } from '../../objects/write';
 import type { Journal } from './journal';
 import type { MemoryLog } from './memory';
 import * as Op from './ops';
