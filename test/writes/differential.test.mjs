@@ -20,7 +20,8 @@ const HELPERS = `
   function* upTo(end) { try { for (let at = 0; at < end; at++) o.n += yield at; } finally { see('closed'); } }
   const memo = new Map(), table = {};
   const fib = (k) => { if (!memo.has(k)) memo.set(k, k < 2 ? k : fib(k - 1) + fib(k - 2)); return memo.get(k); };
-  const o = { n, list: [3, 1, 2], text: 'a', none: null, reader: new Twice(), twice(k) { return this.n * 2 + k; } };
+  const o = { n, list: [3, 1, 2], text: 'a', none: null, reader: new Twice(), twice(k) { return this.n * 2 + k; },
+    self() { return this === o ? 'o' : typeof this; } };
   const spy = new Proxy({ n: 1, list: [] }, {
     get: (to, key) => (see('get ' + String(key)), to[key]),
     set: (to, key, value) => (see('set ' + String(key)), Reflect.set(to, key, value)),
@@ -60,6 +61,17 @@ const STEPS = [
   'shared.rates.nope()',
 ];
 
+/** Each way to name a method and to call it. The language keeps `this` for some of them, and drops it for the rest. */
+const CALLS = ['o', 'see(o)', 'o.none'].flatMap((holder) =>
+  ['.self', '?.self', '["self"]', '?.[see("self")]'].flatMap((member) =>
+    ['@', '(@)', '((@))', '(0, @)', '(@ ?? 0)', '(true && @)'].flatMap((wrap) => {
+      const callee = wrap.replace('@', holder + member);
+      const isChain = wrap === '@' && member[0] === '?';
+      return ['(see(1))', '?.(1)', '(...[1])', ...(isChain ? [] : ['`a`'])].map((call) => callee + call);
+    }),
+  ),
+);
+
 const programOf = (steps) => {
   const body = steps.map(
     (step) => `try { ${step[0] === '{' ? step : `see((${step}))`} } catch (error) { see(error.name + error.message); }`,
@@ -78,6 +90,15 @@ test('random programs give the same values, error texts and order of effects', a
     numRuns: Number(process.env.RUNS ?? 40),
     examples: [[STEPS]],
   });
+});
+
+test('every form of a call gives its function the same `this`', async () => {
+  const fn = programOf(CALLS);
+  const [[log]] = await forkoff([1], fn, { writes: 'merge', processes: 1 });
+  // V8 names an optional chain that gave no function in ways of its own.
+  const plainly = (lines) => lines.map((line) => line.replace(/^TypeError.* is not a function$/, 'no function'));
+  expect(plainly(log)).toEqual(plainly((await fn(1))[0]));
+  expect(log).toEqual(expect.arrayContaining(['o', 'undefined']));
 });
 
 test.each([

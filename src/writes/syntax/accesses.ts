@@ -3,7 +3,7 @@
 // `$$S` and `$$K` are the marks of merge/brands.ts, `$$r` logs a read once for each place in the code, and `$$n` counts
 // the values of merge/pending.ts.
 
-import type { AnyNode, CallExpression, MemberExpression, NewExpression } from 'acorn';
+import type { AnyNode, CallExpression, ChainExpression, MemberExpression, NewExpression } from 'acorn';
 import { RUNTIME_NAMES } from '../../capture/source/names';
 import { PRIVATE } from '../../objects/contents';
 import { isFunction, keyName } from '../../syntax/nodes';
@@ -15,6 +15,11 @@ import type { Tree } from './tree';
 const USES = { unused: Op.UNUSED, tail: Op.TAIL, used: Op.USED };
 const IS_NAME = /^(this|[\w$]+)$/;
 export const GIVES_NO_OBJECT = /^(Literal|TemplateLiteral|(Binary|Unary|Update)Expression)$|Function/;
+
+/** In parentheses, as in `(shape?.area)()`, it is still called on its object. */
+export function isOptionalMember(node: AnyNode): node is ChainExpression & { expression: MemberExpression } {
+  return node.type === 'ChainExpression' && node.expression.type === 'MemberExpression';
+}
 
 type Then = (text: string) => string;
 
@@ -103,6 +108,14 @@ export abstract class AccessPrinter extends Printer {
     });
   }
 
+  /** Gives the member's value, and the variable that then holds its object. */
+  protected withReceiver(node: MemberExpression): [value: string, self: string] {
+    return this.holding((self) => {
+      const read = (object: string): string => `(${self}=${object},${this.read(node, self)})`;
+      return [`(${this.link(node.object, (object) => this.guarded(node, object, read))})`, self];
+    });
+  }
+
   protected list(
     node: CallExpression | NewExpression,
     print = (each: AnyNode): string => this.argument(each),
@@ -143,15 +156,19 @@ export abstract class AccessPrinter extends Printer {
     const isReady = `${fn}?.[$$K]${node.arguments.every(({ type }) => GIVES_NO_OBJECT.test(type)) ? '' : `>${Op.TAKES_CALLBACK}`}`;
     const finish = (lookUp: string, call: () => string): string =>
       node.optional ? `((${lookUp})==null?void 0:${settled(call())})` : settled(`(${lookUp},${call()})`);
+    const method = (self: string, key: string, name: string): string => {
+      const slow = `$$w.callee(${fn},${use},${this.textOf(callee)},${self},${key})`;
+      return `(${isReady}&&!${this.sharedMark(self, name)}?${fn}:${slow}).${here}call(${[self, ...this.list(node)]})`;
+    };
+    if (isOptionalMember(callee)) {
+      const [lookUp, self] = this.withReceiver(callee.expression);
+      return finish(`${fn}=${lookUp}`, () => method(self, 'void 0', self));
+    }
     if (callee.type !== 'MemberExpression') {
       const call = (): string =>
         `(${isReady}?${fn}:$$w.callee(${fn},${use},${this.textOf(callee)}))${here}(${this.list(node)})`;
       return this.link(callee, (text) => finish(`${fn}=${text}`, call));
     }
-    const method = (self: string, key: string, name: string): string => {
-      const slow = `$$w.callee(${fn},${use},${this.textOf(callee)},${self},${key})`;
-      return `(${isReady}&&!${this.sharedMark(self, name)}?${fn}:${slow}).${here}call(${[self, ...this.list(node)]})`;
-    };
     if (callee.object.type === 'Super')
       return finish(`${fn}=${this.plain(callee, 'super')}`, () => method('this', 'void 0', 'this'));
     return this.link(callee.object, (object) =>

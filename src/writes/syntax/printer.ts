@@ -93,7 +93,7 @@ export abstract class Printer {
   }
 
   /** Gives `use` a variable that keeps its value while what `use` prints runs. */
-  protected holding(use: (variable: string) => string): string {
+  protected holding<T>(use: (variable: string) => T): T {
     const name = `$$h${this.frame.held++}`;
     this.frame.names.add(name);
     const text = use(name);

@@ -4,7 +4,7 @@ import type { AnyNode, Function as FunctionNode, Pattern } from 'acorn';
 import type { Rewritten } from '../../capture/compile/units';
 import { hashOfText } from '../../common/values';
 import { isFunction, keyName } from '../../syntax/nodes';
-import { GIVES_NO_OBJECT } from './accesses';
+import { GIVES_NO_OBJECT, isOptionalMember } from './accesses';
 import { withoutMarks } from './columns';
 import { readingOf } from './patterns';
 import { probeOf } from './spelling';
@@ -57,6 +57,10 @@ class Rewriter extends StorePrinter {
         return this.tree.isAssigned(node) ? this.target(node) : this.link(node, (text) => text);
       case 'CallExpression':
         return this.link(node, (text) => text);
+      case 'TaggedTemplateExpression': {
+        const [tag, self] = isOptionalMember(node.tag) ? this.withReceiver(node.tag.expression) : [];
+        return tag && only(node.tag, () => this.inPlaceOf(node.tag, `${tag}?.bind(${self})`));
+      }
       case 'NewExpression':
         return this.construction(node);
       case 'UpdateExpression':
