@@ -77,7 +77,7 @@ function capture(draft: Draft, looksAlways: boolean): Captured {
     planOptions,
   );
   if (plan.variables && !settings.sharesMemory) settings.descriptors = openDescriptors(plan.variables);
-  settings.writes = writes && { ...writes.settingsFor(plan), looksAlways };
+  settings.writes = writes && { ...writes.settings, looksAlways };
   const program = { parts, settings, plan, transfer: plan, writes, trustsPlan, freshImport };
   if (!costs) return program;
   costs.ms.packages = plan.packagesMs;

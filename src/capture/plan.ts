@@ -17,7 +17,6 @@ import { ClosureWriter } from './closure/closure-writer';
 import type { CodeHooks } from './closure/hooks';
 import type { FunctionRecord } from './closure/record';
 import type { Sharing } from './closure/sharing';
-import type { SourcePosition } from './compile/stacks';
 import { PACKAGE_CHANGED } from './package-state/change-codec';
 import { type PackageOptions, PlanPackages } from './package-state/plan-packages';
 import { loadSegment, type SegmentKind, settingsSegment } from './segment';
@@ -28,8 +27,6 @@ export interface PlanOptions
   extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows' | 'leavesOut' | 'listedMemory'>,
     Pick<PackageOptions, 'importAfresh' | 'preload'> {
   hooks?: CodeHooks;
-  /** Whether even a function that is only its source must go through the hooks. */
-  needsHooks?: boolean;
   warns?: boolean;
   setup?: unknown;
   /** The plan of a pool's own `setup`. */
@@ -48,8 +45,8 @@ export class Plan {
   readonly sources: string[];
   /** Their variables. Absent if the function is only its source. */
   readonly variables: Variables | undefined;
-  /** Where the function is, if it is only its source. */
-  readonly start: SourcePosition | undefined;
+  /** Those functions. */
+  readonly functions: FunctionRecord[] = [];
   private readonly watchers = new Set<() => void>();
   /** The promises and signals that have not settled, each with the way to stop following it. */
   private readonly live = new Map<object, () => void>();
@@ -70,11 +67,10 @@ export class Plan {
     const values = parts.map(([, value]) => value);
     const settings = settingsSegment();
     if (settings) this.segments.push(settings);
-    const isAlone = !options.needsHooks && values.slice(1).every((value) => value === undefined);
-    const script = isAlone ? selfContained(values[0]) : undefined;
+    const isAlone = typeof values[0] === 'function' && values.slice(1).every((value) => value === undefined);
+    const script = isAlone && !options.hooks?.needsStudy(sourceOf(values[0] as object)) && selfContained(values[0]);
     if (script) {
       this.append('script', [script, ...values.slice(1)]);
-      this.start = { url: script.url, line: script.line, column: script.column };
       this.sources = [sourceOf(values[0] as object)];
       return;
     }
@@ -82,6 +78,7 @@ export class Plan {
       const records = this.append('parts', values, { roots: options.roots });
       const all = [...this.sharing.records, ...records];
       const own = all.filter(({ isOwn, isChange }) => isOwn && !isChange);
+      this.functions = own;
       this.sources = own.map(({ facts }) => facts.source);
       this.variables = own.flatMap((record) => record.namedVariables);
     } catch (error) {

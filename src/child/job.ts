@@ -31,7 +31,7 @@ import { ByteFinder } from '../writes/bytes/finder';
 import { originalTexts } from '../writes/merge/sources';
 import { tracker } from '../writes/merge/tracker';
 import { truncatedMessage, unmergedError } from '../writes/messages';
-import { type LostWrite, mayWrite, partsAsClosures } from '../writes/notes';
+import { type LostWrite, mayWrite, partsAsClosure } from '../writes/notes';
 import { JobWrites } from '../writes/worker';
 import { CallerCalls, type CallHost, sendThrough } from './caller-calls';
 import { Idling } from './idling';
@@ -304,8 +304,7 @@ export class ChildJob {
     if (setup) this.worker.state = await this.outsideItems(() => (setup as AnyFunction)(...args));
     if (memories?.length) this.bytes = new ByteFinder(memories);
     if (this.settings.tellsOfIdling) this.idling = new Idling();
-    if (this.settings.writes)
-      this.table.closures.push(partsAsClosures({ this: thisArg, items: array }, this.settings.writes));
+    if (this.settings.writes) this.table.closures.push(partsAsClosure({ this: thisArg, items: array }));
     const invoke = this.invoker(fn, thisArg, array);
     this.invoke = this.isTracked ? (item, index) => this.within(index, () => invoke(item, index)) : invoke;
   }

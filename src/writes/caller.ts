@@ -9,38 +9,17 @@ import { once, upsert } from '../common/lazy';
 import { type AnyFunction, sourceOf } from '../common/values';
 import { type Parts, WriteHooks } from './hooks';
 import { Merger } from './merge/merger';
+import { walk } from './merge/shared';
 import { variableAsObject } from './merge/variables';
-import { differingFillMessage, limiterMessage, lostWriteMessage } from './messages';
-import {
-  type ChangedPart,
-  FIRST,
-  FOLDER_SITE,
-  keyOfWrite,
-  type LostWrite,
-  MOST_NAMED,
-  type Site,
-  variableIn,
-  type WriteSettings,
-} from './notes';
+import { differingFillMessage, limiterMessage, lostWriteMessage, unassignableError } from './messages';
+import { type ChangedPart, keyOfWrite, type LostWrite, MOST_NAMED, variableIn, type WriteSettings } from './notes';
 
-/** An assignment to a member, or a call of a method that changes its object. It errs on the side of yes. */
+/** A function that has none of these cannot write, and need not be parsed. */
 const MAY_WRITE =
-  /(\.\s*[\w$]+|\])\s*([-+*/%&|^?<>]{0,3}=(?![=>])|\+\+|--)|(\+\+|--)\s*[\w$]+\s*[.[]|\bdelete\b|\.(push|pop|shift|unshift|splice|sort|reverse|swap|fill|copy|add|append|clear|set|write|assign|define)/;
+  /(\.\s*[\w$]+|\])\s*([-+*/%&|^?<>]{0,3}=(?![=>])|\+\+|--)|(\+\+|--)\s*[\w$]+\s*[.[]|\b(delete|chdir)\b|\.(push|pop|shift|unshift|splice|sort|reverse|swap|fill|copy|add|append|clear|set|write|assign|define|on\b|once)/;
 
 const GATHER_MS = 5000;
 const told = new Set<string>();
-
-/** For a function that is only its source, and so is not parsed. */
-function likelySites(source: string): Site[] {
-  const paths = MAY_WRITE.test(source) ? [[FIRST], ...(/\benv\b/.test(source) ? [['process', 'env']] : [])] : [];
-  return [
-    ...paths.map((path): Site => ({ path, how: 'property', at: [0, 0] })),
-    ...(/\bprocess\.(on|once)\(.(exit|beforeExit)/.test(source)
-      ? [{ path: ['process'], how: 'exit', at: [0, 0] } as Site]
-      : []),
-    ...(/\bchdir\b/.test(source) ? [FOLDER_SITE] : []),
-  ];
-}
 
 export function itemNameIn(fn: unknown): string {
   const source = typeof fn === 'function' ? sourceOf(fn as AnyFunction) : '';
@@ -51,7 +30,8 @@ export function itemNameIn(fn: unknown): string {
 export class ProgramWrites {
   /** Nothing of the analysis is loaded for a function that is only its source. */
   readonly hooks: CodeHooks;
-  private readonly study = once(() => new WriteHooks(this.parts));
+  private readonly study = once(() => new WriteHooks(this.parts, this.merges));
+  private readonly listed = once(() => walk(this.parts.list ?? [], () => true));
   private readonly variables = new Map<number, object>();
   private isStudied = false;
   private hasTold = false;
@@ -69,7 +49,9 @@ export class ProgramWrites {
   ) {
     this.hooks = {
       isMerging: merges,
-      logsVariables: merges && !parts.list,
+      needsStudy: (source) => merges || MAY_WRITE.test(source),
+      logsVariablesOf: (fn) => merges && (!parts.list || this.listed().has(fn)),
+      list: parts.list,
       notesOn: (...given) => {
         this.isStudied = true;
         return this.study().notesOn(...given);
@@ -78,10 +60,8 @@ export class ProgramWrites {
     };
   }
 
-  settingsFor(plan: Plan): WriteSettings {
-    const { fn } = this.parts;
-    const sites = plan.variables ? undefined : likelySites(sourceOf(fn as AnyFunction));
-    return { merges: this.merges, start: plan.start, itemName: this.isCall ? itemNameIn(fn) : undefined, sites };
+  get settings(): WriteSettings {
+    return { merges: this.merges, itemName: this.isCall ? itemNameIn(this.parts.fn) : undefined };
   }
 
   /** A call in a loop says the same only once. */
@@ -138,11 +118,15 @@ export class ProgramWrites {
       if (!this.hasTold && this.shouldWarn) warn(differingFillMessage(path), 'FORKOFF_LOST_WRITE');
       this.hasTold = true;
     };
-    return new Merger([...variables, ['this', thisArg], ...listed], itemNameIn(this.parts.fn), onDiffering);
+    const roots: Variables = [...variables, ['this', thisArg], ...listed];
+    return new Merger(roots, itemNameIn(this.parts.fn), onDiffering, (path) => this.study().writeOf(path));
   }
 
   /** What stands in an item's log for the variable with this number. */
-  variableAt({ sharing }: Plan, cell: number): object {
-    return upsert(this.variables, cell, () => variableAsObject(sharing.cells[cell]));
+  variableAt({ sharing, functions }: Plan, cell: number): object {
+    const place = sharing.cells[cell];
+    const refusal = (): Error => unassignableError(this.study().writeOf(place.name));
+    const others = (): object[] => functions.map(({ fn }) => fn);
+    return upsert(this.variables, cell, () => variableAsObject(place, others(), refusal));
   }
 }

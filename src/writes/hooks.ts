@@ -8,12 +8,12 @@ import { externals, isBuiltin } from '../codec/externals';
 import { linksOf, spotOf } from '../codec/value-path';
 import { debug } from '../common/debug';
 import { builtin, cached, upsert } from '../common/lazy';
-import { isNative, isObject, ownValue, sourceOf } from '../common/values';
+import { isNative, isObject, ownValue, sourceOf, wordsIn } from '../common/values';
 import { keptFor } from '../load/text-cache';
 import { READ_AS_DATA } from '../objects/contents';
 import { chainFrom, makerOf } from '../objects/prototypes';
 import { needNoRewriting } from './as-written';
-import { type Notes, type Site, UNKNOWN, valueBelow } from './notes';
+import { likeliestWrite, type Notes, type Site, UNKNOWN, valueBelow, type Written } from './notes';
 import { type Effects, effectsOf } from './syntax/effects';
 import { limiterAmong } from './syntax/limiters';
 import { rewrite } from './syntax/rewrite';
@@ -69,14 +69,19 @@ function isWatched({ path: [root, key], how }: Site, variables: Map<string, unkn
   return (root === 'process' && key === 'env') || (variables.has(root) && !isBuiltin(variables.get(root)));
 }
 
-export class WriteHooks implements CodeHooks {
+export class WriteHooks implements Pick<CodeHooks, 'notesOn' | 'rewrite'> {
   /** The first captured variable that limits how much runs at once. */
   limiter: string | undefined;
   /** By the functions of one value, those of them that need no rewriting. */
   private readonly plans = new WeakMap<object, Set<FunctionRecord>>();
   private readonly asWritten = new WeakSet<FunctionRecord>();
 
-  constructor(private readonly parts: Parts) {}
+  private readonly sites: [Notes, Site][] = [];
+
+  constructor(
+    private readonly parts: Parts,
+    private readonly merges: boolean,
+  ) {}
 
   private isAsWritten(record: FunctionRecord, all: Map<unknown, FunctionRecord>): boolean {
     const { fn, given } = this.parts;
@@ -123,7 +128,15 @@ export class WriteHooks implements CodeHooks {
     const isOfItems = part === undefined || (part !== setup && part !== teardown);
     if (isOfItems && gates.length > 0) this.limiter ??= limiterAmong(gates, record, all);
     const isAsWritten = this.asWritten.has(record) || undefined;
-    return { ...notes, sites, usedBy, isAsWritten, start: sites.length > 0 ? record.place : undefined };
+    const own = { ...notes, sites, usedBy, isAsWritten, start: sites.length > 0 ? record.place : undefined };
+    if (this.merges) for (const site of sites) this.sites.push([own, site]);
+    return own;
+  }
+
+  /** Gives the place, such as `stats.best`, with the line that has most likely written it. */
+  writeOf(path: string): Written {
+    const names = wordsIn(path);
+    return { path, where: likeliestWrite(this.sites, names[0], names.at(-2) ?? names[0], names.at(-1)) };
   }
 
   rewrite(text: string, record: FunctionRecord): Rewritten | undefined {

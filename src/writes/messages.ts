@@ -2,9 +2,9 @@
 
 import { whereIs } from '../capture/source/where';
 import { ConflictError } from '../common/errors';
-import { type LostWrite, variableIn } from './notes';
+import { type LostWrite, variableIn, type Written } from './notes';
 
-function subject({ path, usedBy, where }: LostWrite): string {
+function subject({ path, usedBy, where }: Written): string {
   const notes = [usedBy && `in ${usedBy}`, where && whereIs(...where)].filter(Boolean);
   return `\`${path}\`${notes.length > 0 ? ` (${notes.join(', ')})` : ''}`;
 }
@@ -70,9 +70,14 @@ export function truncatedMessage(path: string): string {
   );
 }
 
-export function unassignableError(name: string): ConflictError {
-  const message = `An item assigns \`${name}\`, a variable that forkoff cannot reach in the caller.\nKeep it in an object: const state = { ${name} }.`;
-  return new ConflictError(message, name, []);
+function conflict(message: string, { path }: Written, indexes: number[] = []): ConflictError {
+  const orDrop = "If the caller needs none of the loop's writes, pass { writes: [] }, or { backend: 'fork' }.";
+  return new ConflictError(`${message} ${orDrop}`, path, indexes);
+}
+
+export function unassignableError(written: Written): ConflictError {
+  const cause = `An item assigns ${subject(written)}, a variable that forkoff cannot reach in the caller.`;
+  return conflict(`${cause}\nKeep it in an object: const state = { ${written.path} }.`, written);
 }
 
 export function differingFillMessage(path: string): string {
@@ -83,18 +88,19 @@ export function differingFillMessage(path: string): string {
 }
 
 export function unmergedError(lost: LostWrite): ConflictError {
-  if (lost.kind === 'process') return new ConflictError(ofProcess(lost), lost.path, []);
+  if (lost.kind === 'process') return conflict(ofProcess(lost), lost);
   const message =
     `${subject(lost)} was changed in a way that cannot be merged: by a package, by a bound method, or after its item had ended.\n` +
     'Write to it in your own code before fn returns, or return the value instead.';
-  return new ConflictError(message, lost.path, []);
+  return conflict(message, lost);
 }
 
-export function conflictError(path: string, writer: number, reader: number): ConflictError {
+export function conflictError(written: Written, writer: number, reader: number): ConflictError {
+  const at = written.where && whereIs(...written.where);
   const message =
-    `Item ${reader} reads \`${path}\`, which item ${writer} has written. Workers run side by side, so that cannot be merged.\n` +
+    `Item ${reader} reads \`${written.path}\`, which item ${writer} has written${at ? ` (${at})` : ''}. Workers run side by side, so that cannot be merged.\n` +
     'Return what each item finds, and do this step in the caller: afterwards, with forkoff.reduce, or with inCaller.';
-  return new ConflictError(message, path, [writer, reader]);
+  return conflict(message, written, [writer, reader]);
 }
 
 export function limiterMessage(name: string, workers: number): string {

@@ -30,8 +30,6 @@ export interface Site {
   callee?: string;
 }
 
-export const FOLDER_SITE: Site = { path: ['process'], how: 'folder' };
-
 export interface Notes {
   sites: Site[];
   /** The names of the variables and members that hold memos. */
@@ -57,6 +55,8 @@ export interface LostWrite {
   isDefault?: boolean;
 }
 
+export type Written = Pick<LostWrite, 'path' | 'where' | 'usedBy'>;
+
 /** `site`, for `site.pages[0]`. */
 export function variableIn(path: string): string {
   return path.split(/[.[]/)[0];
@@ -77,9 +77,6 @@ export interface WriteSettings {
   merges: boolean;
   /** What `fn` calls its item. Absent where items are not watched. */
   itemName?: string;
-  /** What `fn` may write, if it came as its source alone, with no notes. */
-  sites?: Site[];
-  start?: SourcePosition;
   /** Set where a worker cannot be asked for a last look, and so must look after each batch. */
   looksAlways?: boolean;
 }
@@ -95,8 +92,7 @@ export function notesOf({ notes, fn, names }: Closure): Notes {
   return isMutator ? { ...NO_NOTES, sites: [{ path: names, how: 'contents' }] } : NO_NOTES;
 }
 
-export function whereOf(closure: Closure, { at }: Site): LostWrite['where'] {
-  const { start } = notesOf(closure);
+export function whereOf({ start }: Notes, { at }: Site): LostWrite['where'] {
   return start && at && [start, at];
 }
 
@@ -104,15 +100,19 @@ export function mayWrite(closures: Closure[]): boolean {
   return closures.some((closure) => notesOf(closure).sites.length > 0);
 }
 
-/** What a call gives its function beside its variables, and the notes for one that came without. */
-export function partsAsClosures(given: Bag, settings: WriteSettings | undefined): Closure {
-  const sites = settings?.sites ?? [];
-  return {
-    fn: given,
-    names: Object.keys(given),
-    read: (name) => given[name],
-    notes: { ...NO_NOTES, sites, start: settings?.start },
-  };
+/** What a call gives its function beside its variables. */
+export function partsAsClosure(given: Bag): Closure {
+  return { fn: given, names: Object.keys(given), read: (name) => given[name], notes: NO_NOTES };
+}
+
+/** The write that has most likely changed `key` of the object that is called `name`, below the variable `root`. */
+export function likeliestWrite(all: [Notes, Site][], root: unknown, name: unknown, key: unknown): LostWrite['where'] {
+  const score = ([, { path, how, key: written }]: [Notes, Site]): number =>
+    how === 'called'
+      ? -1
+      : (written !== undefined && written === key ? 4 : 0) + (path.at(-1) === name ? 2 : 0) + Number(path[0] === root);
+  const best = all.reduce((a, b) => (score(b) > score(a) ? b : a), all[0]);
+  return best && whereOf(...best);
 }
 
 /** A package's object in which the loop looks things up is a cache: each worker may fill its own. */

@@ -162,6 +162,7 @@ export class ClosureWriter implements CodeWriter {
       valuePath,
       called.map(({ fn }) => sourceOf(fn)),
       workarounds,
+      this.hooks?.list,
     );
     if (link) workarounds.leftOut.set(link.value, refusal);
     return link !== undefined;
@@ -189,7 +190,7 @@ export class ClosureWriter implements CodeWriter {
       if (value === UNINITIALIZED) continue;
       const mayChange = own?.isOwn && typeof value !== 'function' && !name.startsWith('$$');
       if (encoder.policy.making !== undefined && (mayChange || recipeOf(value))) own?.open.add(name);
-      if (this.hooks?.logsVariables && own?.isOwn && own.facts.variables.get(name)?.assigned) own.open.add(name);
+      if (own?.isOwn && own.facts.variables.get(name)?.assigned && this.hooks?.logsVariablesOf(fn)) own.open.add(name);
       const variableStep = (own as FunctionRecord).stepTo(name, usedBy);
       this.modules.writeVariable(variableStep, value, own?.facts.variables.get(name));
     }

@@ -7,8 +7,12 @@ export interface CodeHooks {
   notesOn(record: FunctionRecord, all: Map<unknown, FunctionRecord>): unknown;
   /** Gives nothing for a function that can run as it was written. */
   rewrite(text: string, record: FunctionRecord): Rewritten | undefined;
-  /** Whether each variable that the user's code assigns must be a cell, so that its writes can be logged. */
-  readonly logsVariables?: boolean;
+  /** Whether even a function that is only this source must go through the hooks. */
+  needsStudy(source: string): boolean;
+  /** Whether each variable that the function assigns must be a cell, so that its writes can be logged. */
+  logsVariablesOf(fn: object): boolean;
+  /** The option `writes`, if that is a list. */
+  readonly list?: object[];
   /** Whether an object that a function assigns to must cross whole. */
   readonly isMerging?: boolean;
 }

@@ -43,9 +43,10 @@ export function unusedLink(
   valuePath: ValuePath | undefined,
   sources: string[],
   workarounds: Workarounds,
+  list: object[] | undefined,
 ): ValuePath | undefined {
   const all = linksOf(valuePath);
-  const start = all.findIndex(({ variableStep }) => variableStep);
+  const start = all.findIndex(({ variableStep, up }) => variableStep || (list && up?.value === list));
   const end = all.findIndex(({ variableStep }) => variableStep?.inside);
   if (start < 0 || workarounds.leftOut.size >= MOST_LEFT_OUT) return undefined;
   // A package's methods fail alike, and each would cost a try.
@@ -55,7 +56,7 @@ export function unusedLink(
     .filter((value) => isObject(value) && !builtin('util').types.isProxy(value)) as object[];
   const words = wordsInUse(sources, holders);
   return links.find((link) => {
-    if (workarounds.leftOut.has(link.value)) return false;
+    if (workarounds.leftOut.has(link.value) || (list && link.up?.value === list)) return false;
     if (link.variableStep) return link.variableStep.via?.().every((name) => !words.has(name)) === true;
     const [holder, key] = [link.up?.value as object, keyOf(link)];
     const isMember =

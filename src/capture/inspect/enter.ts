@@ -9,7 +9,8 @@ import { builtin, once, upsert } from '../../common/lazy';
 import { type AnyFunction, isNative, noop, ownValue, sourceOf } from '../../common/values';
 import { rememberedInternalsOf } from '../../inspect/internals';
 import { inspector, untilReleased } from '../../inspect/session';
-import { chainFrom } from '../../objects/prototypes';
+import { type Class, chainFrom } from '../../objects/prototypes';
+import type { ClassFacts } from '../source/class-facts';
 import { factsOf } from '../source/facts';
 import { positionIn } from '../source/where';
 
@@ -141,7 +142,12 @@ const DECLARES_STATICS = /^[^;]*[{}\n/]\s*class\s+[\w$]+\s*(extends\b|\{)[\s\S]*
 
 function plainEntry(fn: object): Entry | undefined {
   const source = sourceOf(fn);
-  if (/^class\b/.test(source) || DECLARES_STATICS.test(source)) return undefined;
+  if (/^class\b/.test(source)) {
+    const { maker, isDerived, initializers } = factsOf(source).class as ClassFacts;
+    const stopsFirst = maker && (isDerived || initializers.length === 0);
+    return stopsFirst ? { call: () => new (fn as Class)(...ANY_ARGUMENTS) } : undefined;
+  }
+  if (DECLARES_STATICS.test(source)) return undefined;
   const { isGeneratorObject } = builtin('util').types;
   return {
     call() {

@@ -6,6 +6,7 @@ import { now } from '../../common/clock';
 import { hasFileRequests } from '../../common/file-requests';
 import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
+import { isBytes } from '../../objects/contents';
 import { type ChangedPart, type LostWrite, notesOf, type Site, whereOf } from '../notes';
 import { PackageWatch } from './package-watch';
 import { ProcessWatch } from './process-watch';
@@ -21,7 +22,7 @@ const { isWeakMap, isWeakSet } = builtin('util').types;
 /** The variables of some closures, and all that those lead to. */
 class Captured {
   readonly watch: Watch;
-  private readonly assigned: [closure: Closure, name: string, was: unknown][];
+  private readonly assigned: [closure: Closure, site: Site, was: unknown][];
 
   constructor(
     private readonly suspects: Suspects,
@@ -33,9 +34,9 @@ class Captured {
     const roots = suspects.roots.filter(({ closure }) => closures.has(closure));
     for (const root of roots.sort((a, b) => Number(b.isHanded) - Number(a.isHanded)))
       this.watch.add(suspects.nameOf(root), root.closure.read(root.name), root.isHanded);
-    this.assigned = suspects.assigned.flatMap(({ closure, name }) =>
-      closures.has(closure) && !(suspects.merges && closure.cellOf?.(name))
-        ? [[closure, name, closure.read(name)]]
+    this.assigned = suspects.assigned.flatMap(([closure, site]) =>
+      closures.has(closure) && !(suspects.merges && closure.cellOf?.(site.path[0]))
+        ? [[closure, site, closure.read(site.path[0])]]
         : [],
     );
   }
@@ -45,19 +46,12 @@ class Captured {
   }
 
   *variables(): Iterable<LostWrite> {
-    for (const [closure, name, was] of this.assigned) {
+    for (const [closure, site, was] of this.assigned) {
+      const [notes, [name]] = [notesOf(closure), site.path];
       const isLazy = this.suspects.memos.has(name) && !was;
       // A function that puts another in its own place only sets itself up.
       if (!isLazy && was !== closure.fn && !Object.is(was, closure.read(name)))
-        yield {
-          path: name,
-          kind: 'variable',
-          usedBy: notesOf(closure).usedBy,
-          where: whereOf(
-            closure,
-            notesOf(closure).sites.find(({ how, path }) => how === 'variable' && path[0] === name) as Site,
-          ),
-        };
+        yield { path: name, kind: 'variable', usedBy: notes.usedBy, where: whereOf(notes, site) };
     }
   }
 }
@@ -214,7 +208,8 @@ export class Lookout {
       if (!listed) yield* layer.variables();
       for (const found of layer.watch.changes()) {
         const { object } = found.watched;
-        if (listed?.has(object) === false) continue;
+        // The bytes of a list come back by comparison.
+        if (listed && (!listed.has(object) || isBytes(object))) continue;
         if (!this.isReturnedItem(found.watched)) yield this.describe(found);
         else if (!this.wholeItems.has(object) && !this.listedParts.has(object)) {
           this.parts.push(found);

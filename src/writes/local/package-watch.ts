@@ -80,7 +80,7 @@ export class PackageWatch {
       });
     }
     const path = site.path.join('.').replace('$$ts', 'this');
-    const lost: LostWrite = { path, kind: 'package', where: whereOf(closure, site) };
+    const lost: LostWrite = { path, kind: 'package', where: whereOf(notesOf(closure), site) };
     this.held.set(root, { lost, isSet: site.how === 'property', mayAdd: site.mayAdd === true, states });
   }
 

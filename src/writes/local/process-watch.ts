@@ -1,21 +1,10 @@
 // Finds what the user's code has left changed in the worker's own process: its environment and its folder.
 
 import type { Closure } from '../../codec/table';
+import { folderNow } from '../../load/surroundings';
 import { PROPERTY } from '../../objects/contents';
 import { type LostWrite, notesOf, type Site, valueBelow, whereOf } from '../notes';
 import { spellStep } from '../slots';
-
-/** Taken at the start: a plan may bring a stub for it. */
-const { cwd } = process;
-
-function folderNow(): string | undefined {
-  try {
-    return cwd();
-  } catch {
-    // It has been deleted.
-    return undefined;
-  }
-}
 
 function hookCount(): number {
   return process.listenerCount('exit') + process.listenerCount('beforeExit');
@@ -38,7 +27,7 @@ export class ProcessWatch {
     for (const closure of closures) {
       for (const site of notesOf(closure).sites) {
         if (site.how === 'folder') this.folder ??= folderNow();
-        else if (site.how === 'exit') this.hooks ??= { count: hookCount(), where: whereOf(closure, site) };
+        else if (site.how === 'exit') this.hooks ??= { count: hookCount(), where: whereOf(notesOf(closure), site) };
         else if (isOfEnv(closure, site)) this.keys.add(site.key?.toUpperCase());
       }
     }

@@ -7,7 +7,7 @@ import { isNative, isObject } from '../../common/values';
 import { ABSENT, type Difference } from '../../objects/compare';
 import { PRIVATE, PROPERTY, READ_AS_DATA } from '../../objects/contents';
 import { makerOf } from '../../objects/prototypes';
-import { CALLED, FIRST, type LostWrite, notesOf, type Site, UNKNOWN, valueAt, whereOf } from '../notes';
+import { CALLED, FIRST, type Notes, notesOf, type Site, UNKNOWN, valueAt } from '../notes';
 import { stateOf } from '../state';
 
 const { types } = builtin('util');
@@ -22,13 +22,14 @@ const isPlainValue = (value: unknown): boolean => value !== undefined && value !
 
 export class Suspects {
   readonly roots: Root[] = [];
-  readonly assigned: Omit<Root, 'isHanded'>[] = [];
+  readonly assigned: [Closure, Site][] = [];
   /** The members that the code names on its way to a write. */
   readonly names = new Set<unknown>();
   readonly memos = new Set<unknown>();
   /** Those that variables hold, for when another variable has the same name. */
   readonly memoObjects = new Set<unknown>();
-  private readonly loud: [Closure, Site][] = [];
+  /** The writes that are no part of a memo. */
+  readonly sites: [Notes, Site][];
   /** Whether an item may be written, and whether by a package. */
   readonly items = { maybe: false, isHanded: false };
   readonly keys = new Set<unknown>();
@@ -52,7 +53,7 @@ export class Suspects {
     );
     const ofWorker = new Set(closures.flatMap((each) => notesOf(each).ofWorker ?? []));
     this.empties = new Set(closures.flatMap((each) => each.names.filter((name) => !each.read(name))));
-    const { loud } = this;
+    const loud: [Closure, Site][] = [];
     for (const closure of closures) {
       const { memos, sites } = notesOf(closure);
       for (const name of memos) {
@@ -65,6 +66,7 @@ export class Suspects {
       }
     }
     for (const [closure, site] of loud) this.add(closure, site);
+    this.sites = loud.map(([closure, site]) => [notesOf(closure), site]);
     const anywhere = loud.filter(([, { path }]) => path[0] === UNKNOWN || path[1] === CALLED);
     const isHanded = anywhere.some(([, { how }]) => how === 'handed');
     for (const closure of anywhere.length > 0 ? closures : [])
@@ -73,13 +75,14 @@ export class Suspects {
     this.items.isHanded ||= isHanded;
   }
 
-  private add(closure: Closure, { path, how, key, isRemoval }: Site): void {
+  private add(closure: Closure, site: Site): void {
+    const { path, how, key, isRemoval } = site;
     const [name] = path;
     if (/^(folder|exit|called)$/.test(how)) return;
     // `parse(config.strict)` hands nothing over.
     if (how === 'handed' && path.length > 1 && isPlainValue(valueAt(closure, path))) return;
     if (how === 'variable') {
-      this.assigned.push({ closure, name });
+      this.assigned.push([closure, site]);
       return;
     }
     if (name === FIRST) Object.assign(this.items, { maybe: true }, how === 'handed' && { isHanded: true });
@@ -97,18 +100,6 @@ export class Suspects {
       if (!this.merges || this.empties.has(each)) this.memos.delete(each);
     if (giver && !isRemoval && !this.merges)
       for (const each of notesOf(giver).memos) this.memoObjects.delete(giver.read(each));
-  }
-
-  /** The write that has most likely changed `key` of the object that is called `name`, below the variable `root`. */
-  whereOf(root: unknown, name: unknown, key: unknown): LostWrite['where'] {
-    const score = ([, { path, how, key: written }]: [Closure, Site]): number =>
-      how === 'called'
-        ? -1
-        : (written !== undefined && written === key ? 4 : 0) +
-          (path.at(-1) === name ? 2 : 0) +
-          Number(path[0] === root);
-    const best = this.loud.reduce((a, b) => (score(b) > score(a) ? b : a), this.loud[0]);
-    return best && whereOf(...best);
   }
 
   /** A bound function's `this` goes by the variable that holds the function. */

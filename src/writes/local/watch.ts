@@ -4,7 +4,7 @@ import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { ABSENT, type Difference, differences } from '../../objects/compare';
 import { type Contents, ENTRY, forEachPart, PROPERTY, WHOLE } from '../../objects/contents';
-import { type LostWrite, MOST_NAMED, variableIn } from '../notes';
+import { type LostWrite, likeliestWrite, MOST_NAMED, variableIn } from '../notes';
 import { peek, spellStep } from '../slots';
 import { changesSince, stateOf } from '../state';
 import type { Suspects } from './suspects';
@@ -125,7 +125,12 @@ export class Watch {
         const path = pathOf(watched) + (isOfContents ? '' : spellStep(kind, key));
         const isAdded = !isOfContents && was === ABSENT && !isObject(value);
         const isDefault = isAdded && !watched.isHanded && !this.suspects.keys.has(key);
-        yield { watched, path, isDefault, where: this.suspects.whereOf(variableIn(path), watched.key, key) };
+        yield {
+          watched,
+          path,
+          isDefault,
+          where: likeliestWrite(this.suspects.sites, variableIn(path), watched.key, key),
+        };
       }
       for (let at = 0; at < kept.length; at++) {
         const [name, weak] = this.weaks[at];

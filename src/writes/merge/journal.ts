@@ -91,7 +91,22 @@ export class Journal {
   readWhole(value: unknown, op: number): void {
     const [memory, offset = 0] = (isBytes(value) && op !== Op.READ_SHAPE && this.memoryOf(value)) || [];
     if (memory) memory.reads(offset, offset + (value as Memory).byteLength);
-    else if (this.isShared(value)) this.readsOf(value).widen(op);
+    else if (this.isShared(value) && !this.readScratch(value, op)) this.readsOf(value).widen(op);
+  }
+
+  /** An object that the item has written to is read place by place, so that what it has set there itself is no conflict. */
+  private readScratch(object: object, op: number): boolean {
+    const reads = this.reads.get(object);
+    if (!reads?.hasOwn || reads.isWiped || this.groups?.has(object)) return false;
+    const { slots, list, whole } = stateOf(object, false);
+    if (list || whole !== undefined) return false;
+    reads.keys ??= slots.filter((_, at) => at % 3 === 1);
+    if (op === Op.READ_SHAPE) return true;
+    for (let at = 0; at < slots.length; at += 3) this.read(object, slots[at] as number, slots[at + 1]);
+    const enters = (part: object): boolean => part === object || !this.isShared(part);
+    for (const part of op === Op.READ_DEEP ? walk(object, enters) : [])
+      if (!enters(part) && typeof part !== 'function') this.readsOf(part).widen(op);
+    return true;
   }
 
   /** Call it before a write. A memo's value that is written to gathers something, and so is a group. */

@@ -9,6 +9,7 @@ import { ABSENT } from '../../objects/compare';
 import { bytesOf, forEachPart, isBytes, PROPERTY } from '../../objects/contents';
 import { collectionOf, putWhole } from '../../objects/write';
 import { conflictError } from '../messages';
+import type { Written } from '../notes';
 import { peek, poke, spellStep } from '../slots';
 import { stateOf } from '../state';
 import { type Mark, Marks } from './marks';
@@ -40,6 +41,11 @@ function pathTo({ object, place }: Mark, roots: Variables): string {
       );
   }
   return `…${place ? spellStep(...place) : ''}`;
+}
+
+/** Whether an item that adds the rest of `keys` leaves the object with just those, in their order. */
+function startsWith(keys: unknown[], object: object): boolean {
+  return stateOf(object, false).slots.every((key, at) => at % 3 !== 1 || Object.is(key, keys[(at - 1) / 3]));
 }
 
 /** Adds the entries of a nested table that `table` lacks. */
@@ -74,7 +80,7 @@ interface Store {
 }
 
 export class Merger {
-  private readonly marks = new Marks();
+  readonly marks = new Marks();
   private readonly twins = new Map<unknown, Twin>();
   /** Of the item that is being merged: where its log fills a place, and what it has stored. */
   private fills: number[] = [];
@@ -86,6 +92,7 @@ export class Merger {
     private readonly itemName: string,
     /** Told of a table that two items have filled with different values. */
     private readonly onDiffering: (path: string) => void,
+    private readonly writeOf: (path: string) => Written,
   ) {}
 
   /** Gives the item's result. Throws a `ConflictError`, with nothing of the item applied. */
@@ -99,7 +106,7 @@ export class Merger {
     for (let at = 1; at < log.length; at += lengthAt(at)) {
       const mark = this.clash(log, at);
       if (mark && !((log[at] as number) < Op.SET && this.isFilledAlike(log, mark)))
-        throw conflictError(pathTo(mark, this.roots()), mark.index, index);
+        throw conflictError(this.writeOf(pathTo(mark, this.roots())), mark.index, index);
     }
     let [result] = log;
     for (let at = 1; at < log.length; at += lengthAt(at)) {
@@ -193,6 +200,7 @@ export class Merger {
       return op >= Op.SET && twin?.object ? undefined : twin?.mark;
     const object = twin?.object ?? (log[at + 1] as object);
     const [a, b] = [log[at + 2] as number, log[at + 3] as number];
+    if (op === Op.READ_KEYS) return startsWith(log[at + 2] as unknown[], object) ? undefined : marks.ofShape(object);
     if (op === Op.READ_RUN) return marks.ofRun(object, a, b);
     if (op === Op.READ_BYTES) return marks.ofBytes(object as Memory, a, b);
     if (op !== Op.READ)

@@ -12,29 +12,31 @@ export const READ_ALL = 3;
 export const READ_DEEP = 4;
 /** offset, end */
 export const READ_BYTES = 5;
+/** the keys that the item saw, its own among them */
+export const READ_KEYS = 6;
 /** kind, key, value */
-export const SET = 6;
+export const SET = 7;
 /** kind, key */
-export const DELETE = 7;
+export const DELETE = 8;
 /** value */
-export const PUSH = 8;
+export const PUSH = 9;
 /** kind, key, form, amount, what an empty place counts as */
-export const ADD = 9;
+export const ADD = 10;
 /** kind, key, what counts as empty, value, and if that is a new group, its other parts */
-export const ENSURE = 10;
-export const CLEAR = 11;
+export const ENSURE = 11;
+export const CLEAR = 12;
 /** offset, bytes */
-export const PUT_BYTES = 12;
+export const PUT_BYTES = 13;
 /** offset, the name of the typed array, form, amount */
-export const ADD_BYTES = 13;
+export const ADD_BYTES = 14;
 /** a time or a text */
-export const PUT_WHOLE = 14;
+export const PUT_WHOLE = 15;
 /** the name of a function of `Object`, its further arguments */
-export const RESHAPE = 15;
+export const RESHAPE = 16;
 /** kind, key, what counts as empty, value. As `ENSURE`, for a table that workers keep filled as a memo. */
-export const KEEP = 16;
+export const KEEP = 17;
 
-export const LENGTHS = [4, 4, 2, 2, 2, 4, 5, 4, 3, 7, 7, 2, 4, 6, 3, 4, 6];
+export const LENGTHS = [4, 4, 2, 2, 2, 4, 3, 5, 4, 3, 7, 7, 2, 4, 6, 3, 4, 6];
 /** Added to a `PUSH` or an `ADD` whose value is the item's result. */
 export const GIVES = 32;
 

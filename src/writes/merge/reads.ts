@@ -16,6 +16,9 @@ export class Reads {
   private widest = 0;
   /** Set once the item has emptied the object: all that it holds from then on is the item's own. */
   isWiped = false;
+  hasOwn = false;
+  /** The keys that it saw first, if that was after a write of its own. */
+  keys: unknown[] | undefined;
   private readonly places: (Map<unknown, Read> | undefined)[] = [];
   private elements: Bits | undefined;
 
@@ -57,11 +60,13 @@ export class Reads {
 
   own(kind: number, key: unknown): void {
     this.of(kind, key).isOwn = true;
+    this.hasOwn = true;
   }
 
   writeTo(log: unknown[], object: object): void {
     if (this.widest > 0) log.push(this.widest, object);
     if (this.widest >= Op.READ_ALL) return;
+    if (this.keys) log.push(Op.READ_KEYS, object, this.keys);
     for (let kind = 0; kind < this.places.length; kind++)
       for (const [key, { count }] of this.places[kind] ?? []) if (count > 0) log.push(Op.READ, object, kind, key);
     for (const [from, to] of this.elements?.runs() ?? []) log.push(Op.READ_RUN, object, from, to);

@@ -43,6 +43,7 @@ export class Shared {
   readonly memos = new WeakMap<object, Filled>();
   /** With a list, the only objects that are shared. */
   readonly listed: Set<unknown> | undefined;
+  private readonly listedFunctions: Set<unknown> | undefined;
   /** The outer variables, with their numbers. */
   readonly cells = new Map<unknown, number>();
   private known = { values: 0, closures: 0 };
@@ -57,7 +58,11 @@ export class Shared {
     readonly isOwn: (object: object) => boolean,
     list: object[] | undefined,
   ) {
-    this.listed = list && walk(list, () => true);
+    // A listed object reaches what its own functions close over, as a collector does its rows.
+    const held = list && walk(list, () => true);
+    const closedOver = table.closures.flatMap(({ fn, names, read }) => (held?.has(fn) ? names.map(read) : []));
+    this.listed = held && new Set([...held, ...walk(closedOver, (object) => !held.has(object))]);
+    this.listedFunctions = held;
   }
 
   /** Marks what later segments of the plan have brought. */
@@ -65,9 +70,12 @@ export class Shared {
     const { values, closures, cells } = this.table;
     for (const value of values.slice(this.known.values))
       if (isObject(value) && this.isCaptured(value)) markShared(value);
-    if (!this.listed && closures.length > this.known.closures) {
+    if (closures.length > this.known.closures) {
       const ofWorker = new Set(closures.flatMap(selfReplacedIn));
-      for (const [id, cell] of cells.entries()) if (cell && !ofWorker.has(cell)) this.cells.set(cell, id);
+      const logged = closures.filter(({ fn }) => this.listedFunctions?.has(fn));
+      const ofList = this.listed && new Set(logged.flatMap(({ names, cellOf }) => names.map((name) => cellOf?.(name))));
+      for (const [id, cell] of cells.entries())
+        if (cell && !ofWorker.has(cell) && ofList?.has(cell) !== false) this.cells.set(cell, id);
       for (const cell of this.cells.keys()) markShared(cell as object);
     }
     this.known = { values: values.length, closures: closures.length };

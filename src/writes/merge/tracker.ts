@@ -49,6 +49,14 @@ export function closeTracked(journal: Journal, ...ending: Parameters<Journal['cl
   return journal.close(...ending);
 }
 
+/** Runs `look` while the writes of the item that is under way are taken back. */
+export function asAtSnapshot(look: () => void): void {
+  const journal = applied;
+  focus(undefined);
+  look();
+  if (!journal?.isClosed) focus(journal);
+}
+
 function readParts(journal: Journal, value: unknown, reading: Reading): void {
   if (!isObject(value) || isProxy(value)) return;
   for (const [key, inner] of reading) {

@@ -4,15 +4,14 @@ import type { CellPlace } from '../../capture/closure/sharing';
 import { type Handle, variableOf } from '../../capture/inspect/variable';
 import { once } from '../../common/lazy';
 import { holdingInspector } from '../../inspect/session';
-import { unassignableError } from '../messages';
 
 export const variableNames = new WeakMap<object, string>();
 
-export function variableAsObject({ fn, level, name }: CellPlace): object {
+export function variableAsObject({ fn, level, name }: CellPlace, others: object[], refusal: () => Error): object {
   // It takes the debugger, so it waits for a write.
   const handle = once((): Handle => {
-    const found = holdingInspector(() => variableOf(fn, level, name));
-    if (typeof found !== 'object') throw unassignableError(name);
+    const found = holdingInspector(() => variableOf(fn, level, name, others));
+    if (typeof found !== 'object') throw refusal();
     return found;
   });
   const object = new Proxy(

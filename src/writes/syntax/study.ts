@@ -4,7 +4,7 @@ import type { AnyNode, CallExpression } from 'acorn';
 import { positionIn } from '../../capture/source/where';
 import { upsert } from '../../common/lazy';
 import { isFunction, literalText, nodesIn } from '../../syntax/nodes';
-import { CALLED, FIRST, FOLDER_SITE, LOOKS_UP, type Notes, type Site, UNKNOWN } from '../notes';
+import { CALLED, FIRST, LOOKS_UP, type Notes, type Site, UNKNOWN } from '../notes';
 import { Fills } from './fills';
 import { type Mutation, mutationsIn } from './mutations';
 import { Origins } from './origins';
@@ -93,7 +93,11 @@ export class Study {
     const isHook =
       /^process\.(on|once|addListener|prepend\w+)$/.test(name) &&
       /^(exit|beforeExit)$/.test(String(literalText(first)));
-    return CHDIR.test(name) ? [FOLDER_SITE] : isHook ? [{ path: ['process'], how: 'exit' }] : [];
+    return CHDIR.test(name)
+      ? [{ path: ['process'], how: 'folder' }]
+      : isHook
+        ? [{ path: ['process'], how: 'exit' }]
+        : [];
   }
 
   /** A method is called for its effect if its value is dropped, or if it is given nothing that depends on the item. */
