@@ -5,6 +5,7 @@ import { inlineBackend } from '../backends/inline';
 import type { Backend, Program } from '../backends/types';
 import { everyCore } from '../common/cores';
 import { debug, warn } from '../common/debug';
+import { CaptureError } from '../common/errors';
 import { fileRequestsOver, hasFileRequests } from '../common/file-requests';
 import { messageOf } from '../common/values';
 import { CannotFork, forkBackend, withCause } from '../fork/backend';
@@ -51,7 +52,13 @@ export function startInCaller(work: Work): {
       return [backend, keepingOf(work, backend, everyCore())];
     },
     settled: () => (hasFileRequests() ? fileRequestsOver() : undefined),
-    capture: (backend: Backend) => auto.call?.moved(programOf(work, source, backend, mover.scheduler)),
+    capture(backend: Backend) {
+      const moved = programOf(work, source, backend, mover.scheduler);
+      // A worker would find that out only in the middle of an item.
+      const held = moved.settings.descriptors?.find(({ isHeld, path }) => isHeld || /fd$/i.test(path));
+      if (held) throw new CaptureError(held.message, held.path);
+      auto.call?.moved(moved);
+    },
     merged: () => auto.call?.merged() ?? 0,
     hasOtherWorkers(error) {
       if (!forks || !(error instanceof CannotFork)) return false;
@@ -59,11 +66,14 @@ export function startInCaller(work: Work): {
       [forks, whyNoFork] = [false, error.message];
       return true;
     },
-    stayed(error) {
+    stayed(error, ranAhead) {
       if (whyNoFork) withCause(error, whyNoFork);
       debug?.('the call stays in the caller: %s', messageOf(error));
       if (options.warnings === false) return;
-      warn(`The loop goes on in the caller, on one core. ${messageOf(error)}`, 'FORKOFF_STAYED_IN_CALLER');
+      const ahead = ranAhead
+        ? '\nSome later items had run in workers already, and did not see what this one writes.'
+        : '';
+      warn(`The loop goes on in the caller, on one core. ${messageOf(error)}${ahead}`, 'FORKOFF_STAYED_IN_CALLER');
     },
   });
   const auto: Auto = { mover };

@@ -42,8 +42,8 @@ export interface MoverHost {
   merged(): number;
   /** Whether another kind of worker may do, since these could not be had. */
   hasOtherWorkers?(error: unknown): boolean;
-  /** Workers cannot run the job. */
-  stayed(error: unknown): void;
+  /** Workers cannot run the job. `ranAhead`: they have run items that come after the one which they cannot. */
+  stayed(error: unknown, ranAhead?: boolean): void;
 }
 
 type Phase =
@@ -61,7 +61,7 @@ type Phase =
   | { name: 'settling' }
   | { name: 'in workers'; verdict: Verdict; span?: { since: number; done: number; isWarm: boolean } }
   /** Workers finish the items before `limit`. With `failure`, they cannot run those from there on. */
-  | { name: 'returning'; limit: number; workersMs?: number; failure?: { error: unknown } }
+  | { name: 'returning'; limit: number; workersMs?: number; failure?: { error: unknown; ranAhead?: boolean } }
   | { name: 'staying' };
 
 export class Mover {
@@ -122,10 +122,9 @@ export class Mover {
   takesOver(error: unknown, index?: number): boolean {
     const { phase, job } = this;
     if (!job || (phase.name !== 'in workers' && phase.name !== 'returning')) return false;
-    // A later item that has run in a worker has not seen what this one will write.
-    const isTooLate = index === undefined ? this.haveWorked : index < job.startedUpTo && !this.host.isBeside;
-    if (isTooLate) return false;
-    this.phase = { name: 'returning', limit: index ?? 0, failure: { error } };
+    if (index === undefined && this.haveWorked) return false;
+    const ranAhead = index !== undefined && index < job.startedUpTo && !this.host.isBeside;
+    this.phase = { name: 'returning', limit: index ?? 0, failure: { error, ranAhead } };
     return true;
   }
 
@@ -246,7 +245,7 @@ export class Mover {
     scheduler.rearrange(host.keeping);
     this.caller = undefined;
     this.phase = failure ? { name: 'staying' } : { name: 'in the caller', costs: host.newCosts(), done: 0, workersMs };
-    if (failure) host.stayed(failure.error);
+    if (failure) host.stayed(failure.error, failure.ranAhead);
     job.wake();
     scheduler.resume();
   }

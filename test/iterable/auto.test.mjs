@@ -241,3 +241,18 @@ describe('options', () => {
     expect(await later(here)).not.toBe(process.pid);
   });
 });
+
+describe('what workers cannot have', () => {
+  test('a loop that writes to an open file ends in the caller', async () => {
+    const found = await outcomeOf(`const fd = fs.openSync('out', 'w');
+      await forkoff.each(range(600), (n) => { work(n); fs.writeSync(fd, 'x'); }, auto);
+      print({ size: fs.statSync('out').size });`);
+    expect(found.size).toBe(600);
+  });
+
+  test('an item that cannot be copied runs in the caller, though others have moved', async () => {
+    const found = await outcomeOf(`const items = range(600).map((n) => ({ n, more: n === 590 ? [1].values() : [1] }));
+      print({ all: await forkoff(items, ({ n, more }) => (work(n), n + [...more][0]), auto) });`);
+    expect(found.all).toEqual(range(600).map((n) => n + 1));
+  });
+});
