@@ -28,6 +28,7 @@ const CHUNKS = {
   'local-writes': ['writes/local'],
   bytes: ['writes/bytes'],
   merge: ['writes/merge'],
+  'shared-state': ['shared-state'],
   cluster: ['cluster'],
   jobs: ['jobs', 'cli', 'checkpoint'],
   vendor: ['vendor'],

@@ -1,14 +1,17 @@
 // The caller's side of `inCaller`, of the promises and signals in items, and of the warnings that workers emit.
 
 import { Decoder } from '../codec/decoder';
-import type { Setting } from '../codec/decoding';
+import type { Handed, Setting } from '../codec/decoding';
 import { liveValues } from '../codec/live-values';
 import type { Packet } from '../codec/writer';
 import { context } from '../common/context';
+import { warnOnce } from '../common/debug';
 import { type Follower, follow } from '../common/follow';
+import { upsert } from '../common/lazy';
 import { Refusal } from '../common/refusal';
-import type { AnyFunction, Bag } from '../common/values';
-import { ANSWER, FOLLOW, type Frame, frameOf } from '../wire/frame';
+import { type AnyFunction, type Bag, isObject } from '../common/values';
+import { SharedState } from '../shared-state/watch';
+import { ANSWER, FETCH, FOLLOW, type Frame, frameOf, IS_ERROR, IS_KEPT } from '../wire/frame';
 import { asTransferError } from '../wire/thrown';
 import type { RemoteJob, Transfer } from './types';
 
@@ -30,7 +33,7 @@ function answerOf(call: Frame, job: RemoteJob, isError: boolean, value: unknown)
         : asTransferError(failure, 'answer', call.index);
     // An error keeps its message, whatever else it holds.
     const told = isError && value instanceof Error ? new Error(value.message, { cause: error }) : error;
-    return frameOf(ANSWER, { ...fields, count: 1 }, packetOf(transfer, told));
+    return frameOf(ANSWER, { ...fields, count: IS_ERROR }, packetOf(transfer, told));
   }
 }
 
@@ -64,19 +67,52 @@ export class Follows {
   }
 }
 
+/** What answering needs of the worker that calls. */
+export interface CallingWorker {
+  /** How to read what the batch with this id sends. */
+  settingOf(batch: number): Setting;
+  /** By batch and then by call, the objects that have not been asked for yet. */
+  kept: Map<number, Map<number, { value: unknown; index: number }>>;
+}
+
 /** Starts the function at once, so that an item's calls keep their order. */
-export async function answerTo(call: Frame, job: RemoteJob, setting: Setting): Promise<Frame> {
-  const { transfer } = job.program;
-  const answer = (isError: boolean, value: unknown): Frame => answerOf(call, job, isError, value);
+export async function answerTo(call: Frame, job: RemoteJob, worker: CallingWorker): Promise<Frame> {
+  const { program } = job;
+  if (call.count === FETCH) return keptAnswer(call, job, worker);
   try {
-    const fn = transfer.table.values[call.count] as AnyFunction;
+    const fn = program.transfer.table.values[call.count] as AnyFunction;
     if (!context.inCaller?.has(fn)) throw new TypeError('A worker has called a function that is not from inCaller.');
-    const args = new Decoder(call, setting).next() as unknown[];
-    const run = (): unknown => fn(...args);
-    return answer(false, await (job.callFor ? job.callFor(call.index, run) : run()));
+    program.sharedState ??= new SharedState(program);
+    const setting = { ...worker.settingOf(0) };
+    const decoder = new Decoder(call, setting);
+    const batch = decoder.next() as number;
+    const handed: Handed[] = [];
+    Object.assign(setting, worker.settingOf(batch), { onShared: (each: Handed) => handed.push(each) });
+    const args = decoder.next() as unknown[];
+    const kept = batch === 0 ? undefined : upsert(worker.kept, batch, () => new Map());
+    const run = (): unknown => (job.callFor ? job.callFor(call.index, () => fn(...args)) : fn(...args));
+    const value = await program.sharedState.around(fn, args, handed, run);
+    if (!kept || !isObject(value)) return answerOf(call, job, false, value);
+    kept.set(call.batch, { value, index: call.index });
+    return frameOf(ANSWER, { ...call, count: IS_KEPT });
   } catch (error) {
-    return answer(true, asTransferError(error, 'arguments', call.index));
+    return answerOf(call, job, true, asTransferError(error, 'arguments', call.index));
   }
+}
+
+function keptAnswer(call: Frame, job: RemoteJob, { kept }: CallingWorker): Frame {
+  for (const answers of kept.values()) {
+    const found = answers.get(call.index);
+    if (found && answers.delete(call.index)) return answerOf({ ...call, index: found.index }, job, false, found.value);
+  }
+  return frameOf(ANSWER, { ...call, count: IS_ERROR });
+}
+
+export function warnOfLateCall(): void {
+  warnOnce(
+    'Work that an item had left running called a function from inCaller after the call had ended, and that was not run.\nAwait that work inside fn.',
+    'FORKOFF_LATE_ERROR',
+  );
 }
 
 const told = new Set<string>();

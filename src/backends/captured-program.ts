@@ -52,7 +52,6 @@ function capture(draft: Draft, looksAlways: boolean): Captured {
   const planOptions = {
     roots: call === 'thunk' ? [...parts, ...(array as unknown[])] : parts,
     hooks: writes?.hooks,
-    needsHooks: merges,
     warns,
     setup,
     base: draft.base?.program.plan,

@@ -17,7 +17,7 @@ import * as Wire from '../wire/frame';
 import type { LastWords, Preload } from '../wire/settings';
 import { asTransferError, decodeThrown } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
-import { answerTo, emitWarningOf, Follows } from './caller-calls';
+import { answerTo, type CallingWorker, emitWarningOf, Follows, warnOfLateCall } from './caller-calls';
 import { takeExitCode } from './exit-code';
 import { settleDoubts } from './import-doubts';
 import { warnOfStdin } from './streams';
@@ -49,6 +49,7 @@ interface Loaded {
   /** By batch. */
   idsByBatch: Map<number, BatchObjectIds>;
   keptCode: unknown[];
+  keptAnswers: CallingWorker['kept'];
   isUnchecked?: boolean;
   follows?: Follows;
   /** Of the last batch that had a failure. Each error comes in a frame of its own. */
@@ -71,6 +72,8 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private hasSent = false;
   private mustDispose = false;
   private isKilled = false;
+  /** Whether it only waits for the caller, and does not keep that alive for now. */
+  private isStalled = false;
   /** Of the calls of `inCaller` functions that are running. */
   private callBytes = 0;
   /** They come just before the report of the items that changed them. */
@@ -101,7 +104,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const frames: Wire.Frame[] = [];
     let loaded = this.loaded.get(job.id);
     if (!loaded) {
-      loaded = { job, segments: 0, idsByBatch: new Map(), keptCode: [] };
+      loaded = { job, segments: 0, idsByBatch: new Map(), keptCode: [], keptAnswers: new Map() };
       this.loaded.set(job.id, loaded);
       frames.push(Wire.frameOf(Wire.JOB, { job: job.id, index: this.id }, Wire.jsonPacket(job.program.settings)));
       const { freshImport } = job.program;
@@ -119,6 +122,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private send(frames: Wire.Frame[]): void {
     if (frames.length === 0) return;
     this.hasSent = true;
+    if (this.isStalled) this.hold(true);
     this.transport.send(frames);
   }
 
@@ -209,6 +213,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   }
 
   hold(on: boolean): void {
+    this.isStalled = false;
     this.transport.hold(on);
   }
 
@@ -250,6 +255,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       table: program.transfer.table,
       batchIds,
       keptCode: loaded?.keptCode,
+      asSent: program.sharedState?.asSent,
       addressed: isFailure ? loaded?.addressed?.values : undefined,
       relocate: this.transport.relocate,
       tracker: () => tracker,
@@ -260,15 +266,21 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
 
   private receive(frame: Wire.Frame): void {
     const listener = this.listener as Listener;
+    if (this.isStalled || frame.type === Wire.STALLED) {
+      this.isStalled = frame.type === Wire.STALLED;
+      this.transport.hold(!this.isStalled);
+    }
     if (frame.type === Wire.PONG) listener.pong();
     if (frame.type === Wire.CONCURRENCY) listener.setConcurrency(frame.count);
     if (frame.type === Wire.DYING) this.words ??= Wire.jsonOf(frame);
     if (frame.type === Wire.PROCESS_WARNING) emitWarningOf(Wire.jsonOf(frame));
     const loaded = this.loaded.get(frame.job);
     if (frame.type === Wire.IDENTIFY) this.transport.reply?.(loaded?.job.program.transfer.identify?.(frame) ?? -1);
+    if (!loaded && frame.type === Wire.CALL && frame.count < Wire.FETCH && !this.isKilled) warnOfLateCall();
     if (!loaded) return;
     const { job } = loaded;
     const { batch, index } = frame;
+    if (frame.flags & Wire.FINAL) loaded.keptAnswers.delete(batch);
     if (frame.flags & Wire.FINAL) loaded.isUnchecked = (frame.flags & Wire.UNCHECKED) !== 0;
     this.isDirty ||= frame.type === Wire.BROKEN || (frame.flags & Wire.DIRTY) !== 0;
     const thrown = (): Failure => decodeThrown(frame, index, this.settingOf(job, frame));
@@ -283,7 +295,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
         break;
       case Wire.CALL:
         if (frame.count >= Wire.UNFOLLOW) this.follow(loaded, frame);
-        else if (!this.isKilled) void this.answer(job, frame);
+        else if (!this.isKilled) void this.answer(loaded, frame);
         break;
       case Wire.COPYING:
         if (job.program.costs) job.program.costs.ms.work -= frame.ms;
@@ -352,7 +364,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     }
   }
 
-  private async answer(job: RemoteJob, call: Wire.Frame): Promise<void> {
+  private async answer({ job, keptAnswers: kept }: Loaded, call: Wire.Frame): Promise<void> {
     const hold = (bytes: number): void => {
       const wasFull = this.callBytes > MAX_HELD_BYTES;
       this.callBytes += bytes;
@@ -360,8 +372,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     };
     const bytes = sizeOf(call) + CALL_BYTES;
     hold(bytes);
-    // The call's number is no batch's.
-    const answer = await answerTo(call, job, this.settingOf(job, { ...call, batch: -1 }));
+    const answer = await answerTo(call, job, { kept, settingOf: (batch) => this.settingOf(job, { ...call, batch }) });
     hold(-bytes);
     if (this.loaded.has(job.id)) this.send([...this.news(job), answer]);
   }

@@ -4,8 +4,8 @@ import type { Worker as Thread } from 'node:worker_threads';
 import { soon } from '../common/clock';
 import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
-import { type Frame, PROGRAM } from '../wire/frame';
-import { postFrame } from '../wire/port';
+import { CALL, type Frame, PROGRAM } from '../wire/frame';
+import { backlogOf, postFrame } from '../wire/port';
 import type { ThreadData } from '../wire/settings';
 import { capturedProgram } from './captured-program';
 import { keepIdle, takeIdle } from './idle';
@@ -21,6 +21,10 @@ class ThreadTransport implements Transport {
   private readonly programs = new Programs(watchProcess);
   /** The system's number for the thread, where it has told. */
   private readonly task = new Int32Array(new SharedArrayBuffer(4));
+  /** How many KiB of calls the thread has sent that are not taken yet. It waits while that is many. */
+  private readonly backlog = new Int32Array(new SharedArrayBuffer(4));
+  private isPaused = false;
+  private owedKib = 0;
   private isLetGo = false;
 
   constructor(options: Partial<Launch>, receiver: Receiver) {
@@ -29,15 +33,23 @@ class ThreadTransport implements Transport {
       this.thread = new (builtin('worker_threads').Worker)(childFile(), {
         ...options,
         argv: ['thread'],
-        workerData: { task: this.task, terminals: [process.stdout, process.stderr].map(sizeOfTerminal) },
+        workerData: {
+          task: this.task,
+          backlog: this.backlog,
+          terminals: [process.stdout, process.stderr].map(sizeOfTerminal),
+        },
       });
     } catch (failure) {
       soon(() => receiver.ended({ exitCode: null, signal: null, error: failure, neverStarted: true }));
       return;
     }
-    this.thread.on('message', (frame: Frame) =>
-      frame.type === PROGRAM ? this.programs.take(frame) : receiver.frame(frame),
-    );
+    this.thread.on('message', (frame: Frame) => {
+      if (frame.type === PROGRAM) this.programs.take(frame);
+      else receiver.frame(frame);
+      if (frame.type !== CALL) return;
+      this.owedKib += backlogOf(frame);
+      this.pause(this.isPaused);
+    });
     this.thread.on('exit', (exitCode) => {
       this.programs[this.isLetGo ? 'release' : 'end']();
       receiver.ended({ exitCode, signal: null, error });
@@ -49,6 +61,14 @@ class ThreadTransport implements Transport {
 
   send(frames: Frame[]): void {
     for (const frame of frames) if (this.thread) postFrame(this.thread, frame);
+  }
+
+  pause(on: boolean): void {
+    this.isPaused = on;
+    if (on) return;
+    Atomics.sub(this.backlog, 0, this.owedKib);
+    Atomics.notify(this.backlog, 0);
+    this.owedKib = 0;
   }
 
   hold(on: boolean): void {

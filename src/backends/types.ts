@@ -8,6 +8,7 @@ import type { Encoder } from '../codec/encoder';
 import type { Table } from '../codec/table';
 import type { Packet } from '../codec/writer';
 import type { Snapshot } from '../objects/snapshot';
+import type { SharedState } from '../shared-state/watch';
 import type { LastWords, PlanParts, Preload, Settings } from '../wire/settings';
 import type { ListedBytes } from '../writes/bytes/listed';
 import type { ProgramWrites } from '../writes/caller';
@@ -46,6 +47,8 @@ export interface Program {
   writes?: ProgramWrites;
   bytes?: ListedBytes;
   itemParts?: ItemParts;
+  /** Made at the first call of an `inCaller` function. */
+  sharedState?: SharedState;
   costs?: Costs;
   /** With `reportsFiles`, gets the files that workers have loaded, before the results that may depend on them. */
   onFiles?(files: string[]): void;

@@ -4,6 +4,7 @@ import type { Program } from '../backends/types';
 import { entryFile, packageRoot } from '../capture/modules/ownership';
 import { projectRootOf } from '../capture/modules/relocate';
 import { Plan } from '../capture/plan';
+import { context } from '../common/context';
 import { warn } from '../common/debug';
 import { optionError } from '../common/errors';
 import { isBlank, readMarker, writeWhole } from '../common/files';
@@ -82,6 +83,7 @@ export class Marker {
       if (hash) this.files.set(name, hash);
       this.changed(`a different fn (${printable(name)} has changed)`);
     }
+    this.meetCallerFunctions(plan);
     const [fn, thisArg] = program.parts;
     this.meetValues(
       hashesOfValues(plan, [
@@ -119,17 +121,27 @@ export class Marker {
 
   /** An item is of this class, so its methods and all that they reach count as part of fn. */
   meetClass(name: string, maker: object): void {
+    const plan = this.meetCode(name, `the items' ${printable(name)}`, [maker]);
+    this.meetValues(plan ? hashesOfValues(plan, [['its static fields', maker]]) : new Map(), ` (${name})`);
+  }
+
+  /** Results may depend on their answers. What they capture is left out: it mostly changes, as a counter or a file does. */
+  private meetCallerFunctions({ table }: Plan): void {
+    const functions = table.values.flatMap((value) => context.inCaller?.get(value as object) ?? []);
+    if (functions.length > 0) this.meetCode('inCaller()', 'a function given to inCaller', functions, true);
+  }
+
+  private meetCode(name: string, subject: string, functions: object[], leavesOut = false): Plan | undefined {
     let plan: Plan | undefined;
     try {
-      plan = new Plan([['item', [maker]]], {});
+      plan = new Plan([['item', functions]], { leavesOut });
     } catch {
-      // Sending the item will say what is wrong with it.
+      // Their own text must do. If one is an item's class, sending the item will say what is wrong with it.
     }
-    const hash = hashOfSources(plan ? sourcesOf(plan) : [sourceOf(maker)]);
-    if ((this.classes.get(name) ?? hash) !== hash)
-      this.changed(`a different fn (the items' ${printable(name)} has changed)`);
+    const hash = hashOfSources(plan ? sourcesOf(plan) : functions.map(sourceOf));
+    if ((this.classes.get(name) ?? hash) !== hash) this.changed(`a different fn (${subject} has changed)`);
     for (const each of [this.classes, this.current.classes]) each.set(name, hash);
-    this.meetValues(plan ? hashesOfValues(plan, [['its static fields', maker]]) : new Map(), ` (${name})`);
+    return plan;
   }
 
   /** Workers have loaded these for themselves. */

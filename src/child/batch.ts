@@ -14,6 +14,8 @@ import { wantedOf } from '../common/wanted';
 import { fileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
 import { asLogError, asTransferError, encodeThrown } from '../wire/thrown';
+import type { ByteFinder } from '../writes/bytes/finder';
+import { asAtSnapshot } from '../writes/merge/tracker';
 import type { ItemLog, JobWrites } from '../writes/worker';
 import type { ChildJob } from './job';
 import { Leash } from './leash';
@@ -104,6 +106,7 @@ export class Batch {
     }
     timers.clearTimeout(this.timer);
     dropSignals?.();
+    if (this.at > 0) job.calls?.batches.delete(this.index);
     // An unhandled rejection surfaces only after this turn, and belongs to this batch.
     await nextTurn();
     // A handle that the last item closed is listed until the end of that turn.
@@ -188,9 +191,12 @@ export class Batch {
   private invoker(): (item: unknown, index: number) => unknown {
     const { job, policy } = this;
     const plain = job.invoke as (item: unknown, index: number) => unknown;
-    const bare = job.calls?.hasFunctions
-      ? (item: unknown, index: number): unknown => withCalls(index, () => plain(item, index))
-      : plain;
+    const calling = (item: unknown, index: number): unknown => {
+      if (index > this.order.index) job.calls?.batches.delete(index - 1);
+      job.calls?.batches.set(index, { id: this.order.batch, batchIds: policy.batchIds });
+      return withCalls(index, () => plain(item, index));
+    };
+    const bare = job.calls?.hasFunctions ? calling : plain;
     const leashed = (item: unknown, index: number): unknown => {
       this.leash = new Leash();
       return this.leash.run(() => bare(item, index));
@@ -313,15 +319,20 @@ export class Batch {
     this.reported += thrown ? 1 : count;
     if (this.copyingMs > 1) this.host.link.send(Wire.frameOf(Wire.COPYING, { job: job.id, ms: this.copyingMs }));
     this.copyingMs = 0;
-    if (thrown || count > 0)
-      job.bytes?.take(job.running > 1 || this.isWaiting, (changes) =>
-        this.host.link.send(Wire.frameOf(Wire.CHANGED_BYTES, fields, changes)),
-      );
+    if (job.bytes && (thrown || count > 0)) this.sendBytes(job.bytes, fields);
     const frame = Wire.frameOf(thrown ? Wire.FAILURE : Wire.VALUES, fields, packet);
     if (thrown || !packet || job.settings.folder === undefined) this.host.link.send(frame);
     else this.sendByFile(job.settings.folder, frame);
     this.since = now();
     if (job.settings.timed) this.clock = this.since;
+  }
+
+  /** What a rewritten item has written to them comes back in its own log. */
+  private sendBytes(bytes: ByteFinder, fields: Partial<Wire.Frame>): void {
+    const send = (changes: Packet): unknown => this.host.link.send(Wire.frameOf(Wire.CHANGED_BYTES, fields, changes));
+    const take = (): void => bytes.take(this.job.running > 1 || this.isWaiting, send);
+    if (this.job.settings.writes?.merges) asAtSnapshot(take);
+    else take();
   }
 
   private sendByFile(folder: string, frame: Wire.Frame): void {

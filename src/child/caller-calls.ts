@@ -6,6 +6,7 @@ import type { Policy } from '../codec/encoding';
 import { callersNumbers } from '../codec/live-values';
 import type { Packet } from '../codec/writer';
 import { isSignal } from '../common/follow';
+import { KeptAnswer } from '../common/in-caller';
 import { type AnyFunction, type Bag, type Deferred, deferred } from '../common/values';
 import * as Wire from '../wire/frame';
 import { asTransferError } from '../wire/thrown';
@@ -17,7 +18,15 @@ export interface CallHost {
   updateHold(): void;
 }
 
+/** A batch that is running. */
+export interface CallingBatch {
+  id: number;
+  batchIds: Policy['batchIds'];
+}
+
 export class CallerCalls {
+  /** By the index of their running item. */
+  readonly batches = new Map<number, CallingBatch>();
   private readonly open = new Map<number, Deferred<unknown>>();
   private readonly signals: [call: number, signal: object][] = [];
   private lastId = 0;
@@ -36,8 +45,10 @@ export class CallerCalls {
 
   /** The frame is out when this returns, even if the item goes on for long. */
   send(fn: unknown, args: unknown[], index: number): Promise<unknown> {
-    const encoder = new Encoder(this.policy);
+    const batch = this.batches.get(index);
+    const encoder = new Encoder({ ...this.policy, batchIds: batch?.batchIds });
     try {
+      encoder.add(batch?.id ?? 0);
       encoder.addList(args);
     } catch (error) {
       throw asTransferError(error, 'arguments', index);
@@ -77,12 +88,13 @@ export class CallerCalls {
     return answer.promise;
   }
 
-  receive({ batch: id, index, count: isError, body }: Wire.Frame, decoder: () => Decoder): void {
+  receive({ batch: id, index, count: kind, body }: Wire.Frame, decoder: () => Decoder): void {
     const answer = this.open.get(id);
     this.open.delete(id);
     try {
-      if (body.length === 0) throw new Error('A function from inCaller was called after its call had ended.');
-      answer?.[isError ? 'reject' : 'resolve'](decoder().next());
+      if (kind === Wire.IS_KEPT) answer?.resolve(new KeptAnswer(() => this.ask(Wire.FETCH, id)));
+      else if (body.length === 0) throw new Error('A function from inCaller was used after its item had ended.');
+      else answer?.[kind === Wire.IS_ERROR ? 'reject' : 'resolve'](decoder().next());
     } catch (error) {
       answer?.reject(asTransferError(error, 'answer', index));
     }

@@ -2,9 +2,9 @@
 import { afterFork } from '../common/after-fork';
 import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
-import type { Frame } from '../wire/frame';
+import { CALL, type Frame } from '../wire/frame';
 import { REPLY_BYTES, readFrames, writeFrameSync } from '../wire/pipe';
-import { postFrame } from '../wire/port';
+import { backlogOf, postFrame } from '../wire/port';
 import type { ThreadData } from '../wire/settings';
 import { showTerminals } from './streams';
 
@@ -73,10 +73,12 @@ function readReply(descriptor: number): number | undefined {
   }
 }
 
+const MOST_BACKLOG_KIB = 8 * 1024;
+
 export function threadLink(onFrame: (frame: Frame) => void, onEnd: () => void): Link {
   const threads = builtin('worker_threads');
   const port = threads.parentPort as import('node:worker_threads').MessagePort;
-  const { task, terminals } = threads.workerData as ThreadData;
+  const { task, backlog, terminals } = threads.workerData as ThreadData;
   tellTask(task);
   showTerminals(terminals);
   Reflect.set(threads, 'workerData', null);
@@ -84,6 +86,11 @@ export function threadLink(onFrame: (frame: Frame) => void, onEnd: () => void): 
   return {
     send(frame) {
       postFrame(port, frame);
+      if (frame.type !== CALL) return true;
+      // A port, unlike a pipe, takes any amount.
+      Atomics.add(backlog, 0, backlogOf(frame));
+      for (let kib = Atomics.load(backlog, 0); kib > MOST_BACKLOG_KIB; kib = Atomics.load(backlog, 0))
+        Atomics.wait(backlog, 0, kib);
       return true;
     },
     hold: (on) => (on ? port.ref() : port.unref()),

@@ -3,10 +3,11 @@
 import type { ChildProcess } from 'node:child_process';
 import { loadWhileSynchronous } from '../capture/modules/load';
 import { relocator } from '../capture/modules/relocate';
-import { timers } from '../common/clock';
+import { type Timer, timers } from '../common/clock';
 import { context, publishContext } from '../common/context';
 import { debug } from '../common/debug';
 import { Pace } from '../common/pace';
+import { activeResources } from '../common/resources';
 import { countFrom } from '../common/time-origin';
 import type { Bag } from '../common/values';
 import { saveCompiled } from '../load/compiled';
@@ -35,6 +36,7 @@ import { optimiseLater } from './tuning';
 
 /** How long work that the items left behind may go on once the worker is told to end. */
 const GRACE_MS = 1000;
+const STALL_MS = 500;
 
 const ownArgv = process.argv.slice(0, 2);
 
@@ -67,6 +69,7 @@ class Child implements Host, JobHost, Activity {
   private base: Held | undefined;
   private surroundings: Surroundings | undefined;
   private pace: Pace | undefined;
+  private stallTimer: Timer | undefined;
   /** Only where an idle worker must leave its folder. */
   private readonly timerCount: (() => number) | undefined;
   private waits = 0;
@@ -121,6 +124,21 @@ class Child implements Host, JobHost, Activity {
     const holds = !this.ending && (!this.isWaiting || expectsCaller);
     if (holds !== this.holding) this.link.hold(holds);
     this.holding = holds;
+    if (expectsCaller && this.isWaiting) this.stallTimer ??= this.lookForStall();
+    else if (this.stallTimer) this.stallTimer = void timers.clearTimeout(this.stallTimer);
+  }
+
+  /** If nothing in the caller can answer either, the program should end, as it would under `Promise.all`. */
+  private lookForStall(): Timer {
+    const { steps } = this;
+    const look = (): void => {
+      this.stallTimer = undefined;
+      const isStill = this.steps === steps && this.isWaiting && this.programCount === 0;
+      const others = activeResources().filter((name) => !/^(PipeWrap|TTYWrap|MessagePort)$/.test(name));
+      if (isStill && others.length === 0) this.link.send(Wire.frameOf(Wire.STALLED));
+      else this.updateHold();
+    };
+    return timers.setTimeout(look, STALL_MS).unref();
   }
 
   /** Work that goes on may use relative paths, and keeps the worker in its folder. `batches` may be ending. */

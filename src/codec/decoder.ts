@@ -238,11 +238,18 @@ export class Decoder extends Decoding {
     const original = (tag === Tag.MAYBE_OF_BATCH ? batchIds?.at(id) : table.values[id]) as object;
     const first = this.seen.length;
     const copy = this.read() as object;
-    if (tag === Tag.MAYBE_OF_BATCH && batchIds?.start !== undefined) return this.ownIfSame(() => original, copy, first);
+    const isWhole = tag === Tag.MAYBE_OF_BATCH && batchIds?.start !== undefined;
+    const value = isWhole ? this.ownIfSame(() => original, copy, first) : this.ownIfUnchanged(original, copy, first);
+    this.setting.onShared?.({ original, copy: value === copy ? copy : undefined });
+    return value;
+  }
+
+  private ownIfUnchanged(original: object, copy: object, first: number): object {
     this.homecoming ??= new Homecoming(this.setting.naming.classes);
-    return this.homecoming.isUnchanged(original, copy)
-      ? this.swap(copy, standsFor.get(original) ?? original, first)
-      : copy;
+    const asSent = this.setting.asSent?.get(original);
+    const isSame =
+      (asSent && this.homecoming.isUnchanged(original, copy, asSent)) || this.homecoming.isUnchanged(original, copy);
+    return isSame ? this.swap(copy, standsFor.get(original) ?? original, first) : copy;
   }
 
   private ownOrCopy(): object {

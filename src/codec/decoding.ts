@@ -1,6 +1,7 @@
 // The state of a decoder, which the readers of each kind of value share.
 
 import { Refusal } from '../common/refusal';
+import type { Contents } from '../objects/contents';
 import type { BatchObjectIds } from './batch-object-ids';
 import type { Classes } from './classes';
 import type { Names } from './encoding';
@@ -17,10 +18,19 @@ export interface NameReading {
   codeReader(decoder: Decoding): CodeReader;
 }
 
+/** An object that both sides have, and that has come back. With `copy`, it was no longer the same. */
+export interface Handed {
+  original: object;
+  copy?: object;
+}
+
 export interface Setting {
   naming: NameReading;
   table: Table;
   batchIds?: BatchObjectIds;
+  /** What the objects that this side has changed held when the other side got them. */
+  asSent?: WeakMap<object, Contents>;
+  onShared?(handed: Handed): void;
   /** By number, the code that the worker has sent once for all its results. */
   keptCode?: unknown[];
   /** By address, the objects that this batch's errors have named. A package may replace one before the next batch. */

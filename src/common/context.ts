@@ -30,8 +30,8 @@ export interface Recipe {
 
 interface Context {
   recipes?: { byValue: WeakMap<object, Recipe>; count: number; sources: Set<string> };
-  /** The functions that `inCaller` has given. Absent until there is one. */
-  inCaller?: WeakSet<object>;
+  /** The functions that `inCaller` has given, each with the user's own if that is in this process. Absent until there is one. */
+  inCaller?: WeakMap<object, object | undefined>;
   /** The same functions, for a fork to number. */
   inCallerList?: Set<WeakRef<object>>;
   /** In a forked worker: for those that it has from the caller, what sends a call there. */

@@ -8,6 +8,17 @@ import { builtin, once } from './lazy';
 import { show } from './text';
 import { type AnyFunction, isThenable, noop } from './values';
 
+/** An object that an `inCaller` function has given. It is copied only if some code waits for it. */
+export class KeptAnswer {
+  readonly fetch: () => Promise<unknown>;
+
+  constructor(fetch: () => Promise<unknown>) {
+    this.fetch = once(fetch);
+  }
+}
+
+const fetched = (value: unknown): unknown => (value instanceof KeptAnswer ? value.fetch() : value);
+
 /** Knows whether any code has waited for it. `await` calls `then` on a promise that is not of the plain class. */
 class Answer extends Promise<unknown> {
   isAwaited = false;
@@ -21,7 +32,7 @@ class Answer extends Promise<unknown> {
     ...handlers: [((value: unknown) => A | PromiseLike<A>)?, ((reason: unknown) => B | PromiseLike<B>)?]
   ): Promise<A | B> {
     this.isAwaited = true;
-    return super.then(...handlers);
+    return super.then(fetched).then(...handlers);
   }
 }
 
@@ -35,7 +46,9 @@ class ItemCalls {
   constructor(readonly index: number) {}
 
   add(outcome: Promise<unknown>): Promise<unknown> {
-    const answer = new Answer((resolve, reject) => outcome.then(resolve, reject));
+    const answer: Answer = new Answer((resolve, reject) =>
+      outcome.then((value) => resolve(answer.isAwaited ? fetched(value) : value), reject),
+    );
     this.open++;
     const end = (): void => {
       if (--this.open === 0) this.onIdle();
@@ -87,18 +100,18 @@ export function withCalls(index: number, run: () => unknown): unknown {
 
 const collected = once(() => new FinalizationRegistry<WeakRef<object>>((gone) => context.inCallerList?.delete(gone)));
 
-/** `call` gets the arguments, and the index of the item that makes the call. */
-export function staysInCaller(call: (args: unknown[], index: number) => unknown): AnyFunction {
+/** `call` gets the arguments, and the index of the item that makes the call. `original` is the user's function. */
+export function staysInCaller(call: (args: unknown[], index: number) => unknown, original?: object): AnyFunction {
   const outcomeOf = async (args: unknown[], index = -1): Promise<unknown> =>
     (context.forwards?.get(fn) ?? call)(args, index);
   const fn = (...args: unknown[]): Promise<unknown> => {
     const calls = storage?.getStore();
     // What the function itself calls is its own affair.
     const outcome = storage ? storage.run(undefined as never, outcomeOf, args, calls?.index) : outcomeOf(args);
-    return calls && !calls.isOver ? calls.add(outcome) : outcome;
+    return calls && !calls.isOver ? calls.add(outcome) : outcome.then(fetched);
   };
-  context.inCaller ??= new WeakSet();
-  context.inCaller.add(fn);
+  context.inCaller ??= new WeakMap();
+  context.inCaller.set(fn, original);
   const reference = new WeakRef(fn);
   context.inCallerList ??= new Set();
   context.inCallerList.add(reference);
@@ -118,7 +131,7 @@ export function inCaller<Args extends unknown[], Value>(
 ): (...args: Args) => Promise<Awaited<Value>> {
   if (typeof fn !== 'function')
     throw optionError(`inCaller takes a function, not ${show(fn)}: inCaller((line) => out.write(line)).`);
-  return staysInCaller((args) => fn(...(args as Args))) as (...args: Args) => Promise<Awaited<Value>>;
+  return staysInCaller((args) => fn(...(args as Args)), fn) as (...args: Args) => Promise<Awaited<Value>>;
 }
 
 afterFork(() => {

@@ -358,6 +358,8 @@ export class Call implements Sink {
     for (const cleanup of this.cleanups) cleanup();
     const program = this.job?.program;
     program?.writes?.end();
+    program?.sharedState?.look();
+    this.merging?.leave();
     this.mover?.end();
     const shouldWarn = !failure && !this.mover && this.options.warnings !== false;
     program?.costs?.report(program.plan?.variables ?? [], shouldWarn, () => forkOffer(this.options));

@@ -5,6 +5,7 @@ import { optionError } from '../common/errors';
 import type { AnyOptions } from '../options/types';
 import { Reorder } from '../schedule/reorder';
 import type { Outcome } from '../schedule/sink';
+import { watchForReplaced } from '../shared-state/replaced';
 import type { Merger } from '../writes/merge/merger';
 
 /** Gives the options that keep the promise on this back end. Throws where none can. */
@@ -37,6 +38,7 @@ export interface Turns {
 export class Merging {
   private merger: Merger | undefined;
   private bytes: Program['bytes'];
+  private onLeave: (() => void) | undefined;
   private readonly reorder = new Reorder((outcome) => this.apply(outcome));
 
   constructor(private readonly turns: Turns) {}
@@ -51,9 +53,21 @@ export class Merging {
   }
 
   /** The logs that follow come from workers that have this program. */
-  expect({ writes, plan, parts, bytes }: Program): void {
+  expect(program: Program): void {
+    const { writes, plan, parts, bytes, settings } = program;
     this.bytes = bytes;
     this.merger = plan && writes?.merger(plan, parts[1]);
+    const look = plan && this.merger && settings.warns && watchForReplaced(plan, this.merger.marks);
+    this.onLeave = () => {
+      program.sharedState?.look();
+      if (look && !program.sharedState?.isOver) look();
+    };
+  }
+
+  /** Call it when no more logs will come from those workers. */
+  leave(): void {
+    this.onLeave?.();
+    this.onLeave = undefined;
   }
 
   put(outcome: Outcome): void {
@@ -64,6 +78,7 @@ export class Merging {
     const { turns, merger } = this;
     const { start, items, values = [], failure, attempts, ranInCaller } = outcome;
     if (turns.isOver()) return;
+    if (ranInCaller) this.leave();
     if (!failure || turns.continues) this.bytes?.apply(start);
     if (!merger) {
       turns.pass(outcome);

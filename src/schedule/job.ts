@@ -13,6 +13,7 @@ import { BatchSize } from './batch-size';
 import { JobKeys, type KeyGate } from './keys';
 import { type Chunk, partOf, Queue } from './queue';
 import type { RetryPolicy } from './retries';
+import { RunningCalls } from './running-calls';
 import type { Outcome, Sink } from './sink';
 import { HOLE, type Source } from './source';
 import { noteSubtask } from './subtasks';
@@ -86,6 +87,7 @@ export class Job implements Assignment {
   /** Of the items that were added one by one. */
   private readonly tasks = new Map<number, { age: number; context: AsyncResource | undefined }>();
   private readonly cancelled = new Set<number>();
+  private readonly calls = new RunningCalls();
   /** By index, of the items that wait for their retry. */
   private readonly timers = new Map<number, Timer>();
 
@@ -141,7 +143,8 @@ export class Job implements Assignment {
   }
 
   callFor(index: number, run: () => unknown): unknown {
-    return inContext(this.contextOf(index), () => this.scheduler.runFor(this, index, run));
+    const outcome = inContext(this.contextOf(index), () => this.scheduler.runFor(this, index, run));
+    return this.options.tolerant ? this.calls.add(index, outcome) : outcome;
   }
 
   contextOf(index: number): AsyncResource | undefined {
@@ -282,6 +285,11 @@ export class Job implements Assignment {
 
   /** Takes back items that did not run, or may run again. */
   giveBack(chunk: Chunk): void {
+    const calls = this.calls.over(chunk, this.program.settings.timeout);
+    if (calls) {
+      void calls.then(() => this.giveBack(chunk));
+      return;
+    }
     this.queue.put(chunk);
     if (chunk.start + chunk.items.length > this.limit) for (const cut of this.queue.cut(this.limit)) this.discard(cut);
     this.wake();

@@ -13,8 +13,10 @@ export const PING = 6;
 export const MESSAGE = 7;
 /** Packages to load, before any job. */
 export const PRELOAD = 8;
-/** To the `CALL` with the same `batch`: its value or, with a `count` of 1, its error. */
+/** To the `CALL` with the same `batch`. Its `count` says what it holds. */
 export const ANSWER = 9;
+/** `IS_KEPT`: the value is an object, which the caller keeps until the item's batch ends. */
+export const [IS_VALUE, IS_ERROR, IS_KEPT] = [0, 1, 2];
 /** An `ImportCheck`, for the job's first packages. */
 export const CHECK_IMPORT = 10;
 /** Sent by a worker. */
@@ -50,6 +52,10 @@ export const COPYING = 38;
 export const CALL = 39;
 /** As the `count` of a `CALL`: asks for the outcome of the caller's promise or signal numbered `index`; or no longer does. */
 export const [FOLLOW, UNFOLLOW] = [0xffff_ffff, 0xffff_fffe];
+/** As the `count` of a `CALL`: asks for the answer that the caller has kept for the call numbered `index`. */
+export const FETCH = 0xffff_fffd;
+/** The worker can do nothing until the caller answers, so it need not keep that alive. */
+export const STALLED = 47;
 /** From `process.emitWarning`, and from `process.send`. */
 export const PROCESS_WARNING = 40;
 export const TO_SUPERVISOR = 41;

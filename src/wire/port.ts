@@ -1,5 +1,7 @@
 // Frames between threads.
+
 import type { MessagePort } from 'node:worker_threads';
+import { sizeOf } from '../codec/writer';
 import { builtin } from '../common/lazy';
 import type { Frame } from './frame';
 
@@ -16,4 +18,9 @@ export function postFrame(port: Pick<MessagePort, 'postMessage'>, frame: Frame):
     return copy;
   };
   port.postMessage({ ...frame, body: move(frame.body), blobs: frame.blobs.map(move) }, moved);
+}
+
+/** What a frame counts for while it waits in a port, in KiB. */
+export function backlogOf(frame: Frame): number {
+  return 1 + Math.floor(sizeOf(frame) / 1024);
 }

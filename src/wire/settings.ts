@@ -142,6 +142,7 @@ export interface ImportInputs {
 export interface ThreadData {
   /** It puts the system's number for itself here. */
   task: Int32Array;
+  backlog: Int32Array;
   /** The size of stdout and of stderr, where that is a terminal. */
   terminals: ({ columns: number; rows: number } | undefined)[];
 }

@@ -4,7 +4,7 @@ import net from 'node:net';
 import path from 'node:path';
 import { forkoff, inCaller, Pool } from 'forkoff';
 import { expect, test } from 'vitest';
-import { range, sleep, tries } from '../support/items.mjs';
+import { range, seen, sleep, tries } from '../support/items.mjs';
 import { folder, printed, runScript } from '../support/project.mjs';
 
 test('in the caller it runs at once', async () => {
@@ -87,4 +87,69 @@ test("process.send reaches the caller's supervisor", async () => {
   const code = `const job = (await import('node:child_process')).fork('job.mjs');
     job.on('message', (message) => console.log(JSON.stringify(message)));`;
   expect(await printed(runScript(code, { files }))).toEqual({ n: 1 });
+});
+
+test('an answer is copied only if it is awaited', async () => {
+  const [map, socket] = [new Map(), new net.Socket()];
+  const keep = inCaller((key) => map.set(key, socket));
+  await forkoff.each([1, 2], (n) => void keep(n));
+  expect([...map.keys()].sort()).toEqual([1, 2]);
+  await expect(forkoff([3], (n) => keep(n))).rejects.toThrow(/Socket/);
+});
+
+test('a call from work that outlives the last item is told of', async () => {
+  const code = `const save = lib.inCaller(() => {});
+    const told = new Promise((resolve) => process.on('warning', resolve)), alive = setInterval(() => {}, 1000);
+    await forkoff([1], () => void setTimeout(() => save(), 50));
+    const { code, message } = await told;
+    clearInterval(alive);
+    console.log(JSON.stringify(code + ' ' + message));`;
+  expect(await printed(runScript(code))).toMatch(/^FORKOFF_LATE_ERROR .*inCaller/s);
+});
+
+test('an answer that can never come ends the program, as under Promise.all', async () => {
+  const { status } = await runScript(
+    'const never = lib.inCaller(() => new Promise(() => {})); await forkoff([1], () => never());',
+  );
+  expect(status).toBe(13);
+});
+
+test("a retry waits for its dead attempt's call", async () => {
+  const [dir, heard] = [folder(), []];
+  const save = inCaller(async (attempt) => {
+    fs.writeFileSync(path.join(dir, 'begun'), '');
+    if (attempt === 1) await sleep(700);
+    heard.push(attempt);
+  });
+  const fn = async () => {
+    const attempt = tries(dir, 'item');
+    const saved = save(attempt);
+    if (attempt > 1) return saved;
+    await seen(dir, 'begun');
+    process.kill(process.pid, 'SIGKILL');
+  };
+  await forkoff([1], fn, { retries: 1 });
+  expect(heard).toEqual([1, 2]);
+});
+
+test('a thread pauses while the caller is behind with its calls', async () => {
+  const sent = new Int32Array(new SharedArrayBuffer(4));
+  const ahead = [];
+  const save = inCaller(() => {
+    Atomics.wait(sent, 0, sent[0], 3);
+    ahead.push(sent[0] - ahead.length);
+  });
+  const fn = () => {
+    for (; sent[0] < 200; sent[0]++) save(Buffer.alloc(2 ** 20));
+  };
+  await forkoff([1], fn, { backend: 'thread', writes: [] });
+  expect([ahead.length, Math.max(...ahead) < 80]).toEqual([200, true]);
+});
+
+test('a checkpoint is stale once an inCaller function has been edited', async () => {
+  const checkpoint = path.join(folder(), 'kept');
+  const callWith = (price) => forkoff([1, 2], (n) => price(n), { checkpoint });
+  expect(await callWith(inCaller((n) => n * 2))).toEqual([2, 4]);
+  expect(await callWith(inCaller((n) => n * 2))).toEqual([2, 4]);
+  await expect(callWith(inCaller((n) => n * 100))).rejects.toMatchObject({ code: 'ERR_FORKOFF_OPTION' });
 });

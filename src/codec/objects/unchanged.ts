@@ -13,7 +13,7 @@ import { kindOf } from './layout';
 const ALL_KEYS = { keys: Reflect.ownKeys };
 
 /** All that a copy of `value` would be made from, other than an error's stack. */
-function contentsOf(value: object, classes: Classes): Contents {
+export function contentsOf(value: object, classes: Classes, sharesMemory = true): Contents {
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Object.prototype && !builtin('util').types.isArgumentsObject(value))
     return readContents(value, ALL_KEYS);
@@ -23,7 +23,7 @@ function contentsOf(value: object, classes: Classes): Contents {
   const head = kind.name === 'Buffer' ? [] : (kind.head?.(value) ?? []);
   const isBareList = Array.isArray(value) && !isSparse(value) && !mayHaveExtraKeys(value);
   return readContents(value, {
-    sharesMemory: true,
+    sharesMemory,
     keys: () => (isBareList ? [] : keysOf(value, kind, head).filter((key) => key !== 'stack')),
     addHidden(_, slots) {
       slots.push(PROTOTYPE, undefined, prototype);
@@ -67,12 +67,12 @@ export class Homecoming {
   ) {}
 
   /** One level is enough: the parts of `copy` that were unchanged have been swapped for their originals already. */
-  isUnchanged(original: object, copy: object): boolean {
+  isUnchanged(original: object, copy: object, was = contentsOf(original, this.classes)): boolean {
     if (this.known?.has(original)) return true;
     const parts: Doubt['parts'] = [];
-    const mayBeSame = (was: unknown, is: unknown): boolean =>
-      areSameBytes(was, is) || (isObject(was) && isObject(is) && parts.push([was, is]) > 0);
-    if (!isSameContents(contentsOf(original, this.classes), contentsOf(copy, this.classes), mayBeSame)) return false;
+    const mayBeSame = (part: unknown, is: unknown): boolean =>
+      areSameBytes(part, is) || (isObject(part) && isObject(is) && parts.push([part, is]) > 0);
+    if (!isSameContents(was, contentsOf(copy, this.classes), mayBeSame)) return false;
     if (parts.length > 0) this.doubts.set(copy, { original, parts });
     return parts.length === 0;
   }
