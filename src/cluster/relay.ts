@@ -4,7 +4,7 @@
 import type { Launch } from '../backends/launch';
 import { ProcessTransport, spawnWorker } from '../backends/process';
 import type { Ending } from '../backends/types';
-import { type Timer, timers } from '../common/clock';
+import { AwakeClock } from '../common/awake-clock';
 import { messageOf } from '../common/values';
 import * as Wire from '../wire/frame';
 import type { Settings } from '../wire/settings';
@@ -31,13 +31,14 @@ export interface Relayed {
 
 interface Current extends Relayed {
   order: Wire.Frame;
-  timer?: Timer;
+  stopTimer?(): void;
   killedFor?: 'timeout' | 'block';
   onCall(frames: Wire.Frame[]): void;
   resolve(relayed: Relayed | undefined): void;
 }
 
 export class Relay {
+  private readonly clock = new AwakeClock();
   loaded: Loaded | undefined;
   /** `closing`: it runs its last teardown, and then ends. */
   state: 'open' | 'dirty' | 'closing' = 'open';
@@ -98,11 +99,11 @@ export class Relay {
 
   private killAfter(ms: number, reason: Current['killedFor']): void {
     const current = this.current as Current;
-    timers.clearTimeout(current.timer);
-    current.timer = timers.setTimeout(() => {
+    current.stopTimer?.();
+    current.stopTimer = this.clock.after(ms, () => {
       current.killedFor = reason;
       this.kill();
-    }, ms);
+    });
   }
 
   /** Has the child forget its call. It serves another only if a local worker would. */
@@ -164,7 +165,7 @@ export class Relay {
   private finish(relayed: Relayed | undefined): void {
     const { current } = this;
     this.current = undefined;
-    timers.clearTimeout(current?.timer);
+    current?.stopTimer?.();
     current?.resolve(relayed);
   }
 }

@@ -1,7 +1,8 @@
 // When a worker's running item must be given up: at its timeout, or once it has been cancelled.
 
 import type { Assignment, Worker } from '../backends/types';
-import { now, type Timer, timers } from '../common/clock';
+import { AwakeClock } from '../common/awake-clock';
+import { now } from '../common/clock';
 import { TimeoutError } from '../common/errors';
 import type { SentBatch } from './sent-batch';
 
@@ -17,14 +18,10 @@ export interface Watched {
   kill(late?: SentBatch): void;
 }
 
-/** If the caller was busy, an answer may be waiting in the pipe: that is read before an immediate runs. */
-function after(ms: number, act: () => void): Timer {
-  return timers.setTimeout(() => timers.setImmediate(act), ms);
-}
-
 export class Deadlines {
   /** The jobs that the worker has begun to load, and is not ready for yet. */
   readonly loading = new Set<Assignment>();
+  private readonly clock = new AwakeClock();
   private readonly onPong: (() => void)[] = [];
 
   constructor(private readonly slot: Watched) {}
@@ -45,7 +42,7 @@ export class Deadlines {
     const mayRun = ({ hasStarted, job }: SentBatch): boolean =>
       hasStarted || job.program.settings.timeout === undefined;
     const look = (wasBusy: boolean): void => {
-      batch.timer = after(Math.max(timeout, PONG_MS), () => {
+      batch.stopTimer = this.clock.after(Math.max(timeout, PONG_MS), () => {
         if (batch.hasStarted || !slot.batches.has(batch.id)) return;
         // Behind work that the worker was asked to do, a batch is merely queued.
         const isBusy = slot.isTearingDown || this.loading.size > 0 || [...slot.batches.values()].some(mayRun);
@@ -66,24 +63,22 @@ export class Deadlines {
     const giveUp = this.whileAtItem(batch, () => slot.interrupt(batch, new TimeoutError(batch.index, timeout)));
     // Beside other items, this one may only have been held up by another's busy loop.
     const expire = (): void => (slot.batches.size > 1 ? this.endInPlace(batch, giveUp) : giveUp());
-    timers.clearTimeout(batch.timer);
-    batch.timer = after(timeout, this.whileAtItem(batch, expire));
+    batch.stopTimer?.();
+    batch.stopTimer = this.clock.after(timeout, this.whileAtItem(batch, expire));
   }
 
   /** Within its budget the worker may have gone on to the next item already, and killing it would lose that one. */
   cancel(batch: SentBatch): void {
     const giveUp = this.whileAtItem(batch, () => this.slot.interrupt(batch));
     if (batch.left === 1) giveUp();
-    else after(batch.budgetMs + 1, giveUp).unref();
+    else this.clock.after(batch.budgetMs + 1, giveUp);
   }
 
   /** Has the worker end the batch's item and keep its others, and then runs `act`. Kills a worker that does not answer. */
   endInPlace(batch: SentBatch, act: () => void): void {
-    let answered = false;
-    const timer = after(PONG_MS, () => answered || this.slot.kill(batch)).unref();
+    const stop = this.clock.after(PONG_MS, () => this.slot.kill(batch));
     this.onPong.push(() => {
-      answered = true;
-      timers.clearTimeout(timer);
+      stop();
       act();
     });
     this.slot.worker.ping(batch.id);

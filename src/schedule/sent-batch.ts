@@ -1,4 +1,4 @@
-import { now, type Timer } from '../common/clock';
+import { now } from '../common/clock';
 import type { Job } from './job';
 import { type Chunk, partOf } from './queue';
 
@@ -15,7 +15,7 @@ export class SentBatch {
   wasCutShort = false;
   /** Whether its item waits for a promise of the caller's. On a pool it then makes room for another. */
   isWaiting = false;
-  timer: Timer | undefined;
+  stopTimer: (() => void) | undefined;
 
   constructor(
     readonly id: number,

@@ -274,7 +274,7 @@ export class Slot implements Listener {
   }
 
   private removeBatch(batch: SentBatch): void {
-    timers.clearTimeout(batch.timer);
+    batch.stopTimer?.();
     this.batches.delete(batch.id);
     batch.job.batchesInFlight--;
     if (!batch.isWaiting || !this.scheduler.options.isShared) this.load--;
