@@ -6,7 +6,7 @@ import { now, soon, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
-import { noop } from '../common/values';
+import { codeOf, noop } from '../common/values';
 import { IS_BUN } from '../load/runtime';
 import { type Frame, PRINT, PROGRAM, toChunks } from '../wire/frame';
 import { readFrames, replyOf } from '../wire/pipe';
@@ -54,6 +54,19 @@ export function checkFolder(cwd: string): void {
   if (!builtin('fs').statSync(cwd).isDirectory()) throw new Error(`cwd is not a folder: ${cwd}`);
 }
 
+/** Linux starts no program with a variable of over 128 KiB (execve(2)), and says only E2BIG. */
+function namingLargeVariable(env: NodeJS.ProcessEnv, spawn: () => ChildProcess): ChildProcess {
+  try {
+    return spawn();
+  } catch (cause) {
+    if (codeOf(cause) !== 'E2BIG') throw cause;
+    const sizes = Object.entries(env).map(([name, value]) => [name, Buffer.byteLength(String(value))] as const);
+    const [[name, bytes]] = sizes.sort(([, a], [, b]) => b - a);
+    const way = "Keep that in a variable of the program, or pass `env` without it, or { backend: 'fork' }";
+    throw new Error(`the environment is too large for the system, with ${bytes} bytes in ${name}. ${way}`, { cause });
+  }
+}
+
 export function spawnWorker({ env, cwd, execArgv, role = 'pool', stdio = 'inherit' }: ProcessOptions): ChildProcess {
   checkFolder(cwd);
   const start = startFolder({ env, cwd, execArgv });
@@ -61,7 +74,7 @@ export function spawnWorker({ env, cwd, execArgv, role = 'pool', stdio = 'inheri
   const pipes = [...STDIO[stdio], process.platform === 'win32' ? 'overlapped' : 'pipe', 'pipe'] as StdioOptions;
   const args = [...execArgv, childFile(), role, ...(start === cwd ? [] : [cwd])];
   const options = { env, cwd: start, stdio: pipes, windowsHide: true };
-  const child = builtin('child_process').spawn(process.execPath, args, options);
+  const child = namingLargeVariable(env, () => builtin('child_process').spawn(process.execPath, args, options));
   if (child.pid) debug?.('spawned %d', child.pid);
   if (IS_BUN) neverCollected.push(child);
   return child;

@@ -155,7 +155,9 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     count: number,
     items?: Packet,
   ): void {
-    const all = flags | (process.listenerCount('SIGTERM') > 0 ? Wire.OUTLASTS_TERM : 0);
+    let all = flags;
+    for (const [at, signal] of Wire.GROUP_SIGNALS.entries())
+      if (process.listenerCount(signal) > 0) all |= 1 << (Wire.FIRST_SIGNAL_BIT + at);
     this.send([...this.news(job), Wire.frameOf(Wire.RUN, { job: job.id, batch, index, count, flags: all, ms }, items)]);
   }
 

@@ -9,7 +9,7 @@ import { nextTurn, now, type Timer, timers } from '../common/clock';
 import { TransferError } from '../common/errors';
 import { withCalls } from '../common/in-caller';
 import { builtin } from '../common/lazy';
-import { isObject, messageOf } from '../common/values';
+import { codeOf, isObject, messageOf } from '../common/values';
 import { wantedOf } from '../common/wanted';
 import { fileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
@@ -339,6 +339,8 @@ export class Batch {
     try {
       this.host.link.send(fileFrame(folder, frame));
     } catch (cause) {
+      // A cleaner has removed the folder. To make it again would race with the caller, which removes it at the end.
+      if (codeOf(cause) === 'ENOENT') return void this.host.link.send(frame);
       for (let at = 0; at < frame.count; at++) {
         const index = frame.index + at;
         const message = `The result of item ${index} cannot be written to ${folder} (${messageOf(cause)}).\nFree some space, set \`tmpdir\`, or use { strategy: 'pipe' }.`;

@@ -5,7 +5,7 @@ import { CaptureError } from '../common/errors';
 import { builtin, once } from '../common/lazy';
 import { type Bag, noop } from '../common/values';
 import type { Descriptor } from '../wire/settings';
-import { beforeCall, beforeSpawn, bindingOf } from './bindings';
+import { beforeCall, beforeOpen, beforeSpawn, bindingOf } from './bindings';
 
 interface Guard extends Descriptor {
   onUse(error: Error): void;
@@ -89,4 +89,21 @@ export function guardDescriptors(
       builtin('fs').closeSync(number);
     }
   };
+}
+
+const PATH_USES = ['readFileUtf8', 'writeFileUtf8', 'copyFile', 'stat', 'access', 'existsSync'];
+
+/** A shell's `<(…)` gives a path such as /dev/fd/63. In a worker that is nothing, or a pipe of Node's or forkoff's. */
+export function guardDescriptorPaths(): void {
+  const look = (path: unknown): void => {
+    const [, digits] = (typeof path === 'string' && /^\/(?:dev|proc\/self)\/fd\/(\d+)$/.exec(path)) || [];
+    if (!(Number(digits) > 2) || isWorkersOwn(Number(digits))) return;
+    throw new CaptureError(
+      `fn uses ${path}, a descriptor of the caller's, which a worker does not have.\nRead it before the call, or through the caller: const read = inCaller((path) => readFileSync(path)).`,
+      'fn',
+    );
+  };
+  beforeOpen(look);
+  const fs = bindingOf('fs');
+  for (const key of PATH_USES) beforeCall(fs, key, look);
 }

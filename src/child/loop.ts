@@ -16,7 +16,7 @@ import type { Preload, Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
 import { Batch, type Host } from './batch';
 import { forwardWarnings } from './caller-calls';
-import { guardDescriptors, keepLowNumbersFree } from './descriptors';
+import { guardDescriptorPaths, guardDescriptors, keepLowNumbersFree } from './descriptors';
 import { HOLDS_FOLDER, stepIn, stepOut } from './folder';
 import { watchInput } from './input';
 import { ChildJob, type JobHost, type JobOrigin } from './job';
@@ -31,7 +31,7 @@ import { PipeOutput } from './pipe-output';
 import { watchPrograms } from './programs';
 import { countTimers, hasLeftovers } from './reuse/leftovers';
 import { Surroundings } from './reuse/surroundings';
-import { outlastInterrupts, outlastTerm } from './signals';
+import { outlastHandled, outlastInterrupts } from './signals';
 import { optimiseLater } from './tuning';
 
 /** How long work that the items left behind may go on once the worker is told to end. */
@@ -336,7 +336,7 @@ class Child implements Host, JobHost, Activity {
   }
 
   private async run({ job, ready }: Held, order: Wire.Frame): Promise<void> {
-    if (this.pipeOutput) outlastTerm((order.flags & Wire.OUTLASTS_TERM) !== 0);
+    if (this.pipeOutput) outlastHandled(order.flags);
     const batch = new Batch(job, order, this);
     this.link.setBusy?.(true);
     batch.send(Wire.TAKEN);
@@ -411,6 +411,7 @@ export function serve(start: WorkerStart): void {
   if (role === 'pool') child.pipeOutput = new PipeOutput(child.link);
   if (role !== 'fork') watchInput(isProcess, () => child.readInput());
   forwardWarnings((warning) => child.tellOfWarning(warning));
+  if (isProcess) guardDescriptorPaths();
   watchModules();
   watchPrograms((program) => child.started(program));
   reportDeaths(child.link, child, isProcess);

@@ -75,10 +75,11 @@ export const PROGRAM = 32;
 export const CAREFUL = 1;
 /** On `RUN`: also let timers and rejections surface between items. */
 export const SUSPECT = 2;
-/** On `RUN`: the caller handles SIGTERM, so one that is sent to the whole group must not end the worker. */
-export const OUTLASTS_TERM = 4;
 /** On `RUN`: the frame has no items, since the worker has them at these positions. */
 export const BY_POSITION = 8;
+/** On `RUN`: from this bit on, one for each of `GROUP_SIGNALS` that the caller handles. */
+export const FIRST_SIGNAL_BIT = 8;
+export const GROUP_SIGNALS = ['SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2', 'SIGALRM', 'SIGBREAK'];
 /** On a result: the batch is over, and any items left are handed back. */
 export const FINAL = 1;
 /** On a result: the items left timers or handles behind, so the worker should serve no other call. */
@@ -190,7 +191,7 @@ export class FrameParser {
       this.target = rest;
       this.frame = {
         type: header[0],
-        flags: header[1],
+        flags: header.readUInt16LE(1),
         job: header.readUInt32LE(4),
         batch: header.readUInt32LE(8),
         count: header.readUInt32LE(12),
