@@ -134,6 +134,7 @@ export const CHECKS: Record<keyof AnyOptions, Check> = {
   idleTimeout: milliseconds,
   maxQueue: whole(0, true),
   worker: whole(1),
+  priority: number('a finite number', Number.isFinite),
   stdio: oneOf('inherit', 'pipe', 'ignore'),
 };
 

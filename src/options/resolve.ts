@@ -31,7 +31,7 @@ export const CALL_NAMES: Name[] = [
   'pool',
 ];
 export const POOL_NAMES: Name[] = [...SHARED_NAMES, 'idleTimeout', 'maxQueue'];
-export const TASK_NAMES: Name[] = [...RUN_NAMES, 'thisArg', 'key', 'worker'];
+export const TASK_NAMES: Name[] = [...RUN_NAMES, 'thisArg', 'key', 'worker', 'priority'];
 export const FORK_NAMES: Name[] = [...LAUNCH_NAMES, 'thisArg', 'timeout', 'signal', 'warnings', 'stdio', 'backend'];
 
 // biome-ignore lint/suspicious/noExplicitAny: defaults serve calls over every type of item

@@ -128,6 +128,8 @@ export interface TaskOptions<Args extends unknown[] = []> extends RunOptions {
   key?: string | number | ((...args: Args) => string | number | undefined);
   /** The id of the worker to run on, from 1. */
   worker?: number;
+  /** Among the tasks that wait, a higher one goes first. Default: 0. */
+  priority?: number;
 }
 
 /** The options of `fork`. */
@@ -145,7 +147,7 @@ export interface AnyOptions
   extends Omit<StreamOptions<unknown, unknown>, 'key' | 'processes'>,
     Pick<PoolOptions, 'idleTimeout' | 'maxQueue' | 'processes'>,
     Pick<ForkOptions, 'stdio'>,
-    Pick<TaskOptions<unknown[]>, 'key' | 'worker'> {}
+    Pick<TaskOptions<unknown[]>, 'key' | 'worker' | 'priority'> {}
 
 export type GivenOptions = Omit<AnyOptions, 'processes'> & Pick<Options, 'processes'>;
 

@@ -152,12 +152,13 @@ export class Pool<State = unknown> extends Emitter {
     return this.close();
   }
 
-  #line(fn: unknown, given: unknown): TaskLine {
+  #line(fn: unknown, given: unknown, priority?: number): TaskLine {
     const core = this.#core;
     core.checkOpen();
     const inherited: AnyOptions = {
       ...pick(core.options, [...RUN_NAMES, 'concurrency', 'recycle']),
       signal: undefined,
+      priority,
     };
     return new TaskLine(core, fn, { ...inherited, ...checked(given, TASK_NAMES) });
   }

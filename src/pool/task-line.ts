@@ -126,7 +126,7 @@ export class TaskLine implements TaskOwner {
     const job = new Job(
       pool.scheduler,
       program,
-      { ...jobOptionsFor(options), careful: true, worker: options.worker },
+      { ...jobOptionsFor(options), careful: true, worker: options.worker, priority: options.priority },
       sink,
     );
     pool.scheduler.add(job);

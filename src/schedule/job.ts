@@ -29,6 +29,8 @@ export interface JobOptions {
   key?: (item: unknown) => unknown;
   /** The one worker to run on. */
   worker?: number;
+  /** Absent for a job that takes turns with the others. */
+  priority?: number;
   /** The most batches in flight, on a pool. */
   capacity?: number;
 }

@@ -1,5 +1,7 @@
 // The items that are ready to run, in input order.
 
+import { Heap } from '../common/heap';
+
 /** Items with consecutive indexes and the same history. */
 export interface Chunk {
   start: number;
@@ -30,20 +32,20 @@ function canJoin(a: Chunk, b: Chunk): boolean {
 
 export class Queue {
   size = 0;
-  /** A binary heap, by `start`: items come back anywhere in it, as when their key is free. */
-  private chunks: Chunk[] = [];
+  /** Items come back anywhere in it, as when their key is free. */
+  private readonly chunks = new Heap<Chunk>((a, b) => a.start < b.start);
   /** The chunk that was put last, while it may be added to. */
   private last: Chunk | undefined;
   /** The one list that may be added to. Any other may also be that of a batch which is still in flight. */
   private growing: unknown[] | undefined;
 
   get first(): Chunk | undefined {
-    return this.chunks[0];
+    return this.chunks.all[0];
   }
 
   put(chunk: Chunk): void {
     if (chunk.items.length === 0) return;
-    const { chunks, last } = this;
+    const { last } = this;
     this.size += chunk.items.length;
     if (last && chunk.items.length === 1 && last.items.length < MOST_JOINED && canJoin(last, chunk)) {
       if (last.items !== this.growing) this.growing = [...last.items];
@@ -51,9 +53,7 @@ export class Queue {
       last.items = this.growing;
       return;
     }
-    let at = chunks.length;
-    for (; at > 0 && chunks[(at - 1) >> 1].start > chunk.start; at = (at - 1) >> 1) chunks[at] = chunks[(at - 1) >> 1];
-    chunks[at] = chunk;
+    this.chunks.push(chunk);
     this.last = chunk;
   }
 
@@ -68,34 +68,22 @@ export class Queue {
   }
 
   private takeOfFirst(most: number): Chunk {
-    const first = this.chunks[0];
+    const first = this.first as Chunk;
     const count = Math.min(most, first.items.length);
     this.size -= count;
     if (first === this.last) [this.last, this.growing] = [undefined, undefined];
-    if (count < first.items.length) this.chunks[0] = partOf(first, count);
-    else this.removeFirst();
+    if (count < first.items.length) this.chunks.all[0] = partOf(first, count);
+    else this.chunks.removeFirst();
     return partOf(first, 0, count);
-  }
-
-  private removeFirst(): void {
-    const { chunks } = this;
-    const moved = chunks.pop() as Chunk;
-    let at = 0;
-    for (let below = 1; below < chunks.length; at = below, below = 2 * at + 1) {
-      if (chunks[below + 1]?.start < chunks[below].start) below++;
-      if (moved.start < chunks[below].start) break;
-      chunks[at] = chunks[below];
-    }
-    if (chunks.length > 0) chunks[at] = moved;
   }
 
   /** Removes the items from `index` on, and gives them. */
   cut(index: number): Chunk[] {
-    const all = this.chunks.sort((a, b) => a.start - b.start);
+    const all = this.chunks.all.sort((a, b) => a.start - b.start);
     const at = (chunk: Chunk): number => Math.max(0, Math.min(chunk.items.length, index - chunk.start));
     [this.last, this.growing] = [undefined, undefined];
-    this.chunks = all.filter((chunk) => at(chunk) > 0).map((chunk) => partOf(chunk, 0, at(chunk)));
-    this.size = this.chunks.reduce((sum, { items }) => sum + items.length, 0);
+    this.chunks.all = all.filter((chunk) => at(chunk) > 0).map((chunk) => partOf(chunk, 0, at(chunk)));
+    this.size = this.chunks.all.reduce((sum, { items }) => sum + items.length, 0);
     return all.filter((chunk) => at(chunk) < chunk.items.length).map((chunk) => partOf(chunk, at(chunk)));
   }
 }

@@ -12,6 +12,7 @@ import type { Outcome } from './sink';
 import { Slot, type SlotHost } from './slot';
 import { noteSubtask, watchingSubtasks } from './subtasks';
 import { Teardowns } from './teardowns';
+import { Turns } from './turns';
 
 /** How long teardowns may go on once their job has been aborted. */
 const TEARDOWN_MS = 1000;
@@ -36,9 +37,9 @@ export class Scheduler implements JobHost, Party, SlotHost {
   failed = 0;
   spawned = 0;
   /** The jobs that may have something to run, in the order of their turns. */
-  private readonly turns = new Set<Job>();
+  private readonly turns = new Turns();
   /** By worker id, the jobs that wait for that one worker. They would slow every round down if they stayed in `turns`. */
-  private readonly pinned = new Map<number, Set<Job>>();
+  private readonly pinned = new Map<number, Turns>();
   /** The slots whose place another may have taken. They are no longer counted. */
   private readonly relieved = new Set<Slot>();
   private readonly relief = new Relief(() => this.pump());
@@ -97,7 +98,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
 
   resize(size: number): void {
     this.options.size = size;
-    for (const jobs of this.pinned.values()) for (const job of jobs) this.turns.add(job);
+    for (const jobs of this.pinned.values()) for (let job = jobs.take(); job; job = jobs.take()) this.turns.add(job);
     this.pinned.clear();
     for (const slot of [...this.slots]) if (slot.id > size) slot.retire();
     this.pump();
@@ -175,10 +176,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
           if (isOver(job)) this.finish(job);
         }
         for (const [id, jobs] of this.pinned) this.servePinned(id, jobs);
-        for (const job of this.turns) {
-          if (!this.hasRoom) break;
-          this.serve(job);
-        }
+        this.serveAll();
         if (this.options.isShared && !this.isDue) this.relieve();
       }
     } finally {
@@ -187,12 +185,25 @@ export class Scheduler implements JobHost, Party, SlotHost {
     this.observer.changed?.();
   }
 
-  private servePinned(id: number, jobs: Set<Job>): void {
-    for (const job of jobs) {
+  private serveAll(): void {
+    const unserved: Job[] = [];
+    while (this.hasRoom) {
+      const job = this.turns.take();
+      if (!job) break;
+      if (!this.serve(job)) unserved.push(job);
+    }
+    if (unserved.length > 0) this.turns.putBack(unserved);
+  }
+
+  /** These have waited longest, and go first unless another has a higher priority. */
+  private servePinned(id: number, jobs: Turns): void {
+    for (let { priority } = jobs; priority !== undefined; { priority } = jobs) {
+      if (priority < (this.turns.priority ?? priority)) this.serveAll();
       if (!this.canStart(id)) return;
-      jobs.delete(job);
-      this.turns.add(job);
-      if (this.serve(job) === 'no worker') return;
+      const job = jobs.take();
+      if (!job || this.serve(job)) continue;
+      jobs.putBack([job]);
+      return;
     }
     this.pinned.delete(id);
   }
@@ -210,7 +221,8 @@ export class Scheduler implements JobHost, Party, SlotHost {
     const [job, slot] = ((isAllStuck || isPinnedStuck) && this.relief.choose(slots, this.jobs, this.idOf)) || [];
     if (!job || !slot) return;
     this.relieved.add(slot);
-    this.serve(job);
+    this.turns.delete(job);
+    if (!this.serve(job)) this.turns.add(job);
     this.isDue = true;
   }
 
@@ -226,8 +238,8 @@ export class Scheduler implements JobHost, Party, SlotHost {
     return slot ? slot.accepts(false) : this.hasRoom;
   }
 
-  /** Starts one batch of the job, and sends the job to the back of the line. */
-  private serve(job: Job): 'no worker' | undefined {
+  /** Starts one batch of a job that has been taken from its turns. Gives false if it found no worker, and must be put back. */
+  private serve(job: Job): boolean {
     const { size, concurrency } = this.options;
     let capacity = size * concurrency;
     for (const slot of this.slots) capacity += slot.capacity - concurrency;
@@ -236,17 +248,21 @@ export class Scheduler implements JobHost, Party, SlotHost {
     if (!next) {
       this.turns.delete(job);
       if (isOver(job)) this.finish(job);
-      return undefined;
+      return true;
     }
     const id = this.idOf(job);
     const slot = this.pick(id, next.isSuspect);
-    if (!slot && id !== undefined && this.turns.delete(job)) upsert(this.pinned, id, () => new Set()).add(job);
+    if (!slot && id !== undefined && !this.canStart(id)) {
+      upsert(this.pinned, id, () => new Turns()).add(job);
+      return true;
+    }
     // The first worker to start must not take the items of the others: they may compute once they have waited.
-    if (!slot || (slot.load >= concurrency && slot.load >= (job.batchesInFlight + job.left) / size)) return 'no worker';
+    if (!slot || (slot.load >= concurrency && slot.load >= (job.batchesInFlight + job.left) / size)) return false;
     this.turns.delete(job);
-    this.turns.add(job);
-    slot.run(job, job.take(capacity, slot.allowance));
-    return undefined;
+    const chunk = job.take(capacity, this.turns.hasRival(job) ? 1 : slot.allowance);
+    this.turns.served(job);
+    slot.run(job, chunk);
+    return true;
   }
 
   private pick(id: number | undefined, needsAlone: boolean): Slot | undefined {
