@@ -5,6 +5,7 @@ import type { Program } from '../backends/types';
 import { openCheckpoint } from '../checkpoint/open';
 import type { CheckpointStore } from '../checkpoint/store';
 import { warn } from '../common/debug';
+import { addItemFrame } from '../common/error-frames';
 import { TooManyFailuresError } from '../common/errors';
 import { onAbort } from '../common/follow';
 import { MAX_HELD_BYTES } from '../common/limits';
@@ -240,6 +241,7 @@ export class Call implements Sink {
       // A result that comes after the call has failed is still worth keeping for the next run.
       if (outcome.attempts > 0) this.checkpoint?.record(outcome);
       if (this.isSettled) return;
+      if (outcome.failure && outcome.attempts > 0) addItemFrame(outcome.failure.error, outcome.start);
       this.consumer.window?.hold(outcome.bytes);
       this.mover?.count(outcome);
       if (this.merging && outcome.failure && !this.continues) this.cutOff(outcome.start);

@@ -6,7 +6,9 @@ import { type ProcessOptions, processBackend } from '../backends/process';
 import { threadBackend } from '../backends/thread';
 import type { Backend } from '../backends/types';
 import { context } from '../common/context';
+import { warn } from '../common/debug';
 import { LimitError, optionError } from '../common/errors';
+import { once } from '../common/lazy';
 import { MAX_CONCURRENCY, MAX_NESTING } from '../common/limits';
 import { forkBackend } from '../fork/backend';
 import type { Keeping } from '../schedule/keeping';
@@ -62,7 +64,17 @@ export function backendFor(options: AnyOptions, isShared = false): Backend {
   return backendOfProcesses(options, output === 'ignore' && !isShared ? { ...launch, stdio: 'ignore' } : launch);
 }
 
-export function backendOfProcesses({ backend, execArgv, env }: AnyOptions, launch: ProcessOptions): Backend {
+const warnIfDebugged = once((): void => {
+  if (!/(^|\s)--inspect(-brk|-wait)?(=|\s|$)/.test(`${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`)) return;
+  warn(
+    'The debugger is not attached to workers, so a breakpoint in fn is never hit.\n' +
+      "To run fn in this process, pass { backend: 'inline' }. To debug a worker, pass { processes: 1, execArgv: ['--inspect-brk=0'] }.",
+    'FORKOFF_NOT_DEBUGGED',
+  );
+});
+
+export function backendOfProcesses({ backend, execArgv, env, warnings }: AnyOptions, launch: ProcessOptions): Backend {
+  if (!execArgv && warnings !== false && context.depth === 0) warnIfDebugged();
   if (backend !== 'fork') return processBackend(launch);
   // Node reads its flags only as it starts.
   const hasFlags =

@@ -1,3 +1,4 @@
+import { rejectionWithFrames } from '../common/error-frames';
 import { TimeoutError } from '../common/errors';
 import { type Printed, print } from '../common/print';
 import { noteSubtask } from '../schedule/subtasks';
@@ -96,7 +97,8 @@ export class PoolTask extends Promise<unknown> implements Task {
       return;
     }
     this.status = isCancelled ? 'cancelled' : result.error instanceof TimeoutError ? 'timeout' : 'failure';
-    reject(result.error);
+    if (isCancelled) reject(result.error);
+    else resolve(rejectionWithFrames(result.error));
   }
 
   #replay(): void {
