@@ -4,6 +4,7 @@ import { partsToCapture } from '../backends/captured-program';
 import type { Program } from '../backends/types';
 import { Plan } from '../capture/plan';
 import { optionError } from '../common/errors';
+import { makeFolder } from '../common/files';
 import { builtin } from '../common/lazy';
 import { isObject } from '../common/values';
 import { lockAtOnce, lockFolder } from '../jobs/lock';
@@ -47,7 +48,7 @@ export function openCheckpoint(
   };
   let unlock: (() => void) | undefined;
   try {
-    builtin('fs').mkdirSync(dir, { recursive: true });
+    makeFolder(dir);
     const earlier = open.get(builtin('fs').realpathSync(dir));
     if (earlier && !earlier.isSettled())
       throw optionError(`Another call is using the checkpoint in ${dir}. Await it first, or give each its own folder.`);

@@ -48,35 +48,42 @@ function fromPayload(payload: Buffer): StoredResult {
 
 export class ResultLog {
   private readonly descriptor: number;
-  /** Where each index's records start, newest first. Only these stay in memory. */
-  private readonly places = new Map<number, number[]>();
+  /** Where each index's newest record starts; and by a record's start, that of the one before it. Only these stay in memory. */
+  private newest: number[] = [];
+  private readonly earlier = new Map<number, number>();
   private window = Buffer.alloc(0);
   private windowAt = 0;
   private end = 0;
   private flusher: Timer | undefined;
   /** Whether this call has added to it. */
   hasGrown = false;
+  /** Whether it holds results of earlier calls. */
+  hasOld: boolean;
 
   constructor(private readonly file: string) {
     const fs = builtin('fs');
     this.descriptor = fs.openSync(file, 'a+', 0o600);
     const { size } = fs.fstatSync(this.descriptor);
-    let end = 0;
+    let [end, boundary] = [0, 0];
     for (let at = 0; at + PREFIX_BYTES + HEAD_BYTES + 4 <= size; ) {
       const payload = this.payloadAt(at, size);
       // After damage, even to a length, the next record is wherever a checksum holds again.
       if (!payload) {
-        at += (at === end && this.agreedSizeAt(at, size)) || 1;
+        const damaged = at === boundary ? this.agreedSizeAt(at, size) : undefined;
+        at += damaged ?? 1;
+        if (damaged) boundary = at;
         continue;
       }
       if (at > end) debug?.('%d damaged bytes of %s are passed over', at - end, file);
       const index = payload.readDoubleLE(0);
-      this.places.set(index, [at, ...(this.places.get(index) ?? [])]);
+      if (index in this.newest) this.earlier.set(at, this.newest[index]);
+      this.newest[index] = at;
       at += PREFIX_BYTES + payload.length;
-      end = at;
+      [end, boundary] = [at, at];
     }
     if (end < size) fs.truncateSync(file, end);
     this.end = end;
+    this.hasOld = end > 0;
     this.window = Buffer.alloc(0);
   }
 
@@ -88,13 +95,22 @@ export class ResultLog {
     const least = HEAD_BYTES + 4 * parts + firstLength;
     const fits = parts === 1 ? length === least : parts > 1 && length >= least;
     if (!fits || at + PREFIX_BYTES + length > size || !Number.isSafeInteger(index)) return undefined;
+    // Sparse data often passes for a head, but no digest is half zeros.
+    let zeros = 0;
+    for (let byte = 0; byte < DIGEST_BYTES; byte++) if (head[PREFIX_BYTES + 8 + byte] === 0) zeros++;
+    if (zeros >= DIGEST_BYTES / 2 || (parts > 1 && !this.agreedSizeAt(at, size))) return undefined;
     const payload = this.read(at + PREFIX_BYTES, length);
     return crc32(payload) === checksum ? payload : undefined;
   }
 
   /** The size of a damaged record whose parts still add up to its length. What it holds is then not searched for records. */
   private agreedSizeAt(start: number, size: number): number | undefined {
-    const numberAt = (at: number): number => this.read(at, 4).readUInt32LE(0);
+    const word = Buffer.alloc(4);
+    // Not through the window, which a far look would throw away.
+    const numberAt = (at: number): number => {
+      builtin('fs').readSync(this.descriptor, word, 0, 4, at);
+      return word.readUInt32LE(0);
+    };
     const end = start + PREFIX_BYTES + numberAt(start);
     let at = start + PREFIX_BYTES + HEAD_BYTES;
     let parts = numberAt(at - 4);
@@ -102,17 +118,12 @@ export class ResultLog {
     return parts === 0 && at === end ? end - start : undefined;
   }
 
-  /** Whether it holds results of earlier calls. */
-  get hasOld(): boolean {
-    return this.places.size > 0;
-  }
-
   clear(): void {
     builtin('fs').truncateSync(this.file, 0);
     // The old results must be gone before the marker says that they are another fn's.
     flush(this.file);
-    this.places.clear();
-    this.end = 0;
+    this.earlier.clear();
+    [this.newest, this.end, this.hasOld] = [[], 0, false];
   }
 
   private read(at: number, length: number): Buffer {
@@ -125,7 +136,7 @@ export class ResultLog {
   }
 
   find(index: number, digest: Buffer): Packet | undefined {
-    for (const at of this.places.get(index) ?? []) {
+    for (let at: number | undefined = this.newest[index]; at !== undefined; at = this.earlier.get(at)) {
       const stored = fromPayload(this.read(at + PREFIX_BYTES, this.read(at, PREFIX_BYTES).readUInt32LE(0)));
       if (stored.digest.equals(digest)) return stored.packet;
     }

@@ -28,6 +28,15 @@ export function flush(path: string): void {
   }
 }
 
+/** Makes a folder and those above it, so that they last through a power cut. */
+export function makeFolder(folder: string): void {
+  const { dirname, resolve, toNamespacedPath } = builtin('path');
+  const first = builtin('fs').mkdirSync(resolve(folder), { recursive: true });
+  const isNew = (path: string): boolean =>
+    first !== undefined && toNamespacedPath(path).startsWith(toNamespacedPath(first));
+  for (let made = resolve(folder); isNew(made); made = dirname(made)) flush(dirname(made));
+}
+
 /**
  * Writes a file so that a kill at any moment leaves it whole or absent; with `flushes`, a power cut too. `scratch` is a
  * folder on the same disk.

@@ -1,10 +1,13 @@
 // An entry in a folder that says whether the process which made it still runs.
 //
-// A pid means nothing in another container. So the entry is a socket, which takes connections for exactly as long as
-// its process lives. On Windows, and on a disk that has no sockets, it is a file that says whose pid it names.
+// A pid means nothing in another container. So the entry is a file that the system keeps locked for exactly as long as its
+// process lives. Where that cannot be had, it is a socket, which takes connections for as long, but keeps the folder from being
+// copied if it is left behind. On Windows, and on a disk that has no sockets, it is a file that says whose pid it names.
 
+import type { StdioOptions } from 'node:child_process';
 import { unlessMissing } from '../common/files';
 import { builtin } from '../common/lazy';
+import { shellEnv } from '../common/process-tree';
 import { codeOf, noop } from '../common/values';
 
 export const LOCK = /^\.forkoff-lock-(\d+)-(\w+)$/;
@@ -12,6 +15,9 @@ export const LOCK = /^\.forkoff-lock-(\d+)-(\w+)$/;
 const IS_LINUX = process.platform === 'linux';
 /** macOS allows a socket's path 103 bytes, and Linux 107. */
 const MOST_PATH_BYTES = 100;
+
+/** Ends the text of an entry, once its process has locked it. */
+const IS_LOCKED = ' flock';
 
 type Life = 'alive' | 'dead' | 'unknown';
 
@@ -64,11 +70,53 @@ function listen(dir: string, name: string): (() => void) | undefined {
   return server.unref().listening ? () => server.close() : undefined;
 }
 
+/**
+ * Node has no flock(2). But such a lock belongs to the open file, so the program `flock` can take it for this process.
+ * Gives whether it was free, or nothing if that cannot be told.
+ */
+function flock(descriptor: number, kind: '-x' | '-s'): boolean | undefined {
+  try {
+    const stdio: StdioOptions = ['ignore', 'ignore', 'pipe', descriptor];
+    const { status, stderr } = builtin('child_process').spawnSync('flock', ['-n', kind, '3'], {
+      stdio,
+      env: shellEnv(),
+    });
+    return status === 0 || (status === 1 && stderr.length === 0 ? false : undefined);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Gives the way to let go; or nothing, if there can be no such lock. */
+function holdLocked(file: string): (() => void) | undefined {
+  const { closeSync, existsSync, openSync, rmSync, writeSync } = builtin('fs');
+  if (!IS_LINUX || existsSync(file)) return undefined;
+  const descriptor = openSync(file, 'wx');
+  const close = (): void => closeSync(descriptor);
+  try {
+    if (flock(descriptor, '-x') && writeSync(descriptor, pidSpace() + IS_LOCKED)) return close;
+  } catch {
+    // A full disk may still take a socket.
+  }
+  close();
+  rmSync(file, { force: true });
+  return undefined;
+}
+
+function isUnlocked(file: string): boolean | undefined {
+  const descriptor = unlessMissing(() => builtin('fs').openSync(file, 'r'));
+  if (descriptor === undefined) return true;
+  const isFree = flock(descriptor, '-s');
+  builtin('fs').closeSync(descriptor);
+  return isFree;
+}
+
 /** Gives the way to remove the entry; or nothing, if the name is taken. */
 export function announce(dir: string, name: string): (() => void) | undefined {
   const file = builtin('path').join(dir, name);
-  const close = process.platform === 'win32' ? undefined : listen(dir, name);
+  let close: (() => void) | undefined;
   try {
+    close = process.platform === 'win32' ? undefined : (holdLocked(file) ?? listen(dir, name));
     if (!close) builtin('fs').writeFileSync(file, pidSpace(), { flag: 'wx' });
   } catch (error) {
     if (builtin('fs').existsSync(file)) return undefined;
@@ -110,7 +158,9 @@ export async function lifeOf(dir: string, name: string): Promise<Life> {
   }
   // The first release left the file empty.
   const space = unlessMissing(() => builtin('fs').readFileSync(file, 'latin1'));
-  if (space && space !== pidSpace()) return 'unknown';
+  const isFree = IS_LINUX && space?.endsWith(IS_LOCKED) ? isUnlocked(file) : undefined;
+  if (isFree !== undefined) return isFree ? 'dead' : 'alive';
+  if (space && space.replace(IS_LOCKED, '') !== pidSpace()) return 'unknown';
   const [, pid, birth] = LOCK.exec(name) as RegExpExecArray;
   return space !== undefined && isRunning(Number(pid), birth) ? 'alive' : 'dead';
 }

@@ -34,7 +34,33 @@ describe('a checkpoint', () => {
     expect(await printed(run(['main.mjs'], { cwd }))).toMatch(/already running.*`checkpoint`/);
     first.child.kill('SIGKILL');
     await first.ended;
+    await fs.promises.cp(path.join(cwd, 'kept'), path.join(cwd, 'copy'), { recursive: true });
     expect(await printed(run(['main.mjs'], { cwd }))).toEqual([1]);
+  });
+
+  test('flushes each folder that it has added to', async () => {
+    const cwd = project({
+      'main.mjs': `import fs from 'node:fs'; import { forkoff } from 'forkoff';
+        const [{ fsyncSync }, flushed] = [fs, new Set()];
+        fs.fsyncSync = (descriptor) => (flushed.add(fs.fstatSync(descriptor).ino), fsyncSync(descriptor));
+        await forkoff([1], (n) => n, { checkpoint: 'a/b', backend: 'inline' });
+        console.log(JSON.stringify(['.', 'a', 'a/b'].map((name) => flushed.has(fs.statSync(name).ino))));`,
+    });
+    expect(await printed(run(['main.mjs'], { cwd }))).toEqual([true, true, true]);
+  });
+
+  test('passes over damaged records in a row, and takes no record from inside them', async () => {
+    const [inner, checkpoint] = [folder(), folder()];
+    await forkoff(range(3), () => 'inner', { checkpoint: inner, backend: 'inline' });
+    const bytes = fs.readFileSync(path.join(inner, 'results.log'));
+    const call = () => forkoff.settled(range(3), () => bytes, { checkpoint, backend: 'inline' });
+    await call();
+    const file = path.join(checkpoint, 'results.log');
+    const log = fs.readFileSync(file);
+    // Each record's checksum follows its length.
+    for (const start of [0, log.length / 3]) log[start + 4] ^= 1;
+    fs.writeFileSync(file, log);
+    expect(await call()).toMatchObject([1, 1, 0].map((attempts) => ({ value: bytes, attempts })));
   });
 
   test('loses one record to one damaged bit, wherever in the record that is', async () => {
