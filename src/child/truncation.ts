@@ -5,15 +5,20 @@ import { builtin, once } from '../common/lazy';
 import type { AnyFunction } from '../common/values';
 import { bindingOf } from './bindings';
 
+/** The bindings that open a path, and which argument has the flags. `writeFileSync` gives a string to the last. */
+const FLAGS_AT = { open: 1, openFileHandle: 1, writeFileUtf8: 2 };
+
 const watchers = new Set<(path: string) => void>();
 
 const hook = once(() => {
   const fs = bindingOf('fs');
   const { O_TRUNC } = builtin('fs').constants;
-  for (const key of fs ? ['open', 'openFileHandle'] : []) {
-    const original = fs?.[key] as AnyFunction;
+  for (const [key, flagsAt] of Object.entries(FLAGS_AT)) {
+    const original = fs?.[key] as AnyFunction | undefined;
+    if (!original) continue;
     Reflect.set(fs as object, key, function (this: unknown, ...args: unknown[]): unknown {
-      if (watchers.size > 0 && Number(args[1]) & O_TRUNC) for (const watcher of watchers) watcher(String(args[0]));
+      if (watchers.size > 0 && Number(args[flagsAt]) & O_TRUNC)
+        for (const watcher of watchers) watcher(String(args[0]));
       return original.apply(this, args);
     });
   }

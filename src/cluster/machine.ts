@@ -5,7 +5,7 @@ import type { Redis } from 'ioredis';
 import { launchOf } from '../backends/launch';
 import { projectRootOf } from '../capture/modules/relocate';
 import { now, sleep, type Timer, timers } from '../common/clock';
-import { cached, upsert } from '../common/lazy';
+import { builtin, cached, upsert } from '../common/lazy';
 import { noop } from '../common/values';
 import { type Frame, frameOf, fromBytes, jsonPacket, toBytes } from '../wire/frame';
 import { Answers } from './answers';
@@ -40,11 +40,17 @@ function showPresence(redis: Redis, config: Protocol.ClusterConfig): Promise<unk
 
 /** One command of each kind that an access rule may forbid. */
 async function tryServing(redis: Redis, config: Protocol.ClusterConfig): Promise<void> {
-  const [probe, stream] = ['probe', 'other-probe'].map((name) => Protocol.keyOf(config, `${name}:${process.pid}`));
+  // In containers, every machine may have the same pid.
+  const id = builtin('crypto').randomUUID();
+  const [probe, stream] = ['probe', 'other-probe'].map((name) => Protocol.keyOf(config, `${name}:${id}`));
   const script = `redis.call('xadd', KEYS[2], '*', 'a', 1); redis.call('rpush', KEYS[1], 1); redis.call('del', KEYS[1])
     redis.call('hset', KEYS[1], 'a', 1); redis.call('del', KEYS[1], KEYS[2]); redis.call('zadd', KEYS[1], 0, 1)`;
-  await redis.eval(script, 2, probe, stream);
-  await redis.bzpopmin(probe, 1);
+  try {
+    await redis.eval(script, 2, probe, stream);
+    await redis.bzpopmin(probe, 1);
+  } finally {
+    await redis.del(probe, stream);
+  }
   await showPresence(redis, config);
 }
 

@@ -135,11 +135,13 @@ describe.runIf(hasRedis)('a managed Redis', () => {
   test.each([
     ['a replica', (server) => server.ask('replicaof', '127.0.0.1', 1), 'READONLY'],
     ['one with no scripts', (server) => server.ask('acl', 'setuser', 'default', '-@scripting'), 'NOPERM'],
+    ['one with no blocking', (server) => server.ask('acl', 'setuser', 'default', '-@blocking'), 'NOPERM'],
   ])('a machine on %s says why it cannot serve, and is never ready', async (_, spoil, cause) => {
     const server = await redisWith();
     spoil(server);
     const { status, stderr } = await run([cli, 'worker', '--url', server.url], { env });
     expect([status, stderr.includes(cause), stderr.includes('ready')]).toEqual([1, true, false]);
+    expect(server.ask('keys', '*probe*')).not.toContain('probe');
   });
 
   test('a machine whose commands come to be refused tries again slowly, and recovers', async () => {

@@ -112,6 +112,13 @@ test.each([
   expect(warnings).toEqual(expected);
 });
 
+test.each(["'head'", "Buffer.from('head')"])('a perProcess that writes %s to one file', async (data) => {
+  const { warnings } =
+    await outcome(`const out = lib.perProcess(() => (fs.writeFileSync('out.txt', ${data}), { path: 'out.txt' }));
+    await forkoff([1, 2], (n) => fs.appendFileSync(out.path, String(n)));`);
+  expect(warnings).toEqual([expect.stringMatching(/^FORKOFF_FILE_EMPTIED .*out.txt/s)]);
+});
+
 test('a list merges what it reaches, and leaves the rest with no word', async () => {
   expect(
     await outcome(`const site = { pages: [] }, scratch = { next: 0 };
