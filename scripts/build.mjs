@@ -1,14 +1,12 @@
 // Builds dist/: the add-on, the chunks, thin entry points over them, and the types. `import` and `require` lead to the same
 // CommonJS files, so that there is one copy of each class and of the defaults.
-import { execFileSync } from 'node:child_process';
 import { appendFileSync, chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { buildAddon } from './addon.mjs';
 import { buildChunks, bundle, exportsOf } from './chunks.mjs';
+import { buildTypes } from './types.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
-const require = createRequire(import.meta.url);
 const write = (name, ...lines) => writeFileSync(`dist/${name}`, `${lines.join('\n')}\n`);
 
 rmSync('dist', { recursive: true, force: true });
@@ -72,7 +70,4 @@ for (const [file, names] of Object.entries(TRACED))
     `function forFileTracers() { ${names.map((name) => `require.resolve("${name}");`).join(' ')} }\n`,
   );
 
-if (!process.argv.includes('--no-types')) {
-  const flags = ['--declaration', '--emitDeclarationOnly', '--noCheck', '--outDir', 'dist/types'];
-  execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), ...flags], { stdio: 'inherit' });
-}
+if (!process.argv.includes('--no-types')) await buildTypes(Object.keys(FIRST));

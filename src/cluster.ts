@@ -1,1 +1,2 @@
 export { type ClusterOptions, cluster } from './cluster/backend';
+export type { ClusterBackend } from './options/types';

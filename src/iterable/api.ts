@@ -66,6 +66,11 @@ export interface Forkoff {
     options?: With<T, F, S>,
   ): Promise<(Awaited<R> | F extends infer V ? (V extends readonly (infer E)[] ? E : V) : never)[]>;
   /** The first item, in input order, for which `fn` gives a truthy value. Stops early. */
+  find<T, U extends Awaited<T>, S = unknown>(
+    items: Items<T>,
+    fn: (item: Awaited<T>, index: number, items: T[]) => item is U,
+    options?: With<T, false, S>,
+  ): Promise<U | undefined>;
   find<T, S = unknown>(
     items: Items<T>,
     fn: ItemFn<T, unknown>,

@@ -103,13 +103,19 @@ export class Pool<State = unknown> extends Emitter {
 
   /** Captures `fn` once, and gives a function that runs it on a worker. Throws if it cannot be captured. */
   wrap<Args extends unknown[], R>(
+    fn: (...args: Args) => R,
+    options?: TaskOptions<NoInfer<Args>>,
+  ): (...args: Args) => Task<Awaited<R>>;
+  /** The same for a function that each worker imports. In a union with this form, `fn` would lose its type parameters. */
+  wrap<Args extends unknown[], R>(
     fn: ((...args: Args) => R) | ModuleFn,
     options?: TaskOptions<NoInfer<Args>>,
-  ): (...args: Args) => Task<Awaited<R>> {
+  ): (...args: Args) => Task<Awaited<R>>;
+  wrap(fn: unknown, options?: unknown): unknown {
     const line = this.#line(fn, options);
     const wrapped: AnyFunction = (...args) => line.submit(args);
     forgotten.register(wrapped, line);
-    return wrapped as (...args: Args) => Task<Awaited<R>>;
+    return wrapped;
   }
 
   /** Runs `fn` once in every worker, starting those that are missing. Gives the results by worker id. */
@@ -165,7 +171,7 @@ export class Pool<State = unknown> extends Emitter {
 
   #once(fn: unknown, options: unknown, ignoresMaxQueue = false): PoolTask {
     try {
-      const line = this.#line(fn, options);
+      const line = this.#line(fn, options, 0);
       const task = line.submit([], ignoresMaxQueue);
       line.seal();
       return task;

@@ -71,6 +71,7 @@ test('the packed package is clean, installs, runs and has the right types', { ti
   const compilerOptions = {
     noEmit: true,
     strict: true,
+    exactOptionalPropertyTypes: true,
     module: 'nodenext',
     target: 'esnext',
     lib: ['esnext'],

@@ -31,6 +31,7 @@ export async function types(): Promise<void> {
   is<string[]>()(await forkoff.filter(['a', 1], (item): item is string => item === 'a'));
   is<number[]>()(await forkoff.flatMap([1], (n) => (n ? [n] : n)));
   is<number | undefined>()(await forkoff.find([1], (n) => n > 0));
+  is<string | undefined>()(await forkoff.find(['a', 1], (item): item is string => item === 'a'));
   is<boolean>()((await forkoff.some([1], Boolean)) && (await forkoff.every([1], Boolean)));
   is<string>()(
     await forkoff.reduce(
@@ -67,7 +68,8 @@ export async function types(): Promise<void> {
   await using pool = new Pool({ processes: 2 });
   is<Task<number>>()(pool.run(async () => 1));
   is<Task<string>>()(pool.wrap((a: number, b: string) => a + b, { key: (_, b) => b })(1, 'b'));
-  is<Task<number>>()(later(() => 1));
+  is<Task<string[]>>()(pool.wrap(<T>(value: T) => [value])<string>('a'));
+  is<Task<number>>()(later(() => 1, { priority: 1 }));
   is<Child<number>>()(fork(async () => 1));
   pool.on('task', (task) => is<number | undefined>()(task.duration));
   await forkoff([1], (n) => n, { pool });
