@@ -18,6 +18,10 @@ await bundle(
   'dist/forkoff-entry.cjs',
   "import { compileAsRole } from './load/compiled'; import { runChild } from './child/main'; compileAsRole(process.argv[2]); runChild();",
 );
+await bundle(
+  'dist/forkoff-entry-stand-in.cjs',
+  "import { leadStandInTo } from './child/stand-in'; leadStandInTo(() => require(__dirname + '/forkoff-entry.cjs'));",
+);
 await bundle('dist/cli.cjs', "import { runCommand } from './cli/main'; runCommand();");
 // A main file that has come through a loader's hooks, as under Plug'n'Play, is given only part of `require`.
 const WHOLE_REQUIRE = `"use strict"; if (!require.cache) require = process.getBuiltinModule('module').createRequire(__filename);`;
@@ -32,6 +36,17 @@ const FIRST = {
   cluster: "import { peers } from './cluster/peers'; peers();",
 };
 
+// A bundler that copies these files leaves their `require` as it is, and the files that it names behind.
+const IS_IN_PLACE = `const isInPlace = () => process.getBuiltinModule('fs').existsSync(process.getBuiltinModule('url').fileURLToPath(import.meta.url).replace(/[^\\\\/]*$/, 'forkoff-load.cjs'));
+function installed(path) {
+  try {
+    return createRequire(import.meta.url)('forkoff' + path);
+  } catch (cause) {
+    const error = new Error("forkoff's files are missing. If you bundle your program, mark \`forkoff\` as external.", { cause });
+    throw Object.assign(error, { name: 'WorkerStartError', code: 'ERR_FORKOFF_WORKER_START' });
+  }
+}`;
+
 const exported = await exportsOf(Object.keys(FIRST));
 for (const [entry, first] of Object.entries(FIRST)) {
   const names = exported.get(entry).filter((name) => name !== 'default');
@@ -42,7 +57,8 @@ for (const [entry, first] of Object.entries(FIRST)) {
   write(
     `${entry}.mjs`,
     "import { createRequire } from 'node:module';",
-    `const all = createRequire(import.meta.url)('./${entry}.cjs');`,
+    IS_IN_PLACE,
+    `const all = isInPlace() ? createRequire(import.meta.url)('./${entry}.cjs') : installed('${entry === 'index' ? '' : `/${entry}`}');`,
     ...names.map((name) => `export const ${name} = all.${name};`),
     hasDefault ? 'export default forkoff;' : '',
   );
@@ -61,7 +77,14 @@ for (const [entry, first] of Object.entries(FIRST)) {
 // A file tracer, as in Next.js, ships only the files that some `require` names in so many words.
 const addon = existsSync('dist/forkoff-addon.node') ? ['./forkoff-addon.node'] : [];
 const TRACED = {
-  'forkoff-load.cjs': ['./forkoff-entry.cjs', './forkoff-exports.cjs', ...addon, 'acorn', 'acorn-import-phases'],
+  'forkoff-load.cjs': [
+    './forkoff-entry.cjs',
+    './forkoff-entry-stand-in.cjs',
+    './forkoff-exports.cjs',
+    ...addon,
+    'acorn',
+    'acorn-import-phases',
+  ],
   'cluster.cjs': ['bullmq', 'ioredis'],
 };
 for (const [file, names] of Object.entries(TRACED))

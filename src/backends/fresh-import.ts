@@ -10,7 +10,7 @@ import { builtin } from '../common/lazy';
 import { MAX_CAPTURE_MS, MAX_VALUE_BYTES } from '../common/limits';
 import type { FreshQuestion, ImportInputs } from '../wire/settings';
 import { ImportCache } from './import-cache';
-import { checkCanSpawn, childFile, type Launch, launchOf, startFolder } from './launch';
+import { checkCanSpawn, type Launch, launchOf, nodeArguments, startFolder } from './launch';
 
 /** Nearly all that the process makes stays alive, so collecting it early is wasted. */
 const ROOMY = '--min-semi-space-size=64';
@@ -22,7 +22,7 @@ function ask(launch: Launch, question: FreshQuestion): { inputs: ImportInputs; j
   debug?.('importing %s afresh', question.request.compared.map(packageName).join(', '));
   const { output, error, status, signal } = builtin('child_process').spawnSync(
     process.execPath,
-    [ROOMY, ...launch.execArgv, childFile(), 'fresh', launch.cwd],
+    [ROOMY, ...nodeArguments(launch.execArgv), 'fresh', launch.cwd],
     {
       env: launch.env,
       cwd: startFolder(launch),

@@ -4,6 +4,9 @@ import { builtin, once } from '../common/lazy';
 import { isLoaded } from '../common/node-modules';
 import { inheritedSettings } from '../common/process-settings';
 
+/** No such file is ever made. */
+export const STAND_IN = '.forkoff-worker.cjs';
+
 export interface Launch {
   env: NodeJS.ProcessEnv;
   cwd: string;
@@ -59,6 +62,17 @@ export const childFile = once((): string => {
     "forkoff's worker file is missing. If you bundle your program, mark `forkoff` as external.",
   );
 });
+
+/**
+ * Node's arguments for a process of ours. A launcher that has put itself in `execArgv` looks for its settings beside the script
+ * that it is given. So that is a name beside the caller's script, which `child/stand-in.ts` leads to the real file.
+ */
+export function nodeArguments(execArgv: string[]): string[] {
+  const { dirname, isAbsolute, join } = builtin('path');
+  if (!isAbsolute(execArgv[0] ?? '') || !isAbsolute(process.argv[1] ?? '')) return [...execArgv, childFile()];
+  const preload = join(dirname(childFile()), 'forkoff-entry-stand-in.cjs');
+  return ['--require', preload, ...execArgv, join(dirname(process.argv[1]), STAND_IN)];
+}
 
 const firstCwd = process.cwd();
 

@@ -12,7 +12,7 @@ import { type Frame, PRINT, PROGRAM, toChunks } from '../wire/frame';
 import { readFrames, replyOf } from '../wire/pipe';
 import { capturedProgram } from './captured-program';
 import { keepIdle, takeIdle } from './idle';
-import { checkCanSpawn, childFile, isMainThread, type Launch, reuseKey, startFolder } from './launch';
+import { checkCanSpawn, isMainThread, type Launch, nodeArguments, reuseKey, startFolder } from './launch';
 import { Programs } from './programs';
 import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
 import { printFor } from './streams';
@@ -72,7 +72,7 @@ export function spawnWorker({ env, cwd, execArgv, role = 'pool', stdio = 'inheri
   const start = startFolder({ env, cwd, execArgv });
   // Frames go down descriptor 3 and come up 4, which the child keeps blocking.
   const pipes = [...STDIO[stdio], process.platform === 'win32' ? 'overlapped' : 'pipe', 'pipe'] as StdioOptions;
-  const args = [...execArgv, childFile(), role, ...(start === cwd ? [] : [cwd])];
+  const args = [...nodeArguments(execArgv), role, ...(start === cwd ? [] : [cwd])];
   const options = { env, cwd: start, stdio: pipes, windowsHide: true };
   const child = namingLargeVariable(env, () => builtin('child_process').spawn(process.execPath, args, options));
   if (child.pid) debug?.('spawned %d', child.pid);

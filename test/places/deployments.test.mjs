@@ -4,7 +4,7 @@ import { nodeFileTrace } from '@vercel/nft';
 import { expect, test } from 'vitest';
 import { canFork } from '../support/forked.mjs';
 import { packageOf } from '../support/packages.mjs';
-import { folder, installed, printed, root, run, runScript } from '../support/project.mjs';
+import { folder, installed, printed, project, root, run, runScript } from '../support/project.mjs';
 
 const MAJOR = Number.parseInt(process.versions.node, 10);
 /** It needs the parser, the limiter and the errors' summaries. */
@@ -56,4 +56,28 @@ test.runIf(MAJOR >= 24)("Node's configuration file is found though workers have 
     flags: ['--experimental-default-config-file'],
   };
   expect(await printed(runScript(script, options))).toEqual([true]);
+});
+
+test('an entry point that a bundler has copied alone finds the installed forkoff, or says what to do', async () => {
+  const copied = {
+    'out/entry.mjs': fs.readFileSync(path.join(root, 'dist/index.mjs')),
+    'out/main.mjs': `import { forkoff } from './entry.mjs'; console.log(JSON.stringify(await forkoff([1], (n) => n)));`,
+  };
+  expect(await printed(run(['out/main.mjs'], { cwd: project(copied) }))).toEqual([1]);
+  expect((await run(['out/main.mjs'], { cwd: folder(copied) })).stderr).toMatch(/WorkerStartError.*external/);
+});
+
+test("a launcher that reads its settings beside the script finds the caller's in a worker", async () => {
+  const cwd = project({
+    'launch.cjs': `const path = require('node:path'), script = path.resolve(process.argv[2]);
+      require.extensions['.word'] = (module) => { module.exports = require(path.join(path.dirname(script), 'settings.json')); };
+      process.execArgv.push(__filename);
+      process.argv.splice(1, 2, script);
+      require('node:module').runMain();`,
+    'app/settings.json': '"of the app"',
+    'app/a.word': '',
+    'app/main.cjs': `const { forkoff } = require('forkoff'), read = () => require('./a.word');
+      forkoff.all([read, () => forkoff([1], read)]).then((all) => console.log(JSON.stringify(all)));`,
+  });
+  expect(await printed(run(['launch.cjs', 'app/main.cjs'], { cwd }))).toEqual(['of the app', ['of the app']]);
 });
