@@ -1,9 +1,8 @@
 // Bundles src/ into a few CommonJS chunks that load on first use, so that a caller and each worker pay only for what
 // they run.
 //
-// esbuild does the bundling, but not the splitting. A bundler's own chunks load each other eagerly, or through an
-// `import()`, which capture cannot wait for. Split by rolldown, a cold start measured a third slower than this with no
-// code cache, and more than half slower than this with one.
+// esbuild does the bundling, but not the splitting: a bundler's own chunks load each other eagerly, which slows a cold
+// start, or through an `import()`, which capture cannot wait for.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
@@ -13,18 +12,18 @@ import { LOADER, lazily } from './lazy-imports.mjs';
 const CHUNKS = {
   [LOADER]: ['load'],
   base: ['common', 'wire'],
-  call: ['options', 'schedule', 'iterable', 'backends', 'display', 'pool'],
+  call: ['options', 'schedule', 'iterable', 'backends', 'display', 'pool', 'packages/caller'],
   codec: ['objects', 'inspect', 'codec'],
   kinds: ['codec/objects'],
   capture: ['capture', 'writes'],
-  child: ['child'],
+  child: ['child', 'common/hooks', 'packages/worker', 'packages/fresh-import'],
   fork: ['fork'],
   forked: ['fork/worker'],
   identity: ['fork/identity'],
   addresses: ['capture/naming', 'capture/modules', 'capture/builtins/addresses'],
   closures: ['capture/closure', 'capture/classes', 'capture/compile'],
   syntax: ['syntax', 'capture/source', 'writes/syntax'],
-  packages: ['capture/package-state'],
+  packages: ['packages'],
   'local-writes': ['writes/local'],
   bytes: ['writes/bytes'],
   merge: ['writes/merge'],

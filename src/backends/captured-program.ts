@@ -1,18 +1,19 @@
 // Prepares a program for workers that start empty: the closure is captured.
 
 import { ItemParts } from '../capture/item-parts';
-import { Plan } from '../capture/plan';
+import type { Plan } from '../capture/plan';
 import { takesThird } from '../capture/self-contained';
 import type { ModuleFile } from '../codec/externals';
 import { now } from '../common/clock';
 import type { AnyFunction } from '../common/values';
+import { type CheckedImport, importAfresh } from '../packages/caller/fresh-import';
+import { planOf } from '../packages/caller/plan';
 import type { PlanParts } from '../wire/settings';
 import { bufferOf, isMemory } from '../writes/bytes/changes';
 import { type Loop, listedBytes, useIn } from '../writes/bytes/program';
 import { ProgramWrites } from '../writes/caller';
 import { Costs } from './costs';
 import { openDescriptors } from './descriptors';
-import { type CheckedImport, importAfresh } from './fresh-import';
 import { relayIfRedirected } from './streams';
 import type { Draft, RemoteProgram } from './types';
 
@@ -71,7 +72,7 @@ function capture(draft: Draft, looksAlways: boolean): Captured {
   };
   const costs = isCall ? new Costs() : undefined;
   const began = now();
-  const plan = new Plan(
+  const plan = planOf(
     parts.map((value, at) => [LABELS[at], value]),
     planOptions,
   );

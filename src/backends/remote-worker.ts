@@ -12,6 +12,7 @@ import { TransferError } from '../common/errors';
 import { MAX_HELD_BYTES } from '../common/limits';
 import { type Deferred, deferred, messageOf } from '../common/values';
 import { holdingInspector } from '../inspect/session';
+import { settleDoubts } from '../packages/caller/import-check';
 import { unfileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
 import type { LastWords, Preload } from '../wire/settings';
@@ -19,7 +20,6 @@ import { asTransferError, decodeThrown } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
 import { answerTo, type CallingWorker, emitWarningOf, Follows, warnOfLateCall } from './caller-calls';
 import { takeExitCode } from './exit-code';
-import { settleDoubts } from './import-doubts';
 import { warnOfStdin } from './streams';
 import type { Ending, Failure, Listener, Order, RemoteJob, RemoteProgram, Report, Worker } from './types';
 

@@ -2,6 +2,7 @@
 
 import type { Worker as Thread } from 'node:worker_threads';
 import { soon } from '../common/clock';
+import { childFile, type Launch, reuseKey, workerFlags } from '../common/launch';
 import { builtin } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
 import { CALL, type Frame, PROGRAM } from '../wire/frame';
@@ -9,7 +10,6 @@ import { backlogOf, postFrame } from '../wire/port';
 import type { ThreadData } from '../wire/settings';
 import { capturedProgram } from './captured-program';
 import { keepIdle, takeIdle } from './idle';
-import { childFile, type Launch, reuseKey, workerFlags } from './launch';
 import { Programs } from './programs';
 import { type Receiver, RemoteWorker, type Transport } from './remote-worker';
 import type { Backend } from './types';

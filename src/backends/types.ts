@@ -8,12 +8,12 @@ import type { Encoder } from '../codec/encoder';
 import type { Table } from '../codec/table';
 import type { Packet } from '../codec/writer';
 import type { Snapshot } from '../objects/snapshot';
+import type { CheckedImport } from '../packages/caller/fresh-import';
 import type { SharedState } from '../shared-state/watch';
 import type { LastWords, PlanParts, Preload, Settings } from '../wire/settings';
 import type { ListedBytes } from '../writes/bytes/listed';
 import type { ProgramWrites } from '../writes/caller';
 import type { Costs } from './costs';
-import type { CheckedImport } from './fresh-import';
 
 /** How values cross between the caller and the workers of one program. */
 export interface Transfer {

@@ -9,10 +9,10 @@ import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { afterFork } from '../common/after-fork';
+import { isMainThread, isSingleExecutable } from '../common/launch';
 import { builtin } from '../common/lazy';
 import { END_TREE, MAY_HAVE_SHELL, shellEnv } from '../common/process-tree';
 import { noop } from '../common/values';
-import { isMainThread, isSingleExecutable } from './launch';
 
 // A folder comes as octal escapes, so that its name is never read as shell syntax.
 const shellScript = (): string => `${END_TREE}

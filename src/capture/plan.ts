@@ -2,12 +2,14 @@
 // items bring along and the promises that settle. Every worker of the call reads the same segments in order.
 
 import { Encoder } from '../codec/encoder';
-import type { Policy } from '../codec/encoding';
+import type { Encoding, PackageView, Policy } from '../codec/encoding';
+import type { ModuleFile } from '../codec/externals';
 import { isReplacedBuiltin } from '../codec/externals';
 import { Table } from '../codec/table';
 import type { Packet } from '../codec/writer';
-import { context, type Recipe, recipeOf } from '../common/context';
+import { type Recipe, recipeOf } from '../common/context';
 import { warnOnce } from '../common/debug';
+import { PACKAGE_CHANGED } from '../common/errors';
 import { expectOutcome, follow } from '../common/follow';
 import { once } from '../common/lazy';
 import { Refusal, type Spot } from '../common/refusal';
@@ -17,20 +19,23 @@ import { ClosureWriter } from './closure/closure-writer';
 import type { CodeHooks } from './closure/hooks';
 import type { FunctionRecord } from './closure/record';
 import type { Sharing } from './closure/sharing';
-import { PACKAGE_CHANGED } from './package-state/change-codec';
-import { type PackageOptions, PlanPackages } from './package-state/plan-packages';
 import { loadSegment, type SegmentKind, settingsSegment } from './segment';
 import { selfContained } from './self-contained';
 import { CaptureNaming } from './transfer';
 
+/** What `packages/` gives a plan. */
+export interface PlanView extends PackageView {
+  /** The packages that the plan's values come from. */
+  readonly reached: Set<string>;
+  /** Call it once a segment is complete. Gives the files to load before it, and what to warn of. */
+  commit(encoder: Encoding): { files: ModuleFile[]; warnings: string[] };
+}
+
 export interface PlanOptions
-  extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows' | 'leavesOut' | 'listedMemory'>,
-    Pick<PackageOptions, 'importAfresh' | 'preload'> {
+  extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows' | 'leavesOut' | 'listedMemory'> {
   hooks?: CodeHooks;
   warns?: boolean;
-  setup?: unknown;
-  /** The plan of a pool's own `setup`. */
-  base?: Plan;
+  openPackages(): PlanView;
 }
 
 const [MOST_SEGMENTS_FREELY, MET_OFTEN] = [200, 50];
@@ -52,14 +57,14 @@ export class Plan {
   private readonly live = new Map<object, () => void>();
   /** Whether workers have values to dispose of. */
   disposes = false;
-  private readonly packages = once(() => this.openPackages());
-  private view: PlanPackages | undefined;
+  private readonly packages = once(() => this.options.openPackages());
+  private view: PlanView | undefined;
   readonly sharing: Sharing = { records: [], cells: [] };
   private readonly unmade = new Set<object>();
   private readonly timesMet = new WeakMap<object, number>();
   private readonly preparing: number[] = [];
 
-  /** `parts` are labelled for error messages. Throws a `CaptureError` if one of them cannot be copied. */
+  /** Call `planOf`, which brings the packages. */
   constructor(
     parts: [label: string, value: unknown][],
     private readonly options: PlanOptions,
@@ -87,17 +92,6 @@ export class Plan {
     }
   }
 
-  private openPackages(): PlanPackages {
-    const { importAfresh, preload, importOwn, roots = [] } = this.options;
-    const functions = roots.filter((root) => typeof root === 'function');
-    return new PlanPackages({
-      importAfresh: importOwn ? undefined : importAfresh,
-      preload,
-      exempt: [...functions.map(sourceOf), ...(context.recipes?.sources ?? [])],
-      usedBySetup: () => this.usedBySetup(),
-    });
-  }
-
   /** The time that it took to find out how they cross. */
   get packagesMs(): number {
     return this.view?.ms ?? 0;
@@ -111,13 +105,6 @@ export class Plan {
   get packageRoots(): Iterable<string> {
     return this.packages().reached;
   }
-
-  /** The packages that `setup` reaches, this plan's or its pool's. */
-  readonly usedBySetup = once((): string[] => {
-    const { setup, base, sharesMemory, thisArg } = this.options;
-    const alone = setup ? new Plan([['setup', [setup]]], { sharesMemory, thisArg, roots: [setup] }) : undefined;
-    return [...(alone?.packages().reached ?? []), ...(base?.usedBySetup() ?? [])];
-  });
 
   /** Gives the functions that were copied. */
   private append(kind: SegmentKind, values: unknown[], more: Pick<Policy, 'roots' | 'making'> = {}): FunctionRecord[] {

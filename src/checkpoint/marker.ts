@@ -3,7 +3,7 @@
 import type { Program } from '../backends/types';
 import { entryFile, packageRoot } from '../capture/modules/ownership';
 import { projectRootOf } from '../capture/modules/relocate';
-import { Plan } from '../capture/plan';
+import type { Plan } from '../capture/plan';
 import { context } from '../common/context';
 import { warn } from '../common/debug';
 import { optionError } from '../common/errors';
@@ -13,6 +13,7 @@ import { printable } from '../common/text';
 import { fileOf } from '../common/urls';
 import { sourceOf } from '../common/values';
 import type { Checkpoint } from '../options/types';
+import { planOf } from '../packages/caller/plan';
 import { hashesOfValues, hashOfFile, hashOfFn, hashOfSources, sourcesOf } from './hashes';
 
 const FORMAT = 1;
@@ -134,7 +135,7 @@ export class Marker {
   private meetCode(name: string, subject: string, functions: object[], leavesOut = false): Plan | undefined {
     let plan: Plan | undefined;
     try {
-      plan = new Plan([['item', functions]], { leavesOut });
+      plan = planOf([['item', functions]], { leavesOut });
     } catch {
       // Their own text must do. If one is an item's class, sending the item will say what is wrong with it.
     }

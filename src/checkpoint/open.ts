@@ -2,7 +2,6 @@
 
 import { partsToCapture } from '../backends/captured-program';
 import type { Program } from '../backends/types';
-import { Plan } from '../capture/plan';
 import { optionError } from '../common/errors';
 import { makeFolder } from '../common/files';
 import { builtin } from '../common/lazy';
@@ -10,6 +9,7 @@ import { isObject } from '../common/values';
 import { lockAtOnce, lockFolder } from '../jobs/lock';
 import { pathOf } from '../options/resolve';
 import type { Checkpoint } from '../options/types';
+import { planOf } from '../packages/caller/plan';
 import { CheckpointStore, unusable } from './store';
 
 /** By real path, those that this process has open. */
@@ -27,7 +27,7 @@ export function openCheckpoint(
   // Where nothing is captured, this only finds the code and the values that the results depend on.
   const plan =
     program.plan ??
-    new Plan(
+    planOf(
       parts.map((part) => ['fn', part]),
       { leavesOut: true },
     );

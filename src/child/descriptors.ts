@@ -2,10 +2,10 @@
 
 import { kindOfDescriptor, probe } from '../common/descriptors';
 import { CaptureError } from '../common/errors';
+import { beforeCall, beforeOpen, beforeSpawn, bindingOf } from '../common/hooks/bindings';
 import { builtin, once } from '../common/lazy';
 import { type Bag, noop } from '../common/values';
 import type { Descriptor } from '../wire/settings';
-import { beforeCall, beforeOpen, beforeSpawn, bindingOf } from './bindings';
 
 interface Guard extends Descriptor {
   onUse(error: Error): void;

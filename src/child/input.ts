@@ -1,4 +1,4 @@
-import { beforeCall, beforeOpen, bindingOf } from './bindings';
+import { beforeCall, beforeOpen, bindingOf } from '../common/hooks/bindings';
 import { onFirstUse } from './streams';
 
 /** Tells when the worker's empty stdin is read: as a stream, by its number or by its path. A look at `isTTY` is no read. */

@@ -1,10 +1,10 @@
 // The files of the modules that a worker has loaded. Node lists those of CommonJS, and no others.
 
+import { beforeOpen } from '../common/hooks/bindings';
 import { builtin, once } from '../common/lazy';
 import { isLoaded } from '../common/node-modules';
 import { fileOf } from '../common/urls';
 import type { Bag } from '../common/values';
-import { beforeOpen } from './bindings';
 
 const modules = new Set<string>();
 

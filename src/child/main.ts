@@ -2,9 +2,10 @@
 
 import { captureNaming } from '../capture/transfer';
 import { Table } from '../codec/table';
-import { runFreshImport } from './fresh-import/main';
+import { runFreshImport } from '../packages/fresh-import/main';
 import { processLink, threadLink } from './link';
 import { serve, type WorkerStart } from './loop';
+import { watchOutput } from './output';
 
 /** As `backends/process.ts` lays them out. */
 const [FROM_CALLER, TO_CALLER] = [3, 4];
@@ -14,6 +15,7 @@ export function runChild(): void {
   const [role, cwd] = process.argv.splice(2) as [WorkerStart['role'] | 'fresh', string?];
   if (cwd) process.chdir(cwd);
   if (role === 'fresh') {
+    watchOutput(() => true);
     void runFreshImport();
     return;
   }

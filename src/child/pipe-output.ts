@@ -1,9 +1,9 @@
 // A pipe takes a long write in pieces, between which another worker's may land. So where stdout or stderr is a pipe,
 // the caller does the writing.
 
+import { beforeSpawn } from '../common/hooks/bindings';
 import { builtin, once } from '../common/lazy';
 import { frameOf, PRINT } from '../wire/frame';
-import { beforeSpawn } from './bindings';
 import type { Link } from './link';
 
 /** How far a worker may get ahead of the pipe's reader. */

@@ -1,7 +1,7 @@
 // Loaded before a launcher such as a TypeScript runner. The script that this is told to run does not exist, and stands for
 // the worker's file.
 
-import { STAND_IN } from '../backends/launch';
+import { STAND_IN } from '../common/launch';
 import { builtin } from '../common/lazy';
 import type { AnyFunction, Bag } from '../common/values';
 

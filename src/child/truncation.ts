@@ -1,9 +1,9 @@
 // A function given to `perProcess` runs in every process. If it opens one file for writing, each empties what the others wrote.
 
 import { nextTurn } from '../common/clock';
+import { bindingOf } from '../common/hooks/bindings';
 import { builtin, once } from '../common/lazy';
 import type { AnyFunction } from '../common/values';
-import { bindingOf } from './bindings';
 
 /** The bindings that open a path, and which argument has the flags. `writeFileSync` gives a string to the last. */
 const FLAGS_AT = { open: 1, openFileHandle: 1, writeFileUtf8: 2 };

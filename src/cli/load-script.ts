@@ -1,6 +1,7 @@
 // Imports a job script: an ES module, CommonJS or TypeScript.
-import { workerFlags } from '../backends/launch';
+
 import { optionError } from '../common/errors';
+import { workerFlags } from '../common/launch';
 import { builtin } from '../common/lazy';
 import { type Bag, codeOf } from '../common/values';
 import { importModule } from '../load/chunks';

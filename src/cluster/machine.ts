@@ -2,9 +2,9 @@
 
 import type { Job, Worker } from 'bullmq';
 import type { Redis } from 'ioredis';
-import { launchOf } from '../backends/launch';
 import { projectRootOf } from '../capture/modules/relocate';
 import { now, sleep, type Timer, timers } from '../common/clock';
+import { launchOf } from '../common/launch';
 import { builtin, cached, upsert } from '../common/lazy';
 import { noop } from '../common/values';
 import { type Frame, frameOf, fromBytes, jsonPacket, toBytes } from '../wire/frame';

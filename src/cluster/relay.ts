@@ -1,10 +1,10 @@
 // One child of `forkoff worker`, which serves one call at a time. Frames pass through unopened: only the child decodes
 // a plan or an item.
 
-import type { Launch } from '../backends/launch';
 import { ProcessTransport, spawnWorker } from '../backends/process';
 import type { Ending } from '../backends/types';
 import { AwakeClock } from '../common/awake-clock';
+import type { Launch } from '../common/launch';
 import { messageOf } from '../common/values';
 import * as Wire from '../wire/frame';
 import type { Settings } from '../wire/settings';

@@ -1,6 +1,6 @@
 // The children of one machine. A child keeps to one call until that is over, so calls that overlap get more children
 // than can run at once.
-import type { Launch } from '../backends/launch';
+import type { Launch } from '../common/launch';
 import type { Frame } from '../wire/frame';
 import { Relay } from './relay';
 

@@ -142,3 +142,5 @@ export function extendMessage(error: Error, more: string): void {
   error.stack = stack?.replace(message, () => message + more);
   error.message += more;
 }
+
+export const PACKAGE_CHANGED = 'FORKOFF_PACKAGE_CHANGED';

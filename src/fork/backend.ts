@@ -5,12 +5,12 @@ import { checkFolder, type ProcessOptions, ProcessTransport } from '../backends/
 import { RemoteWorker } from '../backends/remote-worker';
 import { relayIfRedirected } from '../backends/streams';
 import type { Backend, Draft, Program, RemoteProgram } from '../backends/types';
-import { Plan } from '../capture/plan';
 import { currentContext } from '../common/async-context';
 import { debug } from '../common/debug';
 import { CaptureError, extendMessage } from '../common/errors';
 import { once } from '../common/lazy';
 import { messageOf } from '../common/values';
+import { planOf } from '../packages/caller/plan';
 import { listedBytes } from '../writes/bytes/program';
 import { importsThroughProgram } from './loader-thread';
 import { forkingTools, obstacleToFork, type Tools } from './obstacles';
@@ -47,12 +47,11 @@ function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
   const becomeWorker = prepareWorker({ tools, role, stdio, cwd, env, isWarm, context, pools, shared: transfer.shared });
   const template = new Template(tools, stdio, becomeWorker);
   const [fn, thisArg, , , , list, memories] = parts;
-  const plan = once(
-    () =>
-      new Plan(
-        [fn, thisArg].map((part) => ['fn', part]),
-        { leavesOut: true, roots: [fn] },
-      ),
+  const plan = once(() =>
+    planOf(
+      [fn, thisArg].map((part) => ['fn', part]),
+      { leavesOut: true, roots: [fn] },
+    ),
   );
   const bytes = list && memories && listedBytes(list, memories, { fn, items: draft.items, plan });
   return [

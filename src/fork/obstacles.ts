@@ -1,7 +1,7 @@
 // Whether this process can fork, and if not, why.
 
-import { isMainThread } from '../backends/launch';
 import { context } from '../common/context';
+import { isMainThread } from '../common/launch';
 import { builtin } from '../common/lazy';
 import { isNative, messageOf } from '../common/values';
 import { isSandboxed } from '../load/compiled';

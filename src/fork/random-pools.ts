@@ -1,15 +1,15 @@
 // Finds the random bytes that have been drawn ahead and not used yet. Every worker would hand out the same.
 
-import { MAY_DRAW, poolsAmong } from '../capture/package-state/rules';
 import { debug } from '../common/debug';
 import { builtin, upsert } from '../common/lazy';
 import { type Bag, sourceOf, wordsIn } from '../common/values';
 import { findScope, internalsOf, liveFunctions, readVariable } from '../inspect/internals';
 import { holdingInspector } from '../inspect/session';
 import { readBytes } from '../load/bytes';
+import { MAY_DRAW, poolsAmong } from '../packages/rules';
 import type { NodeInternals } from './node-internals';
 
-/** These only choose the files that are worth a closer look. The rule is in capture/package-state/rules.ts. */
+/** These only choose the files that are worth a closer look. The rule is in packages/rules.ts. */
 const FILLS_BYTES =
   /(getRandomValues|randomFill(Sync)?)\)?\(\s*[\w$]+\s*[,)]|(?<!(const|let|var) +)\b[\w$]+ *= *[\w$.(, ]*randomBytes\)?\(/;
 const FILLS_TEXT = /(\+=|\] *=)[^;\n]*(Math\.random|randomBytes|randomInt)\(/;

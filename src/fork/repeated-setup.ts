@@ -2,10 +2,10 @@
 // call. A fork has the caller's change already, and would get it twice. Such a call is better off on spawned workers.
 
 import { scriptSource } from '../capture/inspect/scripts';
-import { Plan } from '../capture/plan';
 import { isNative, ownValue, sourceOf } from '../common/values';
 import { internalsOf } from '../inspect/internals';
 import { holdingInspector } from '../inspect/session';
+import { planOf } from '../packages/caller/plan';
 
 /** Whether its script calls `setup` itself, or has one of its calls once more, word for word. */
 function isRepeated(setup: object): boolean {
@@ -20,7 +20,7 @@ export function repeatsChangeToPackage(setup: unknown): boolean {
   if (typeof setup !== 'function' || isNative(setup)) return false;
   try {
     return (
-      holdingInspector(() => isRepeated(setup)) && new Plan([['setup', [setup]]], { roots: [setup] }).reachesPackages
+      holdingInspector(() => isRepeated(setup)) && planOf([['setup', [setup]]], { roots: [setup] }).reachesPackages
     );
   } catch {
     // What cannot be captured can only be forked.

@@ -126,3 +126,9 @@ export function weakEntry(weak: object, key: unknown): { value: unknown } | unde
     ? { value: WeakMap.prototype.get.call(weak, key as object) }
     : undefined;
 }
+
+/** A sparse array may be very long, and gives nothing: it must be read by its keys. */
+export function listOf(object: object): unknown[] {
+  if (!Array.isArray(object)) return entriesOf(object);
+  return isSparse(object) ? [] : Array.from(readContents(object, { sharesMemory: true }).list as unknown[]);
+}

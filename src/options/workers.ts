@@ -1,13 +1,13 @@
 // From options to a back end, and to the way its workers are kept.
 
 import { inlineBackend } from '../backends/inline';
-import { childFile, type Launch, launchOf } from '../backends/launch';
 import { type ProcessOptions, processBackend } from '../backends/process';
 import { threadBackend } from '../backends/thread';
 import type { Backend } from '../backends/types';
 import { context } from '../common/context';
 import { warn } from '../common/debug';
 import { LimitError, optionError } from '../common/errors';
+import { childFile, type Launch, launchOf } from '../common/launch';
 import { once } from '../common/lazy';
 import { MAX_CONCURRENCY, MAX_NESTING } from '../common/limits';
 import { forkBackend } from '../fork/backend';

@@ -1,5 +1,5 @@
-import { reuseKey } from '../backends/launch';
 import { afterFork } from '../common/after-fork';
+import { reuseKey } from '../common/launch';
 import { defaultsFor, POOL_NAMES } from '../options/resolve';
 import type { ModuleFn, TaskOptions } from '../options/types';
 import { launchFor } from '../options/workers';

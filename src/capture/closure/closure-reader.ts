@@ -15,10 +15,9 @@ import { type Built, buildUnit, Cell, type Runtime } from '../compile/build';
 import { Loader, type LoaderKind, makeLoader } from '../modules/importers';
 import { Unmade } from '../naming/unmade';
 import { readWatch } from '../naming/watch';
-import { readChange } from '../package-state/change-codec';
-import { readUnset } from '../package-state/unset';
 import { THIS } from '../source/names';
 import type { Code } from './code';
+import { readChange, readUnset } from './package-changes';
 
 const RUNTIME: Runtime = { restoring: () => restoring, privateView: () => privateView };
 

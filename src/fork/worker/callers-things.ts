@@ -1,8 +1,8 @@
 // Tells the user when an item uses a connection, a file or a stream that is the caller's.
 
-import { beforeCall, beforeSpawn, bindingOf } from '../../child/bindings';
 import { warn } from '../../common/debug';
 import { CaptureError } from '../../common/errors';
+import { beforeCall, beforeSpawn, bindingOf } from '../../common/hooks/bindings';
 import { builtin, once } from '../../common/lazy';
 import { isLoaded } from '../../common/node-modules';
 import { type AnyFunction, type Bag, codeOf, messageOf } from '../../common/values';

@@ -2,7 +2,6 @@
 
 import type { AsyncResource } from 'node:async_hooks';
 import type { ProcessOptions } from '../../backends/process';
-import { bindingOf } from '../../child/bindings';
 import type { JobOrigin } from '../../child/job';
 import { type Connect, type Link, processLink } from '../../child/link';
 import { serve } from '../../child/loop';
@@ -10,6 +9,7 @@ import { optimiseLater } from '../../child/tuning';
 import { resetAfterFork } from '../../common/after-fork';
 import { inContext } from '../../common/async-context';
 import { nextTurn, timers } from '../../common/clock';
+import { bindingOf } from '../../common/hooks/bindings';
 import { builtin, loadNow, once } from '../../common/lazy';
 import { END_TREE } from '../../common/process-tree';
 import { disownResources } from '../../common/resources';

@@ -1,5 +1,5 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
-import { builtin } from '../common/lazy';
+import { builtin } from '../lazy';
 
 interface Spawnable extends ChildProcess {
   spawn?(options: SpawnOptions): unknown;

@@ -1,7 +1,7 @@
 // Noise is what differs between two fresh imports. The second is asked only about the places that differ in the caller.
 
-import { stepsTo } from '../../codec/externals';
-import { follower } from '../modules/address';
+import { follower } from '../capture/modules/address';
+import { stepsTo } from '../codec/externals';
 import type { Description, NoiseQuestion, Token } from './description';
 import type { Change } from './differences';
 import { OutlineReader, tokenOf } from './outline';

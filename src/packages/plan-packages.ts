@@ -3,21 +3,22 @@
 // A first try at encoding only finds out which packages those are. Then one fresh import serves for them all, and the
 // encoding starts again.
 
-import type { Encoding, PackageView, Pass } from '../../codec/encoding';
-import type { External, ModuleFile } from '../../codec/externals';
-import { linksOf, spotOf, type ValuePath } from '../../codec/value-path';
-import { now } from '../../common/clock';
-import { context } from '../../common/context';
-import { debug } from '../../common/debug';
-import { once, upsert } from '../../common/lazy';
-import { Refusal, type Spot } from '../../common/refusal';
-import { messageOf } from '../../common/values';
-import { allStubs } from '../builtins/stubs';
-import { loadedCommonJs } from '../modules/load';
-import { changedInputOf, loadedModules, PackageGraph, textOf } from '../modules/loaded';
-import { installedRoot, packageName } from '../modules/ownership';
-import { type GlobalUse, setsGlobal } from '../source/global-uses';
-import { describeChange, lossMessage, writeChange, writeLossWatch } from './change-codec';
+import { allStubs } from '../capture/builtins/stubs';
+import { loadedCommonJs } from '../capture/modules/load';
+import { changedInputOf, loadedModules, PackageGraph, textOf } from '../capture/modules/loaded';
+import { installedRoot, packageName } from '../capture/modules/ownership';
+import type { PlanView } from '../capture/plan';
+import { type GlobalUse, setsGlobal } from '../capture/source/global-uses';
+import type { Encoding, Pass } from '../codec/encoding';
+import type { External, ModuleFile } from '../codec/externals';
+import { linksOf, spotOf, type ValuePath } from '../codec/value-path';
+import { now } from '../common/clock';
+import { context } from '../common/context';
+import { debug } from '../common/debug';
+import { once, upsert } from '../common/lazy';
+import { Refusal, type Spot } from '../common/refusal';
+import { messageOf } from '../common/values';
+import { describeChange, lossMessage, writeChange, writeLossWatch } from './change-writer';
 import { Comparison } from './comparison';
 import type { FreshImport, ImportRequest } from './description';
 import { type Change, nameOfChange, rootOf } from './differences';
@@ -45,8 +46,7 @@ interface Group {
   isSent: boolean;
 }
 
-export class PlanPackages implements PackageView {
-  /** The packages that the plan's values come from. */
+export class PlanPackages implements PlanView {
   readonly reached = new Set<string>();
   readonly pendingExports = new Set<unknown>();
   private groups: Group[] = [];
@@ -262,7 +262,6 @@ export class PlanPackages implements PackageView {
     return true;
   }
 
-  /** Call it once a segment is complete. Gives the files to load before it, and what to warn of. */
   commit({ pass }: Encoding): { files: ModuleFile[]; warnings: string[] } {
     const groups = this.groups.filter((group) => this.written.get(pass)?.has(group));
     const warnings = [...this.warnings.splice(0), ...this.unwatched.values()];

@@ -1,10 +1,10 @@
 // Describes the scopes of a fresh import's functions. The inspector gives copies of scopes, so two that look alike may
 // be one, or two calls of one function. They count as one only on proof.
 
-import { builtin, upsert } from '../../common/lazy';
-import { isNative, ownValue } from '../../common/values';
-import { type FunctionInternals, internalsOfAll, readVariable, type Scope } from '../../inspect/internals';
-import { isGenuine } from '../builtins/genuine';
+import { isGenuine } from '../capture/builtins/genuine';
+import { builtin, upsert } from '../common/lazy';
+import { isNative, ownValue } from '../common/values';
+import { type FunctionInternals, internalsOfAll, readVariable, type Scope } from '../inspect/internals';
 import type { DescribedNode, DescribedScope, Token } from './description';
 import { COSTLY_CHAIN, LargeScripts } from './large-scripts';
 

@@ -2,16 +2,16 @@
 // changed it, and most packages are never touched outside `fn`: those need no comparing. Where that cannot be proved,
 // a package counts as touched.
 
-import { isExportGetter } from '../../codec/externals';
-import { builtin, cached, once, upsert } from '../../common/lazy';
-import { type Bag, isObject, wordsIn } from '../../common/values';
-import { Imports, type ImportUse, type Load } from '../../syntax/imports';
-import { parseScript } from '../../syntax/parse';
-import { listScripts, scriptSource, textOnDisk } from '../inspect/scripts';
-import { loadedCommonJs, loadFile } from '../modules/load';
-import { loadedModule } from '../modules/loaded';
-import { installedRoot, isOfRunner, packageName, packageRoot } from '../modules/ownership';
-import { resolveSpecifier } from '../modules/resolve';
+import { listScripts, scriptSource, textOnDisk } from '../capture/inspect/scripts';
+import { loadedCommonJs, loadFile } from '../capture/modules/load';
+import { loadedModule } from '../capture/modules/loaded';
+import { installedRoot, isOfRunner, packageName, packageRoot } from '../capture/modules/ownership';
+import { resolveSpecifier } from '../capture/modules/resolve';
+import { isExportGetter } from '../codec/externals';
+import { builtin, cached, once, upsert } from '../common/lazy';
+import { type Bag, isObject, wordsIn } from '../common/values';
+import { Imports, type ImportUse, type Load } from '../syntax/imports';
+import { parseScript } from '../syntax/parse';
 
 /** Comparing takes less time than parsing more than this. */
 const MOST_PARSED = 200_000;

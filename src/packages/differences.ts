@@ -1,9 +1,9 @@
 // Lists the places in which paired objects and scopes differ from the description.
 
-import type { Key, ModuleFile, Step } from '../../codec/externals';
-import { UNINITIALIZED } from '../../inspect/internals';
-import { weakEntry } from '../../objects/contents';
-import { installedRoot } from '../modules/ownership';
+import { installedRoot } from '../capture/modules/ownership';
+import type { Key, ModuleFile, Step } from '../codec/externals';
+import { UNINITIALIZED } from '../inspect/internals';
+import { weakEntry } from '../objects/contents';
 import type { Token } from './description';
 import { BYTES, EXPORT, keyOfSlot, PART, PRIVATE, PROTOTYPE } from './outline';
 import { type Pair, type PairedScope, type Pairing, positionsIn } from './pairing';

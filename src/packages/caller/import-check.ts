@@ -1,16 +1,16 @@
 // Settles a worker's doubts about the packages that it has loaded, and tells the user of those that hold.
 
-import { listScripts, scriptSource, textOnDisk } from '../capture/inspect/scripts';
-import { labelOf } from '../capture/modules/address';
-import { packageName } from '../capture/modules/ownership';
-import { PACKAGE_CHANGED } from '../capture/package-state/change-codec';
-import type { NoiseQuestion } from '../capture/package-state/description';
-import { noiseAmong } from '../capture/package-state/noise';
-import { debug, warnOnce } from '../common/debug';
-import { messageOf } from '../common/values';
-import { holdingInspector } from '../inspect/session';
-import { isSandboxed } from '../load/compiled';
-import type { ImportDoubts } from '../wire/settings';
+import { listScripts, scriptSource, textOnDisk } from '../../capture/inspect/scripts';
+import { labelOf } from '../../capture/modules/address';
+import { packageName } from '../../capture/modules/ownership';
+import { debug, warnOnce } from '../../common/debug';
+import { PACKAGE_CHANGED } from '../../common/errors';
+import { messageOf } from '../../common/values';
+import { holdingInspector } from '../../inspect/session';
+import { isSandboxed } from '../../load/compiled';
+import type { NoiseQuestion } from '../description';
+import type { ImportDoubts } from '../messages';
+import { noiseAmong } from '../noise';
 import type { CheckedImport } from './fresh-import';
 
 /** V8 has the text that the caller runs. A test runner's sandbox has wrapped it in a function. */

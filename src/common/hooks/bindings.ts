@@ -1,5 +1,5 @@
 // Hooks below Node's modules, since streams and packages hold the modules' functions from before.
-import type { AnyFunction, Bag } from '../common/values';
+import type { AnyFunction, Bag } from '../values';
 
 /** Gives nothing where the bindings are hidden, as under the permission model. */
 export function bindingOf(name: 'fs' | 'spawn_sync' | 'process_wrap' | 'stream_wrap' | 'udp_wrap'): Bag | undefined {

@@ -1,19 +1,18 @@
 // A process that imports some packages, says what they hold, and ends.
 
 import { loadAll } from '../../capture/modules/load';
-import { describe } from '../../capture/package-state/describe';
-import { FILE_MARK } from '../../capture/package-state/describe-scopes';
-import { noiseAmong } from '../../capture/package-state/noise';
 import { timers } from '../../common/clock';
 import { builtin } from '../../common/lazy';
 import { countFrom, timeOrigin } from '../../common/time-origin';
 import type { AnyFunction, Bag } from '../../common/values';
 import { holdingInspector } from '../../inspect/session';
 import { saveCompiled } from '../../load/compiled';
-import type { FreshQuestion } from '../../wire/settings';
-import { watchOutput } from '../output';
-import { Chance } from './chance';
+import { describe } from '../describe';
+import { FILE_MARK } from '../describe-scopes';
+import type { FreshQuestion } from '../messages';
+import { noiseAmong } from '../noise';
 import { Effects } from './effects';
+import { Chance } from './randomness-probe';
 
 const TO_CALLER = 3;
 /** How long a package may take over what it starts at import, such as compiling its WebAssembly. */
@@ -41,7 +40,6 @@ export async function runFreshImport(): Promise<void> {
   const { request, argv, noise, isAtOnce } = JSON.parse(readFileSync(0, 'utf8')) as FreshQuestion;
   process.argv = argv;
   countFrom(timeOrigin(), true);
-  watchOutput(() => true);
   const effects = new Effects(request.load);
   const chance = noise ? undefined : new Chance();
   const stopMarking = noise ? undefined : markFiles();

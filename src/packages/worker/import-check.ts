@@ -1,14 +1,14 @@
 // Looks for signs that the packages which a worker has just loaded are not as the caller takes them to be.
 
-import { fenceOf } from '../capture/package-state/description';
-import { differencesOf } from '../capture/package-state/differences';
-import { questionAbout } from '../capture/package-state/noise';
-import { Pairing } from '../capture/package-state/pairing';
-import type { ModuleFile } from '../codec/externals';
-import { builtin, upsert } from '../common/lazy';
-import { hasChangedSince } from '../common/since-start';
-import { holdingInspector } from '../inspect/session';
-import type { ImportCheck, ImportDoubts } from '../wire/settings';
+import type { ModuleFile } from '../../codec/externals';
+import { builtin, upsert } from '../../common/lazy';
+import { hasChangedSince } from '../../common/since-start';
+import { holdingInspector } from '../../inspect/session';
+import { fenceOf } from '../description';
+import { differencesOf } from '../differences';
+import type { ImportCheck, ImportDoubts } from '../messages';
+import { questionAbout } from '../noise';
+import { Pairing } from '../pairing';
 
 /** A package may hold tens of thousands of closures from one factory, and each takes 0.1 ms to read. */
 const MOST_ALIKE = 16;

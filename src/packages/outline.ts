@@ -1,18 +1,18 @@
 // An object's contents, under names that are the same in every process, so that two processes can compare them.
 
-import { externals, isBuiltin, isExportGetter, type Key, type Step } from '../../codec/externals';
-import { mayHaveExtraKeys } from '../../codec/extra-keys';
-import { findKind } from '../../codec/objects/layout';
-import { builtin, upsert } from '../../common/lazy';
-import { type Bag, hashOfText, isBound, isNative, isObject, ownValue, sourceOf } from '../../common/values';
-import { isWasmMemory, privateFieldsOf, UNINITIALIZED } from '../../inspect/internals';
-import * as Kind from '../../objects/contents';
-import { chainFrom, makerOf } from '../../objects/prototypes';
-import { indexBuiltins, indexByLooks, indexCore } from '../builtins/addresses/catalog';
-import { isGenuine, isNodeClass } from '../builtins/genuine';
-import { addressOf } from '../modules/address';
-import { asLoader } from '../modules/importers';
-import { keyStep, partsOf } from '../modules/steps';
+import { indexBuiltins, indexByLooks, indexCore } from '../capture/builtins/addresses/catalog';
+import { isGenuine, isNodeClass } from '../capture/builtins/genuine';
+import { addressOf } from '../capture/modules/address';
+import { asLoader } from '../capture/modules/importers';
+import { keyStep, partsOf } from '../capture/modules/steps';
+import { externals, isBuiltin, isExportGetter, type Key, type Step } from '../codec/externals';
+import { mayHaveExtraKeys } from '../codec/extra-keys';
+import { findKind } from '../codec/objects/layout';
+import { builtin, upsert } from '../common/lazy';
+import { type Bag, hashOfText, isBound, isNative, isObject, ownValue, sourceOf } from '../common/values';
+import { isWasmMemory, privateFieldsOf, UNINITIALIZED } from '../inspect/internals';
+import * as Kind from '../objects/contents';
+import { chainFrom, makerOf } from '../objects/prototypes';
 
 export interface Outline {
   /** An object can stand for one of a fresh import only if their shapes are equal. */
@@ -179,14 +179,8 @@ function readObject(object: object): Outline {
   if (isArray) keys = isSparse ? [...new Set(['length', ...keys])] : keys.slice(keys.indexOf('length') + 1);
   else if (types.isNativeError(object)) keys = keys.filter((key) => key !== 'stack');
   const outline = withContents(leaf(isList ? `list ${name}` : name), object, keys);
-  if (isList) outline.list = listOf(object);
+  if (isList) outline.list = Kind.listOf(object);
   return withHidden(outline, object, isArray ? Array.prototype : Object.prototype, hasPrivates && !makerOf(object));
-}
-
-/** A sparse array may be very long, so its length and its elements count as properties. */
-export function listOf(object: object): unknown[] {
-  if (!Array.isArray(object)) return Kind.entriesOf(object);
-  return Kind.isSparse(object) ? [] : Array.from(Kind.readContents(object, { sharesMemory: true }).list as unknown[]);
 }
 
 function withParts(outline: Outline, value: object): Outline {

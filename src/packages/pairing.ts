@@ -2,12 +2,12 @@
 // A paired object crosses as the address of that counterpart. A wrong pair does little harm: the counterpart is then
 // changed until it is like the object. So the likeliest pairs are made first, to keep the changes few.
 
-import { type AddressStart, type External, externalAt, type Step, stepsTo } from '../../codec/externals';
-import { builtin, once, upsert } from '../../common/lazy';
-import { isObject } from '../../common/values';
-import { hasVariable, internalsOfAll, readVariable, type Scope } from '../../inspect/internals';
-import { weakEntry } from '../../objects/contents';
-import { follower } from '../modules/address';
+import { follower } from '../capture/modules/address';
+import { type AddressStart, type External, externalAt, type Step, stepsTo } from '../codec/externals';
+import { builtin, once, upsert } from '../common/lazy';
+import { isObject } from '../common/values';
+import { hasVariable, internalsOfAll, readVariable, type Scope } from '../inspect/internals';
+import { weakEntry } from '../objects/contents';
 import type { DescribedNode, Description, Token } from './description';
 import { DATA, FENCED, type Outline, OutlineReader, PART, slotKey, stepOfSlot, tokenOf } from './outline';
 

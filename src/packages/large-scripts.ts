@@ -2,10 +2,10 @@
 // each function. Once that has cost more than parsing would, the syntax tree shows which functions need not be read.
 
 import type { AnyNode } from 'acorn';
-import { builtin, once, upsert } from '../../common/lazy';
-import { liveFunctions } from '../../inspect/internals';
-import { forEachChild, isFunction } from '../../syntax/nodes';
-import { parseScript } from '../../syntax/parse';
+import { builtin, once, upsert } from '../common/lazy';
+import { liveFunctions } from '../inspect/internals';
+import { forEachChild, isFunction } from '../syntax/nodes';
+import { parseScript } from '../syntax/parse';
 
 /** How many variables the inspector copies in the time that a parse takes. */
 const VARIABLES_BEFORE_PARSING = 500_000;

@@ -1,9 +1,9 @@
 // A description says, as JSON, all that a fresh import of some packages holds.
 
-import type { Address, ModuleFile } from '../../codec/externals';
-import { ownValue } from '../../common/values';
-import { loadFile } from '../modules/load';
-import { installedRoot } from '../modules/ownership';
+import { loadFile } from '../capture/modules/load';
+import { installedRoot } from '../capture/modules/ownership';
+import type { Address, ModuleFile } from '../codec/externals';
+import { ownValue } from '../common/values';
 
 /** A primitive as text, or the number of a node. */
 export type Token = string | number;

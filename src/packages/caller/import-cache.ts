@@ -5,11 +5,11 @@
 // known to the reader, the entry does not open. An import can learn things in other ways too, so a worker checks an entry
 // that does open: see import-doubts.ts.
 
-import { builtin } from '../common/lazy';
-import { readBytes, replaceBytes } from '../load/bytes';
-import { cacheFolder, prune } from '../load/cache-folder';
-import type { ImportInputs } from '../wire/settings';
-import { childFile } from './launch';
+import { childFile } from '../../common/launch';
+import { builtin } from '../../common/lazy';
+import { readBytes, replaceBytes } from '../../load/bytes';
+import { cacheFolder, prune } from '../../load/cache-folder';
+import type { ImportInputs } from '../messages';
 
 const CIPHER = 'aes-256-gcm';
 const [IV_BYTES, TAG_BYTES] = [12, 16];

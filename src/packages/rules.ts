@@ -2,11 +2,11 @@
 // docs/capture.md lists them, and NODE_DEBUG=forkoff shows each use.
 
 import type { AnyNode } from 'acorn';
-import { once, upsert } from '../../common/lazy';
-import { type Bag, sourceOf } from '../../common/values';
-import { isBytes } from '../../objects/contents';
-import { contains, isAssigned, lastName, nodesIn, type Path, pathsIn } from '../../syntax/nodes';
-import { parseFunction } from '../../syntax/parse';
+import { once, upsert } from '../common/lazy';
+import { type Bag, sourceOf } from '../common/values';
+import { isBytes } from '../objects/contents';
+import { contains, isAssigned, lastName, nodesIn, type Path, pathsIn } from '../syntax/nodes';
+import { parseFunction } from '../syntax/parse';
 import { type Change, holderName, nameOfChange, rootOf } from './differences';
 import { WASM_MEMORY } from './outline';
 

@@ -1,8 +1,8 @@
 // The command line, environment and folder that a worker starts with.
-import { WorkerStartError } from '../common/errors';
-import { builtin, once } from '../common/lazy';
-import { isLoaded } from '../common/node-modules';
-import { inheritedSettings } from '../common/process-settings';
+import { WorkerStartError } from './errors';
+import { builtin, once } from './lazy';
+import { isLoaded } from './node-modules';
+import { inheritedSettings } from './process-settings';
 
 /** No such file is ever made. */
 export const STAND_IN = '.forkoff-worker.cjs';

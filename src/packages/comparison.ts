@@ -1,14 +1,14 @@
 // One comparison of some packages with a fresh import: what has an address, and what must be carried.
 
-import type { ModuleFile } from '../../codec/externals';
-import { debug } from '../../common/debug';
-import { once, upsert } from '../../common/lazy';
-import { isObject, sourceOf } from '../../common/values';
-import { isWeak } from '../../objects/contents';
-import { variableOf } from '../inspect/variable';
-import { changedInputOf } from '../modules/loaded';
-import { installedRoot } from '../modules/ownership';
-import { describeChange } from './change-codec';
+import { variableOf } from '../capture/inspect/variable';
+import { changedInputOf } from '../capture/modules/loaded';
+import { installedRoot } from '../capture/modules/ownership';
+import type { ModuleFile } from '../codec/externals';
+import { debug } from '../common/debug';
+import { once, upsert } from '../common/lazy';
+import { isObject, sourceOf } from '../common/values';
+import { isWeak } from '../objects/contents';
+import { describeChange } from './change-writer';
 import { type FreshImport, fenceOf, type ImportRequest } from './description';
 import { type Change, differencesOf, nameOfChange, rootOf } from './differences';
 import { changedGlobals, installedAtImport } from './globals';

@@ -1,8 +1,8 @@
 // Watches an import for what could make the next one differ: random numbers, the process id and the arguments.
 
-import type { Description, Token } from '../../capture/package-state/description';
 import { builtin } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
+import type { Description, Token } from '../description';
 
 export class Chance {
   /** For each watcher, what it stands for. A package may keep one in a variable. */

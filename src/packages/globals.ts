@@ -1,12 +1,12 @@
 // Some packages keep their registry on the global object, so that all their copies share it.
 
-import type { ModuleFile } from '../../codec/externals';
-import { cached } from '../../common/lazy';
-import { ownValue } from '../../common/values';
-import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
-import { textOf } from '../modules/loaded';
-import { installedRoot } from '../modules/ownership';
-import { keyStep } from '../modules/steps';
+import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../capture/builtins/global-names';
+import { textOf } from '../capture/modules/loaded';
+import { installedRoot } from '../capture/modules/ownership';
+import { keyStep } from '../capture/modules/steps';
+import type { ModuleFile } from '../codec/externals';
+import { cached } from '../common/lazy';
+import { ownValue } from '../common/values';
 import type { ImportRequest } from './description';
 import type { Change } from './differences';
 import { FENCED, slotKey } from './outline';

@@ -1,12 +1,12 @@
 // Describes what a process holds that has just imported some packages.
 
-import { type Address, externals, type Step, stepsTo } from '../../codec/externals';
-import { upsert } from '../../common/lazy';
-import { isWeak, weakEntry } from '../../objects/contents';
-import { allStubs } from '../builtins/stubs';
-import { loadFile } from '../modules/load';
-import { installedRoot } from '../modules/ownership';
-import { keyStep } from '../modules/steps';
+import { allStubs } from '../capture/builtins/stubs';
+import { loadFile } from '../capture/modules/load';
+import { installedRoot } from '../capture/modules/ownership';
+import { keyStep } from '../capture/modules/steps';
+import { type Address, externals, type Step, stepsTo } from '../codec/externals';
+import { upsert } from '../common/lazy';
+import { isWeak, weakEntry } from '../objects/contents';
 import { ScopeDescriber } from './describe-scopes';
 import { type DescribedNode, type Description, fenceOf, type ImportRequest, type Token } from './description';
 import { FENCED, OutlineReader, tokenOf } from './outline';

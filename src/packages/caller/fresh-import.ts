@@ -1,16 +1,16 @@
 // Starts a process that only imports some packages, to compare the caller's with. The caller waits for it, since a
 // snapshot is taken at once, and so its answer is kept for later calls and later runs.
 
-import { packageName } from '../capture/modules/ownership';
-import type { Description, FreshImport, ImportRequest, NoiseQuestion } from '../capture/package-state/description';
-import type { ModuleFile } from '../codec/externals';
-import type { Packet } from '../codec/writer';
-import { debug } from '../common/debug';
-import { builtin } from '../common/lazy';
-import { MAX_CAPTURE_MS, MAX_VALUE_BYTES } from '../common/limits';
-import type { FreshQuestion, ImportInputs } from '../wire/settings';
+import { packageName } from '../../capture/modules/ownership';
+import type { ModuleFile } from '../../codec/externals';
+import type { Packet } from '../../codec/writer';
+import { debug } from '../../common/debug';
+import { checkCanSpawn, type Launch, launchOf, nodeArguments, startFolder } from '../../common/launch';
+import { builtin } from '../../common/lazy';
+import { MAX_CAPTURE_MS, MAX_VALUE_BYTES } from '../../common/limits';
+import type { Description, FreshImport, ImportRequest, NoiseQuestion } from '../description';
+import type { FreshQuestion, ImportInputs } from '../messages';
 import { ImportCache } from './import-cache';
-import { checkCanSpawn, type Launch, launchOf, nodeArguments, startFolder } from './launch';
 
 /** Nearly all that the process makes stays alive, so collecting it early is wasted. */
 const ROOMY = '--min-semi-space-size=64';

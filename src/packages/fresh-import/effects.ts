@@ -1,13 +1,13 @@
 // What an import does outside its process: the files that it reads, and the programs and folders that it leaves.
 
 import type { ModuleFile } from '../../codec/externals';
+import { beforeCall, beforeSpawn, bindingOf } from '../../common/hooks/bindings';
+import { watchPrograms } from '../../common/hooks/programs';
 import { builtin } from '../../common/lazy';
 import { endTrees } from '../../common/process-tree';
 import type { AnyFunction } from '../../common/values';
 import { cacheFolder } from '../../load/cache-folder';
-import type { ImportInputs } from '../../wire/settings';
-import { beforeCall, beforeSpawn, bindingOf } from '../bindings';
-import { watchPrograms } from '../programs';
+import type { ImportInputs } from '../messages';
 
 export class Effects {
   private readonly opened = new Set<string>();
