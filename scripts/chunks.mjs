@@ -12,7 +12,7 @@ import { LOADER, lazily } from './lazy-imports.mjs';
 const CHUNKS = {
   [LOADER]: ['load'],
   base: ['common', 'wire'],
-  call: ['options', 'schedule', 'iterable', 'backends', 'display', 'pool', 'packages/caller'],
+  call: ['options', 'program', 'schedule', 'iterable', 'backends', 'display', 'pool', 'packages/caller'],
   codec: ['objects', 'inspect', 'codec'],
   kinds: ['codec/objects'],
   capture: ['capture', 'writes'],

@@ -1,4 +1,4 @@
 export { runJobs } from './cli/run-jobs';
-export type { JobSummary } from './cli/run-script';
 export { readTask } from './jobs/read-task';
+export type { JobSummary } from './jobs/run';
 export type { JobScript, Jobs, JobWorker } from './jobs/script';

@@ -1,9 +1,11 @@
 // The command line.
+
 import type { ParseArgsConfig } from 'node:util';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { MAX_PROCESSES, MAX_TIMER_MS } from '../common/limits';
 import { nearest, show } from '../common/text';
+import type { RunSettings } from '../jobs/task-runner';
 
 export const HELP = `Usage: forkoff <script> [flags]
        forkoff worker --url <redis url> [-w <n>] [--queue <name>]
@@ -29,18 +31,11 @@ Runs perform(task) of a script for each file in a job folder, on several process
 Exit status: 0 all done, 1 some died, 2 wrong usage, 128 + the signal.
 `;
 
-export interface Flags {
-  workers: number;
-  delay?: number | 'rand' | 'task';
+export interface Flags extends RunSettings {
   bar?: number;
   char?: string;
-  dir: string;
-  timeout?: number;
-  retries?: number;
   reset?: boolean;
-  retry?: boolean;
   status?: boolean;
-  isolate?: boolean;
   verbose?: boolean;
   help?: boolean;
   version?: boolean;

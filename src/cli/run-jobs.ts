@@ -1,10 +1,11 @@
 import { print } from '../common/print';
 import { printable } from '../common/text';
 import { codeOf, messageOf } from '../common/values';
+import type { JobSummary } from '../jobs/run';
 import { checkScript, type JobScript } from '../jobs/script';
 import { parseFlags } from './flags';
 import { answerQuery } from './queries';
-import { type Finished, type JobSummary, runScript } from './run-script';
+import { type Finished, runScript } from './run-script';
 
 export const NOTHING_RUN: Finished = { done: 0, died: 0, spawned: 0, status: 0 };
 

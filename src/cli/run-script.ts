@@ -1,52 +1,42 @@
-// One run of a job script, from `setup` to the closing summary.
+// A run of a job script as its user sees it: the terminal, the signals and the closing summary.
+
 import { now } from '../common/clock';
-import { builtin } from '../common/lazy';
 import { print } from '../common/print';
 import { duration, printable } from '../common/text';
-import { JobFolder } from '../jobs/folder';
-import { lockFolder } from '../jobs/lock';
-import { type JobScript, jobsOf, retryDied } from '../jobs/script';
-import { checkIterable } from '../schedule/source';
+import { Bar, isTerminal } from '../display/bar';
+import type { JobSummary } from '../jobs/run';
+import { JobRun } from '../jobs/run';
+import type { JobScript } from '../jobs/script';
+import type { Reporter } from '../jobs/task-runner';
+import type { Progress } from '../schedule/stop-rules';
 import type { Flags } from './flags';
 import { onSignals } from './signals';
-import { type Ledger, TaskRunner, UNRECORDED } from './task-runner';
-
-/** What one run did. */
-export interface JobSummary {
-  done: number;
-  died: number;
-  /** Workers started. */
-  spawned: number;
-}
 
 export interface Finished extends JobSummary {
   status: number;
 }
 
-/** A path that is not UTF-8 has no string that `perform` could open, so that task dies before it runs. */
-function runnable(folder: JobFolder, name: string, runner: TaskRunner): string[] {
-  const [path, bytes] = [folder.path('todo', name), folder.exactName('todo', name)];
-  if (!bytes) return [path];
-  const spelt = bytes.toString('latin1').replace(/[\x80-\xff]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16)}`);
-  runner.refuse(path, `The file name ${spelt} is not UTF-8. Rename the file, and run again with --retry.`);
-  return [];
-}
+class Terminal implements Reporter {
+  readonly needsOutput = isTerminal();
+  readonly done: Reporter['done'];
+  bar: Bar | undefined;
 
-function ledgerOf(folder: JobFolder): Ledger {
-  const prefix = folder.path('todo', '');
-  const nameOf = (task: unknown): string => (task as string).slice(prefix.length);
-  return {
-    nameOf,
-    record(task, failure) {
-      const error = failure?.error;
-      if (!failure) folder.complete(nameOf(task));
-      else
-        folder.bury(
-          nameOf(task),
-          `${typeof error === 'string' ? error : builtin('util').inspect(error, { depth: 4 })}\n`,
-        );
-    },
-  };
+  constructor(private readonly flags: Flags) {
+    if (flags.verbose) this.done = (name, ms) => this.say(`done ${name} (${duration(ms)})`);
+  }
+
+  started(progress: Progress): void {
+    if (isTerminal()) this.bar ??= new Bar(progress, { width: this.flags.bar, char: this.flags.char });
+  }
+
+  print(descriptor: number, text: Uint8Array | string): void {
+    if (this.bar) this.bar.print(descriptor, text);
+    else print(descriptor, text);
+  }
+
+  say(line: string): void {
+    this.print(2, `${printable(line)}\n`);
+  }
 }
 
 export async function runScript(
@@ -55,49 +45,30 @@ export async function runScript(
   execArgv?: string[],
 ): Promise<Finished> {
   const since = now();
-  const folder = script.dispatch ? undefined : new JobFolder(flags.dir);
-  folder?.create();
-  const unlock = folder && (await lockFolder(folder.dir));
-  let runner: TaskRunner | undefined;
+  const run = await JobRun.open(script, { ...flags, execArgv });
+  const terminal = new Terminal(flags);
   let signalled: number | undefined;
   const stopListening = onSignals({
-    report: () => runner?.sayWhatRuns(),
+    report: () => run.runner?.sayWhatRuns(),
     stop(atOnce, status) {
-      if (!runner) {
-        unlock?.();
+      if (!run.runner) {
+        run.unlock?.();
         process.exit(status);
       }
       signalled = status;
-      runner.say(
+      terminal.say(
         atOnce ? 'Ending the running tasks.' : 'Letting the running tasks finish. Press Ctrl-C again to end them.',
       );
-      runner.stop(atOnce);
+      run.stop(atOnce);
     },
   });
-
-  try {
-    folder?.repair();
-    if (folder && flags.retry) retryDied(folder);
-    const context = await script.setup?.(jobsOf(folder, flags.dir));
-    const dispatched = await script.dispatch?.(context);
-    if (!folder) checkIterable(dispatched);
-    runner = new TaskRunner(script, context, flags, folder ? ledgerOf(folder) : UNRECORDED, execArgv);
-    if (dispatched) await runner.run(dispatched);
-    // Tasks may be added while others run.
-    for (let names = folder?.list('todo'); folder && names; names = folder.list('todo')) {
-      folder.isUnfinished = names.length > 0;
-      if (names.length === 0 || signalled) break;
-      folder.flush();
-      await runner.run(names.flatMap((name) => runnable(folder, name, runner as TaskRunner)));
-    }
-  } finally {
-    await runner?.close();
-    folder?.close();
+  const summary = await run.run(terminal).finally(() => {
+    terminal.bar?.close();
     stopListening();
-    unlock?.();
-  }
+    run.unlock?.();
+  });
 
-  const { done: ended, failed: died } = runner.progress;
+  const [{ folder }, { done, died }] = [run, summary];
   const left = signalled && folder ? `, ${folder.list('todo').length} left in todo` : '';
   const hint =
     died > 0 && folder
@@ -106,8 +77,8 @@ export async function runScript(
   const others = folder?.passedOver() ?? [];
   if (others.length > 0) {
     const listed = `${others.slice(0, 3).join(', ')}${others.length > 3 ? ` and ${others.length - 3} more` : ''}`;
-    runner.say(`Passed over as an editor's files: ${listed}. Rename one to make it a task.`);
+    terminal.say(`Passed over as an editor's files: ${listed}. Rename one to make it a task.`);
   }
-  print(2, `${ended - died} done, ${died} died${left}, in ${duration(now() - since)}.${hint}\n`);
-  return { done: ended - died, died, spawned: runner.spawned, status: signalled ?? (died > 0 ? 1 : 0) };
+  print(2, `${done} done, ${died} died${left}, in ${duration(now() - since)}.${hint}\n`);
+  return { ...summary, status: signalled ?? (died > 0 ? 1 : 0) };
 }

@@ -9,15 +9,15 @@ import { CaptureError } from '../common/errors';
 import { fileRequestsOver, hasFileRequests } from '../common/file-requests';
 import { messageOf } from '../common/values';
 import { CannotFork, forkBackend, withCause } from '../fork/backend';
-import { programFor } from '../options/program';
 import { isMerging } from '../options/types';
-import { backendFor, keepingFor, launchFor } from '../options/workers';
+import { itemsFor, keepingOf, programOf, purposeOf, type Work } from '../program/call';
+import { programFor } from '../program/prepare';
+import { backendFor, keepingFor, launchFor } from '../program/workers';
 import { ForkCosts } from '../schedule/fork-costs';
 import { MoveCosts } from '../schedule/move-costs';
 import { Mover } from '../schedule/mover';
 import type { Scheduler } from '../schedule/scheduler';
 import { type Source, sourceOf } from '../schedule/source';
-import { itemsFor, keepingOf, programOf, purposeOf, type Work } from './work';
 
 export interface Auto {
   mover: Mover;

@@ -13,9 +13,10 @@ import { print } from '../common/print';
 import { codeOf, deferred, messageOf } from '../common/values';
 import { Bar, type BarStyle } from '../display/bar';
 import { OrderedOutput } from '../display/ordered-output';
-import { forkOffer } from '../options/fork';
-import { jobOptionsFor, openResultFolder } from '../options/program';
 import { type AnyOptions, isMerging } from '../options/types';
+import type { Needs } from '../program/call';
+import { forkOffer } from '../program/fork-offer';
+import { jobOptionsFor, openResultFolder } from '../program/prepare';
 import { Job } from '../schedule/job';
 import type { Mover } from '../schedule/mover';
 import { Reorder } from '../schedule/reorder';
@@ -25,7 +26,6 @@ import type { Auto } from './auto';
 import { Merging } from './merging';
 import { type Request, type Started, start } from './start';
 import type { Window } from './window';
-import type { Needs } from './work';
 
 /** After a `break` or an early answer, running items have this long to finish. */
 const GRACE_MS = 1000;

@@ -1,30 +1,10 @@
 // `writes: 'merge'`: outcomes wait for their turn, their writes are applied, and they go on with plain results.
 
 import type { Program } from '../backends/types';
-import { optionError } from '../common/errors';
-import type { AnyOptions } from '../options/types';
 import { Reorder } from '../schedule/reorder';
 import type { Outcome } from '../schedule/sink';
 import { watchForReplaced } from '../shared-state/replaced';
 import type { Merger } from '../writes/merge/merger';
-
-/** Gives the options that keep the promise on this back end. Throws where none can. */
-export function forMerging(options: AnyOptions, isModule: boolean, backend: string): AnyOptions {
-  const refuse = (other: string, why: string): never => {
-    throw optionError(
-      `${Array.isArray(options.writes) ? 'A list in `writes`' : "`writes: 'merge'`"} cannot be used with ${other}: ${why} Leave one of them out, and return the values instead.`,
-    );
-  };
-  if (options.checkpoint) refuse('`checkpoint`', 'a stored result does not bring its writes along.');
-  if (isModule) refuse('{ module, export }', 'each worker has a module of its own, which the caller does not share.');
-  if (backend !== 'inline') return options;
-  if (options.retries || options.pool)
-    refuse(
-      `${options.pool ? '`pool`' : '`retries`'} on the inline back end`,
-      'writes are made at once there, and cannot be ordered or taken back.',
-    );
-  return { ...options, processes: 1, concurrency: 1 };
-}
 
 export interface Turns {
   /** Whether the writes of an item that failed count: they do if the loop goes on. */

@@ -1,46 +1,28 @@
 // Sets a call up: checks its input, starts its workers, and captures its function meanwhile.
 
 import type { Backend, Program } from '../backends/types';
-import { optionError } from '../common/errors';
 import { type AnyFunction, codeOf } from '../common/values';
-import { resolveAuto } from '../options/auto';
-import { forForking, offerFork } from '../options/fork';
-import {
-  CALL_NAMES,
-  callableOf,
-  checkedForCall,
-  pick,
-  poolRefusal,
-  RUN_NAMES,
-  shared,
-  WORKER_NAMES,
-} from '../options/resolve';
-import { type AnyOptions, type GivenOptions, isMerging, POOL_CORE } from '../options/types';
-import { backendFor, checkAvailable } from '../options/workers';
+import type { CallOptions, PoolOfCall } from '../options/call';
+import { resolveCall } from '../options/call';
+import { callableOf } from '../options/resolve';
+import type { AnyOptions } from '../options/types';
+import { itemsFor, keepingOf, type Needs, programOf, type Work } from '../program/call';
+import { offerFork } from '../program/fork-offer';
+import { backendFor } from '../program/workers';
 import { startError } from '../schedule/deaths';
 import { Scheduler } from '../schedule/scheduler';
 import { checkIterable, type Source, sourceOf, totalOf } from '../schedule/source';
 import { type Auto, startInCaller } from './auto';
-import { forMerging } from './merging';
-import { itemsFor, keepingOf, type Needs, programOf, type Work } from './work';
 
 /** What a pool offers to a call that runs on it. */
-export interface Host {
+export interface Host extends PoolOfCall {
   backend: Backend;
   scheduler: Scheduler;
-  options: AnyOptions;
-  /** Throws if the pool is closed. */
-  checkOpen(): void;
 }
 
-export interface Request {
+export interface Request extends CallOptions {
   items: unknown;
   fn: unknown;
-  options: unknown;
-  /** Defaults of this kind of call, below `forkoff.defaults`. */
-  fallbacks?: AnyOptions;
-  /** Whether `ordered` is an option. */
-  isStream?: boolean;
   /** The items, when each is a function to call, and there is no `fn`. */
   thunks?: AnyFunction[];
 }
@@ -57,43 +39,11 @@ export interface Started {
   auto?: Auto;
 }
 
-function optionsOf({ options, fallbacks, isStream }: Request): [GivenOptions, Host | undefined] {
-  const given = checkedForCall(options, isStream ? [...CALL_NAMES, 'ordered'] : CALL_NAMES);
-  const defaults = checkedForCall(shared.defaults, CALL_NAMES);
-  const host = (given.pool ?? defaults.pool)?.[POOL_CORE] as Host | undefined;
-  if (!host) return [{ ...fallbacks, ...defaults, ...given }, undefined];
-  if (given.processes === 'auto') throw poolRefusal();
-  const [misplaced] = Object.keys(pick(given, WORKER_NAMES));
-  if (misplaced)
-    throw optionError(`\`${misplaced}\` cannot differ between the calls on one pool. Pass it to new Pool() instead.`);
-  host.checkOpen();
-  const ofPool = pick(host.options, [...RUN_NAMES, 'concurrency', 'recycle']);
-  const merged = {
-    ...fallbacks,
-    ...defaults,
-    processes: undefined,
-    concurrency: undefined,
-    backend: undefined,
-    ...ofPool,
-    ...given,
-  };
-  checkAvailable(merged as AnyOptions, host.backend.name);
-  return [merged, host];
-}
-
 export function start(request: Request, needs: Needs): Started {
   const { items, thunks } = request;
   checkIterable(items);
   const callable = thunks ? { fn: undefined } : callableOf(request.fn);
-  const isModule = 'module' in callable;
-  const [given, host] = optionsOf(request);
-  const [resolved, startsInCaller] = resolveAuto(forForking(given), isModule);
-  const backendName = host?.backend.name ?? String(resolved.backend);
-  const options = isMerging(resolved) ? forMerging(resolved, isModule, backendName) : resolved;
-  if (options.key !== undefined && typeof options.key !== 'function') {
-    throw optionError('`key` must be a function of the item, such as (item) => item.site.');
-  }
-  options.signal?.throwIfAborted();
+  const { options, host, startsInCaller } = resolveCall<Host>(request, 'module' in callable);
   const continues = needs.acceptsFailures === true || options.fallback !== undefined || options.stopWhen !== undefined;
   const work: Work = { items, thunks, callable, options, needs, continues };
   if (startsInCaller) return { options, continues, ...startInCaller(work) };

@@ -2,8 +2,8 @@
 
 import { everyCore } from '../common/cores';
 import { optionError } from '../common/errors';
+import { isSet } from './backends';
 import type { AnyOptions, GivenOptions } from './types';
-import { isSet } from './workers';
 
 const NEED_A_WORKER: (keyof AnyOptions)[] = [
   'timeout',

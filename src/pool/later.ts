@@ -2,7 +2,7 @@ import { afterFork } from '../common/after-fork';
 import { reuseKey } from '../common/launch';
 import { defaultsFor, POOL_NAMES } from '../options/resolve';
 import type { ModuleFn, TaskOptions } from '../options/types';
-import { launchFor } from '../options/workers';
+import { launchFor } from '../program/workers';
 import { Pool } from './pool';
 import { PoolTask, type Task } from './task';
 

@@ -7,13 +7,13 @@ import { context } from '../common/context';
 import { STARTED_AT } from '../common/since-start';
 import { timeOrigin } from '../common/time-origin';
 import { noop } from '../common/values';
+import type { Callable } from '../options/resolve';
+import { type AnyOptions, isMerging } from '../options/types';
 import type { JobOptions } from '../schedule/job';
 import { retryPolicy } from '../schedule/retries';
 import { makeResultFolder, removeResultFolder } from '../wire/file';
 import type { PlanParts, Settings } from '../wire/settings';
 import { memoriesIn } from '../writes/bytes/listed';
-import type { Callable } from './resolve';
-import { type AnyOptions, isMerging } from './types';
 
 export interface Purpose
   extends Omit<Partial<Settings>, 'call' | 'returns'>,

@@ -3,25 +3,46 @@
 import type { Backend, Program } from '../backends/types';
 import { nextTurn, now, sleep, timers } from '../common/clock';
 import { WorkerDiedError } from '../common/errors';
-import { print } from '../common/print';
-import { duration, printable, show } from '../common/text';
+import { duration, show } from '../common/text';
 import { deferred, messageOf } from '../common/values';
-import { Bar, isTerminal } from '../display/bar';
-import { preparedBackend } from '../jobs/prepared-worker';
-import type { JobScript } from '../jobs/script';
-import { jobOptionsFor, programFor } from '../options/program';
 import type { AnyOptions } from '../options/types';
-import { backendFor, keepingFor } from '../options/workers';
+import { jobOptionsFor, programFor } from '../program/prepare';
+import { backendFor, keepingFor } from '../program/workers';
 import { foreignDeaths } from '../schedule/deaths';
 import { Job } from '../schedule/job';
 import { Scheduler } from '../schedule/scheduler';
 import type { Outcome, Sink } from '../schedule/sink';
 import { sourceOf } from '../schedule/source';
 import type { Progress } from '../schedule/stop-rules';
-import type { Flags } from './flags';
+import { preparedBackend } from './prepared-worker';
+import type { JobScript } from './script';
 
 /** How long idle workers have for `dispose` once the run is being ended. */
 const DISPOSE_MS = 1000;
+
+export interface RunSettings {
+  workers: number;
+  /** In seconds: how long each worker starts after the one before. */
+  delay?: number | 'rand' | 'task';
+  dir: string;
+  timeout?: number;
+  retries?: number;
+  /** Whether the tasks that have died run again. */
+  retry?: boolean;
+  isolate?: boolean;
+  execArgv?: string[];
+}
+
+/** Where a run reports to. */
+export interface Reporter {
+  /** Whether all that tasks print must pass through `print`. */
+  readonly needsOutput: boolean;
+  /** `progress` is kept up to date from then on. */
+  started(progress: Progress): void;
+  done?(name: string, ms: number): void;
+  say(line: string): void;
+  print(descriptor: number, bytes: Uint8Array): void;
+}
 
 export interface Ledger {
   nameOf(task: unknown): string;
@@ -35,7 +56,7 @@ function isCleanExit(error: unknown): boolean {
   return error instanceof WorkerDiedError && error.exitCode === 0 && !foreignDeaths.has(error);
 }
 
-function staggerMs({ delay, workers }: Flags, id: number): number {
+function staggerMs({ delay, workers }: RunSettings, id: number): number {
   return 1000 * (delay === 'rand' ? Math.random() * workers : id * (delay === 'task' ? 1 : (delay ?? 0)));
 }
 
@@ -47,25 +68,24 @@ export class TaskRunner {
   private readonly staggered = new Set<number>();
   private program: Program | undefined;
   private job: Job | undefined;
-  private bar: Bar | undefined;
   private isStopped = false;
 
   constructor(
     private readonly script: JobScript<unknown, unknown>,
     private readonly context: unknown,
-    private readonly flags: Flags,
+    private readonly settings: RunSettings,
     private readonly ledger: Ledger,
-    execArgv: string[] | undefined,
+    private readonly reporter: Reporter,
   ) {
-    const { timeout, isolate, retries: count = 0 } = flags;
+    const { timeout, isolate, execArgv, retries: count = 0 } = settings;
     const retries = { count, when: (error: unknown) => !isCleanExit(error) };
     this.options = { timeout, isolate, retries, execArgv, batch: 1, setup: script.afterFork as () => unknown };
     this.backend = backendFor(this.options);
-    const waits = script.beforeFork !== undefined || flags.delay !== undefined;
+    const waits = script.beforeFork !== undefined || settings.delay !== undefined;
     this.scheduler = new Scheduler(
       waits ? preparedBackend(this.backend, (id, signal) => this.prepare(id, signal)) : this.backend,
       {
-        ...keepingFor(this.options, flags.workers),
+        ...keepingFor(this.options, settings.workers),
         fresh: true,
         isShared: true,
       },
@@ -81,7 +101,7 @@ export class TaskRunner {
       call: 'perform',
       returns: 'nothing',
       array: this.context,
-      relays: isTerminal(),
+      relays: this.reporter.needsOutput,
       keepsValues: true,
     } as const;
     return programFor({ fn: this.script.perform }, this.options, this.backend, purpose);
@@ -90,7 +110,7 @@ export class TaskRunner {
   private async prepare(id: number, signal: AbortSignal): Promise<Program | undefined> {
     const isFirst = !this.staggered.has(id);
     this.staggered.add(id);
-    if (isFirst) await sleep(staggerMs(this.flags, id), signal);
+    if (isFirst) await sleep(staggerMs(this.settings, id), signal);
     signal.throwIfAborted();
     if (!this.script.beforeFork) return undefined;
     await this.script.beforeFork({ id });
@@ -99,7 +119,7 @@ export class TaskRunner {
 
   /** Resolves when every one of `tasks` has ended, or the runner has been stopped. */
   run(tasks: Iterable<unknown> | AsyncIterable<unknown>): Promise<void> {
-    const { progress, flags } = this;
+    const { progress, reporter } = this;
     const source = sourceOf(tasks);
     const ending = deferred();
     let failure: { error: unknown } | undefined;
@@ -125,7 +145,7 @@ export class TaskRunner {
       sourceFailed: (error) => {
         failure ??= { error };
       },
-      output: (_, descriptor, bytes) => this.print(descriptor, bytes),
+      output: (_, descriptor, bytes) => reporter.print(descriptor, bytes),
       end: async (fatal) => {
         await failures;
         const { error } = fatal ?? failure ?? {};
@@ -135,14 +155,14 @@ export class TaskRunner {
     };
     progress.total = source.total === undefined ? undefined : progress.done + source.total;
     this.program ??= this.capture();
-    if (isTerminal()) this.bar ??= new Bar(progress, { width: flags.bar, char: flags.char });
+    reporter.started(progress);
     this.job = new Job(this.scheduler, this.program, jobOptionsFor(this.options), sink, source);
     this.scheduler.add(this.job);
     return ending.promise;
   }
 
   private spare({ items: [task] }: Outcome): void {
-    this.say(`cut short ${this.ledger.nameOf(task)}: it failed after the signal, and counts as not yet run`);
+    this.reporter.say(`cut short ${this.ledger.nameOf(task)}: it failed after the signal, and counts as not yet run`);
   }
 
   /** The task dies without having run. */
@@ -155,17 +175,8 @@ export class TaskRunner {
     this.ledger.record?.(task, failure);
     this.progress.done++;
     if (failure) this.progress.failed++;
-    if (failure) this.say(`died ${this.ledger.nameOf(task)}: ${messageOf(failure.error).split('\n')[0]}`);
-    else if (this.flags.verbose) this.say(`done ${this.ledger.nameOf(task)} (${duration(ms ?? durations?.[0] ?? 0)})`);
-  }
-
-  private print(descriptor: number, text: Uint8Array | string): void {
-    if (this.bar) this.bar.print(descriptor, text);
-    else print(descriptor, text);
-  }
-
-  say(line: string): void {
-    this.print(2, `${printable(line)}\n`);
+    if (failure) this.reporter.say(`died ${this.ledger.nameOf(task)}: ${messageOf(failure.error).split('\n')[0]}`);
+    else this.reporter.done?.(this.ledger.nameOf(task), ms ?? durations?.[0] ?? 0);
   }
 
   sayWhatRuns(): void {
@@ -173,7 +184,7 @@ export class TaskRunner {
       const doing = [...batches.values()].map(
         ({ head, since }) => `${this.ledger.nameOf(head.items[0])} for ${duration(now() - since)}`,
       );
-      this.say(`worker ${id} (pid ${pid ?? 'to come'}): ${doing.join(', ') || 'idle'}`);
+      this.reporter.say(`worker ${id} (pid ${pid ?? 'to come'}): ${doing.join(', ') || 'idle'}`);
     }
   }
 
@@ -191,6 +202,5 @@ export class TaskRunner {
     const gone = [...this.scheduler.slots].map((slot) => slot.gone.promise);
     this.scheduler.retireAll();
     await Promise.all(gone);
-    this.bar?.close();
   }
 }

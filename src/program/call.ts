@@ -6,15 +6,15 @@ import { builtin } from '../common/lazy';
 import type { AnyFunction } from '../common/values';
 import { isTerminal } from '../display/bar';
 import { IS_BUN } from '../load/runtime';
-import { type Purpose, programFor } from '../options/program';
 import type { Callable } from '../options/resolve';
 import type { AnyOptions } from '../options/types';
-import { keepingFor } from '../options/workers';
 import type { Keeping } from '../schedule/keeping';
 import type { Scheduler } from '../schedule/scheduler';
 import { sharedSeats } from '../schedule/seats';
 import { type Source, totalOf } from '../schedule/source';
 import type { Settings } from '../wire/settings';
+import { type Purpose, programFor } from './prepare';
+import { keepingFor } from './workers';
 
 export interface Needs extends Pick<Settings, 'returns' | 'timed'> {
   /** Whether failed items are results like any other. */

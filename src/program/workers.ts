@@ -6,41 +6,15 @@ import { threadBackend } from '../backends/thread';
 import type { Backend } from '../backends/types';
 import { context } from '../common/context';
 import { warn } from '../common/debug';
-import { LimitError, optionError } from '../common/errors';
+import { LimitError } from '../common/errors';
 import { childFile, type Launch, launchOf } from '../common/launch';
 import { once } from '../common/lazy';
 import { MAX_CONCURRENCY, MAX_NESTING } from '../common/limits';
 import { forkBackend } from '../fork/backend';
+import { checkAvailable, poolCannotFork } from '../options/backends';
+import { pathOf } from '../options/resolve';
+import { type AnyOptions, MAKES_BACKEND } from '../options/types';
 import type { Keeping } from '../schedule/keeping';
-import { poolCannotFork } from './fork';
-import { pathOf } from './resolve';
-import { type AnyOptions, MAKES_BACKEND } from './types';
-
-const UNAVAILABLE: Record<string, (keyof AnyOptions)[]> = {
-  thread: ['cwd', 'isolate'],
-  inline: ['cwd', 'env', 'execArgv', 'isolate', 'recycle', 'timeout', 'strategy', 'output'],
-  cluster: ['cwd', 'env', 'execArgv', 'isolate', 'recycle', 'strategy', 'concurrency'],
-};
-const HARMLESS: AnyOptions = {
-  isolate: false,
-  strategy: 'pipe',
-  output: 'inherit',
-  concurrency: 1,
-  timeout: Number.POSITIVE_INFINITY,
-};
-
-/** Whether the option asks for anything. */
-export function isSet(options: AnyOptions, name: keyof AnyOptions): boolean {
-  return options[name] !== undefined && options[name] !== HARMLESS[name];
-}
-
-export function checkAvailable(options: AnyOptions, backend: string): void {
-  const name = UNAVAILABLE[backend]?.find((each) => isSet(options, each));
-  if (name)
-    throw optionError(
-      `The ${backend} back end cannot honour \`${name}\`. Leave it out, or use { backend: 'process' }.`,
-    );
-}
 
 export function launchFor({ env, cwd, execArgv }: AnyOptions): Launch {
   if (context.depth >= MAX_NESTING) {
