@@ -4,6 +4,8 @@ import { inContext } from '../common/async-context';
 import { nextTurn, now, soon, timers } from '../common/clock';
 import { context } from '../common/context';
 import { withCalls } from '../common/in-caller';
+import type { Invoke } from '../common/invoke';
+import { invokerOf } from '../common/invoke';
 import { builtin } from '../common/lazy';
 import { Pace } from '../common/pace';
 import { type AnyFunction, isThenable, noop } from '../common/values';
@@ -35,6 +37,7 @@ export class Caller implements CallerWorker {
   readonly load = noop;
   readonly hold = noop;
   readonly drop = (): undefined => undefined;
+  private readonly invoke: Invoke;
   private listener: Listener = DEAF;
   private orders: Order[] = [];
   private readonly waiting = new Set<Running>();
@@ -56,7 +59,9 @@ export class Caller implements CallerWorker {
     private readonly program: Program,
     private sharesLoop: boolean,
     private readonly isLast?: (value: unknown) => boolean,
-  ) {}
+  ) {
+    this.invoke = invokerOf(program.settings.call, program.parts[0] as AnyFunction, program.parts);
+  }
 
   attach(_id: number, listener: Listener): void {
     this.listener = listener;
@@ -120,18 +125,12 @@ export class Caller implements CallerWorker {
     this.goOn({ order, at: 0, end: order.items.length, values: [], durations: [], since, clock: since });
   }
 
-  private invoke({ order, at }: Running): unknown {
-    const [fn, thisArg, array] = this.program.parts as [AnyFunction, ...unknown[]];
-    const [item, index] = [order.items[at - 1], order.start + at - 1];
-    if (this.program.settings.call === 'thunk') return (item as AnyFunction).call(thisArg);
-    return array === undefined ? fn.call(thisArg, item, index) : fn.call(thisArg, item, index, array);
-  }
-
   private runItem(batch: Running): unknown {
-    const index = batch.order.start + batch.at++;
+    const { invoke } = this;
+    const [item, index] = [batch.order.items[batch.at], batch.order.start + batch.at++];
     const snapshot = batch.order.job.snapshots?.get(index);
-    if (!snapshot && !context.inCaller) return this.invoke(batch);
-    const run = (): unknown => (snapshot ? snapshot.within(() => this.invoke(batch)) : this.invoke(batch));
+    if (!snapshot && !context.inCaller) return invoke(item, index);
+    const run = (): unknown => (snapshot ? snapshot.within(() => invoke(item, index)) : invoke(item, index));
     return context.inCaller ? withCalls(index, run) : run();
   }
 

@@ -5,6 +5,8 @@ import { inContext } from '../common/async-context';
 import { nextTurn, now, soon } from '../common/clock';
 import { context, runInContext } from '../common/context';
 import { withCalls } from '../common/in-caller';
+import type { Invoke } from '../common/invoke';
+import { invokerOf } from '../common/invoke';
 import { upsert } from '../common/lazy';
 import { outlastReaders } from '../common/print';
 import { type AnyFunction, noop } from '../common/values';
@@ -14,7 +16,7 @@ import { DEAF } from './idle';
 import type { Assignment, Backend, Listener, Order, Report, Worker } from './types';
 
 interface Started {
-  fn: AnyFunction;
+  invoke: Invoke;
   worker: { id: number; state: unknown };
 }
 
@@ -42,7 +44,7 @@ class InlineWorker implements Worker {
 
   private async start(job: Assignment, base: Promise<Started | undefined> | undefined): Promise<Started | undefined> {
     const [given, , , setup] = job.program.parts;
-    const { module } = job.program.settings;
+    const { call, module } = job.program.settings;
     context.hasRunItems = true;
     const outer = await base;
     if (base && !outer) return undefined;
@@ -51,7 +53,7 @@ class InlineWorker implements Worker {
       const fn = module ? await importFunction(module) : (given as AnyFunction);
       if (setup) worker.state = await runInContext({ worker, job: job.id, index: -1 }, setup as AnyFunction);
       this.listener.ready(job);
-      return { fn, worker };
+      return { invoke: invokerOf(call, fn, job.program.parts), worker };
     } catch (error) {
       this.listener.broken(job, error);
       return undefined;
@@ -74,18 +76,15 @@ class InlineWorker implements Worker {
       this.lastTurn = now();
     }
     if (this.listener === DEAF) return;
-    const [, thisArg, array] = job.program.parts;
-    const { call, returns } = job.program.settings;
-    const args = call === 'spread' ? (item as unknown[]) : array === undefined ? [item, index] : [item, index, array];
-    const run = (): unknown =>
-      call === 'thunk' ? (item as AnyFunction).call(thisArg) : started.fn.apply(thisArg, args);
+    const { invoke } = started;
+    const run = (): unknown => invoke(item, index);
     const report: Report = { count: 1, ms: 0, flags: FINAL };
     const since = now();
     try {
       const value = await runInContext({ worker: started.worker, job: job.id, index }, () =>
         context.inCaller ? withCalls(index, run) : run(),
       );
-      report.values = [wantedOf(value, returns)];
+      report.values = [wantedOf(value, job.program.settings.returns)];
     } catch (error) {
       report.failure = { error };
     }

@@ -8,6 +8,7 @@ import type { Packet } from '../codec/writer';
 import { nextTurn, now, type Timer, timers } from '../common/clock';
 import { TransferError } from '../common/errors';
 import { withCalls } from '../common/in-caller';
+import type { Invoke } from '../common/invoke';
 import { builtin } from '../common/lazy';
 import { codeOf, isObject, messageOf } from '../common/values';
 import { wantedOf } from '../common/wanted';
@@ -188,9 +189,9 @@ export class Batch {
   }
 
   /** With `writes: 'merge'`, each item is run with a log of its own. */
-  private invoker(): (item: unknown, index: number) => unknown {
+  private invoker(): Invoke {
     const { job, policy } = this;
-    const plain = job.invoke as (item: unknown, index: number) => unknown;
+    const plain = job.invoke as Invoke;
     const calling = (item: unknown, index: number): unknown => {
       if (index > this.order.index) job.calls?.batches.delete(index - 1);
       job.calls?.batches.set(index, { id: this.order.batch, batchIds: policy.batchIds });

@@ -17,6 +17,8 @@ import { context, runInContext, type WorkerInfo } from '../common/context';
 import { optionError } from '../common/errors';
 import { fileRequestsOver } from '../common/file-requests';
 import { staysInCaller, withCalls } from '../common/in-caller';
+import type { Invoke } from '../common/invoke';
+import { invokerOf } from '../common/invoke';
 import { builtin } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
 import { propertySwap } from '../common/patches';
@@ -92,7 +94,7 @@ export class ChildJob {
   private inbox: Mailbox | undefined;
   readonly worker: WorkerInfo & { state: unknown };
   /** Calls the user's function for one item. Set once the job is ready. */
-  invoke: ((item: unknown, index: number) => unknown) | undefined;
+  invoke: Invoke | undefined;
   limit: LimitFunction | undefined;
   idling: Idling | undefined;
   /** Set if `writes` lists any bytes. */
@@ -306,7 +308,7 @@ export class ChildJob {
     if (memories?.length) this.bytes = new ByteFinder(memories);
     if (this.settings.tellsOfIdling) this.idling = new Idling();
     if (this.settings.writes) this.table.closures.push(partsAsClosure({ this: thisArg, items: array }));
-    const invoke = this.invoker(fn, thisArg, array);
+    const invoke = this.invoker(fn);
     this.invoke = this.isTracked ? (item, index) => this.within(index, () => invoke(item, index)) : invoke;
   }
 
@@ -339,25 +341,17 @@ export class ChildJob {
     return this.isTracked ? runInContext({ worker: this.worker, job: this.id, index }, run) : run();
   }
 
-  private invoker(fn: AnyFunction, thisArg: unknown, array: unknown): (item: unknown, index: number) => unknown {
-    if (this.settings.call === 'fork') {
-      return async () => {
-        try {
-          return await fn.call(thisArg, this.parentChannel());
-        } catch (error) {
-          process.exitCode = 1;
-          throw error;
-        }
-      };
-    }
-    if (this.settings.call === 'spread') {
-      // A lone primitive comes bare.
-      return (item) => (Array.isArray(item) ? fn.apply(thisArg, item) : fn.call(thisArg, item));
-    }
-    if (this.settings.call === 'thunk') return (item) => (item as AnyFunction).call(thisArg);
-    if (this.settings.call === 'perform') return (task) => fn.call(thisArg, task, array);
-    if (array !== undefined) return (item, index) => fn.call(thisArg, item, index, array);
-    return thisArg === undefined ? fn : fn.bind(thisArg);
+  private invoker(fn: AnyFunction): Invoke {
+    const invoke = invokerOf(this.settings.call, fn, this.parts as PlanParts);
+    if (this.settings.call !== 'fork') return invoke;
+    return async () => {
+      try {
+        return await invoke(this.parentChannel(), 0);
+      } catch (error) {
+        process.exitCode = 1;
+        throw error;
+      }
+    };
   }
 
   private parentChannel(): object {

@@ -1,6 +1,7 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
 
 import type { ModuleFile } from '../codec/externals';
+import type { CallKind } from '../common/invoke';
 import type { TimeOrigin } from '../common/time-origin';
 import type { Wanted } from '../common/wanted';
 import type { Memory } from '../writes/bytes/changes';
@@ -21,11 +22,7 @@ export interface Descriptor {
 }
 
 export interface Settings {
-  /**
-   * `map` passes the item and its index, `spread` an array of arguments, `fork` the link to the parent. `thunk` calls the item.
-   * `perform` passes a task and the script's context.
-   */
-  call: 'map' | 'spread' | 'fork' | 'thunk' | 'perform';
+  call: CallKind;
   returns: Wanted;
   module?: ModuleFunction;
   /** Whether the plan is a pool's own `setup` and `teardown`, around every other job. */
