@@ -3,10 +3,10 @@
 import type { Variables } from '../capture/plan';
 import { cpuMs } from '../common/clock';
 import { debug, warn } from '../common/debug';
-import { builtin } from '../common/lazy';
 import { spell } from '../common/refusal';
 import { isObject } from '../common/values';
-import { forEachPart, isBytes, PROPERTY, readContents } from '../objects/contents';
+import { isBytes, PROPERTY, readContents } from '../objects/contents';
+import { isOpaque, walk } from '../objects/walk';
 
 const COSTLY_MS = 2000;
 /** Copying an object takes about as long as copying this many bytes; a function, as this many objects. */
@@ -16,20 +16,17 @@ const MOST_COUNTED = 200_000;
 /** About what it costs to copy `root`, in bytes. `holders` lead to it, and are not counted again. */
 function costOf(root: unknown, holders: object[]): number {
   if (!isObject(root)) return typeof root === 'string' ? root.length : 0;
-  const { isProxy, isModuleNamespaceObject } = builtin('util').types;
-  const found = new Set([root]);
   let cost = 0;
-  for (const object of found) {
+  walk([root], (object, found) => {
     cost += OBJECT_BYTES * (typeof object === 'function' ? FUNCTION_OBJECTS : 1);
-    if (isProxy(object) || isModuleNamespaceObject(object) || holders.includes(object)) continue;
+    if (isOpaque(object) || holders.includes(object)) return undefined;
     if (isBytes(object)) cost += object.byteLength;
-    else if (found.size < MOST_COUNTED) {
-      const contents = readContents(object, { sharesMemory: true });
-      for (const part of [...contents.slots, ...(contents.list ?? [])])
-        cost += typeof part === 'string' ? part.length : 8;
-      forEachPart(contents, (part) => found.add(part));
-    }
-  }
+    if (isBytes(object) || found.size >= MOST_COUNTED) return undefined;
+    const contents = readContents(object, { sharesMemory: true });
+    for (const part of [...contents.slots, ...(contents.list ?? [])])
+      cost += typeof part === 'string' ? part.length : 8;
+    return contents;
+  });
   return cost;
 }
 
@@ -39,8 +36,7 @@ function costliestOf(values: Variables, holders: object[] = [], least = 0): stri
   const most = costs.reduce((a, b) => Math.max(a, b), 0);
   if (most <= least) return '';
   const [name, value] = values[costs.indexOf(most)];
-  const { isProxy, isModuleNamespaceObject } = builtin('util').types;
-  if (!isObject(value) || isProxy(value) || isModuleNamespaceObject(value) || holders.length > 3) return name;
+  if (!isObject(value) || isOpaque(value) || holders.length > 3) return name;
   const { slots } = readContents(value, { sharesMemory: true });
   const members: Variables = [];
   for (let at = 0; at < Math.min(slots.length, 150); at += 3)

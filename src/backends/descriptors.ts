@@ -6,6 +6,7 @@ import { kindOfDescriptor } from '../common/descriptors';
 import { builtin } from '../common/lazy';
 import { Refusal } from '../common/refusal';
 import { ownValue } from '../common/values';
+import { isOpaque } from '../objects/walk';
 import type { Descriptor } from '../wire/settings';
 
 const FIRST = 3;
@@ -36,12 +37,11 @@ type Path = [string, ...PropertyKey[]];
 function pathsToNumbers(variables: Variables): Map<unknown, Path> {
   const paths = new Map<unknown, Path>();
   const queue = variables.map(([name, value]): [Path, unknown] => [[name], value]);
-  const { isProxy, isModuleNamespaceObject } = builtin('util').types;
   for (const [path, value] of queue) {
     const isNamedSo = path.at(-1) === 'fd' && paths.get(value)?.at(-1) !== 'fd';
     if (Number.isInteger(value) && (!paths.has(value) || isNamedSo)) paths.set(value, path);
     if (typeof value !== 'object' || !value || path.length > 3 || queue.length > MOST_SEARCHED) continue;
-    if (isProxy(value) || isModuleNamespaceObject(value) || ArrayBuffer.isView(value)) continue;
+    if (isOpaque(value) || ArrayBuffer.isView(value)) continue;
     const keys = Array.isArray(value) ? Array(Math.min(value.length, 20)).keys() : Reflect.ownKeys(value).slice(0, 100);
     for (const key of keys) queue.push([[...path, key], ownValue(value, key)]);
   }

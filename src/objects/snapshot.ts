@@ -1,33 +1,25 @@
 // What a value held at one time, with all the data that it leads to, so that it can be seen as it was.
 
-import { builtin } from '../common/lazy';
+import { upsert } from '../common/lazy';
 import { isSameContents } from './compare';
-import { type Contents, forEachPart, readContents } from './contents';
+import { type Contents, readContents } from './contents';
+import { isOpaque, walk } from './walk';
 import { putContents } from './write';
 
-const { types } = builtin('util');
 const AT_ONCE = { sharesMemory: true };
 
 export class Snapshot {
-  private readonly held = new Map<object, Contents | undefined>();
+  private readonly held = new Map<object, Contents>();
 
   /** Functions, proxies and `#private` fields are not looked into. */
   constructor(root: object) {
-    const add = (part: object): void => {
-      const isData = typeof part === 'object' && !types.isProxy(part) && !types.isModuleNamespaceObject(part);
-      if (isData && !this.held.has(part)) this.held.set(part, undefined);
-    };
-    add(root);
-    for (const object of this.held.keys()) {
-      const contents = readContents(object);
-      this.held.set(object, contents);
-      forEachPart(contents, add);
-    }
+    const isData = (part: object): boolean => typeof part === 'object' && !isOpaque(part);
+    walk([root].filter(isData), (object) => upsert(this.held, object, () => readContents(object)), isData);
   }
 
   private changed(): [object, Contents][] {
     const changed: [object, Contents][] = [];
-    for (const [object, was] of this.held as Map<object, Contents>)
+    for (const [object, was] of this.held)
       if (!isSameContents(was, readContents(object, AT_ONCE))) changed.push([object, was]);
     return changed;
   }

@@ -9,10 +9,10 @@ import { once, upsert } from '../common/lazy';
 import { type AnyFunction, sourceOf } from '../common/values';
 import { type Parts, WriteHooks } from './hooks';
 import { Merger } from './merge/merger';
-import { walk } from './merge/shared';
 import { variableAsObject } from './merge/variables';
 import { differingFillMessage, limiterMessage, lostWriteMessage, unassignableError } from './messages';
 import { type ChangedPart, keyOfWrite, type LostWrite, MOST_NAMED, variableIn, type WriteSettings } from './notes';
+import { objectsBelow } from './state';
 
 /** A function that has none of these cannot write, and need not be parsed. */
 const MAY_WRITE =
@@ -31,7 +31,7 @@ export class ProgramWrites {
   /** Nothing of the analysis is loaded for a function that is only its source. */
   readonly hooks: CodeHooks;
   private readonly study = once(() => new WriteHooks(this.parts, this.merges));
-  private readonly listed = once(() => walk(this.parts.list ?? [], () => true));
+  private readonly listed = once(() => objectsBelow(this.parts.list ?? [], () => true));
   private readonly variables = new Map<number, object>();
   private isStudied = false;
   private hasTold = false;

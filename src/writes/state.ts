@@ -1,8 +1,10 @@
 // What one of the user's objects holds, kept so that a later look can tell what has changed.
 
 import { privatesOf } from '../capture/classes/original';
+import { builtin } from '../common/lazy';
 import { type Difference, differences } from '../objects/compare';
 import { type Contents, PRIVATE, readContents } from '../objects/contents';
+import { walk } from '../objects/walk';
 
 function addHidden(object: object, slots: unknown[]): void {
   for (const [name, { has, get }] of privatesOf(object)) if (has(object)) slots.push(PRIVATE, name, get(object));
@@ -17,4 +19,14 @@ export function stateOf(object: object, keeps = true): Contents {
 
 export function changesSince(before: Contents, object: object): Difference[] {
   return differences(before, stateOf(object, false));
+}
+
+const { isProxy } = builtin('util').types;
+
+/** All that `start` leads to, through the objects that `enters` takes. */
+export function objectsBelow(start: object, enters: (object: object) => boolean): Set<object> {
+  return walk(
+    [start],
+    (object) => !isProxy(object) && typeof object !== 'function' && enters(object) && stateOf(object, false),
+  );
 }

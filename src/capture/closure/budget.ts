@@ -3,11 +3,11 @@
 import type { Encoding } from '../../codec/encoding';
 import { linksOf, spotOf } from '../../codec/value-path';
 import { cpuMs } from '../../common/clock';
-import { builtin } from '../../common/lazy';
 import { MAX_CAPTURE_MS, MAX_FUNCTIONS } from '../../common/limits';
 import { Refusal } from '../../common/refusal';
 import { isObject, sourceOf } from '../../common/values';
-import { forEachPart, isBytes, readContents } from '../../objects/contents';
+import { isBytes, readContents } from '../../objects/contents';
+import { isOpaque, walk } from '../../objects/walk';
 
 /** Names the variable alone: the function at which the limit was passed is no more to blame than the others. */
 function tooMuch(encoder: Encoding, what: string): Refusal {
@@ -23,16 +23,13 @@ export const COUNT_AHEAD_AT = 2000;
 
 /** How many functions the variable's data holds that have the text of one in `sources`, and so will be copied too. */
 export function countAhead({ valuePath }: Encoding, sources: Set<string>): number {
-  const { isProxy, isModuleNamespaceObject } = builtin('util').types;
   const start = linksOf(valuePath).findLast(({ variableStep }) => variableStep)?.value;
-  const found = new Set(isObject(start) ? [start] : []);
-  let count = 0;
-  for (const object of found) {
-    if (typeof object === 'function') count += Number(sources.has(sourceOf(object)));
-    else if (!isProxy(object) && !isModuleNamespaceObject(object) && !isBytes(object))
-      forEachPart(readContents(object, { sharesMemory: true }), (part) => found.add(part));
-  }
-  return count;
+  const isData = (object: object): boolean => typeof object !== 'function' && !isOpaque(object) && !isBytes(object);
+  const found = walk(
+    [start].filter(isObject),
+    (object) => isData(object) && readContents(object, { sharesMemory: true }),
+  );
+  return [...found].filter((object) => typeof object === 'function' && sources.has(sourceOf(object))).length;
 }
 
 /** `count` is how many functions the value has turned out to hold so far. */

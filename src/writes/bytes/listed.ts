@@ -4,7 +4,7 @@ import type { Packet } from '../../codec/writer';
 import { ConflictError } from '../../common/errors';
 import { builtin, upsert } from '../../common/lazy';
 import { jsonOf } from '../../wire/frame';
-import { walk } from '../merge/shared';
+import { objectsBelow } from '../state';
 import { type ByteChanges, bufferOf, isMemory, type Memory, rawBytes } from './changes';
 
 /** A worker compares all the bytes after each batch. So that this takes a tenth of its time, a batch takes 1 ms for this many. */
@@ -31,7 +31,7 @@ function withoutOverlaps(all: Memory[]): Memory[] {
 
 /** The typed arrays and buffers that a list has or holds. With `sharesMemory`, none that threads share. */
 export function memoriesIn(list: object[], sharesMemory = false): Memory[] {
-  const all = list.every(isMemory) ? list : [...walk(list, (object) => !isMemory(object))].filter(isMemory);
+  const all = list.every(isMemory) ? list : [...objectsBelow(list, (object) => !isMemory(object))].filter(isMemory);
   const isShared = (memory: Memory): boolean =>
     sharesMemory && builtin('util').types.isSharedArrayBuffer(bufferOf(memory));
   return withoutOverlaps((all as Memory[]).filter((memory) => memory.byteLength > 0 && !isShared(memory)));

@@ -3,11 +3,12 @@
 // and flags pass.
 
 import type { Closure, Table } from '../../codec/table';
-import { builtin } from '../../common/lazy';
+import { builtin, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { ABSENT, type Difference } from '../../objects/compare';
-import { type Contents, ENTRY, forEachPart, PROPERTY, WHOLE } from '../../objects/contents';
+import { type Contents, ENTRY, PROPERTY, WHOLE } from '../../objects/contents';
 import { chainFrom } from '../../objects/prototypes';
+import { walk } from '../../objects/walk';
 import { LOOKS_UP, type LostWrite, notesOf, type Site, valueAt, whereOf } from '../notes';
 import { changesSince, stateOf } from '../state';
 
@@ -72,13 +73,16 @@ export class PackageWatch {
     }
     const levels = new Map([[root, 1]]);
     const states = new Map<object, Contents>();
-    for (const [object, level] of levels) {
-      states.set(object, stateOf(object));
-      if (level === MOST_LEVELS || levels.size > MOST_WATCHED) continue;
-      forEachPart(states.get(object) as Contents, (part, _, key) => {
-        if (!levels.has(part) && this.isWatchable(part) && !namesCache(key)) levels.set(part, level + 1);
-      });
-    }
+    const open = (object: object): Contents | false => {
+      const state = upsert(states, object, () => stateOf(object));
+      return levels.get(object) !== MOST_LEVELS && levels.size <= MOST_WATCHED && state;
+    };
+    walk(
+      [root],
+      open,
+      (part, holder, _, key) =>
+        this.isWatchable(part) && !namesCache(key) && levels.set(part, (levels.get(holder) as number) + 1),
+    );
     const path = site.path.join('.').replace('$$ts', 'this');
     const lost: LostWrite = { path, kind: 'package', where: whereOf(notesOf(closure), site) };
     this.held.set(root, { lost, isSet: site.how === 'property', mayAdd: site.mayAdd === true, states });

@@ -4,12 +4,12 @@ import { builtin, once, upsert } from '../../common/lazy';
 import { type AnyFunction, type Bag, isBound, isNative, isObject, ownValue } from '../../common/values';
 import { isBytes } from '../../objects/contents';
 import { chainFrom, holdersOf } from '../../objects/prototypes';
+import { objectsBelow } from '../state';
 import { CALLEE } from './brands';
 import { addByteHandlers } from './byte-methods';
 import type { Journal } from './journal';
 import { type Invocation, languageHandlers, plainly } from './natives';
 import * as Op from './ops';
-import { walk } from './shared';
 import { isRewritten } from './sources';
 
 const handlers = once(() => {
@@ -104,7 +104,7 @@ export function handOver(journal: Journal, value: unknown, mayChange: boolean): 
   if (searched.has(value)) roots.add(value);
   const enters = (object: object): boolean =>
     isNew(object) && !searched.has(object) && searched.add(object).has(object);
-  for (const object of walk(value, enters)) {
+  for (const object of objectsBelow(value, enters)) {
     if (typeof object === 'function' || (isNew(object) && !(isBytes(object) && journal.memoryOf(object)))) continue;
     journal.readWhole(object, Op.READ_DEEP);
     // An item is copied anyway, so watching it costs no more than in proportion.
@@ -113,7 +113,7 @@ export function handOver(journal: Journal, value: unknown, mayChange: boolean): 
     exposed.add(object);
     const isWatched = (part: object): boolean =>
       isOfItem ? journal.isOfBatch(part) || isNew(part) : journal.shared.isOwn(part);
-    for (const part of walk(object, isWatched))
+    for (const part of objectsBelow(object, isWatched))
       if (typeof part !== 'function' && !isProxy(part) && isWatched(part) && (isBytes(part) || !isNew(part)))
         journal.expose(part);
   }

@@ -10,13 +10,13 @@ import { ABSENT } from '../../objects/compare';
 import { type Contents, isBytes, isPlain, WHOLE } from '../../objects/contents';
 import { putElements, putWhole } from '../../objects/write';
 import { peek, poke, slotSwap } from '../slots';
-import { changesSince, stateOf } from '../state';
+import { changesSince, objectsBelow, stateOf } from '../state';
 import { forgetReads, markShared } from './brands';
 import { MemoryLog } from './memory';
 import * as Op from './ops';
 import { Pending } from './pending';
 import { Reads } from './reads';
-import { type Filled, type Memory, type Shared, walk } from './shared';
+import type { Filled, Memory, Shared } from './shared';
 
 const ALL = Number.POSITIVE_INFINITY;
 
@@ -104,7 +104,7 @@ export class Journal {
     if (op === Op.READ_SHAPE) return true;
     for (let at = 0; at < slots.length; at += 3) this.read(object, slots[at] as number, slots[at + 1]);
     const enters = (part: object): boolean => part === object || !this.isShared(part);
-    for (const part of op === Op.READ_DEEP ? walk(object, enters) : [])
+    for (const part of op === Op.READ_DEEP ? objectsBelow(object, enters) : [])
       if (!enters(part) && typeof part !== 'function') this.readsOf(part).widen(op);
     return true;
   }
@@ -150,14 +150,16 @@ export class Journal {
 
   private newParts(value: unknown): object[] {
     const isNew = (object: object): boolean => !this.isShared(object) && this.shared.isOwn(object);
-    return isObject(value) ? [...walk(value, isNew)].filter((part) => typeof part !== 'function' && isNew(part)) : [];
+    return isObject(value)
+      ? [...objectsBelow(value, isNew)].filter((part) => typeof part !== 'function' && isNew(part))
+      : [];
   }
 
   private isPlainData(value: unknown): boolean {
     const isNew = (object: object): boolean => !this.shared.isCaptured(object) && !this.isOfBatch(object);
     return (
       !isObject(value) ||
-      [...walk(value, (part) => isNew(part) && isPlain(part))].every((part) => !isNew(part) || isPlain(part))
+      [...objectsBelow(value, (part) => isNew(part) && isPlain(part))].every((part) => !isNew(part) || isPlain(part))
     );
   }
 
@@ -170,7 +172,7 @@ export class Journal {
     const { holder, kind, key, form, value } = filled;
     this.touch(holder);
     const isPart = (object: object): boolean => this.shared.memos.get(object) === filled;
-    const parts = form & Op.IS_MEMO ? [...walk(value as object, isPart)].filter(isPart) : this.newParts(value);
+    const parts = form & Op.IS_MEMO ? [...objectsBelow(value as object, isPart)].filter(isPart) : this.newParts(value);
     this.ops.push(Op.ENSURE, holder, kind, key, form, value, parts.length > 0 ? parts.slice(1) : undefined);
     this.groups ??= new Map();
     for (const part of parts) this.groups.set(part, filled);
@@ -255,7 +257,7 @@ export class Journal {
       if (ops[at] === Op.SET) values.push(ops[at + 3], ops[at + 4]);
       if (ops[at] === Op.PUSH) values.push(ops[at + 2]);
     }
-    for (const part of values.some(isObject) ? walk(values, (object) => !this.isShared(object)) : []) {
+    for (const part of values.some(isObject) ? objectsBelow(values, (object) => !this.isShared(object)) : []) {
       const filled = groups?.get(part);
       if (filled) log.push(Op.READ, filled.holder, filled.kind, filled.key);
     }
@@ -269,7 +271,7 @@ export class Journal {
     const bytes: unknown[] = [];
     // A new object may have gained a shared part between two calls that it was handed to.
     if (this.handed.roots.size > 0)
-      for (const part of walk([...this.handed.roots], (object) => !this.isShared(object)))
+      for (const part of objectsBelow([...this.handed.roots], (object) => !this.isShared(object)))
         if (this.isShared(part) && typeof part !== 'function') this.readWhole(part, Op.READ_DEEP);
     for (const memory of this.memories?.values() ?? []) {
       const isMemo = !this.groups?.has(memory.anchor) && this.shared.memos.has(memory.anchor);

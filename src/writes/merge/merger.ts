@@ -6,7 +6,9 @@ import { isSameThroughout } from '../../codec/objects/unchanged';
 import { builtin, upsert } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject } from '../../common/values';
 import { ABSENT } from '../../objects/compare';
+import type { Contents } from '../../objects/contents';
 import { bytesOf, forEachPart, isBytes, PROPERTY } from '../../objects/contents';
+import { walk } from '../../objects/walk';
 import { collectionOf, putWhole } from '../../objects/write';
 import { conflictError } from '../messages';
 import type { Written } from '../notes';
@@ -28,19 +30,19 @@ function heldAt(object: object, kind: number, key: unknown): unknown {
 function pathTo({ object, place }: Mark, roots: Variables): string {
   const variable = variableNames.get(object);
   if (variable) return variable;
-  const paths = new Map<unknown, string>();
+  const paths = new Map<object, string>();
   for (const [name, value] of roots) if (isObject(value) && !paths.has(value)) paths.set(value, name);
   const isIt = (value: unknown): boolean =>
     value === object || (isBytes(value) && isBytes(object) && bytesOf(value).buffer === bytesOf(object).buffer);
-  for (const [value, path] of paths) {
-    if (isIt(value)) return path + (place ? spellStep(...place, isSet(object) || isWeakSet(object)) : '');
-    if (!isProxy(value))
-      forEachPart(
-        stateOf(value as object, false),
-        (part, kind, key) => paths.has(part) || paths.set(part, path + spellStep(kind, key)),
-      );
-  }
-  return `…${place ? spellStep(...place) : ''}`;
+  let found: object | undefined;
+  const open = (value: object): Contents | false => {
+    if (isIt(value)) found ??= value;
+    return !found && !isProxy(value) && stateOf(value, false);
+  };
+  walk([...paths.keys()], open, (part, holder, kind, key) => paths.set(part, paths.get(holder) + spellStep(kind, key)));
+  return (
+    (found ? paths.get(found) : '…') + (place ? spellStep(...place, found && (isSet(object) || isWeakSet(object))) : '')
+  );
 }
 
 /** Whether an item that adds the rest of `keys` leaves the object with just those, in their order. */

@@ -2,12 +2,12 @@
 
 import type { BatchObjectIds } from '../../codec/batch-object-ids';
 import type { Closure, Table } from '../../codec/table';
-import { builtin, once, upsert } from '../../common/lazy';
+import { once, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
-import { bytesOf, forEachPart, isBytes } from '../../objects/contents';
+import { bytesOf, isBytes } from '../../objects/contents';
 import { notesOf } from '../notes';
 import { peek, poke } from '../slots';
-import { stateOf } from '../state';
+import { objectsBelow } from '../state';
 import { markShared } from './brands';
 
 export type Memory = ArrayBufferView | ArrayBuffer;
@@ -20,8 +20,6 @@ export interface Filled {
   form: number;
   value: unknown;
 }
-
-const { isProxy } = builtin('util').types;
 
 function byBuffer(values: Iterable<unknown>): Map<unknown, Memory[]> {
   const found = new Map<unknown, Memory[]>();
@@ -59,9 +57,9 @@ export class Shared {
     list: object[] | undefined,
   ) {
     // A listed object reaches what its own functions close over, as a collector does its rows.
-    const held = list && walk(list, () => true);
+    const held = list && objectsBelow(list, () => true);
     const closedOver = table.closures.flatMap(({ fn, names, read }) => (held?.has(fn) ? names.map(read) : []));
-    this.listed = held && new Set([...held, ...walk(closedOver, (object) => !held.has(object))]);
+    this.listed = held && new Set([...held, ...objectsBelow(closedOver, (object) => !held.has(object))]);
     this.listedFunctions = held;
   }
 
@@ -135,13 +133,4 @@ export class Shared {
   pristineOf(anchor: Memory): Uint8Array {
     return upsert(this.pristine, anchor, () => bytesOf(anchor).slice());
   }
-}
-
-/** All that `start` leads to, through the objects that `enters` takes. */
-export function walk(start: object, enters: (object: object) => boolean): Set<object> {
-  const found = new Set([start]);
-  for (const object of found)
-    if (!isProxy(object) && typeof object !== 'function' && enters(object))
-      forEachPart(stateOf(object, false), (part) => found.add(part));
-  return found;
 }
