@@ -1,7 +1,7 @@
 // The caller's side of `inCaller`, of the promises and signals in items, and of the warnings that workers emit.
 
 import { Decoder } from '../codec/decoder';
-import type { Handed, Setting } from '../codec/decoding';
+import type { DecodeOptions, ReturnedObject } from '../codec/decoding';
 import { liveValues } from '../codec/live-values';
 import type { Packet } from '../codec/writer';
 import { context } from '../common/context';
@@ -38,7 +38,7 @@ function answerOf(call: Frame, job: RemoteJob, isError: boolean, value: unknown)
 }
 
 /** The caller's promises and signals that one worker waits for, in one job. */
-export class Follows {
+export class AwaitedValues {
   /** By the number of the call. */
   private readonly stops = new Map<number, () => void>();
 
@@ -70,7 +70,7 @@ export class Follows {
 /** What answering needs of the worker that calls. */
 export interface CallingWorker {
   /** How to read what the batch with this id sends. */
-  settingOf(batch: number): Setting;
+  settingOf(batch: number): DecodeOptions;
   /** By batch and then by call, the objects that have not been asked for yet. */
   kept: Map<number, Map<number, { value: unknown; index: number }>>;
 }
@@ -86,8 +86,8 @@ export async function answerTo(call: Frame, job: RemoteJob, worker: CallingWorke
     const setting = { ...worker.settingOf(0) };
     const decoder = new Decoder(call, setting);
     const batch = decoder.next() as number;
-    const handed: Handed[] = [];
-    Object.assign(setting, worker.settingOf(batch), { onShared: (each: Handed) => handed.push(each) });
+    const handed: ReturnedObject[] = [];
+    Object.assign(setting, worker.settingOf(batch), { onShared: (each: ReturnedObject) => handed.push(each) });
     const args = decoder.next() as unknown[];
     const kept = batch === 0 ? undefined : upsert(worker.kept, batch, () => new Map());
     const run = (): unknown => (job.callFor ? job.callFor(call.index, () => fn(...args)) : fn(...args));

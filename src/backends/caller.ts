@@ -2,16 +2,16 @@
 
 import { inContext } from '../common/async-context';
 import { nextTurn, now, soon, timers } from '../common/clock';
+import { ConcurrencyTuner } from '../common/concurrency-tuner';
 import { context } from '../common/context';
 import { withCalls } from '../common/in-caller';
 import type { Invoke } from '../common/invoke';
 import { invokerOf } from '../common/invoke';
 import { builtin } from '../common/lazy';
-import { Pace } from '../common/pace';
 import { type AnyFunction, isThenable, noop } from '../common/values';
 import { wantedOf } from '../common/wanted';
 import { FINAL } from '../wire/frame';
-import { DEAF } from './idle';
+import { NO_LISTENER } from './idle';
 import type { CallerWorker, Listener, Order, Program } from './types';
 
 /** How long it may keep the event loop from a signal, a progress bar or other workers. */
@@ -38,13 +38,13 @@ export class Caller implements CallerWorker {
   readonly hold = noop;
   readonly drop = (): undefined => undefined;
   private readonly invoke: Invoke;
-  private listener: Listener = DEAF;
+  private listener: Listener = NO_LISTENER;
   private orders: Order[] = [];
   private readonly waiting = new Set<Running>();
   private state: 'idle' | 'working' | 'yielding' = 'idle';
   private isHalted = false;
   private lastTurn = now();
-  private pace: Pace | undefined;
+  private tuner: ConcurrencyTuner | undefined;
   private isLookDue = false;
   /** The batches that have started and not ended, and the busy time at which the first of them did start. */
   private active = 0;
@@ -174,7 +174,7 @@ export class Caller implements CallerWorker {
       this.isLookDue = false;
       this.noteTurn();
       if (this.waiting.size > 0) this.startPacing();
-      this.pace?.waiting(this.waiting.size);
+      this.tuner?.waiting(this.waiting.size);
       for (const batch of this.waiting) {
         if (batch.at === batch.end) continue;
         batch.end = batch.at;
@@ -186,7 +186,8 @@ export class Caller implements CallerWorker {
 
   private startPacing(): void {
     this.firstIdleMs ??= builtin('perf_hooks').performance.nodeTiming.idleTime;
-    if (this.program.settings.paces) this.pace ??= new Pace((count) => this.listener.setConcurrency(count), true);
+    if (this.program.settings.paces)
+      this.tuner ??= new ConcurrencyTuner((count) => this.listener.setConcurrency(count), true);
   }
 
   private tick(batch: Running): number {
@@ -229,10 +230,10 @@ export class Caller implements CallerWorker {
 
   end(): void {
     const { listener } = this;
-    this.listener = DEAF;
+    this.listener = NO_LISTENER;
     this.isHalted = true;
     this.waiting.clear();
-    this.pace?.waiting(0);
+    this.tuner?.waiting(0);
     soon(() => listener.ended({ exitCode: 0, signal: null }));
   }
 

@@ -15,18 +15,18 @@ import { ProgramWrites } from '../writes/caller';
 import { Costs } from './costs';
 import { openDescriptors } from './descriptors';
 import { relayIfRedirected } from './streams';
-import type { Draft, RemoteProgram } from './types';
+import type { ProgramRequest, RemoteProgram } from './types';
 
 const LABELS = ['fn', 'thisArg', 'items', 'setup', 'teardown', 'writes', 'writes'];
 
 /** `map` gives fn the whole array as its third argument. That is copied only if fn would see it. */
-export function partsToCapture({ parts, settings }: Pick<Draft, 'parts' | 'settings'>): PlanParts {
+export function partsToCapture({ parts, settings }: Pick<ProgramRequest, 'parts' | 'settings'>): PlanParts {
   const isUnseen = settings.call === 'map' && parts[2] !== undefined && !takesThird(parts[0] as AnyFunction);
   return isUnseen ? (parts.with(2, undefined) as PlanParts) : parts;
 }
 
 /** Throws a `CaptureError`. With `looksAlways`, workers look for lost writes after every batch. */
-export function capturedProgram(draft: Draft, looksAlways = false): RemoteProgram {
+export function capturedProgram(draft: ProgramRequest, looksAlways = false): RemoteProgram {
   const [fn, , , , , list, memories] = draft.parts;
   if (!list || !memories?.length) return capture(draft, looksAlways);
   const loopOf = ({ plan }: Captured): Loop => ({ fn, items: draft.items, plan: () => plan });
@@ -38,7 +38,7 @@ export function capturedProgram(draft: Draft, looksAlways = false): RemoteProgra
 
 type Captured = RemoteProgram & { plan: Plan };
 
-function capture(draft: Draft, looksAlways: boolean): Captured {
+function capture(draft: ProgramRequest, looksAlways: boolean): Captured {
   const parts = partsToCapture(draft);
   const { settings, trustsPlan, merges, list, items, narrows, workers = [] } = draft;
   const [fn, thisArg, array, setup, teardown] = parts;

@@ -16,7 +16,7 @@ interface Idle {
 
 const idle = new Map<Worker, Idle>();
 
-export const DEAF: Listener = {
+export const NO_LISTENER: Listener = {
   loading: noop,
   ready: noop,
   broken: noop,
@@ -57,7 +57,7 @@ export function keepIdle(key: string, worker: Worker): boolean {
   if (worker.pid === undefined || worker.isDirty) return false;
   idle.set(worker, { key, timer: timers.setTimeout(() => expire(worker), IDLE_MS).unref() });
   worker.attach(0, {
-    ...DEAF,
+    ...NO_LISTENER,
     ended({ words }) {
       forget(worker);
       if (words?.error) warnOfLateError(worker.pid, words.error);

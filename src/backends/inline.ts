@@ -8,11 +8,11 @@ import { withCalls } from '../common/in-caller';
 import type { Invoke } from '../common/invoke';
 import { invokerOf } from '../common/invoke';
 import { upsert } from '../common/lazy';
-import { outlastReaders } from '../common/print';
+import { ignoreClosedReaders } from '../common/print';
 import { type AnyFunction, noop } from '../common/values';
 import { wantedOf } from '../common/wanted';
 import { FINAL } from '../wire/frame';
-import { DEAF } from './idle';
+import { NO_LISTENER } from './idle';
 import type { Assignment, Backend, Listener, Order, Report, Worker } from './types';
 
 interface Started {
@@ -26,11 +26,11 @@ class InlineWorker implements Worker {
   readonly halt = noop;
   readonly hold = noop;
   private id = 0;
-  private listener: Listener = DEAF;
+  private listener: Listener = NO_LISTENER;
   private readonly jobs = new Map<Assignment, Promise<Started | undefined>>();
   private base: Promise<Started | undefined> | undefined;
   private lastTurn = 0;
-  private stopOutlasting: (() => void) | undefined = outlastReaders();
+  private stopOutlasting: (() => void) | undefined = ignoreClosedReaders();
 
   attach(id: number, listener: Listener): void {
     this.id = id;
@@ -75,7 +75,7 @@ class InlineWorker implements Worker {
       await nextTurn();
       this.lastTurn = now();
     }
-    if (this.listener === DEAF) return;
+    if (this.listener === NO_LISTENER) return;
     const { invoke } = started;
     const run = (): unknown => invoke(item, index);
     const report: Report = { count: 1, ms: 0, flags: FINAL };
@@ -108,7 +108,7 @@ class InlineWorker implements Worker {
 
   end(): void {
     const { listener } = this;
-    this.listener = DEAF;
+    this.listener = NO_LISTENER;
     // A failed write is told of a little later.
     void nextTurn().then(this.stopOutlasting);
     this.stopOutlasting = undefined;

@@ -3,7 +3,7 @@
 import { mapStack } from '../capture/compile/stacks';
 import { BatchObjectIds } from '../codec/batch-object-ids';
 import { Decoder } from '../codec/decoder';
-import type { Setting } from '../codec/decoding';
+import type { DecodeOptions } from '../codec/decoding';
 import type { Relocate } from '../codec/externals';
 import { type Packet, sizeOf } from '../codec/writer';
 import { now } from '../common/clock';
@@ -15,10 +15,10 @@ import { holdingInspector } from '../inspect/session';
 import { settleDoubts } from '../packages/caller/import-check';
 import { unfileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
-import type { LastWords, Preload } from '../wire/settings';
+import type { ExitReport, Preload } from '../wire/settings';
 import { asTransferError, decodeThrown } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
-import { answerTo, type CallingWorker, emitWarningOf, Follows, warnOfLateCall } from './caller-calls';
+import { AwaitedValues, answerTo, type CallingWorker, emitWarningOf, warnOfLateCall } from './caller-calls';
 import { takeExitCode } from './exit-code';
 import { warnOfStdin } from './streams';
 import type { Ending, Failure, Listener, Order, RemoteJob, RemoteProgram, Report, Worker } from './types';
@@ -51,7 +51,7 @@ interface Loaded {
   keptCode: unknown[];
   keptAnswers: CallingWorker['kept'];
   isUnchecked?: boolean;
-  follows?: Follows;
+  follows?: AwaitedValues;
   /** Of the last batch that had a failure. Each error comes in a frame of its own. */
   addressed?: { batch: number; values: Map<string, unknown> };
   dropping?: Deferred<void>;
@@ -68,7 +68,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private listener: Listener | undefined;
   private id = 0;
   private readonly loaded = new Map<number, Loaded>();
-  private words: LastWords | undefined;
+  private words: ExitReport | undefined;
   private hasSent = false;
   private mustDispose = false;
   private isKilled = false;
@@ -112,7 +112,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
       if (freshImport) freshImport.check = undefined;
     }
     const { segments, disposes } = job.program.transfer;
-    this.mustDispose ||= disposes && job.program.settings.keepsValues === true;
+    this.mustDispose ||= disposes && job.program.settings.isPooled === true;
     for (; loaded.segments < segments.length; loaded.segments++) {
       frames.push(Wire.frameOf(Wire.SEGMENT, { job: job.id, index: loaded.segments }, segments[loaded.segments]));
     }
@@ -203,7 +203,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     const loaded = this.loaded.get(job.id);
     if (!loaded || loaded.dropping) return loaded?.dropping?.promise;
     const { settings, transfer } = job.program;
-    if (settings.hasTeardown || loaded.isUnchecked || (transfer.disposes && !settings.keepsValues))
+    if (settings.hasTeardown || loaded.isUnchecked || (transfer.disposes && !settings.isPooled))
       loaded.dropping = deferred();
     else this.forget(job.id);
     this.send([Wire.frameOf(Wire.DROP, { job: job.id, count: loaded.dropping ? 1 : 0 })]);
@@ -235,7 +235,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   }
 
   private follow(loaded: Loaded, call: Wire.Frame): void {
-    loaded.follows ??= new Follows(loaded.job, (answer) => this.send([...this.news(loaded.job), answer]));
+    loaded.follows ??= new AwaitedValues(loaded.job, (answer) => this.send([...this.news(loaded.job), answer]));
     loaded.follows.take(call);
   }
 
@@ -246,7 +246,7 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
     for (const each of dropping) each.resolve();
   }
 
-  private settingOf({ id, program }: RemoteJob, { type, batch, flags }: Wire.Frame): Setting {
+  private settingOf({ id, program }: RemoteJob, { type, batch, flags }: Wire.Frame): DecodeOptions {
     const loaded = this.loaded.get(id);
     const batchIds = loaded?.idsByBatch.get(batch);
     if (flags & Wire.FINAL) loaded?.idsByBatch.delete(batch);

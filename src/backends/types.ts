@@ -10,7 +10,7 @@ import type { Packet } from '../codec/writer';
 import type { Snapshot } from '../objects/snapshot';
 import type { CheckedImport } from '../packages/caller/fresh-import';
 import type { SharedState } from '../shared-state/watch';
-import type { LastWords, PlanParts, Preload, Settings } from '../wire/settings';
+import type { ExitReport, PlanParts, Preload, Settings } from '../wire/settings';
 import type { ListedBytes } from '../writes/bytes/listed';
 import type { ProgramWrites } from '../writes/caller';
 import type { Costs } from './costs';
@@ -62,7 +62,7 @@ export interface RemoteProgram extends Program {
 }
 
 /** What a back end makes a program of. */
-export interface Draft extends Pick<Program, 'parts' | 'settings' | 'trustsPlan'> {
+export interface ProgramRequest extends Pick<Program, 'parts' | 'settings' | 'trustsPlan'> {
   /** Whether writes come back. */
   merges: boolean;
   /** The option `writes`, if it is a list. */
@@ -132,7 +132,7 @@ export interface Ending {
   /** Why it never started, or what ended it. */
   error?: unknown;
   neverStarted?: boolean;
-  words?: LastWords;
+  words?: ExitReport;
   /** Whether the back end itself ended it, for passing `timeout`. */
   timedOut?: boolean;
 }
@@ -225,5 +225,5 @@ export interface Backend extends WorkerSource {
   /** Whether its workers can start only once a program has been prepared. */
   readonly startsLate?: boolean;
   /** Takes the snapshot. This back end's workers are only ever given programs that it has prepared. */
-  prepare(draft: Draft): Program;
+  prepare(draft: ProgramRequest): Program;
 }

@@ -1,13 +1,13 @@
 // Sends only the part of a large item that `fn` can reach.
 
-import { standsFor } from '../codec/batch-object-ids';
+import { itemOfPart } from '../codec/batch-object-ids';
 import type { Encoding } from '../codec/encoding';
 import { mayHaveExtraKeys } from '../codec/extra-keys';
 import { recipeOf } from '../common/context';
 import { builtin, once } from '../common/lazy';
 import { type Bag, isNative, isObject, sourceOf } from '../common/values';
 import { chainFrom } from '../objects/prototypes';
-import { HEAVY_BYTES, weigh } from '../objects/weigh';
+import { estimateSize, HEAVY_BYTES } from '../objects/size';
 import { computesNames } from '../syntax/numbers';
 import { itemPathsOf } from './source/item-paths';
 
@@ -33,7 +33,7 @@ export class ItemParts {
     if (!isObject(first)) return items;
     if (ArrayBuffer.isView(first))
       return this.mayReachBuffer() ? items : items.map((item) => ownBytesOf(item, encoder));
-    if (weigh(first) <= HEAVY_BYTES || isNative(this.fn)) return items;
+    if (estimateSize(first) <= HEAVY_BYTES || isNative(this.fn)) return items;
     return items.map((item) => (isObject(item) && membersOf(item, this.paths(), encoder)) || item);
   }
 }
@@ -43,7 +43,7 @@ function ownBytesOf(item: unknown, encoder: Encoding): unknown {
   const isPlain = isNative(item.constructor) && item.buffer instanceof ArrayBuffer && !mayHaveExtraKeys(item);
   if (!isPlain || encoder.has(item) || encoder.has(item.buffer)) return item;
   const part = item.slice();
-  standsFor.set(part, item);
+  itemOfPart.set(part, item);
   return part;
 }
 

@@ -2,7 +2,7 @@
 // items bring along and the promises that settle. Every worker of the call reads the same segments in order.
 
 import { Encoder } from '../codec/encoder';
-import type { Encoding, PackageView, Policy } from '../codec/encoding';
+import type { EncodeOptions, Encoding, PackageView } from '../codec/encoding';
 import type { ModuleFile } from '../codec/externals';
 import { isReplacedBuiltin } from '../codec/externals';
 import { Table } from '../codec/table';
@@ -12,7 +12,7 @@ import { warnOnce } from '../common/debug';
 import { PACKAGE_CHANGED } from '../common/errors';
 import { expectOutcome, follow } from '../common/follow';
 import { once } from '../common/lazy';
-import { Refusal, type Spot } from '../common/refusal';
+import { Refusal, type ValueLocation } from '../common/refusal';
 import { noop, sourceOf } from '../common/values';
 import { holdingInspector } from '../inspect/session';
 import { ClosureWriter } from './closure/closure-writer';
@@ -32,7 +32,10 @@ export interface PlanView extends PackageView {
 }
 
 export interface PlanOptions
-  extends Pick<Policy, 'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows' | 'leavesOut' | 'listedMemory'> {
+  extends Pick<
+    EncodeOptions,
+    'importOwn' | 'sharesMemory' | 'thisArg' | 'roots' | 'narrows' | 'leavesOut' | 'listedMemory'
+  > {
   hooks?: CodeHooks;
   warns?: boolean;
   openPackages(): PlanView;
@@ -73,7 +76,7 @@ export class Plan {
     const settings = settingsSegment();
     if (settings) this.segments.push(settings);
     const isAlone = typeof values[0] === 'function' && values.slice(1).every((value) => value === undefined);
-    const script = isAlone && !options.hooks?.needsStudy(sourceOf(values[0] as object)) && selfContained(values[0]);
+    const script = isAlone && !options.hooks?.needsAnalysis(sourceOf(values[0] as object)) && selfContained(values[0]);
     if (script) {
       this.append('script', [script, ...values.slice(1)]);
       this.sources = [sourceOf(values[0] as object)];
@@ -107,9 +110,13 @@ export class Plan {
   }
 
   /** Gives the functions that were copied. */
-  private append(kind: SegmentKind, values: unknown[], more: Pick<Policy, 'roots' | 'making'> = {}): FunctionRecord[] {
+  private append(
+    kind: SegmentKind,
+    values: unknown[],
+    more: Pick<EncodeOptions, 'roots' | 'making'> = {},
+  ): FunctionRecord[] {
     const { table, prepare, options, sharing } = this;
-    const policy: Policy = {
+    const policy: EncodeOptions = {
       ...options,
       naming: new CaptureNaming(
         (each) => new ClosureWriter(each, sharing, more.making === undefined ? options.hooks : undefined),
@@ -178,7 +185,7 @@ export class Plan {
   }
 
   /** Adds the segments that make `first`, and every other such value that those hold. */
-  private readonly prepare = (first: object, spot: () => Spot): void => {
+  private readonly prepare = (first: object, spot: () => ValueLocation): void => {
     const orderOf = (value: object): number => (recipeOf(value) as Recipe).order;
     const limit = this.preparing.at(-1) ?? Number.POSITIVE_INFINITY;
     this.unmade.add(first);
@@ -206,7 +213,7 @@ export class Plan {
   encoder(trustsTable: boolean, copiesBytes = false, numbersLive = false): Encoder {
     const { table, promote, prepare } = this;
     const { importOwn, sharesMemory, thisArg, listedMemory } = this.options;
-    const policy: Policy = {
+    const policy: EncodeOptions = {
       naming: this.naming,
       table,
       role: 'item',
@@ -242,7 +249,7 @@ export class Plan {
   };
 }
 
-function inMake(refusal: Refusal, outer: Spot): Refusal {
+function inMake(refusal: Refusal, outer: ValueLocation): Refusal {
   const wrapped = new Refusal(
     refusal.what,
     'Make it inside that function, or wrap it in a perProcess(() => …) of its own.',

@@ -3,8 +3,8 @@ import { packageRoot } from './modules/ownership';
 
 /** Notes that the plan holds something of the package that `file` is in. */
 export function reach(encoder: Encoding, file: string): void {
-  const root = encoder.policy.role === 'plan' && packageRoot(file);
+  const root = encoder.options.role === 'plan' && packageRoot(file);
   if (!root || encoder.pass.reached.has(root)) return;
-  encoder.policy.packages?.reach(root, encoder.valuePath);
+  encoder.options.packages?.reach(root, encoder.valuePath);
   encoder.pass.reached.add(root);
 }

@@ -1,7 +1,7 @@
 // Reads the segments of a plan, in a worker.
 
 import type { Decoder } from '../codec/decoder';
-import type { Setting } from '../codec/decoding';
+import type { DecodeOptions } from '../codec/decoding';
 import type { ModuleFile } from '../codec/externals';
 import { Table } from '../codec/table';
 import type { Packet } from '../codec/writer';
@@ -73,7 +73,11 @@ function readSettings(decoder: Decoder, table: Table): void {
 }
 
 /** Reads the next segment into `table`. */
-export function readSegment(packet: Packet, table: Table, given: Omit<Setting, 'table' | 'naming'> = {}): Segment {
+export function readSegment(
+  packet: Packet,
+  table: Table,
+  given: Omit<DecodeOptions, 'table' | 'naming'> = {},
+): Segment {
   const { relocate } = given;
   const decoder = decoderFor(packet, { ...given, table });
   const kind = decoder.next() as SegmentKind;
@@ -87,7 +91,7 @@ export function readSegment(packet: Packet, table: Table, given: Omit<Setting, '
     return { kind, values: [] };
   }
   const values = decoder.next() as unknown[];
-  table.extend(decoder.seen, decoder.met);
+  table.extend(decoder.seen, decoder.encountered);
   if (kind === 'script') {
     const { text, url: filename, line: lineOffset, column: columnOffset } = values[0] as ArrowScript;
     const fn = builtin('vm').runInThisContext(text, { filename, lineOffset, columnOffset });
@@ -95,7 +99,7 @@ export function readSegment(packet: Packet, table: Table, given: Omit<Setting, '
   }
   if (kind === 'made' || kind === 'dispose') {
     const holders = [...decoder.seen, ...table.cells].filter((each) => each !== values && isObject(each));
-    for (const holder of holders) if (!decoder.met.fixed.has(holder)) findPlaces(holder as object);
+    for (const holder of holders) if (!decoder.encountered.fixed.has(holder)) findPlaces(holder as object);
   }
   if (kind === 'settled') {
     const [promise, fulfilled, value] = values;

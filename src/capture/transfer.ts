@@ -2,9 +2,9 @@
 
 import type { Classes } from '../codec/classes';
 import { Decoder } from '../codec/decoder';
-import type { NameReading, Setting } from '../codec/decoding';
+import type { DecodeOptions, NameReading } from '../codec/decoding';
 import { Encoder } from '../codec/encoder';
-import type { Encoding, Naming, Policy } from '../codec/encoding';
+import type { EncodeOptions, Encoding, Naming } from '../codec/encoding';
 import type { Packet } from '../codec/writer';
 import { recipeOf } from '../common/context';
 import { ClosureReader } from './closure/closure-reader';
@@ -23,7 +23,7 @@ export class CaptureNaming implements Naming, NameReading {
   }
 
   writeKnown(encoder: Encoding, value: unknown): boolean {
-    const recipe = encoder.policy.role === 'result' ? undefined : recipeOf(value);
+    const recipe = encoder.options.role === 'result' ? undefined : recipeOf(value);
     if (recipe) {
       writeUnmade(encoder, value, recipe);
       return true;
@@ -44,10 +44,10 @@ export class CaptureNaming implements Naming, NameReading {
 
 export const captureNaming = new CaptureNaming();
 
-export function encoderFor(policy: Omit<Policy, 'naming'>): Encoder {
+export function encoderFor(policy: Omit<EncodeOptions, 'naming'>): Encoder {
   return new Encoder({ ...policy, naming: captureNaming });
 }
 
-export function decoderFor(packet: Packet, setting: Omit<Setting, 'naming'>): Decoder {
+export function decoderFor(packet: Packet, setting: Omit<DecodeOptions, 'naming'>): Decoder {
   return new Decoder(packet, { ...setting, naming: captureNaming });
 }

@@ -12,7 +12,7 @@ import { builtin, once } from '../common/lazy';
 import { Refusal } from '../common/refusal';
 import { isObject, ownValue, sourceOf } from '../common/values';
 import { holdingInspector } from '../inspect/session';
-import { makerOf } from '../objects/prototypes';
+import { constructorOf } from '../objects/prototypes';
 
 export class ClassNames {
   private readonly names = new Map<unknown, string>();
@@ -48,9 +48,9 @@ export class ClassNames {
   /** For items: their classes are reached too, so each one met gets a name. */
   readonly learning: Names = {
     nameOf: (value) => {
-      if (this.isUnnamedPrototype(value)) this.addClass(makerOf(value as object));
+      if (this.isUnnamedPrototype(value)) this.addClass(constructorOf(value as object));
       const name = this.names.get(value);
-      const maker = name?.startsWith('class ') && !this.met.has(value) && makerOf(value as object);
+      const maker = name?.startsWith('class ') && !this.met.has(value) && constructorOf(value as object);
       if (maker) this.onItemClass(name as string, maker);
       if (maker) this.met.add(value);
       return name;
@@ -60,7 +60,7 @@ export class ClassNames {
 
   private isUnnamedPrototype(value: unknown): boolean {
     if (typeof value !== 'object' || this.names.has(value) || builtin('util').types.isProxy(value)) return false;
-    const maker = makerOf(value as object);
+    const maker = constructorOf(value as object);
     const where = maker && locate(maker);
     if (where?.home === 'package') indexHomeOf(maker as object, where.script);
     return where !== undefined && where.home !== 'builtin';
@@ -111,7 +111,7 @@ export class ClassNames {
     const found = new Map<string, unknown>();
     for (const external of externals.values()) {
       const maker =
-        external.step === 'prototype' && typeof external.origin !== 'string' && makerOf(external.value as object);
+        external.step === 'prototype' && typeof external.origin !== 'string' && constructorOf(external.value as object);
       if (!maker) continue;
       const name = `class ${String(ownValue(maker, 'name'))}`;
       found.set(name, found.has(name) ? undefined : external.value);

@@ -33,7 +33,7 @@ interface MarkerFile {
   values?: Hashes;
 }
 
-export interface Keeping extends Pick<Checkpoint, 'onChange'> {
+export interface CheckpointPolicy extends Pick<Checkpoint, 'onChange'> {
   dir: string;
   /** Throws the stored results away. */
   reset(): void;
@@ -58,7 +58,7 @@ export class Marker {
 
   /** Throws if the results are stale, and `onChange` does not say what to do. */
   constructor(
-    private readonly keeping: Keeping,
+    private readonly policy: CheckpointPolicy,
     program: Program,
     plan: Plan,
     hasLog: boolean,
@@ -66,14 +66,14 @@ export class Marker {
     const { join, dirname, resolve } = builtin('path');
     const { module, returns, warns } = program.settings;
     const start = (module && fileOf(module.url)) ?? entryFile();
-    this.file = join(keeping.dir, MARKER);
+    this.file = join(policy.dir, MARKER);
     this.root = projectRootOf(start ? dirname(start) : process.cwd());
     this.head = { fn: hashOfFn(program, plan), returns };
     this.hasWarned = !warns;
     const found = readMarker<MarkerFile>(this.file, FORMAT);
     const isLost = isBlank(this.file);
     if (!found && hasLog && !isLost)
-      throw optionError(`The results.log in ${keeping.dir} is not part of a checkpoint. Use another folder.`);
+      throw optionError(`The results.log in ${policy.dir} is not part of a checkpoint. Use another folder.`);
     [this.classes, this.files, this.values] = [new Map(found?.classes), new Map(found?.files), new Map(found?.values)];
     if (isLost && hasLog) this.changed('a fn that is no longer known (a power cut has emptied checkpoint.json)');
     if (found && found.returns !== returns) this.changed('another kind of call', false);
@@ -96,7 +96,7 @@ export class Marker {
   }
 
   private changed(maker: string, mayKeep = true): void {
-    const { dir, onChange, reset } = this.keeping;
+    const { dir, onChange, reset } = this.policy;
     this.isSaved = false;
     if (onChange === 'keep' && mayKeep) return;
     if (onChange !== 'reset')
@@ -170,7 +170,7 @@ export class Marker {
     this.hasWarned = true;
     const listed = names.slice(0, MOST_NAMED).map((name) => `\`${printable(name)}\``);
     warn(
-      `Results from the checkpoint in ${printable(this.keeping.dir)} are used, but were made with another value of ${listed.join(', ')}${names.length > MOST_NAMED ? ' and more' : ''}.\n` +
+      `Results from the checkpoint in ${printable(this.policy.dir)} are used, but were made with another value of ${listed.join(', ')}${names.length > MOST_NAMED ? ' and more' : ''}.\n` +
         'If they depend on that, delete the folder. If not, as with a start time, pass { warnings: false }.',
       'FORKOFF_CHECKPOINT_VALUE',
     );
@@ -192,6 +192,6 @@ export class Marker {
       files: [...this.files],
       values: [...this.values],
     };
-    writeWhole(this.file, `${JSON.stringify({ format: FORMAT, ...marker })}\n`, this.keeping.dir);
+    writeWhole(this.file, `${JSON.stringify({ format: FORMAT, ...marker })}\n`, this.policy.dir);
   }
 }

@@ -5,7 +5,7 @@ import type { Program } from '../backends/types';
 import { listScripts } from '../capture/inspect/scripts';
 import type { Plan } from '../capture/plan';
 import { decoderFor, encoderFor } from '../capture/transfer';
-import type { Policy } from '../codec/encoding';
+import type { EncodeOptions } from '../codec/encoding';
 import { Table } from '../codec/table';
 import { sizeOf } from '../codec/writer';
 import { optionError } from '../common/errors';
@@ -38,7 +38,7 @@ export function unusable(error: unknown, dir: string): unknown {
 
 export class CheckpointStore {
   private readonly names: ClassNames;
-  private readonly policy: Omit<Policy, 'naming'>;
+  private readonly encodeOptions: Omit<EncodeOptions, 'naming'>;
   /** The digests of the items that are being run. */
   private readonly digests = new Map<number, Buffer>();
   /** When `fn` sees the whole array, a result depends on all of it. */
@@ -74,7 +74,7 @@ export class CheckpointStore {
     );
     const table = new Table();
     table.weak.push(...plan.table.weak);
-    this.policy = { table, role: 'result', names: this.names.known, dataOnly: true };
+    this.encodeOptions = { table, role: 'result', names: this.names.known, dataOnly: true };
     try {
       this.arrayDigest = settings.call === 'map' && parts[2] !== undefined ? [this.digest(parts[2], -1, [])] : [];
     } catch (error) {
@@ -84,7 +84,7 @@ export class CheckpointStore {
   }
 
   private digest(item: unknown, index: number, more: Buffer[]): Buffer {
-    const encoder = encoderFor({ ...this.policy, role: 'item', names: this.names.learning, dataOnly: false });
+    const encoder = encoderFor({ ...this.encodeOptions, role: 'item', names: this.names.learning, dataOnly: false });
     try {
       encoder.add(item);
     } catch (error) {
@@ -102,7 +102,7 @@ export class CheckpointStore {
     const digest = this.digest(item, index, this.arrayDigest);
     const packet = this.log.find(index, digest);
     try {
-      const found = packet && { value: decoderFor(packet, this.policy).next(), bytes: sizeOf(packet) };
+      const found = packet && { value: decoderFor(packet, this.encodeOptions).next(), bytes: sizeOf(packet) };
       if (found) this.marker.reuse();
       if (found) return found;
     } catch {
@@ -120,7 +120,7 @@ export class CheckpointStore {
       this.digests.delete(index);
       if (failure || !digest) continue;
       try {
-        const encoder = encoderFor(this.policy);
+        const encoder = encoderFor(this.encodeOptions);
         encoder.add(values?.[at]);
         results.push({ index, digest, packet: encoder.out.finish() });
       } catch (error) {

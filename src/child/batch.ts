@@ -2,7 +2,7 @@
 
 import { BatchObjectIds } from '../codec/batch-object-ids';
 import { Encoder } from '../codec/encoder';
-import type { Policy } from '../codec/encoding';
+import type { EncodeOptions } from '../codec/encoding';
 import type { Closure } from '../codec/table';
 import type { Packet } from '../codec/writer';
 import { nextTurn, now, type Timer, timers } from '../common/clock';
@@ -18,8 +18,8 @@ import { asLogError, asTransferError, encodeThrown } from '../wire/thrown';
 import type { ByteFinder } from '../writes/bytes/finder';
 import { asAtSnapshot } from '../writes/merge/tracker';
 import type { ItemLog, JobWrites } from '../writes/worker';
+import { ItemScope } from './item-scope';
 import type { ChildJob } from './job';
-import { Leash } from './leash';
 import type { Link } from './link';
 import { drainOutput, isOutputPending } from './output';
 
@@ -46,7 +46,7 @@ export interface Host {
   /** Told when a batch starts and stops waiting for an item's promise. */
   waiting(job: ChildJob, change: 1 | -1): void;
   /** Whether an item of the job could be ended while another runs. */
-  needsLeash(job: ChildJob): boolean;
+  needsScope(job: ChildJob): boolean;
 }
 
 export class Batch {
@@ -55,7 +55,7 @@ export class Batch {
   private at = 0;
   private reported = 0;
   private end: number;
-  private policy: Policy;
+  private encodeOptions: EncodeOptions;
   private encoder: Encoder | undefined;
   private finished = 0;
   private since = 0;
@@ -67,7 +67,7 @@ export class Batch {
   private log: ItemLog | undefined;
   private endWatch: (() => number) | undefined;
   private timer: Timer | undefined;
-  private leash: Leash | undefined;
+  private itemScope: ItemScope | undefined;
   /** Whether its item's promise is awaited. */
   private isWaiting = false;
 
@@ -79,7 +79,7 @@ export class Batch {
     this.end = order.count;
     // A cluster may lose a result on the way, and a file may fail to be written.
     const isInOrder = job.settings.projectRoot === undefined && job.settings.folder === undefined;
-    this.policy = { ...job.policy, sentCode: isInOrder ? job.sentCode : undefined };
+    this.encodeOptions = { ...job.encodeOptions, sentCode: isInOrder ? job.sentCode : undefined };
   }
 
   async run(): Promise<void> {
@@ -133,7 +133,7 @@ export class Batch {
   stop(onWake: () => void): void {
     this.end = this.at;
     if (!this.isWaiting) return;
-    if (this.leash) this.leash.pull(onWake);
+    if (this.itemScope) this.itemScope.abort(onWake);
     else onWake();
     this.isWaiting = false;
     this.host.waiting(this.job, -1);
@@ -153,7 +153,7 @@ export class Batch {
     if (this.job.inherited && flags & Wire.BY_POSITION) {
       this.items = this.job.inherited.items.slice(index, index + count);
       if (this.items.some(isObject))
-        this.policy = { ...this.policy, batchIds: BatchObjectIds.ofItems(this.items, index) };
+        this.encodeOptions = { ...this.encodeOptions, batchIds: BatchObjectIds.ofItems(this.items, index) };
       return true;
     }
     try {
@@ -165,8 +165,11 @@ export class Batch {
           isObject(item) && !Array.isArray(item) ? this.job.decode(item as Packet) : item,
         );
       if (decoder.seen.length > 1 && this.job.settings.call === 'map')
-        this.policy = { ...this.policy, batchIds: new BatchObjectIds(decoder.seen, decoder.met.fixed) };
-      this.watchWrites(decoder.met.closures);
+        this.encodeOptions = {
+          ...this.encodeOptions,
+          batchIds: new BatchObjectIds(decoder.seen, decoder.encountered.fixed),
+        };
+      this.watchWrites(decoder.encountered.closures);
       return true;
     } catch (error) {
       // The faulty item is unknown, so they are handed back, to come again one by one.
@@ -180,35 +183,35 @@ export class Batch {
     if (!writes) return;
     const returned = new Set();
     const end = writes.beginBatch(this.items, closures);
-    this.policy = { ...this.policy, returned, ...writes.policy };
+    this.encodeOptions = { ...this.encodeOptions, returned, ...writes.policy };
     this.endWatch = () => {
       end(returned);
-      this.job.reportParts(this.order.batch, this.policy.batchIds);
+      this.job.reportParts(this.order.batch, this.encodeOptions.batchIds);
       return writes.isUnchecked ? Wire.UNCHECKED : 0;
     };
   }
 
   /** With `writes: 'merge'`, each item is run with a log of its own. */
   private invoker(): Invoke {
-    const { job, policy } = this;
+    const { job, encodeOptions } = this;
     const plain = job.invoke as Invoke;
     const calling = (item: unknown, index: number): unknown => {
       if (index > this.order.index) job.calls?.batches.delete(index - 1);
-      job.calls?.batches.set(index, { id: this.order.batch, batchIds: policy.batchIds });
+      job.calls?.batches.set(index, { id: this.order.batch, batchIds: encodeOptions.batchIds });
       return withCalls(index, () => plain(item, index));
     };
     const bare = job.calls?.hasFunctions ? calling : plain;
-    const leashed = (item: unknown, index: number): unknown => {
-      this.leash = new Leash();
-      return this.leash.run(() => bare(item, index));
+    const scoped = (item: unknown, index: number): unknown => {
+      this.itemScope = new ItemScope();
+      return this.itemScope.run(() => bare(item, index));
     };
-    const invoke = this.host.needsLeash(job) ? leashed : bare;
+    const invoke = this.host.needsScope(job) ? scoped : bare;
     const { writes, returns, concurrency, sharesWorker = false } = job.settings;
     if (!writes?.merges) return invoke;
     return (item, index) => {
       this.log = (job.writesWith([]) as JobWrites).open(
         index,
-        policy.batchIds,
+        encodeOptions.batchIds,
         returns,
         concurrency !== 1 || sharesWorker,
       );
@@ -266,7 +269,7 @@ export class Batch {
     const { log } = this;
     this.log = undefined;
     if (returns !== 'nothing' || timed || log) {
-      this.encoder ??= new Encoder(this.policy);
+      this.encoder ??= new Encoder(this.encodeOptions);
       try {
         if (log) this.encoder.addList(log.close(value));
         else this.encoder.add(wantedOf(value, returns));
@@ -294,7 +297,7 @@ export class Batch {
   private tick(): void {
     this.clock = now();
     const { memoryMb } = this.job.settings;
-    if (memoryMb !== undefined && isSpent(memoryMb)) this.flags = Wire.SPENT;
+    if (memoryMb !== undefined && isSpent(memoryMb)) this.flags = Wire.OVER_MEMORY;
     if (this.clock > this.deadline || this.flags !== 0) this.end = this.at;
   }
 
@@ -312,7 +315,9 @@ export class Batch {
     if (job.settings.reportsFiles && count > 0) job.reportFiles();
     const index = this.order.index + this.reported;
     const fields = { job: job.id, batch: this.order.batch, count, index, flags, ms: now() - this.since };
-    const packet = thrown ? encodeThrown(thrown.error, index, this.policy, thrown.log) : this.encoder?.out.finish();
+    const packet = thrown
+      ? encodeThrown(thrown.error, index, this.encodeOptions, thrown.log)
+      : this.encoder?.out.finish();
     if (this.encoder) job.sentCode.confirm(this.encoder.keptCode);
     this.thrown = undefined;
     this.encoder = undefined;
@@ -345,7 +350,11 @@ export class Batch {
       for (let at = 0; at < frame.count; at++) {
         const index = frame.index + at;
         const message = `The result of item ${index} cannot be written to ${folder} (${messageOf(cause)}).\nFree some space, set \`tmpdir\`, or use { strategy: 'pipe' }.`;
-        const packet = encodeThrown(new TransferError(message, index, 'result', { cause }), index, this.job.policy);
+        const packet = encodeThrown(
+          new TransferError(message, index, 'result', { cause }),
+          index,
+          this.job.encodeOptions,
+        );
         this.host.link.send(Wire.frameOf(Wire.FAILURE, { ...frame, index, flags: 0 }, packet));
       }
       this.host.link.send(Wire.frameOf(Wire.VALUES, { ...frame, count: 0 }));

@@ -2,7 +2,7 @@
 
 import type { Decoder } from '../codec/decoder';
 import { Encoder } from '../codec/encoder';
-import type { Policy } from '../codec/encoding';
+import type { EncodeOptions } from '../codec/encoding';
 import { callersNumbers } from '../codec/live-values';
 import type { Packet } from '../codec/writer';
 import { isSignal } from '../common/follow';
@@ -21,7 +21,7 @@ export interface CallHost {
 /** A batch that is running. */
 export interface CallingBatch {
   id: number;
-  batchIds: Policy['batchIds'];
+  batchIds: EncodeOptions['batchIds'];
 }
 
 export class CallerCalls {
@@ -35,7 +35,7 @@ export class CallerCalls {
 
   constructor(
     private readonly job: number,
-    private readonly policy: Policy,
+    private readonly policy: EncodeOptions,
     private readonly host: CallHost,
   ) {}
 
@@ -113,7 +113,7 @@ export function forwardWarnings(tell: (warning: Bag) => boolean): void {
 }
 
 /** Stands for the caller's `process.send`. That gets a copy, and serializes it as its channel does. */
-export function sendThrough(link: Link, job: number, policy: Policy): AnyFunction {
+export function sendThrough(link: Link, job: number, policy: EncodeOptions): AnyFunction {
   return (message: unknown, ...rest: unknown[]): boolean => {
     const encoder = new Encoder({ ...policy, dataOnly: true });
     try {

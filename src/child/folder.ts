@@ -7,14 +7,14 @@ const { chdir, cwd } = process;
 /** The folder to come back to. */
 let home: string | undefined;
 
-export function stepOut(): void {
+export function leaveFolder(): void {
   if (home !== undefined) return;
   home = cwd();
   chdir(builtin('path').parse(process.execPath).root);
 }
 
 /** Gives false if the folder is gone. */
-export function stepIn(): boolean {
+export function enterFolder(): boolean {
   const folder = home;
   home = undefined;
   return folder === undefined || changeFolder(folder);

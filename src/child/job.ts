@@ -5,9 +5,9 @@ import type { Unmade } from '../capture/naming/unmade';
 import { readSegment } from '../capture/segment';
 import type { BatchObjectIds } from '../codec/batch-object-ids';
 import { Decoder } from '../codec/decoder';
-import type { NameReading, Setting } from '../codec/decoding';
+import type { DecodeOptions, NameReading } from '../codec/decoding';
 import { Encoder } from '../codec/encoder';
-import type { Naming, Policy } from '../codec/encoding';
+import type { EncodeOptions, Naming } from '../codec/encoding';
 import type { ModuleFile, Relocate } from '../codec/externals';
 import { nameModule } from '../codec/externals';
 import { SentCode } from '../codec/sent-code';
@@ -37,12 +37,12 @@ import { tracker } from '../writes/merge/tracker';
 import { truncatedMessage, unmergedError } from '../writes/messages';
 import { type LostWrite, mayWrite, partsAsClosure } from '../writes/notes';
 import { JobWrites } from '../writes/worker';
+import type { AppliedPatches } from './applied-patches';
 import { CallerCalls, type CallHost, sendThrough } from './caller-calls';
-import { Idling } from './idling';
-import type { Layers } from './layers';
 import { loadedFiles } from './loaded-files';
 import { MadeValues } from './made-values';
 import { watchTruncation } from './truncation';
+import { WaitingDetector } from './waiting-detector';
 
 export async function importFunction({ url, export: name }: ModuleFunction): Promise<AnyFunction> {
   const exports: Bag = await importModule(url);
@@ -58,7 +58,7 @@ export async function importFunction({ url, export: name }: ModuleFunction): Pro
 }
 
 export interface JobHost extends CallHost {
-  layers: Layers;
+  layers: AppliedPatches;
   values: MadeValues;
   /** Resolves once a pool's own `setup` has run. */
   prepared(job: ChildJob): Promise<unknown>;
@@ -87,16 +87,16 @@ export interface Inherited {
 export class ChildJob {
   readonly table: Table;
   readonly inherited: Inherited | undefined;
-  readonly policy: Policy;
+  readonly encodeOptions: EncodeOptions;
   readonly sentCode = new SentCode();
-  private readonly setting: Setting;
+  private readonly decodeOptions: DecodeOptions;
   private ownWrites: JobWrites | undefined;
   private inbox: Mailbox | undefined;
   readonly worker: WorkerInfo & { state: unknown };
   /** Calls the user's function for one item. Set once the job is ready. */
   invoke: Invoke | undefined;
   limit: LimitFunction | undefined;
-  idling: Idling | undefined;
+  idling: WaitingDetector | undefined;
   /** Set if `writes` lists any bytes. */
   bytes: ByteFinder | undefined;
   /** How many of its batches have started and not ended. */
@@ -126,14 +126,14 @@ export class ChildJob {
     this.table = table;
     this.worker = { id: workerId, state: undefined, ...(inherited && { isForked: true }) };
     this.inherited = inherited;
-    this.policy = {
+    this.encodeOptions = {
       naming,
       table,
       role: 'result',
       importOwn: true,
       sharesMemory: settings.sharesMemory,
     };
-    this.setting = {
+    this.decodeOptions = {
       naming,
       table: this.table,
       relocate,
@@ -144,7 +144,7 @@ export class ChildJob {
     if (settings.writes?.merges) this.table.patches.add(originalTexts());
     // A fork has the caller's `send`, and a test runner may hold that. It calls `_send` (lib/internal/child_process.js).
     if (settings.hasSupervisor) {
-      const value = sendThrough(host.link, id, this.policy);
+      const value = sendThrough(host.link, id, this.encodeOptions);
       this.table.patches.add(propertySwap(process, inherited ? '_send' : 'send', { value, writable: true }));
     }
     if (inherited) this.inherit(inherited);
@@ -164,7 +164,7 @@ export class ChildJob {
   }
 
   private openCalls(): CallerCalls {
-    this.calls ??= new CallerCalls(this.id, this.policy, this.host);
+    this.calls ??= new CallerCalls(this.id, this.encodeOptions, this.host);
     return this.calls;
   }
 
@@ -236,8 +236,10 @@ export class ChildJob {
   private read(packet: Packet): Promise<void> | undefined {
     if (this.failure) return undefined;
     try {
-      const { kind, values, loading } = this.host.layers.beneath(() => readSegment(packet, this.table, this.setting));
-      const made = this.settings.keepsValues ? this.host.values : this.ownValues;
+      const { kind, values, loading } = this.host.layers.beneath(() =>
+        readSegment(packet, this.table, this.decodeOptions),
+      );
+      const made = this.settings.isPooled ? this.host.values : this.ownValues;
       if (kind === 'made') return this.make(made, ...(values as [() => unknown, Unmade, number]));
       if (kind === 'dispose') return made.addDispose(values[1] as number, values[0] as AnyFunction);
       if (kind === 'load') {
@@ -282,7 +284,7 @@ export class ChildJob {
 
   decoderFor(packet: Packet): Decoder {
     if (this.failure) throw this.failure.error;
-    return new Decoder(packet, this.setting);
+    return new Decoder(packet, this.decodeOptions);
   }
 
   decode(packet: Packet): unknown {
@@ -298,7 +300,7 @@ export class ChildJob {
     const [given, thisArg, array, setup, , , memories] = this.parts as PlanParts;
     this.focus();
     // A pool's scheduler counts what runs itself, and leaves out what waits for a task.
-    if (concurrency !== null && concurrency > 1 && !this.settings.keepsValues) this.limit = pLimit(concurrency);
+    if (concurrency !== null && concurrency > 1 && !this.settings.isPooled) this.limit = pLimit(concurrency);
     this.worker.state = base?.state;
     // Where a worker serves several calls, the state from one's `setup` must not show in another.
     if (!base && !(setup && this.settings.sharesWorker)) context.worker = this.worker;
@@ -306,7 +308,7 @@ export class ChildJob {
     const args = this.settings.call === 'perform' ? [{ id: this.worker.id, pid: process.pid }] : [];
     if (setup) this.worker.state = await this.outsideItems(() => (setup as AnyFunction)(...args));
     if (memories?.length) this.bytes = new ByteFinder(memories);
-    if (this.settings.tellsOfIdling) this.idling = new Idling();
+    if (this.settings.tellsOfIdling) this.idling = new WaitingDetector();
     if (this.settings.writes) this.table.closures.push(partsAsClosure({ this: thisArg, items: array }));
     const invoke = this.invoker(fn);
     this.invoke = this.isTracked ? (item, index) => this.within(index, () => invoke(item, index)) : invoke;
@@ -357,7 +359,7 @@ export class ChildJob {
   private parentChannel(): object {
     let sent = 0;
     const send = (value: unknown): void => {
-      const encoder = new Encoder(this.policy);
+      const encoder = new Encoder(this.encodeOptions);
       try {
         encoder.add(value);
       } catch (error) {

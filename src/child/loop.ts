@@ -4,10 +4,10 @@ import type { ChildProcess } from 'node:child_process';
 import { loadWhileSynchronous } from '../capture/modules/load';
 import { relocator } from '../capture/modules/relocate';
 import { type Timer, timers } from '../common/clock';
+import { ConcurrencyTuner } from '../common/concurrency-tuner';
 import { context, publishContext } from '../common/context';
 import { debug } from '../common/debug';
 import { watchPrograms } from '../common/hooks/programs';
-import { Pace } from '../common/pace';
 import { activeResources } from '../common/resources';
 import { countFrom } from '../common/time-origin';
 import type { Bag } from '../common/values';
@@ -15,22 +15,22 @@ import { saveCompiled } from '../load/compiled';
 import * as Wire from '../wire/frame';
 import type { Preload, Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
+import { AppliedPatches } from './applied-patches';
 import { Batch, type Host } from './batch';
 import { forwardWarnings } from './caller-calls';
 import { guardDescriptorPaths, guardDescriptors, keepLowNumbersFree } from './descriptors';
-import { HOLDS_FOLDER, stepIn, stepOut } from './folder';
+import { type Activity, reportDeaths } from './exit-report';
+import { enterFolder, HOLDS_FOLDER, leaveFolder } from './folder';
 import { watchInput } from './input';
+import { ItemScope } from './item-scope';
 import { ChildJob, type JobHost, type JobOrigin } from './job';
-import { type Activity, reportDeaths } from './last-words';
-import { Layers } from './layers';
-import { Leash } from './leash';
 import type { Connect, Link } from './link';
 import { watchModules } from './loaded-files';
 import { MadeValues } from './made-values';
 import { drainOutput, openStreamCount, watchOutput } from './output';
 import { PipeOutput } from './pipe-output';
 import { countTimers, hasLeftovers } from './reuse/leftovers';
-import { Surroundings } from './reuse/surroundings';
+import { ProcessState } from './reuse/process-state';
 import { outlastHandled, outlastInterrupts } from './signals';
 import { optimiseLater } from './tuning';
 
@@ -59,16 +59,17 @@ interface Held {
 
 class Child implements Host, JobHost, Activity {
   readonly link: Link;
-  /** Only for a process that shares the caller's streams with others. */
+  /** Whether it is a process that shares the caller's streams and signals with other workers. */
+  isOneOfGroup = false;
   pipeOutput: PipeOutput | undefined;
   steps = 0;
   private readonly jobs = new Map<number, Held>();
   private readonly batches = new Set<Batch>();
   readonly values = new MadeValues();
-  readonly layers = new Layers();
+  readonly layers = new AppliedPatches();
   private base: Held | undefined;
-  private surroundings: Surroundings | undefined;
-  private pace: Pace | undefined;
+  private surroundings: ProcessState | undefined;
+  private tuner: ConcurrencyTuner | undefined;
   private stallTimer: Timer | undefined;
   /** Only where an idle worker must leave its folder. */
   private readonly timerCount: (() => number) | undefined;
@@ -77,7 +78,7 @@ class Child implements Host, JobHost, Activity {
   private programCount = 0;
   /** Whether it has told the caller of work that goes on, which has its grace once the worker is let go. */
   private isDirty = false;
-  private hasLeashes = false;
+  private hasItemScopes = false;
   private holding = true;
   private ending = false;
 
@@ -111,8 +112,8 @@ class Child implements Host, JobHost, Activity {
     this.waits += change;
     if (job.settings.patient) this.patientWaits += change;
     if (job.settings.paces && job.invoke) {
-      this.pace ??= new Pace((count) => this.link.send(Wire.frameOf(Wire.CONCURRENCY, { count })));
-      this.pace.waiting(this.waits);
+      this.tuner ??= new ConcurrencyTuner((count) => this.link.send(Wire.frameOf(Wire.CONCURRENCY, { count })));
+      this.tuner.waiting(this.waits);
     }
     this.updateHold();
   }
@@ -144,7 +145,7 @@ class Child implements Host, JobHost, Activity {
   /** Work that goes on may use relative paths, and keeps the worker in its folder. `batches` may be ending. */
   private rest(batches: number): void {
     if (!this.timerCount || this.batches.size > batches || this.waits > 0 || this.programCount > 0) return;
-    if (this.timerCount() === 0 && !hasLeftovers(1 + openStreamCount())) stepOut();
+    if (this.timerCount() === 0 && !hasLeftovers(1 + openStreamCount())) leaveFolder();
   }
 
   seemsDirty({ settings }: ChildJob): boolean {
@@ -199,7 +200,7 @@ class Child implements Host, JobHost, Activity {
 
   private receive(frame: Wire.Frame): void {
     this.steps++;
-    if (LEADS_TO_WORK.includes(frame.type) && !stepIn()) this.endIfStale('its folder is gone');
+    if (LEADS_TO_WORK.includes(frame.type) && !enterFolder()) this.endIfStale('its folder is gone');
     if (frame.type === Wire.PING) this.answer(frame);
     if (frame.type === Wire.PRELOAD) preload(Wire.jsonOf(frame));
     if (frame.type === Wire.JOB) this.add(frame);
@@ -235,11 +236,11 @@ class Child implements Host, JobHost, Activity {
     return job !== undefined;
   }
 
-  needsLeash({ settings, table }: ChildJob): boolean {
-    if (settings.timeout === undefined && !settings.keepsValues) return false;
+  needsScope({ settings, table }: ChildJob): boolean {
+    if (settings.timeout === undefined && !settings.isPooled) return false;
     // An item that waits for a promise of the caller's makes room for another.
     const isNeeded = settings.concurrency !== 1 || this.batches.size > 1 || table.promises.size > 0;
-    this.hasLeashes ||= isNeeded;
+    this.hasItemScopes ||= isNeeded;
     return isNeeded;
   }
 
@@ -266,16 +267,16 @@ class Child implements Host, JobHost, Activity {
       tell(0);
       this.programCount--;
     });
-    if (this.hasLeashes) Leash.addProgram(program);
+    if (this.hasItemScopes) ItemScope.addProgram(program);
   }
 
   private add(frame: Wire.Frame): void {
     const settings = Wire.jsonOf<Settings>(frame);
     if (settings.reusable) {
-      this.surroundings ??= new Surroundings(this.given.role !== 'thread');
+      this.surroundings ??= new ProcessState(this.given.role !== 'thread');
       // Each call starts the worker at one batch, whatever it has asked of the last.
-      this.pace?.waiting(0);
-      this.pace = undefined;
+      this.tuner?.waiting(0);
+      this.tuner = undefined;
     }
     this.endIfStale(this.surroundings?.enter());
     // Packages read these as they load.
@@ -295,9 +296,9 @@ class Child implements Host, JobHost, Activity {
     };
     job.table.onTrap = (error) => {
       job.halted = true;
-      this.link.send(Wire.frameOf(Wire.BROKEN, { job: job.id, count: 1 }, encodeThrown(error, -1, job.policy)));
+      this.link.send(Wire.frameOf(Wire.BROKEN, { job: job.id, count: 1 }, encodeThrown(error, -1, job.encodeOptions)));
     };
-    if (settings.keepsValues && this.pipeOutput) keepLowNumbersFree();
+    if (settings.isPooled && this.isOneOfGroup) keepLowNumbersFree();
     const isRunning = (): boolean => [...this.batches].some((batch) => batch.job === job);
     const unguard =
       settings.descriptors &&
@@ -328,7 +329,7 @@ class Child implements Host, JobHost, Activity {
       await step();
       return true;
     } catch (error) {
-      this.link.send(Wire.frameOf(failureType, { job: job.id, count: 1 }, encodeThrown(error, -1, job.policy)));
+      this.link.send(Wire.frameOf(failureType, { job: job.id, count: 1 }, encodeThrown(error, -1, job.encodeOptions)));
       return false;
     } finally {
       this.waiting(job, -1);
@@ -336,7 +337,7 @@ class Child implements Host, JobHost, Activity {
   }
 
   private async run({ job, ready }: Held, order: Wire.Frame): Promise<void> {
-    if (this.pipeOutput) outlastHandled(order.flags);
+    if (this.isOneOfGroup) outlastHandled(order.flags);
     const batch = new Batch(job, order, this);
     this.link.setBusy?.(true);
     batch.send(Wire.TAKEN);
@@ -353,7 +354,7 @@ class Child implements Host, JobHost, Activity {
     if (hasTeardown || isAwaited || !job.ownValues.isEmpty) {
       await ready;
       while (job.reading) await job.reading;
-      stepIn();
+      enterFolder();
       const isClean = await this.attempt(job, Wire.DROPPED, () => job.teardown().then(drainOutput));
       this.pipeOutput?.catchUp();
       this.rest(0);
@@ -376,7 +377,7 @@ class Child implements Host, JobHost, Activity {
     // The caller lets a worker go only when it has no item. So it has died, and the watchdog may come too late.
     if (this.waits > 0 && this.batches.size > 0) this.link.die();
     this.ending = true;
-    if (!this.values.isEmpty || process.listenerCount('exit') + process.listenerCount('beforeExit') > 2) stepIn();
+    if (!this.values.isEmpty || process.listenerCount('exit') + process.listenerCount('beforeExit') > 2) enterFolder();
     this.updateHold();
     const leave = (): unknown => timers.setTimeout(() => this.link.exit(), GRACE_MS).unref();
     // An error in `dispose` is an unhandled rejection, which the caller hears of.
@@ -408,7 +409,8 @@ export function serve(start: WorkerStart): void {
   publishContext();
   const child = new Child(start);
   watchOutput((...written) => child.divert(...written));
-  if (role === 'pool') child.pipeOutput = new PipeOutput(child.link);
+  child.isOneOfGroup = role === 'pool';
+  if (child.isOneOfGroup) child.pipeOutput = new PipeOutput(child.link);
   if (role !== 'fork') watchInput(isProcess, () => child.readInput());
   forwardWarnings((warning) => child.tellOfWarning(warning));
   if (isProcess) guardDescriptorPaths();

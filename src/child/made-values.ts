@@ -2,7 +2,7 @@
 
 import { type Recipe, recipeOf } from '../common/context';
 import { builtin, upsert } from '../common/lazy';
-import { enrol } from '../common/per-process';
+import { registerRecipe } from '../common/per-process';
 import type { AnyFunction } from '../common/values';
 
 interface Made {
@@ -23,7 +23,7 @@ export class MadeValues {
     const run = async (): Promise<{ value: unknown }> => {
       const made = make();
       const value = builtin('util').types.isPromise(made) ? await made : made;
-      enrol(value, make, undefined);
+      registerRecipe(value, make, undefined);
       return { value };
     };
     const { making } = upsert(this.made, id, () => ({ making: run() }));

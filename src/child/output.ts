@@ -8,12 +8,12 @@ import { IS_BUN } from '../load/runtime';
 import { onFirstUse } from './streams';
 
 /** Takes what was written, and gives false if it should go to the real stream after all. */
-type Divert = (descriptor: number, bytes: Uint8Array, job: number | undefined, index: number) => boolean;
+type OutputTaker = (descriptor: number, bytes: Uint8Array, job: number | undefined, index: number) => boolean;
 
 const opened: NodeJS.WriteStream[] = [];
 const writes = new Set<unknown>();
 
-function intercept(stream: NodeJS.WriteStream, descriptor: number, divert: Divert): void {
+function intercept(stream: NodeJS.WriteStream, descriptor: number, divert: OutputTaker): void {
   const write = stream.write.bind(stream) as (...args: unknown[]) => boolean;
   stream.write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
     const encoding = typeof rest[0] === 'string' ? (rest[0] as BufferEncoding) : undefined;
@@ -27,7 +27,7 @@ function intercept(stream: NodeJS.WriteStream, descriptor: number, divert: Diver
   writes.add(stream.write);
 }
 
-export function watchOutput(divert: Divert): void {
+export function watchOutput(divert: OutputTaker): void {
   for (const [at, name] of (['stdout', 'stderr'] as const).entries()) {
     onFirstUse(name, (stream) => {
       opened.push(stream);

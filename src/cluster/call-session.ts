@@ -8,7 +8,7 @@ import { LimitError, WorkerStartError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { noop } from '../common/values';
 import { type Frame, fromBytes, toBytes } from '../wire/frame';
-import { connect, duplicate, hostOf, safeMessage, wordOnEviction } from './connection';
+import { connect, duplicate, evictionHint, hostOf, safeMessage } from './connection';
 import { peers } from './peers';
 import * as Protocol from './protocol';
 import { Sizes, tooLargeError } from './sizes';
@@ -217,9 +217,7 @@ export class CallSession {
     });
     if (!isAlive)
       this.fail(
-        lostCall(
-          `${at} lost its data: it restarted, or the caller was blocked for 30 s.${await wordOnEviction(redis)}`,
-        ),
+        lostCall(`${at} lost its data: it restarted, or the caller was blocked for 30 s.${await evictionHint(redis)}`),
       );
     const [oldest] = this.awaiters.keys();
     if (oldest === undefined || moment - this.lastHeard < PATIENCE_MS) return;
@@ -236,7 +234,7 @@ export class CallSession {
     if (await queue.getJob(this.jobId(oldest))) return;
     const why = (await redis.hexists(this.keys.plan, Protocol.field.refused))
       ? refusalOf(version)
-      : `A batch was given up: the machines that took it were lost, or Redis took no answer from them. Their log says more.${await wordOnEviction(redis)}`;
+      : `A batch was given up: the machines that took it were lost, or Redis took no answer from them. Their log says more.${await evictionHint(redis)}`;
     // Its reply may be on the way.
     timers
       .setTimeout(() => {

@@ -152,7 +152,7 @@ export function duplicate(redis: Redis): Redis {
 }
 
 /** Says so if Redis has evicted keys, or may have and will not tell. */
-export async function wordOnEviction(redis: Redis): Promise<string> {
+export async function evictionHint(redis: Redis): Promise<string> {
   const evicted = await redis.info('stats').then((text) => /^evicted_keys:(\d+)/m.exec(text)?.[1], noop);
   if (evicted === '0') return '';
   return ` Redis ${evicted ? `has evicted ${evicted}` : 'may have evicted'} keys to stay below its maxmemory: set maxmemory-policy to noeviction, or give it more memory.`;

@@ -1,7 +1,7 @@
 import { once } from '../common/lazy';
 
 /** For a part that was sent in the place of an item, that item. */
-export const standsFor = new WeakMap<object, object>();
+export const itemOfPart = new WeakMap<object, object>();
 
 /** The objects that one batch's items brought, numbered alike on both sides, so that its results can refer to them. */
 export class BatchObjectIds {

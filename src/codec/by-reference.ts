@@ -9,8 +9,8 @@ import { RESTART } from './workarounds';
 
 /** Writes a value that the other side has already. Gives false if there is more to write. */
 export function writeByReference(encoder: Encoding, value: unknown): boolean {
-  const { out, policy } = encoder;
-  const name = policy.names?.nameOf(value);
+  const { out, options } = encoder;
+  const name = options.names?.nameOf(value);
   if (name !== undefined) {
     out.byte(Tag.NAMED);
     out.shortString(name);
@@ -19,29 +19,30 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
     return true;
   }
   if (encoder.copying === value) return false;
-  const id = policy.names || policy.table.values.length === 0 ? undefined : policy.table.idOf(value);
+  const id = options.names || options.table.values.length === 0 ? undefined : options.table.idOf(value);
   if (id !== undefined) {
-    const address = policy.table.addresses.get(value);
-    if (address && policy.role === 'result' && policy.naming.writeAddressAndCopy(encoder, value, address)) return true;
+    const address = options.table.addresses.get(value);
+    if (address && options.role === 'result' && options.naming.writeAddressAndCopy(encoder, value, address))
+      return true;
     const isFixed =
-      policy.trustsTable ||
-      policy.listedMemory?.has(value) ||
-      policy.logged?.objects?.has(value) ||
+      options.trustsTable ||
+      options.listedMemory?.has(value) ||
+      options.logged?.objects?.has(value) ||
       typeof value !== 'object' ||
-      policy.table.fixed.has(value);
+      options.table.fixed.has(value);
     return writeNumber(encoder, value, id, isFixed ? Tag.SHARED : Tag.MAYBE_SHARED);
   }
   // A copy that follows a number cannot be put off until the call stack is empty.
-  const inBatch = encoder.isStackDeep && !policy.trustsTable ? undefined : policy.batchIds?.idOf(value);
+  const inBatch = encoder.isStackDeep && !options.trustsTable ? undefined : options.batchIds?.idOf(value);
   if (inBatch !== undefined)
-    return writeNumber(encoder, value, inBatch, policy.trustsTable ? Tag.OF_BATCH : Tag.MAYBE_OF_BATCH);
-  const cell = policy.logged?.cells.get(value);
+    return writeNumber(encoder, value, inBatch, options.trustsTable ? Tag.OF_BATCH : Tag.MAYBE_OF_BATCH);
+  const cell = options.logged?.cells.get(value);
   if (cell !== undefined) {
     out.byte(Tag.CELL);
     out.count(cell);
     return true;
   }
-  const sent = policy.sentCode && (policy.sentCode.numberOf(value) ?? encoder.keptCode.get(value));
+  const sent = options.sentCode && (options.sentCode.numberOf(value) ?? encoder.keptCode.get(value));
   if (sent !== undefined) {
     out.byte(Tag.SENT_CODE);
     out.count(sent);
@@ -49,7 +50,7 @@ export function writeByReference(encoder: Encoding, value: unknown): boolean {
     encoder.pass.fixed.add(value);
     return true;
   }
-  return policy.naming.writeKnown(encoder, value);
+  return options.naming.writeKnown(encoder, value);
 }
 
 /** If the object may have changed, a copy must follow, for the other side to compare with its own. */
@@ -59,17 +60,18 @@ function writeNumber(encoder: Encoding, value: unknown, id: number, tag: number)
   encoder.out.count(id);
   if (isSure) return true;
   encoder.copying = value;
-  encoder.policy.returned?.add(value);
+  encoder.options.returned?.add(value);
   return false;
 }
 
 export function refuseCode(encoder: Encoding, what: string): void {
-  if (encoder.policy.dataOnly) throw new Refusal(what, 'A checkpoint holds data, not code. Return plain data instead.');
+  if (encoder.options.dataOnly)
+    throw new Refusal(what, 'A checkpoint holds data, not code. Return plain data instead.');
 }
 
 export function writePromoted(encoder: Encoding, value: unknown): boolean {
-  if (!encoder.policy.promote) return false;
-  const { promote, packages } = encoder.policy;
+  if (!encoder.options.promote) return false;
+  const { promote, packages } = encoder.options;
   const version = packages?.version;
   promote(value);
   // What a class reaches, or a package holds, may have been written as a copy already.
@@ -85,14 +87,14 @@ export function writeLiveAs(encoder: Encoding, value: WeakKey): void {
 
 /** Has a class join the plan, or else get a number. Gives false if it is still to be written. */
 export function writeClassOnce(encoder: Encoding, maker: object): boolean {
-  if (encoder.policy.isWorthKeeping?.(maker) !== false) return writePromoted(encoder, maker);
+  if (encoder.options.isWorthKeeping?.(maker) !== false) return writePromoted(encoder, maker);
   writeLiveAs(encoder, maker);
   return false;
 }
 
 /** For a live value of the caller's, in a result. */
 export function writeCallersLive(encoder: Encoding, value: WeakKey): boolean {
-  const number = encoder.policy.role === 'result' && !encoder.policy.dataOnly ? callersNumbers.get(value) : undefined;
+  const number = encoder.options.role === 'result' && !encoder.options.dataOnly ? callersNumbers.get(value) : undefined;
   if (number === undefined) return false;
   encoder.out.byte(Tag.CALLERS_LIVE);
   encoder.out.count(number);
@@ -100,7 +102,7 @@ export function writeCallersLive(encoder: Encoding, value: WeakKey): boolean {
 }
 
 export function writePromise(encoder: Encoding, promise: Promise<unknown>): void {
-  if (encoder.policy.numbersLive) {
+  if (encoder.options.numbersLive) {
     encoder.out.byte(Tag.LIVE_PROMISE);
     encoder.out.count(numberLive(promise));
     expectOutcome(promise);
@@ -110,11 +112,11 @@ export function writePromise(encoder: Encoding, promise: Promise<unknown>): void
     return;
   }
   if (writePromoted(encoder, promise)) return;
-  if (encoder.policy.role !== 'plan') throw new Refusal('a promise', 'Await it first.');
+  if (encoder.options.role !== 'plan') throw new Refusal('a promise', 'Await it first.');
   // A `make` that awaited it in the worker would hold up the very segment that settles it.
   // And a package's own promise must not bring a refusal to its code, where the user cannot see it.
   const isChange = linksOf(encoder.valuePath)[0]?.variableStep?.isChange;
-  const outcome = encoder.policy.making !== undefined || isChange ? outcomeOf(promise) : undefined;
+  const outcome = encoder.options.making !== undefined || isChange ? outcomeOf(promise) : undefined;
   if (isChange && !outcome) throw new Refusal('work that is still under way');
   if (outcome) {
     encoder.out.byte(Tag.SETTLED);

@@ -4,15 +4,15 @@ import { builtin, upsert } from '../common/lazy';
 import { Refusal } from '../common/refusal';
 import { type AnyFunction, deferred, isObject, noop } from '../common/values';
 import { releaseInspector } from '../inspect/session';
-import { makerOf } from '../objects/prototypes';
-import { standsFor } from './batch-object-ids';
+import { constructorOf } from '../objects/prototypes';
+import { itemOfPart } from './batch-object-ids';
 import { type CodeReader, Decoding, unknownTag } from './decoding';
 import { liveValues, receiveLive } from './live-values';
 import { capturedPromise } from './objects/captured-promise';
 import { readObject, readProperty } from './objects/object-reader';
 import { readController, readSignal } from './objects/signals';
-import { trapFor } from './objects/trap';
-import { Homecoming, isSameThroughout } from './objects/unchanged';
+import { throwingStandIn } from './objects/trap';
+import { isSameThroughout, UnchangedCopyMatcher } from './objects/unchanged';
 import { type Builder, builderFor } from './shapes';
 import * as Tag from './tags';
 
@@ -22,11 +22,11 @@ const resolvedBuiltins = new Map<string, unknown>();
 
 export class Decoder extends Decoding {
   private currentCode: CodeReader | undefined;
-  private homecoming: Homecoming | undefined;
+  private matcher: UnchangedCopyMatcher | undefined;
   private readonly builders: Builder[] = [];
 
   private get codeReader(): CodeReader {
-    this.currentCode ??= this.setting.naming.codeReader(this);
+    this.currentCode ??= this.options.naming.codeReader(this);
     return this.currentCode;
   }
 
@@ -35,14 +35,14 @@ export class Decoder extends Decoding {
     const { input } = this;
     if (input.buffer[input.at] <= Tag.BIGINT && input.buffer[input.at] !== Tag.LONG_STRING) return this.read();
     const [mark, shapes] = [input.mark(), this.builders.length];
-    this.homecoming = undefined;
+    this.matcher = undefined;
     const value = this.readWhole();
-    const unchanged = (this.homecoming as Homecoming | undefined)?.unchangedCycles();
+    const unchanged = (this.matcher as UnchangedCopyMatcher | undefined)?.unchangedCycles();
     if (!unchanged?.size) return value;
     // What holds those copies is made already, so it is made again, with the originals.
     input.rewind(mark);
     this.builders.length = shapes;
-    this.homecoming = new Homecoming(this.setting.naming.classes, unchanged);
+    this.matcher = new UnchangedCopyMatcher(this.options.naming.classes, unchanged);
     return this.readWhole();
   }
 
@@ -147,7 +147,7 @@ export class Decoder extends Decoding {
       case Tag.REGISTERED_SYMBOL:
         return this.note(Symbol.for(this.read() as string));
       case Tag.NAMED:
-        return this.note(this.setting.names?.valueOf(input.shortString()));
+        return this.note(this.options.names?.valueOf(input.shortString()));
       case Tag.EXTERNAL:
         // The stored format has an empty string here.
         this.read();
@@ -159,40 +159,41 @@ export class Decoder extends Decoding {
 
   private external(address: string): unknown {
     const isOfRuntime = address.startsWith('["');
-    if (this.setting.dataOnly && !/^\["[^"]+",\[("[\w$]+",)*"[\w$]+"\]\]$/.test(address)) throw notData();
-    const known = isOfRuntime ? resolvedBuiltins : this.setting.table.resolved;
-    const value = known.get(address) ?? this.setting.addressed?.get(address) ?? this.resolve(address);
-    const isCode = typeof value !== 'object' || (!builtin('util').types.isProxy(value) && makerOf(value as object));
+    if (this.options.dataOnly && !/^\["[^"]+",\[("[\w$]+",)*"[\w$]+"\]\]$/.test(address)) throw notData();
+    const known = isOfRuntime ? resolvedBuiltins : this.options.table.resolved;
+    const value = known.get(address) ?? this.options.addressed?.get(address) ?? this.resolve(address);
+    const isCode =
+      typeof value !== 'object' || (!builtin('util').types.isProxy(value) && constructorOf(value as object));
     if (isOfRuntime || isCode) known.set(address, value);
     else {
-      this.met.addresses.set(value, address);
-      this.setting.addressed?.set(address, value);
+      this.encountered.addresses.set(value, address);
+      this.options.addressed?.set(address, value);
     }
-    if (this.setting.dataOnly && typeof value === 'function') throw notData();
+    if (this.options.dataOnly && typeof value === 'function') throw notData();
     return value;
   }
 
   private code(tag: number): unknown {
-    const { input, setting } = this;
-    if (setting.dataOnly) throw notData();
+    const { input, options } = this;
+    if (options.dataOnly) throw notData();
     switch (tag) {
       case Tag.SHARED:
-        return setting.table.values[input.count()];
+        return options.table.values[input.count()];
       case Tag.SENT_CODE: {
-        const code = setting.keptCode?.[input.count()];
+        const code = options.keptCode?.[input.count()];
         if (!code) throw new Refusal('code that an earlier result failed to bring');
         return this.note(this.fix(code));
       }
       case Tag.CELL:
-        return setting.cellAt?.(input.count());
+        return options.cellAt?.(input.count());
       case Tag.OF_BATCH:
-        return setting.batchIds?.at(input.count());
+        return options.batchIds?.at(input.count());
       case Tag.TRAP:
         return this.note(
-          this.fix(trapFor(...(JSON.parse(input.longString()) as [string, string, boolean]), setting.table)),
+          this.fix(throwingStandIn(...(JSON.parse(input.longString()) as [string, string, boolean]), options.table)),
         );
       case Tag.IN_CALLER:
-        return this.note(this.fix(setting.callerFunction?.()));
+        return this.note(this.fix(options.callerFunction?.()));
       case Tag.SETTLED: {
         const { promise, resolve, reject } = deferred<unknown>();
         this.note(this.fix(promise)).catch(noop);
@@ -205,14 +206,15 @@ export class Decoder extends Decoding {
       }
       case Tag.PROXY: {
         const [target, handler] = [this.read(), this.read()] as object[];
-        const note = (fn: object): unknown => this.met.closures.push({ fn, names: ['this'], read: () => target });
+        const note = (fn: object): unknown =>
+          this.encountered.closures.push({ fn, names: ['this'], read: () => target });
         return this.fix(this.unlessSeen(() => new Proxy(target, handler), note));
       }
       case Tag.PROMISE:
-        return this.note(this.fix(capturedPromise(setting.table)));
+        return this.note(this.fix(capturedPromise(options.table)));
       case Tag.LIVE_PROMISE: {
-        const promise = this.note(this.fix(capturedPromise(setting.table)));
-        setting.follow?.(input.count(), promise);
+        const promise = this.note(this.fix(capturedPromise(options.table)));
+        options.follow?.(input.count(), promise);
         return promise;
       }
       case Tag.SIGNAL:
@@ -224,7 +226,7 @@ export class Decoder extends Decoding {
         return liveValues().at(input.count()) ?? Symbol();
       case Tag.LIVE_AS: {
         const [number, first, copy] = [input.count(), this.seen.length, this.read()] as [number, number, object];
-        return this.swap(copy, receiveLive(setting.table, number, copy) as object, first);
+        return this.swap(copy, receiveLive(options.table, number, copy) as object, first);
       }
       default:
         return this.codeReader.read(tag);
@@ -232,7 +234,7 @@ export class Decoder extends Decoding {
   }
 
   private originalOrCopy(tag: number): object {
-    const { dataOnly, table, batchIds } = this.setting;
+    const { dataOnly, table, batchIds } = this.options;
     if (dataOnly) throw notData();
     const id = this.input.count();
     const original = (tag === Tag.MAYBE_OF_BATCH ? batchIds?.at(id) : table.values[id]) as object;
@@ -240,31 +242,31 @@ export class Decoder extends Decoding {
     const copy = this.read() as object;
     const isWhole = tag === Tag.MAYBE_OF_BATCH && batchIds?.start !== undefined;
     const value = isWhole ? this.ownIfSame(() => original, copy, first) : this.ownIfUnchanged(original, copy, first);
-    this.setting.onShared?.({ original, copy: value === copy ? copy : undefined });
+    this.options.onShared?.({ original, copy: value === copy ? copy : undefined });
     return value;
   }
 
   private ownIfUnchanged(original: object, copy: object, first: number): object {
-    this.homecoming ??= new Homecoming(this.setting.naming.classes);
-    const asSent = this.setting.asSent?.get(original);
+    this.matcher ??= new UnchangedCopyMatcher(this.options.naming.classes);
+    const asSent = this.options.asSent?.get(original);
     const isSame =
-      (asSent && this.homecoming.isUnchanged(original, copy, asSent)) || this.homecoming.isUnchanged(original, copy);
-    return isSame ? this.swap(copy, standsFor.get(original) ?? original, first) : copy;
+      (asSent && this.matcher.isUnchanged(original, copy, asSent)) || this.matcher.isUnchanged(original, copy);
+    return isSame ? this.swap(copy, itemOfPart.get(original) ?? original, first) : copy;
   }
 
   private ownOrCopy(): object {
-    if (this.setting.dataOnly) throw notData();
+    if (this.options.dataOnly) throw notData();
     const address = this.read() as string;
     const first = this.seen.length;
     const copy = this.read() as object;
-    const find = (): unknown => upsert(this.setting.table.resolved, `${address} copied`, () => this.resolve(address));
+    const find = (): unknown => upsert(this.options.table.resolved, `${address} copied`, () => this.resolve(address));
     return this.ownIfSame(find, copy, first);
   }
 
   private ownIfSame(find: () => unknown, copy: object, first: number): object {
     try {
       const own = find() as object;
-      return isSameThroughout(own, copy, this.setting.naming.classes) ? this.swap(copy, own, first) : copy;
+      return isSameThroughout(own, copy, this.options.naming.classes) ? this.swap(copy, own, first) : copy;
     } catch (error) {
       // This side has no such object, or one that holds what no copy can.
       if (error instanceof Refusal) return copy;
@@ -280,15 +282,15 @@ export class Decoder extends Decoding {
   }
 
   private readTail(): void {
-    const { input, setting } = this;
+    const { input, options } = this;
     for (let step = input.byte(); step !== Tag.END; step = input.byte()) {
       if (step === Tag.WEAK_ENTRY) {
         const [weak, key, value] = [this.read(), this.read() as object, this.read()];
         if (builtin('util').types.isWeakMap(weak)) WeakMap.prototype.set.call(weak, key, value);
         else WeakSet.prototype.add.call(weak, key);
       } else if (step === Tag.FILL_OBJECT) this.hollow.shift()?.();
-      else if (setting.dataOnly || step === undefined) throw notData();
-      else if (step === Tag.KEEP_CODE) (setting.keptCode as unknown[])[input.count()] = this.seen[input.count()];
+      else if (options.dataOnly || step === undefined) throw notData();
+      else if (step === Tag.KEEP_CODE) (options.keptCode as unknown[])[input.count()] = this.seen[input.count()];
       else if (step === Tag.SUPPLY) {
         const holder = this.read() as object;
         const [key, property] = readProperty(this);

@@ -7,7 +7,7 @@ import type { Classes } from './classes';
 import type { Names } from './encoding';
 import type { Relocate } from './externals';
 import { Reader } from './reader';
-import { Met, type Table } from './table';
+import { EncounteredValues, type Table } from './table';
 import type { Packet } from './writer';
 
 /** Reads what a `Naming` wrote. */
@@ -19,18 +19,18 @@ export interface NameReading {
 }
 
 /** An object that both sides have, and that has come back. With `copy`, it was no longer the same. */
-export interface Handed {
+export interface ReturnedObject {
   original: object;
   copy?: object;
 }
 
-export interface Setting {
+export interface DecodeOptions {
   naming: NameReading;
   table: Table;
   batchIds?: BatchObjectIds;
   /** What the objects that this side has changed held when the other side got them. */
   asSent?: WeakMap<object, Contents>;
-  onShared?(handed: Handed): void;
+  onShared?(handed: ReturnedObject): void;
   /** By number, the code that the worker has sent once for all its results. */
   keptCode?: unknown[];
   /** By address, the objects that this batch's errors have named. A package may replace one before the next batch. */
@@ -66,29 +66,29 @@ export abstract class Decoding {
   seen: unknown[] = [];
   /** Read the contents of the objects that came hollow. */
   readonly hollow: (() => void)[] = [];
-  protected currentMet: Met | undefined;
+  protected currentMet: EncounteredValues | undefined;
   private resolver: ((address: string) => unknown) | undefined;
 
   constructor(
     packet: Packet,
-    readonly setting: Setting,
+    readonly options: DecodeOptions,
   ) {
     this.input = new Reader(packet);
   }
 
   abstract read(): unknown;
 
-  get met(): Met {
-    this.currentMet ??= new Met();
+  get encountered(): EncounteredValues {
+    this.currentMet ??= new EncounteredValues();
     return this.currentMet;
   }
 
   get relocate(): Relocate {
-    return this.setting.relocate ?? samePlace;
+    return this.options.relocate ?? samePlace;
   }
 
   resolve(address: string): unknown {
-    this.resolver ??= this.setting.naming.resolver(this.relocate);
+    this.resolver ??= this.options.naming.resolver(this.relocate);
     return this.resolver(address);
   }
 
@@ -104,7 +104,7 @@ export abstract class Decoding {
   }
 
   fix<T>(value: T): T {
-    this.met.fixed.add(value);
+    this.encountered.fixed.add(value);
     return value;
   }
 

@@ -7,7 +7,7 @@ import { Refusal } from '../common/refusal';
 import { releaseInspector } from '../inspect/session';
 import { isSparse } from '../objects/contents';
 import { writeByReference } from './by-reference';
-import { Encoding, type Pass } from './encoding';
+import { Encoding, type EncodingPass } from './encoding';
 import { externals } from './externals';
 import { mayHaveExtraKeys } from './extra-keys';
 import { dropErrorPart } from './objects/error-parts';
@@ -16,7 +16,7 @@ import type { SentCode } from './sent-code';
 import { MAX_SHAPE_KEYS, MAX_SHAPES, ShapeTree } from './shapes';
 import * as Tag from './tags';
 import { writeTail, writeTrap } from './tail';
-import { spotOf } from './value-path';
+import { locationOf } from './value-path';
 import { RESTART } from './workarounds';
 import { LONG_STRING_LENGTH, tooLarge } from './writer';
 
@@ -60,7 +60,7 @@ export class Encoder extends Encoding {
     for (;;) {
       if (this.seen.size > 0) this.seen = new Map();
       this.currentPass = undefined;
-      this.escape = undefined;
+      this.recovery = undefined;
       this.copying = undefined;
       this.origin = undefined;
       this.depth = 0;
@@ -78,7 +78,7 @@ export class Encoder extends Encoding {
       } catch (error) {
         // A package that was indexed on the way may turn out to own what failed.
         const isDecided = error !== RESTART && (externals.size === indexed || this.workarounds.isOver);
-        if (this.isDiscovering) this.policy.packages?.settle();
+        if (this.isDiscovering) this.options.packages?.settle();
         else if (isDecided && !this.findWayRound(error)) failure = { error };
         this.keys.length = 0;
         this.workarounds.tries++;
@@ -93,14 +93,14 @@ export class Encoder extends Encoding {
   }
 
   private finishGraph(): void {
-    if (this.currentPass || this.policy.table.weak.length > 0) writeTail(this);
+    if (this.currentPass || this.options.table.weak.length > 0) writeTail(this);
     this.checkIndex();
-    if (this.policy.sentCode && this.currentPass) this.keepCode(this.policy.sentCode, this.currentPass);
+    if (this.options.sentCode && this.currentPass) this.keepCode(this.options.sentCode, this.currentPass);
     this.out.byte(Tag.END);
   }
 
   /** The user's own code may have state that changes from one result to the next, so it is sent each time. */
-  private keepCode(sentCode: SentCode, { packageCode, hasOwnCode }: Pass): void {
+  private keepCode(sentCode: SentCode, { packageCode, hasOwnCode }: EncodingPass): void {
     if (hasOwnCode) return;
     for (const value of packageCode) {
       const id = this.seen.get(value);
@@ -115,18 +115,18 @@ export class Encoder extends Encoding {
   }
 
   private findWayRound(error: unknown): boolean {
-    const { valuePath, policy } = this;
-    if (error instanceof Refusal) error.spot ??= spotOf(valuePath);
+    const { valuePath, options } = this;
+    if (error instanceof Refusal) error.spot ??= locationOf(valuePath);
     if (this.workarounds.isOver) return false;
-    if (this.escape) {
-      this.escape.take(error, valuePath);
+    if (this.recovery) {
+      this.recovery.take(error, valuePath);
       return true;
     }
-    if (policy.role === 'result') return dropErrorPart(valuePath, this.workarounds, !(error instanceof Refusal));
+    if (options.role === 'result') return dropErrorPart(valuePath, this.workarounds, !(error instanceof Refusal));
     if (!(error instanceof Refusal)) return false;
     if (this.currentPass?.code?.leaveOut(valuePath, error)) return true;
     const { leftOut } = this.workarounds;
-    if (!policy.leavesOut || !valuePath || leftOut.has(valuePath.value)) return false;
+    if (!options.leavesOut || !valuePath || leftOut.has(valuePath.value)) return false;
     leftOut.set(valuePath.value, error);
     return true;
   }
@@ -174,7 +174,7 @@ export class Encoder extends Encoding {
     const { depth, origin, stackBase } = this;
     // Reading a compiler's thousands of functions would only find the same package again.
     for (let at = stackBase + 1; at <= depth; at++)
-      if (this.policy.packages?.pendingExports.has(this.stack[at])) return;
+      if (this.options.packages?.pendingExports.has(this.stack[at])) return;
     try {
       if (!writeByReference(this, value)) this.copy(value);
     } catch (error) {
@@ -192,7 +192,7 @@ export class Encoder extends Encoding {
       return;
     }
     if (typeof value !== 'object' || isProxy(value)) {
-      this.policy.naming.writeSpecial(this, value);
+      this.options.naming.writeSpecial(this, value);
       return;
     }
     const object = value as object;
@@ -226,7 +226,7 @@ export class Encoder extends Encoding {
     const { length } = array;
     if (!Array.isArray(array) || isSparse(array)) return false;
     if (array !== this.bareList && (!isExtensible(array) || mayHaveExtraKeys(array))) return false;
-    if (this.policy.role === 'plan') {
+    if (this.options.role === 'plan') {
       for (let at = 0; at < length; at++) if (lookupGetter.call(array, at)) return false;
     }
     this.note(array);
@@ -241,7 +241,7 @@ export class Encoder extends Encoding {
 
   /** Writes an object that has only ordinary properties, and a prototype that needs no introduction. */
   private row(object: object, prototype: object | null): boolean {
-    const { naming } = this.policy;
+    const { naming } = this.options;
     const isPlain = prototype === Object.prototype;
     if (!isPlain && !(prototype && this.has(prototype) && naming.classes.layoutOf(prototype).isPlain)) return false;
     const keys = getOwnPropertyNames(object);

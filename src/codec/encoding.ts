@@ -1,15 +1,15 @@
 // The state of an encoder, which the writers of each kind of value share.
 
-import type { Refusal, Spot } from '../common/refusal';
+import type { Refusal, ValueLocation } from '../common/refusal';
 import type { AnyFunction } from '../common/values';
 import type { BatchObjectIds } from './batch-object-ids';
 import type { Classes } from './classes';
 import { type External, externalOf, externals } from './externals';
 import type { SentCode } from './sent-code';
-import { Met, type Table } from './table';
+import { EncounteredValues, type Table } from './table';
 import * as Tag from './tags';
 import type { ValuePath, VariableStep } from './value-path';
-import { type Escape, RESTART, Workarounds } from './workarounds';
+import { RESTART, type Recovery, Workarounds } from './workarounds';
 import { Writer } from './writer';
 
 /** Lets classes and symbols be stored by name. */
@@ -68,7 +68,7 @@ export interface Naming {
   codeWriter(encoder: Encoding): CodeWriter;
 }
 
-export interface Policy {
+export interface EncodeOptions {
   naming: Naming;
   packages?: PackageView;
   table: Table;
@@ -91,7 +91,7 @@ export interface Policy {
   /** Whether a class joins it. One that does not is copied with its batch. */
   isWorthKeeping?(value: object): boolean;
   /** Adds the way to make a value from `perProcess` to the plan. */
-  prepare?(value: object, spot: () => Spot): void;
+  prepare?(value: object, spot: () => ValueLocation): void;
   /** Set for the `make` or `dispose` of such a value: the `order` of the first that does not exist yet. */
   making?: number;
   /** Whether what the user's modules export crosses by reference, as with packages. */
@@ -132,7 +132,7 @@ export interface CodeWriter {
 const MAX_STACKED = 100;
 
 /** The state of one value's encoding, beyond the bytes. */
-export class Pass extends Met {
+export class EncodingPass extends EncounteredValues {
   code: CodeWriter | undefined;
   /** The promises and signals whose outcome is yet to cross. */
   readonly live: object[] = [];
@@ -142,7 +142,7 @@ export class Pass extends Met {
   /** For methods, the object that has them as a property. */
   readonly holders = new Map<unknown, object>();
   /** How each weak collection was reached. Its entries are written later. */
-  readonly weakPaths = new Map<object, [ValuePath | undefined, Escape | undefined]>();
+  readonly weakPaths = new Map<object, [ValuePath | undefined, Recovery | undefined]>();
   /** Prototypes of packages that a fresh copy may hold less in. */
   readonly incomplete = new Set<object>();
   /** Write the contents of the objects that were left hollow. */
@@ -160,10 +160,10 @@ export abstract class Encoding {
   seen = new Map<unknown, number>();
   /** The code that this packet has given a number to. */
   readonly keptCode = new Map<unknown, number>();
-  escape: Escape | undefined;
+  recovery: Recovery | undefined;
   /** The object of the table or the batch whose copy is about to be written. */
   copying: unknown;
-  protected currentPass: Pass | undefined;
+  protected currentPass: EncodingPass | undefined;
   protected currentWorkarounds: Workarounds | undefined;
   /** What led to the values that are being written, where those do not hang on the first one. */
   protected origin: ValuePath | undefined;
@@ -175,15 +175,15 @@ export abstract class Encoding {
   protected stackBase = 0;
   protected checkedAt = 0;
 
-  constructor(readonly policy: Policy) {}
+  constructor(readonly options: EncodeOptions) {}
 
   abstract write(value: unknown): void;
 
   /** Writes a copy of the object that is being written, though the other side may have it. */
   abstract copy(value: unknown): void;
 
-  get pass(): Pass {
-    this.currentPass ??= new Pass();
+  get pass(): EncodingPass {
+    this.currentPass ??= new EncodingPass();
     return this.currentPass;
   }
 
@@ -193,12 +193,12 @@ export abstract class Encoding {
   }
 
   get code(): CodeWriter {
-    this.pass.code ??= this.policy.naming.codeWriter(this);
+    this.pass.code ??= this.options.naming.codeWriter(this);
     return this.pass.code;
   }
 
   externalOf(value: unknown): External | undefined {
-    const { packages, importOwn } = this.policy;
+    const { packages, importOwn } = this.options;
     const external = externalOf(value, importOwn);
     if (!packages || packages.version === 0 || typeof external?.origin === 'string') return external;
     return packages.pairOf(value) ?? (external && !packages.isCompared(external.origin.file) ? external : undefined);
@@ -206,7 +206,7 @@ export abstract class Encoding {
 
   /** While this holds, the encoding only finds packages, and will start again. */
   get isDiscovering(): boolean {
-    return this.policy.role === 'plan' && this.policy.packages?.isPending === true;
+    return this.options.role === 'plan' && this.options.packages?.isPending === true;
   }
 
   /** Starts again if something written as a copy has since turned out to be a package's. */
@@ -221,11 +221,11 @@ export abstract class Encoding {
   }
 
   /** Runs `write`; if anything that it reaches fails, now or later, `take` is called and the value starts again. */
-  withEscape(take: Escape['take'], write: () => void): void {
-    const outer = this.escape;
-    this.escape = { take, outer };
+  withRecovery(take: Recovery['take'], write: () => void): void {
+    const outer = this.recovery;
+    this.recovery = { take, outer };
     write();
-    this.escape = outer;
+    this.recovery = outer;
   }
 
   /** Arrays and rows fit on the call stack to the full depth. Other objects take too many frames for that. */
@@ -245,13 +245,13 @@ export abstract class Encoding {
   }
 
   /** Goes on, after the rest of the value, from a place that was left earlier. */
-  resume(origin: ValuePath | undefined, way: Escape | undefined, depth = 0): void {
+  resume(origin: ValuePath | undefined, way: Recovery | undefined, depth = 0): void {
     Object.assign(this, { origin, escape: way, depth, stackBase: depth });
   }
 
   /** Runs `fill` after the rest of the value, on an empty stack. */
   postpone(fill: () => void): void {
-    const { valuePath, escape: way, depth } = this;
+    const { valuePath, recovery: way, depth } = this;
     this.pass.postponed.push(() => {
       this.resume(valuePath, way, depth);
       this.out.byte(Tag.FILL_OBJECT);
@@ -266,7 +266,7 @@ export abstract class Encoding {
 
   /** Whether the other side has `value`, or will have by the time it reads on. */
   has(value: unknown): boolean {
-    return this.seen.has(value) || this.policy.table.idOf(value) !== undefined;
+    return this.seen.has(value) || this.options.table.idOf(value) !== undefined;
   }
 
   writeUnder(key: PropertyKey | VariableStep, value: unknown): void {
@@ -278,7 +278,7 @@ export abstract class Encoding {
   /** Runs `write`, which writes `value` in a way of its own, as if `writeUnder` had. */
   within(key: PropertyKey | VariableStep, value: unknown, write: () => void): void {
     const { origin, depth, stackBase, valuePath: up } = this;
-    this.resume(typeof key === 'object' ? { up, value, variableStep: key } : { up, value, key }, this.escape, depth);
+    this.resume(typeof key === 'object' ? { up, value, variableStep: key } : { up, value, key }, this.recovery, depth);
     write();
     Object.assign(this, { origin, stackBase });
   }

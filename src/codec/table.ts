@@ -13,7 +13,7 @@ export interface Closure {
 }
 
 /** What one value's encoding or decoding met, in the same order on both sides. */
-export class Met {
+export class EncounteredValues {
   /** Objects that always cross by number, never as a copy: prototypes, package exports, promises, weak collections. */
   readonly fixed = new Set<unknown>();
   readonly weak: object[] = [];
@@ -24,7 +24,7 @@ export class Met {
 }
 
 /** The objects of a plan, numbered alike in the caller and in each worker, so that later messages can refer to them. */
-export class Table extends Met {
+export class Table extends EncounteredValues {
   readonly values: unknown[] = [];
   /** In a worker: the captured promises and signals that have not settled, and what the plan changes in globals and packages. */
   readonly promises = new Map<unknown, Omit<Deferred<unknown>, 'promise'>>();
@@ -44,13 +44,13 @@ export class Table extends Met {
   private numbered = 0;
 
   /** `ids`, if given, numbers `values` from 0, and saves numbering them again. */
-  extend(values: Iterable<unknown>, met: Met | undefined, ids?: Map<unknown, number>): void {
+  extend(values: Iterable<unknown>, encountered: EncounteredValues | undefined, ids?: Map<unknown, number>): void {
     const adopts = ids !== undefined && this.values.length === 0;
     for (const value of values) this.values.push(value);
-    for (const value of met?.fixed ?? []) this.fixed.add(value);
-    for (const [value, address] of met?.addresses ?? []) this.addresses.set(value, address);
-    for (const weak of met?.weak ?? []) this.weak.push(weak);
-    for (const closure of met?.closures ?? []) this.closures.push(closure);
+    for (const value of encountered?.fixed ?? []) this.fixed.add(value);
+    for (const [value, address] of encountered?.addresses ?? []) this.addresses.set(value, address);
+    for (const weak of encountered?.weak ?? []) this.weak.push(weak);
+    for (const closure of encountered?.closures ?? []) this.closures.push(closure);
     if (!adopts) return;
     this.ids = ids;
     this.numbered = this.values.length;

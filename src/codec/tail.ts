@@ -11,19 +11,19 @@ const { types } = builtin('util');
 
 /** Writes the entries that weak collections hold for the objects written. Gives whether there were any. */
 function writeWeakEntries(encoder: Encoding, looked: Map<object, number>): boolean {
-  const { pass, policy, out } = encoder;
+  const { pass, options, out } = encoder;
   const indexed = pass.hasInstances || pass.code ? packageWeaks.map(({ value }) => value as object) : [];
   const ofPackages = new Set([
     ...indexed.filter((weak) => encoder.externalOf(weak)),
-    ...(policy.packages?.weaks ?? []),
+    ...(options.packages?.weaks ?? []),
   ]);
-  const collections = new Set([...pass.weak, ...policy.table.weak, ...ofPackages]);
+  const collections = new Set([...pass.weak, ...options.table.weak, ...ofPackages]);
   if (collections.size === 0) return false;
   const written = [...encoder.seen.keys()];
   let wrote = false;
   for (const weak of collections) {
     const isNew = pass.weak.includes(weak);
-    const earlier = isNew && !looked.has(weak) && !policy.names ? policy.table.values : [];
+    const earlier = isNew && !looked.has(weak) && !options.names ? options.table.values : [];
     const keys = [...earlier, ...written.slice(looked.get(weak) ?? 0)];
     looked.set(weak, written.length);
     const isMap = types.isWeakMap(weak);
@@ -43,7 +43,7 @@ function writeWeakEntries(encoder: Encoding, looked: Map<object, number>): boole
           Array.isArray(key) ||
           (types.isProxy(key) === false && Object.getPrototypeOf(key) === Object.prototype));
       encoder.resume(...(pass.weakPaths.get(weak) ?? [undefined, undefined]));
-      if (isCache) encoder.withEscape(() => encoder.workarounds.skip(weak, key), write);
+      if (isCache) encoder.withRecovery(() => encoder.workarounds.skip(weak, key), write);
       else write();
       wrote = true;
     }
@@ -55,13 +55,13 @@ function writeWeakEntries(encoder: Encoding, looked: Map<object, number>): boole
 /** Gives whether there were any. */
 function writeLateMembers(encoder: Encoding, supplied: Set<object>): boolean {
   if (encoder.pass.incomplete.size === supplied.size) return false;
-  encoder.policy.naming.writeLateMembers(encoder, supplied);
+  encoder.options.naming.writeLateMembers(encoder, supplied);
   return true;
 }
 
 /** Writes what can only follow the value: its functions' variables, weak entries, and the changes to packages. */
 export function writeTail(encoder: Encoding): void {
-  const { pass, policy } = encoder;
+  const { pass, options } = encoder;
   const looked = new Map<object, number>();
   const supplied = new Set<object>();
   do {
@@ -72,7 +72,7 @@ export function writeTail(encoder: Encoding): void {
     pass.postponed.length > 0 ||
     writeLateMembers(encoder, supplied) ||
     writeWeakEntries(encoder, looked) ||
-    (policy.role === 'plan' && policy.packages?.writeChanges(encoder))
+    (options.role === 'plan' && options.packages?.writeChanges(encoder))
   );
   pass.code?.finish();
 }

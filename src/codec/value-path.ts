@@ -1,13 +1,13 @@
 // How the encoder came to a value: for the path in a refusal, and for finding a way round it.
 import { builtin } from '../common/lazy';
-import type { Spot } from '../common/refusal';
+import type { ValueLocation } from '../common/refusal';
 import { isObject, ownValue } from '../common/values';
 
 /** From a function to the value of one of its variables. */
 export interface VariableStep {
   variable: string;
   usedBy?: string;
-  where?: Spot['where'];
+  where?: ValueLocation['where'];
   /** Set when the function is a package's, whose variables mean nothing to the user. */
   inside?: string;
   /** The names by which other code gets at this variable, if that takes more than calling the function. */
@@ -51,14 +51,14 @@ export function keyOf({ up, value, key, variableStep }: ValuePath): PropertyKey 
 }
 
 /** Starts at the last variable of the user's own code, and ends where the path goes into a package's. */
-export function spotOf(valuePath: ValuePath | undefined): Spot {
+export function locationOf(valuePath: ValuePath | undefined): ValueLocation {
   const links = linksOf(valuePath);
   const start = Math.max(
     0,
     links.findLastIndex(({ variableStep }) => variableStep && !variableStep.inside),
   );
   const { variable, usedBy, where } = links[start]?.variableStep ?? {};
-  const spot: Spot = { variable, usedBy, where, steps: [] };
+  const spot: ValueLocation = { variable, usedBy, where, steps: [] };
   for (const link of links.slice(start + 1)) {
     spot.inside = link.variableStep?.inside;
     if (spot.inside) break;

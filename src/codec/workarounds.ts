@@ -7,9 +7,9 @@ import type { ValuePath } from './value-path';
 export const RESTART = Symbol('restart');
 
 /** A way round whatever fails from here on, tried before those further out. */
-export interface Escape {
+export interface Recovery {
   take(error: unknown, valuePath: ValuePath | undefined): void;
-  outer: Escape | undefined;
+  outer: Recovery | undefined;
 }
 
 export class Workarounds {

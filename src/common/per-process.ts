@@ -11,7 +11,7 @@ export interface PerProcessOptions<T> {
   dispose?(value: T): unknown;
 }
 
-export function enrol(value: unknown, make: () => unknown, dispose: Recipe['dispose']): void {
+export function registerRecipe(value: unknown, make: () => unknown, dispose: Recipe['dispose']): void {
   if (!isObject(value)) {
     throw optionError(
       `The function given to perProcess must give an object or a function, not ${show(value)}. Wrap it: perProcess(() => ({ value })).`,
@@ -43,7 +43,7 @@ export function perProcess<T extends object>(make: () => T, options: PerProcessO
   if (dispose !== undefined && typeof dispose !== 'function')
     throw optionError(`\`dispose\` must be a function of the value, not ${show(dispose)}.`);
   const enrolled = (value: unknown): unknown => {
-    enrol(value, make, dispose as Recipe['dispose']);
+    registerRecipe(value, make, dispose as Recipe['dispose']);
     return value;
   };
   const made = make();

@@ -15,7 +15,7 @@ function onError(this: NodeJS.WriteStream, error: unknown): void {
 let outlasters = 0;
 
 /** Keeps a reader that has gone from ending the caller. Gives the way to stop that. */
-export function outlastReaders(): () => void {
+export function ignoreClosedReaders(): () => void {
   const streams = [process.stdout, process.stderr];
   if (outlasters++ === 0) for (const stream of streams) stream.on('error', onError);
   return () => {

@@ -8,7 +8,7 @@ export const IN_CALLER =
   'Keep it in the caller: const write = inCaller((line) => out.write(line)). Or return the value.';
 
 /** Where a value lies, as its user would write it. */
-export interface Spot {
+export interface ValueLocation {
   /** Set when the path starts at a function's variable, not at the value being copied. */
   variable?: string;
   usedBy?: string;
@@ -24,7 +24,7 @@ const MOST_STEPS = 12;
 /** Why a value cannot be copied. It becomes a public error at the boundary. */
 export class Refusal {
   /** Filled in by the encoder that met it. */
-  spot: Spot | undefined;
+  spot: ValueLocation | undefined;
 
   constructor(
     readonly what: string,

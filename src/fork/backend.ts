@@ -4,7 +4,7 @@ import { Costs } from '../backends/costs';
 import { checkFolder, type ProcessOptions, ProcessTransport } from '../backends/process';
 import { RemoteWorker } from '../backends/remote-worker';
 import { relayIfRedirected } from '../backends/streams';
-import type { Backend, Draft, Program, RemoteProgram } from '../backends/types';
+import type { Backend, Program, ProgramRequest, RemoteProgram } from '../backends/types';
 import { currentContext } from '../common/async-context';
 import { debug } from '../common/debug';
 import { CaptureError, extendMessage } from '../common/errors';
@@ -30,7 +30,7 @@ export interface ForkLaunch extends ProcessOptions {
   ownEnv: NodeJS.ProcessEnv | undefined;
 }
 
-function forkFor(draft: Draft, launch: ForkLaunch): [Template, RemoteProgram] {
+function forkFor(draft: ProgramRequest, launch: ForkLaunch): [Template, RemoteProgram] {
   const obstacle = obstacleToFork(launch);
   if (obstacle) throw new Error(obstacle);
   checkFolder(launch.cwd);
@@ -73,7 +73,7 @@ export function forkBackend(launch: ForkLaunch, spawning?: () => Backend): Backe
   let template: Template | undefined;
   let spawned: Backend | undefined;
 
-  function fallBack(draft: Draft, why: string): Program {
+  function fallBack(draft: ProgramRequest, why: string): Program {
     if (!spawning) throw new CannotFork(why);
     debug?.('the call runs on spawned workers, because %s', why);
     spawned = spawning();

@@ -1,6 +1,6 @@
 // A loader's hooks, such as tsx's, run on a thread that only ever answers the main one. So a worker can have a copy of it.
 
-import type { Draft } from '../backends/types';
+import type { ProgramRequest } from '../backends/types';
 import { builtin } from '../common/lazy';
 import { isLoaded } from '../common/node-modules';
 import { sourceOf } from '../common/values';
@@ -10,7 +10,7 @@ export function hasLoaderThread(): boolean {
 }
 
 /** Whether a worker is likely to import something, while the loader talks to a program that it has started. */
-export function importsThroughProgram({ parts, settings }: Draft): boolean {
+export function importsThroughProgram({ parts, settings }: ProgramRequest): boolean {
   const imports = (part: unknown): boolean => typeof part === 'function' && /\bimport\s*\(/.test(sourceOf(part));
   if (!hasLoaderThread() || !(settings.module || parts.some(imports))) return false;
   const { readdirSync, readFileSync } = builtin('fs');

@@ -236,7 +236,7 @@ export function releaseInspector(): void {
 }
 
 /** Turns off a debugger that was left on for the next value, and with it its timers. */
-export function restInspector(): void {
+export function disableIdleDebugger(): void {
   current?.stopLingering();
 }
 

@@ -10,9 +10,9 @@ import { fileRequestsOver, hasFileRequests } from '../common/file-requests';
 import { messageOf } from '../common/values';
 import { CannotFork, forkBackend, withCause } from '../fork/backend';
 import { isMerging } from '../options/types';
-import { itemsFor, keepingOf, programOf, purposeOf, type Work } from '../program/call';
+import { type CheckedCall, itemsFor, programOf, programUseOf, workerPolicyOf } from '../program/call';
 import { programFor } from '../program/prepare';
-import { backendFor, keepingFor, launchFor } from '../program/workers';
+import { backendFor, launchFor, workerPolicyFor } from '../program/workers';
 import { ForkCosts } from '../schedule/fork-costs';
 import { MoveCosts } from '../schedule/move-costs';
 import { Mover } from '../schedule/mover';
@@ -25,7 +25,7 @@ export interface Auto {
   call?: { moved(program: Program): void; merged(): number };
 }
 
-export function startInCaller(work: Work): {
+export function startInCaller(work: CheckedCall): {
   source: Source;
   scheduler: Scheduler;
   program: Program | undefined;
@@ -34,14 +34,14 @@ export function startInCaller(work: Work): {
   const { items, callable, options, needs } = work;
   const source = sourceOf(itemsFor(items, options));
   const array = Array.isArray(items) ? items : undefined;
-  const program = programFor(callable, options, inlineBackend, { ...purposeOf(work), array });
+  const program = programFor(callable, options, inlineBackend, { ...programUseOf(work), array });
   const isBeside = !isMerging(options);
   let forks = options.backend === 'fork';
   let whyNoFork: string | undefined;
   const mover: Mover = new Mover({
     isBeside,
     total: options.total,
-    keeping: { ...keepingFor(options, 1), reuses: true },
+    policy: { ...workerPolicyFor(options, 1), reuses: true },
     newCaller: () => new Caller(program, options.signal !== undefined || options.progress === true, needs.isLast),
     newCosts: () => (forks ? new ForkCosts() : new MoveCosts(isBeside)),
     workers() {
@@ -49,7 +49,7 @@ export function startInCaller(work: Work): {
       const backend = forks
         ? forkBackend({ ...launchFor(options), hasFlags: false, isWarm: true, ownEnv: undefined })
         : backendFor({ ...options, backend: 'process' });
-      return [backend, keepingOf(work, backend, everyCore())];
+      return [backend, workerPolicyOf(work, backend, everyCore())];
     },
     settled: () => (hasFileRequests() ? fileRequestsOver() : undefined),
     capture(backend: Backend) {

@@ -14,7 +14,7 @@ import { codeOf, deferred, messageOf } from '../common/values';
 import { Bar, type BarStyle } from '../display/bar';
 import { OrderedOutput } from '../display/ordered-output';
 import { type AnyOptions, isMerging } from '../options/types';
-import type { Needs } from '../program/call';
+import type { ResultNeeds } from '../program/call';
 import { forkOffer } from '../program/fork-offer';
 import { jobOptionsFor, openResultFolder } from '../program/prepare';
 import { Job } from '../schedule/job';
@@ -34,7 +34,7 @@ const MOST_ERRORS = 10_000;
 
 const MANY_QUEUED = 10;
 
-export interface Consumer extends Needs {
+export interface Consumer extends ResultNeeds {
   /** Whether it takes outcomes in input order. It is asked once the options are known. */
   isOrdered?(options: AnyOptions, isArray: boolean): boolean;
   /** Whether a failure waits for the items before it, as in a loop. Only for an ordered consumer. */

@@ -6,7 +6,7 @@ import type { CallOptions, PoolOfCall } from '../options/call';
 import { resolveCall } from '../options/call';
 import { callableOf } from '../options/resolve';
 import type { AnyOptions } from '../options/types';
-import { itemsFor, keepingOf, type Needs, programOf, type Work } from '../program/call';
+import { type CheckedCall, itemsFor, programOf, type ResultNeeds, workerPolicyOf } from '../program/call';
 import { offerFork } from '../program/fork-offer';
 import { backendFor } from '../program/workers';
 import { startError } from '../schedule/deaths';
@@ -39,20 +39,20 @@ export interface Started {
   auto?: Auto;
 }
 
-export function start(request: Request, needs: Needs): Started {
+export function start(request: Request, needs: ResultNeeds): Started {
   const { items, thunks } = request;
   checkIterable(items);
   const callable = thunks ? { fn: undefined } : callableOf(request.fn);
   const { options, host, startsInCaller } = resolveCall<Host>(request, 'module' in callable);
   const continues = needs.acceptsFailures === true || options.fallback !== undefined || options.stopWhen !== undefined;
-  const work: Work = { items, thunks, callable, options, needs, continues };
+  const work: CheckedCall = { items, thunks, callable, options, needs, continues };
   if (startsInCaller) return { options, continues, ...startInCaller(work) };
 
   let scheduler: Scheduler | undefined;
   let source: Source | undefined;
   try {
     const backend = host?.backend ?? backendFor(options);
-    scheduler = host?.scheduler ?? new Scheduler(backend, keepingOf(work, backend, options.processes));
+    scheduler = host?.scheduler ?? new Scheduler(backend, workerPolicyOf(work, backend, options.processes));
     // A resumed call may have nothing left to run.
     if (!host && !options.checkpoint && !backend.startsLate) scheduler.warm(totalOf(items) ?? 1);
     source = sourceOf(itemsFor(items, options));

@@ -167,7 +167,7 @@ export class JobFolder {
   }
 
   /** The reason is written first, so that no task is ever in `died` without one. */
-  bury(name: string, reason: string): void {
+  markDied(name: string, reason: string): void {
     this.fs.mkdirSync(this.path('errors'), { recursive: true });
     this.fs.writeFileSync(this.reasonFile(name), reason.replace(/[^\n\t]+/g, printable));
     this.move(name, 'todo', 'died');

@@ -6,7 +6,7 @@ import { JobFolder } from './folder';
 import { lockFolder } from './lock';
 import type { JobScript } from './script';
 import { jobsOf, retryDied } from './script';
-import type { Ledger, Reporter, RunSettings } from './task-runner';
+import type { Reporter, RunSettings, TaskLog } from './task-runner';
 import { TaskRunner, UNRECORDED } from './task-runner';
 
 /** What one run did. */
@@ -26,7 +26,7 @@ function runnable(folder: JobFolder, name: string, runner: TaskRunner): string[]
   return [];
 }
 
-function ledgerOf(folder: JobFolder): Ledger {
+function taskLogOf(folder: JobFolder): TaskLog {
   const prefix = folder.path('todo', '');
   const nameOf = (task: unknown): string => (task as string).slice(prefix.length);
   return {
@@ -35,7 +35,7 @@ function ledgerOf(folder: JobFolder): Ledger {
       const error = failure?.error;
       if (!failure) folder.complete(nameOf(task));
       else
-        folder.bury(
+        folder.markDied(
           nameOf(task),
           `${typeof error === 'string' ? error : builtin('util').inspect(error, { depth: 4 })}\n`,
         );
@@ -72,7 +72,7 @@ export class JobRun {
       const context = await script.setup?.(jobsOf(folder, settings.dir));
       const dispatched = await script.dispatch?.(context);
       if (!folder) checkIterable(dispatched);
-      const runner = new TaskRunner(script, context, settings, folder ? ledgerOf(folder) : UNRECORDED, reporter);
+      const runner = new TaskRunner(script, context, settings, folder ? taskLogOf(folder) : UNRECORDED, reporter);
       this.runner = runner;
       if (dispatched) await runner.run(dispatched);
       if (folder) await this.runFolder(folder, runner);

@@ -7,7 +7,7 @@ import { duration, show } from '../common/text';
 import { deferred, messageOf } from '../common/values';
 import type { AnyOptions } from '../options/types';
 import { jobOptionsFor, programFor } from '../program/prepare';
-import { backendFor, keepingFor } from '../program/workers';
+import { backendFor, workerPolicyFor } from '../program/workers';
 import { foreignDeaths } from '../schedule/deaths';
 import { Job } from '../schedule/job';
 import { Scheduler } from '../schedule/scheduler';
@@ -44,12 +44,12 @@ export interface Reporter {
   print(descriptor: number, bytes: Uint8Array): void;
 }
 
-export interface Ledger {
+export interface TaskLog {
   nameOf(task: unknown): string;
   record?(task: unknown, failure: { error: unknown } | undefined): void;
 }
 
-export const UNRECORDED: Ledger = { nameOf: (task) => (typeof task === 'string' ? task : show(task)) };
+export const UNRECORDED: TaskLog = { nameOf: (task) => (typeof task === 'string' ? task : show(task)) };
 
 /** `process.exit(0)` is a task's way to say that it is done, if the task's own code calls it. */
 function isCleanExit(error: unknown): boolean {
@@ -74,7 +74,7 @@ export class TaskRunner {
     private readonly script: JobScript<unknown, unknown>,
     private readonly context: unknown,
     private readonly settings: RunSettings,
-    private readonly ledger: Ledger,
+    private readonly log: TaskLog,
     private readonly reporter: Reporter,
   ) {
     const { timeout, isolate, execArgv, retries: count = 0 } = settings;
@@ -85,7 +85,7 @@ export class TaskRunner {
     this.scheduler = new Scheduler(
       waits ? preparedBackend(this.backend, (id, signal) => this.prepare(id, signal)) : this.backend,
       {
-        ...keepingFor(this.options, settings.workers),
+        ...workerPolicyFor(this.options, settings.workers),
         fresh: true,
         isShared: true,
       },
@@ -102,7 +102,7 @@ export class TaskRunner {
       returns: 'nothing',
       array: this.context,
       relays: this.reporter.needsOutput,
-      keepsValues: true,
+      isPooled: true,
     } as const;
     return programFor({ fn: this.script.perform }, this.options, this.backend, purpose);
   }
@@ -162,7 +162,7 @@ export class TaskRunner {
   }
 
   private spare({ items: [task] }: Outcome): void {
-    this.reporter.say(`cut short ${this.ledger.nameOf(task)}: it failed after the signal, and counts as not yet run`);
+    this.reporter.say(`cut short ${this.log.nameOf(task)}: it failed after the signal, and counts as not yet run`);
   }
 
   /** The task dies without having run. */
@@ -172,17 +172,17 @@ export class TaskRunner {
 
   private take({ items: [task], failure: given, ms, durations }: Outcome): void {
     const failure = given && !isCleanExit(given.error) ? given : undefined;
-    this.ledger.record?.(task, failure);
+    this.log.record?.(task, failure);
     this.progress.done++;
     if (failure) this.progress.failed++;
-    if (failure) this.reporter.say(`died ${this.ledger.nameOf(task)}: ${messageOf(failure.error).split('\n')[0]}`);
-    else this.reporter.done?.(this.ledger.nameOf(task), ms ?? durations?.[0] ?? 0);
+    if (failure) this.reporter.say(`died ${this.log.nameOf(task)}: ${messageOf(failure.error).split('\n')[0]}`);
+    else this.reporter.done?.(this.log.nameOf(task), ms ?? durations?.[0] ?? 0);
   }
 
   sayWhatRuns(): void {
     for (const { id, pid, batches } of [...this.scheduler.slots].sort((a, b) => a.id - b.id)) {
       const doing = [...batches.values()].map(
-        ({ head, since }) => `${this.ledger.nameOf(head.items[0])} for ${duration(now() - since)}`,
+        ({ head, since }) => `${this.log.nameOf(head.items[0])} for ${duration(now() - since)}`,
       );
       this.reporter.say(`worker ${id} (pid ${pid ?? 'to come'}): ${doing.join(', ') || 'idle'}`);
     }

@@ -11,7 +11,7 @@ export function holdersOf(fn: object): object[] {
 }
 
 /** The function that `prototype` is the `prototype` of. */
-export function makerOf(prototype: object): Class | undefined {
+export function constructorOf(prototype: object): Class | undefined {
   const maker = ownValue(prototype, 'constructor');
   const isFunction = typeof maker === 'function' && !builtin('util').types.isProxy(maker);
   return isFunction && ownValue(maker, 'prototype') === prototype ? (maker as Class) : undefined;

@@ -9,7 +9,7 @@ import { once, upsert } from '../common/lazy';
 import { isObject, sourceOf } from '../common/values';
 import { isWeak } from '../objects/contents';
 import { describeChange } from './change-writer';
-import { type FreshImport, fenceOf, type ImportRequest } from './description';
+import { exportsOfExcluded, type FreshImport, type ImportRequest } from './description';
 import { type Change, differencesOf, nameOfChange, rootOf } from './differences';
 import { changedGlobals, installedAtImport } from './globals';
 import { questionAbout } from './noise';
@@ -40,7 +40,7 @@ export class Comparison {
     readonly fresh: FreshImport,
     private readonly isNamed: (word: string) => boolean,
   ) {
-    const apart = fenceOf(request);
+    const apart = exportsOfExcluded(request);
     for (;;) {
       const pairing = new Pairing(fresh.description, apart);
       this.pairs = pairing.byValue;

@@ -8,8 +8,8 @@ import { type Address, externals, type Step, stepsTo } from '../codec/externals'
 import { upsert } from '../common/lazy';
 import { isWeak, weakEntry } from '../objects/contents';
 import { ScopeDescriber } from './describe-scopes';
-import { type DescribedNode, type Description, fenceOf, type ImportRequest, type Token } from './description';
-import { FENCED, OutlineReader, tokenOf } from './outline';
+import { type DescribedNode, type Description, exportsOfExcluded, type ImportRequest, type Token } from './description';
+import { EXCLUDED, OutlineReader, tokenOf } from './outline';
 
 class Describer {
   private readonly scopes = new ScopeDescriber((value) => this.tokenFor(value));
@@ -21,7 +21,7 @@ class Describer {
   private readonly functions = new Map<object, DescribedNode>();
 
   constructor(
-    private readonly fence: Set<unknown>,
+    private readonly excludedValues: Set<unknown>,
     private readonly originals: Map<unknown, unknown>,
   ) {}
 
@@ -53,7 +53,7 @@ class Describer {
 
   private readAll(): void {
     for (const value of this.unread) {
-      const { shape, slots, values, list } = this.fence.has(value) ? FENCED : this.reader.read(value);
+      const { shape, slots, values, list } = this.excludedValues.has(value) ? EXCLUDED : this.reader.read(value);
       const node: DescribedNode = { shape, list: list?.map((each) => this.tokenFor(each)) };
       this.description.nodes.push(node);
       if (slots.length > 0) Object.assign(node, { slots, tokens: values.map((each) => this.tokenFor(each)) });
@@ -68,7 +68,7 @@ class Describer {
   /** Compilers keep private fields in weak maps. */
   private addWeakEntries(): void {
     const all = [...this.ids];
-    for (const [weak, id] of all.filter(([value]) => isWeak(value) && !this.fence.has(value))) {
+    for (const [weak, id] of all.filter(([value]) => isWeak(value) && !this.excludedValues.has(value))) {
       const held = all.filter(([key]) => weakEntry(weak as object, key));
       this.description.nodes[id].weak = held.map(([key, at]) => [
         at,
@@ -87,7 +87,7 @@ export function describe(
   before: Set<PropertyKey>,
   originals: Map<unknown, unknown>,
 ): Description {
-  const describer = new Describer(fenceOf(request), originals);
+  const describer = new Describer(exportsOfExcluded(request), originals);
   const compared = new Set(request.compared);
   const modules = request.load.filter(({ file }) => compared.has(installedRoot(file) as string));
   // The last loaded import the least, so each value is met in the file that made it.
@@ -105,8 +105,8 @@ export function describe(
     if (typeof external?.origin === 'string')
       describer.addRoot([{ ...modules[0], via: external.origin }, [...stepsTo(external), step]], get ?? value);
   };
-  // What is fenced may have added these too.
-  if (request.fenced.length === 0)
+  // What is excluded may have added these too.
+  if (request.excluded.length === 0)
     for (const key of Reflect.ownKeys(globalThis)) if (!before.has(key)) addMember(globalThis, key);
   if (request.withStubs) for (const { holder, key } of allStubs()) addMember(holder, key);
   return { load: request.load, ...describer.finish() };

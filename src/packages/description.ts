@@ -45,7 +45,7 @@ export interface ImportRequest {
   /** The packages whose files are described. */
   compared: string[];
   /** The packages that are left as imported. What their files export is not described. */
-  fenced: string[];
+  excluded: string[];
   /** Whether to describe what the files put in place of built-ins. */
   withStubs: boolean;
 }
@@ -65,16 +65,17 @@ export interface FreshImport {
   noiseAmong(questions: NoiseQuestion[]): string[];
 }
 
-/** The exports of fenced packages, and their members. */
-export function fenceOf({ load, fenced }: ImportRequest): Set<unknown> {
-  const fence = new Set<unknown>();
-  for (const module of load.filter(({ file }) => fenced.includes(installedRoot(file) as string))) {
+/** The exports of excluded packages, and their members. */
+export function exportsOfExcluded({ load, excluded }: ImportRequest): Set<unknown> {
+  const excludedValues = new Set<unknown>();
+  for (const module of load.filter(({ file }) => excluded.includes(installedRoot(file) as string))) {
     try {
       const exports = loadFile(module) as object;
-      for (const value of [exports, ...Object.keys(exports).map((key) => ownValue(exports, key))]) fence.add(value);
+      for (const value of [exports, ...Object.keys(exports).map((key) => ownValue(exports, key))])
+        excludedValues.add(value);
     } catch {
       // A module with top-level await cannot be read synchronously.
     }
   }
-  return fence;
+  return excludedValues;
 }

@@ -9,7 +9,7 @@ import { cached } from '../common/lazy';
 import { ownValue } from '../common/values';
 import type { ImportRequest } from './description';
 import type { Change } from './differences';
-import { FENCED, slotKey } from './outline';
+import { EXCLUDED, slotKey } from './outline';
 import type { Pairing } from './pairing';
 
 /** What a fresh import puts on the global object and on built-ins, as far as this process has the like. */
@@ -39,9 +39,9 @@ function settingOf(key: string | symbol): RegExp | undefined {
 const setters = new Map<string, boolean>();
 
 /** The globals that the compared files set, and that a fresh import lacks or has otherwise. */
-export function changedGlobals(installed: Set<unknown>, { load, compared, fenced }: ImportRequest): Change[] {
+export function changedGlobals(installed: Set<unknown>, { load, compared, excluded }: ImportRequest): Change[] {
   // The description has no globals then, since a package that is left as imported may have added them.
-  if (fenced.length > 0) return [];
+  if (excluded.length > 0) return [];
   const modules = load.filter(({ file }) => compared.includes(installedRoot(file) as string));
   return Reflect.ownKeys(globalThis).flatMap((key): Change[] => {
     if (LANGUAGE_GLOBALS.has(key as string) || NODE_GLOBALS.has(key as string)) return [];
@@ -51,7 +51,7 @@ export function changedGlobals(installed: Set<unknown>, { load, compared, fenced
       setting &&
       modules.find(({ file }) => cached(setters, `${String(key)} ${file}`, () => setting.test(textOf(file))));
     if (!setter) return [];
-    const holder = { id: -1, value: globalThis, outline: FENCED, origin: { ...setter, via: 'global' }, depth: 0 };
+    const holder = { id: -1, value: globalThis, outline: EXCLUDED, origin: { ...setter, via: 'global' }, depth: 0 };
     return [{ kind: 'property', key: keyStep(key), id: `global ${slotKey(key)}`, holder, value, was: [] }];
   });
 }

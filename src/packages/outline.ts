@@ -12,7 +12,7 @@ import { builtin, upsert } from '../common/lazy';
 import { type Bag, hashOfText, isBound, isNative, isObject, ownValue, sourceOf } from '../common/values';
 import { isWasmMemory, privateFieldsOf, UNINITIALIZED } from '../inspect/internals';
 import * as Kind from '../objects/contents';
-import { chainFrom, makerOf } from '../objects/prototypes';
+import { chainFrom, constructorOf } from '../objects/prototypes';
 
 export interface Outline {
   /** An object can stand for one of a fresh import only if their shapes are equal. */
@@ -27,7 +27,7 @@ export interface Outline {
 /** The first character of a slot. A property's goes on with a character for the kind of its key, and the key. */
 export const [DATA, GETTER, SETTER, EXPORT, PROTOTYPE, PRIVATE, PART, BYTES] = '.<>=^#!~';
 export const WASM_MEMORY = 'WebAssembly memory';
-export const FENCED = leaf('fenced');
+export const EXCLUDED = leaf('excluded');
 
 const { types } = builtin('util');
 const STANDARD_KEYS = new Set<PropertyKey>(['length', 'name', 'arguments', 'caller']);
@@ -85,7 +85,7 @@ function ancestryOf(object: object): Ancestry {
   const prototype = Object.getPrototypeOf(object);
   return upsert(ancestries, prototype ?? Object.prototype, () => {
     const chain = chainFrom(prototype ?? Object.prototype);
-    const makers = chain.map(makerOf);
+    const makers = chain.map(constructorOf);
     const nameAt = (at: number): string => {
       const name = ownValue(makers[at] ?? {}, 'name');
       return typeof name === 'string' ? name : '';
@@ -167,7 +167,7 @@ function readNamespace(namespace: object): Outline {
 
 function readObject(object: object): Outline {
   const { name, closedBy, isSubclass, hasPrivates } = ancestryOf(object);
-  if (closedBy && !makerOf(object)) {
+  if (closedBy && !constructorOf(object)) {
     // Node keeps a stream's own state under symbols, and under names that start with `_`.
     const keys = isSubclass ? Object.keys(object).filter((key) => key[0] !== '_') : [];
     return withContents(leaf(`${name} ${headText(object, closedBy)}`), object, keys);
@@ -180,7 +180,12 @@ function readObject(object: object): Outline {
   else if (types.isNativeError(object)) keys = keys.filter((key) => key !== 'stack');
   const outline = withContents(leaf(isList ? `list ${name}` : name), object, keys);
   if (isList) outline.list = Kind.listOf(object);
-  return withHidden(outline, object, isArray ? Array.prototype : Object.prototype, hasPrivates && !makerOf(object));
+  return withHidden(
+    outline,
+    object,
+    isArray ? Array.prototype : Object.prototype,
+    hasPrivates && !constructorOf(object),
+  );
 }
 
 function withParts(outline: Outline, value: object): Outline {

@@ -9,7 +9,7 @@ import { isObject } from '../common/values';
 import { hasVariable, internalsOfAll, readVariable, type Scope } from '../inspect/internals';
 import { weakEntry } from '../objects/contents';
 import type { DescribedNode, Description, Token } from './description';
-import { DATA, FENCED, type Outline, OutlineReader, PART, slotKey, stepOfSlot, tokenOf } from './outline';
+import { DATA, EXCLUDED, type Outline, OutlineReader, PART, slotKey, stepOfSlot, tokenOf } from './outline';
 
 export interface Pair extends External {
   id: number;
@@ -70,7 +70,7 @@ export class Pairing {
     const pair = this.byId[token];
     if (pair) return pair.value === value;
     // Of what was not described, only the kind is known.
-    return this.description.nodes[token].shape === FENCED.shape && isObject(value);
+    return this.description.nodes[token].shape === EXCLUDED.shape && isObject(value);
   }
 
   private settle(): void {

@@ -9,14 +9,14 @@ import { changedInputOf, loadedModules, PackageGraph, textOf } from '../capture/
 import { installedRoot, packageName } from '../capture/modules/ownership';
 import type { PlanView } from '../capture/plan';
 import { type GlobalUse, setsGlobal } from '../capture/source/global-uses';
-import type { Encoding, Pass } from '../codec/encoding';
+import type { Encoding, EncodingPass } from '../codec/encoding';
 import type { External, ModuleFile } from '../codec/externals';
-import { linksOf, spotOf, type ValuePath } from '../codec/value-path';
+import { linksOf, locationOf, type ValuePath } from '../codec/value-path';
 import { now } from '../common/clock';
 import { context } from '../common/context';
 import { debug } from '../common/debug';
 import { once, upsert } from '../common/lazy';
-import { Refusal, type Spot } from '../common/refusal';
+import { Refusal, type ValueLocation } from '../common/refusal';
 import { messageOf } from '../common/values';
 import { describeChange, lossMessage, writeChange, writeLossWatch } from './change-writer';
 import { Comparison } from './comparison';
@@ -53,11 +53,11 @@ export class PlanPackages implements PlanView {
   /** The packages that are in no group yet, each with whether it must be compared. */
   private readonly pending = new Map<string, boolean>();
   /** For each package that has been met, the user's variable that led to it. */
-  private readonly spots = new Map<string, Spot>();
+  private readonly spots = new Map<string, ValueLocation>();
   private readonly forced = new Set<string>();
   private readonly graph = once(() => new PackageGraph());
   private readonly own = once(() => new OwnCode(new Set(this.options.exempt)));
-  private readonly written = new WeakMap<Pass, Set<Group>>();
+  private readonly written = new WeakMap<EncodingPass, Set<Group>>();
   private readonly warnings: string[] = [];
   /** By package, a loss that must be told of at once, since a worker would not notice its use. */
   private readonly unwatched = new Map<string, string>();
@@ -120,7 +120,7 @@ export class PlanPackages implements PlanView {
 
   reach(root: string, valuePath: ValuePath | undefined, mustCompare = false): void {
     if (mustCompare ? this.forced.has(root) : this.spots.has(root)) return;
-    upsert(this.spots, root, () => spotOf(valuePath));
+    upsert(this.spots, root, () => locationOf(valuePath));
     if (mustCompare) this.forced.add(root);
     const isKnown = this.groups.some((group) => (mustCompare ? group.compared : group.roots).has(root));
     if (isKnown) return;
@@ -210,10 +210,10 @@ export class PlanPackages implements PlanView {
     const ofSetup = [...usedBySetup()].flatMap((used) =>
       [...this.graph().closureOf(used)].filter((each) => each === used || !this.own().uses.has(each)),
     );
-    const fenced = [...roots].filter((each) => ofSetup.includes(each));
-    const compared = [...roots].filter((each) => touched.has(each) && !fenced.includes(each));
+    const excluded = [...roots].filter((each) => ofSetup.includes(each));
+    const compared = [...roots].filter((each) => touched.has(each) && !excluded.includes(each));
     if (compared.length === 0) return undefined;
-    const request = { load, compared, fenced, withStubs: allStubs().length > 0 };
+    const request = { load, compared, excluded, withStubs: allStubs().length > 0 };
     try {
       return new Comparison(
         request,
@@ -244,7 +244,7 @@ export class PlanPackages implements PlanView {
         const what = error instanceof Refusal ? error.what : 'more than the limits allow';
         comparison?.giveUp(change, what, isUsers, this.options.exempt);
       };
-      encoder.withEscape(giveUp, () => writeChange(encoder, change));
+      encoder.withRecovery(giveUp, () => writeChange(encoder, change));
     }
     for (const [change, what] of comparison?.unset ?? []) {
       const [, spot] = [...this.spots].find(([root]) => this.graph().closureOf(root).has(rootOf(change))) ?? [];

@@ -8,11 +8,11 @@ import type { Encoding } from '../codec/encoding';
 import { type Address, stepsTo } from '../codec/externals';
 import * as Tag from '../codec/tags';
 import { builtin } from '../common/lazy';
-import { Refusal, type Spot } from '../common/refusal';
+import { Refusal, type ValueLocation } from '../common/refusal';
 import { internalsOf } from '../inspect/internals';
 import type { Change } from './differences';
 
-export function writeUnset(encoder: Encoding, change: Change, what: string, spot: Spot): void {
+export function writeUnset(encoder: Encoding, change: Change, what: string, spot: ValueLocation): void {
   if (change.kind !== 'variable') return;
   const { origin, value } = change.holder;
   const { file = '' } = listedScript(internalsOf(value as object).scriptId);

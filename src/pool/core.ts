@@ -12,7 +12,7 @@ import { type Deferred, deferred } from '../common/values';
 import type { Host } from '../iterable/start';
 import type { AnyOptions } from '../options/types';
 import { programFor } from '../program/prepare';
-import { backendFor, keepingFor } from '../program/workers';
+import { backendFor, workerPolicyFor } from '../program/workers';
 import { nextJobId } from '../schedule/job';
 import { Scheduler } from '../schedule/scheduler';
 import type { Slot } from '../schedule/slot';
@@ -49,12 +49,12 @@ export class PoolCore implements Host {
     if (backend.name === 'cluster')
       throw optionError('A Pool cannot use a cluster as its `backend`. Pass that to forkoff() itself.');
     const { setup, teardown, output, warnings, idleTimeout = IDLE_TIMEOUT_MS } = options;
-    const purpose = { call: 'spread', returns: 'nothing', isBase: true, keepsValues: true } as const;
+    const purpose = { call: 'spread', returns: 'nothing', isBase: true, isPooled: true } as const;
     const program = (setup || teardown) && programFor({}, { setup, teardown, output, warnings }, backend, purpose);
-    const keeping = keepingFor(options, options.processes ?? everyCore());
+    const policy = workerPolicyFor(options, options.processes ?? everyCore());
     this.scheduler = new Scheduler(
       backend,
-      { ...keeping, fresh: true, isShared: true, idleTimeout, base: program && { id: nextJobId(), program } },
+      { ...policy, fresh: true, isShared: true, idleTimeout, base: program && { id: nextJobId(), program } },
       {
         spawned: (slot) => this.announce('spawn', viewOf(slot, this)),
         removed: (slot, ending) => this.removed(slot, ending),

@@ -30,21 +30,18 @@ export class TaskLine implements TaskOwner {
     private readonly options: AnyOptions,
   ) {
     const { backend } = pool;
-    const keeping = pool.scheduler.options;
+    const policy = pool.scheduler.options;
     const callable = callableOf(fn);
     checkAvailable(options, backend.name);
-    if (options.worker !== undefined && options.worker > keeping.size) {
-      throw optionError(
-        `\`worker\` is ${options.worker}, but the pool's workers are 1 to ${keeping.size}.`,
-        RangeError,
-      );
+    if (options.worker !== undefined && options.worker > policy.size) {
+      throw optionError(`\`worker\` is ${options.worker}, but the pool's workers are 1 to ${policy.size}.`, RangeError);
     }
     this.program = programFor(callable, options, backend, {
       call: 'spread',
       returns: 'value',
       continues: true,
-      keepsValues: true,
-      base: keeping.base,
+      isPooled: true,
+      base: policy.base,
     });
   }
 

@@ -8,15 +8,15 @@ import { isTerminal } from '../display/bar';
 import { IS_BUN } from '../load/runtime';
 import type { Callable } from '../options/resolve';
 import type { AnyOptions } from '../options/types';
-import type { Keeping } from '../schedule/keeping';
+import { sharedQuota } from '../schedule/quota';
 import type { Scheduler } from '../schedule/scheduler';
-import { sharedSeats } from '../schedule/seats';
 import { type Source, totalOf } from '../schedule/source';
+import type { WorkerPolicy } from '../schedule/worker-policy';
 import type { Settings } from '../wire/settings';
-import { type Purpose, programFor } from './prepare';
-import { keepingFor } from './workers';
+import { type ProgramUse, programFor } from './prepare';
+import { workerPolicyFor } from './workers';
 
-export interface Needs extends Pick<Settings, 'returns' | 'timed'> {
+export interface ResultNeeds extends Pick<Settings, 'returns' | 'timed'> {
   /** Whether failed items are results like any other. */
   acceptsFailures?: boolean;
   /** Whether the call ends at this result. */
@@ -24,46 +24,50 @@ export interface Needs extends Pick<Settings, 'returns' | 'timed'> {
 }
 
 /** A call, with its input checked. */
-export interface Work {
+export interface CheckedCall {
   items: unknown;
   /** The items, when each is a function to call, and there is no `fn`. */
   thunks: AnyFunction[] | undefined;
   callable: Partial<Callable>;
   options: AnyOptions;
-  needs: Needs;
+  needs: ResultNeeds;
   /** Whether the run goes on after a failed item. */
   continues: boolean;
 }
 
 /** For a call that has workers of its own. */
-export function keepingOf({ options, items }: Work, backend: Backend, size = backend.size ?? 2): Keeping {
-  const keeping = keepingFor(options, size);
+export function workerPolicyOf(
+  { options, items }: CheckedCall,
+  backend: Backend,
+  size = backend.size ?? 2,
+): WorkerPolicy {
+  const policy = workerPolicyFor(options, size);
   return {
-    ...keeping,
+    ...policy,
     // What `setup` changes in a worker would outlast the call. Bun does not show what a call has left.
-    reuses: !IS_BUN && !keeping.fresh && !options.setup && !options.teardown,
+    reuses: !IS_BUN && !policy.fresh && !options.setup && !options.teardown,
     // A used worker could not tell the files of this call from those of another.
-    fresh: keeping.fresh || options.checkpoint !== undefined,
-    seats: backend.keep && [sharedSeats(), Math.min(size, totalOf(items) ?? size)],
+    fresh: policy.fresh || options.checkpoint !== undefined,
+    quota: backend.keep && [sharedQuota(), Math.min(size, totalOf(items) ?? size)],
   };
 }
 
 /** What is the same wherever the items run. */
-export function purposeOf({ thunks, needs, options, continues }: Work): Purpose {
+export function programUseOf({ thunks, needs, options, continues }: CheckedCall): ProgramUse {
   const { returns, timed } = needs;
   return { call: thunks ? 'thunk' : 'map', returns, timed, continues: continues || Boolean(options.retries) };
 }
 
 /** Takes the snapshot. */
-export function programOf(work: Work, source: Source, backend: Backend, scheduler: Scheduler): Program {
+export function programOf(work: CheckedCall, source: Source, backend: Backend, scheduler: Scheduler): Program {
   const { items, thunks, callable, options } = work;
   const { size, reuses = false, isShared, base, recycleTasks } = scheduler.options;
   const workers = Math.min(options.processes ?? size, source.total ?? Number.POSITIVE_INFINITY);
   const program = programFor(callable, options, backend, {
-    ...purposeOf(work),
+    ...programUseOf(work),
     reusable: reuses,
     ...(work.needs.isLast && { comparesEach: true }),
-    ...(isShared && { sharesWorker: true, keepsValues: true, base }),
+    ...(isShared && { sharesWorker: true, isPooled: true, base }),
     array: thunks ?? (Array.isArray(items) && callable.fn ? items : undefined),
     items: source.items,
     tellsOfIdling:

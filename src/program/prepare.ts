@@ -1,6 +1,6 @@
 // From a function and options to a program: this is where the snapshot is taken.
 
-import type { Backend, Draft, Program } from '../backends/types';
+import type { Backend, Program, ProgramRequest } from '../backends/types';
 import { watchFolder } from '../backends/watchdog';
 import { nameModule } from '../codec/externals';
 import { context } from '../common/context';
@@ -15,10 +15,10 @@ import { makeResultFolder, removeResultFolder } from '../wire/file';
 import type { PlanParts, Settings } from '../wire/settings';
 import { memoriesIn } from '../writes/bytes/listed';
 
-export interface Purpose
+export interface ProgramUse
   extends Omit<Partial<Settings>, 'call' | 'returns'>,
     Pick<Settings, 'call' | 'returns'>,
-    Pick<Draft, 'items' | 'narrows' | 'workers' | 'base'> {
+    Pick<ProgramRequest, 'items' | 'narrows' | 'workers' | 'base'> {
   /** The third argument for `fn`. */
   array?: unknown;
   trustsPlan?: boolean;
@@ -30,7 +30,7 @@ export function programFor(
   callable: Partial<Callable>,
   options: AnyOptions,
   backend: Backend,
-  purpose: Purpose,
+  purpose: ProgramUse,
 ): Program {
   const { array, items, trustsPlan = false, relays, base, narrows, workers, ...given } = purpose;
   const { thisArg, setup, teardown, timeout, output, concurrency = 1 } = options;

@@ -14,7 +14,7 @@ import { forkBackend } from '../fork/backend';
 import { checkAvailable, poolCannotFork } from '../options/backends';
 import { pathOf } from '../options/resolve';
 import { type AnyOptions, MAKES_BACKEND } from '../options/types';
-import type { Keeping } from '../schedule/keeping';
+import type { WorkerPolicy } from '../schedule/worker-policy';
 
 export function launchFor({ env, cwd, execArgv }: AnyOptions): Launch {
   if (context.depth >= MAX_NESTING) {
@@ -56,7 +56,10 @@ export function backendOfProcesses({ backend, execArgv, env, warnings }: AnyOpti
   return forkBackend({ ...launch, hasFlags, ownEnv: env && { ...env } }, () => processBackend(launch));
 }
 
-export function keepingFor({ concurrency = 1, isolate, recycle, backend }: AnyOptions, size: number): Keeping {
+export function workerPolicyFor(
+  { concurrency = 1, isolate, recycle, backend }: AnyOptions,
+  size: number,
+): WorkerPolicy {
   // In the caller's own event loop there is no balance to keep.
   const first = concurrency !== 'auto' ? concurrency : backend === 'inline' ? MAX_CONCURRENCY : 1;
   const recycleTasks = isolate ? 1 : recycle?.tasks;

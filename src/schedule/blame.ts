@@ -9,7 +9,7 @@ import type { SentBatch } from './sent-batch';
 
 const START_TRIES = 3;
 
-export interface Wreck {
+export interface DeadWorker {
   ending: Ending;
   pid: number | undefined;
   batches: SentBatch[];
@@ -22,7 +22,7 @@ export interface Wreck {
 }
 
 /** Gives the error, if any item was failed or suspected for it. */
-export function assignBlame({ ending, pid, batches, ready, hasWorked, blockedPast }: Wreck): unknown {
+export function assignBlame({ ending, pid, batches, ready, hasWorked, blockedPast }: DeadWorker): unknown {
   const hadStarted = (batch: SentBatch): boolean => {
     if (ending.neverStarted || !ready.has(batch.job) || batch.left === 0) return false;
     if (batch.job.program.settings.timeout !== undefined) return batch.hasStarted;

@@ -2,7 +2,7 @@
 
 import { everyCore } from '../common/cores';
 import { builtin } from '../common/lazy';
-import { startMs, type Verdict } from './move-costs';
+import { type MoveEstimate, startMs } from './move-costs';
 
 /** A fork costs about this many starts of Node, and more for each MB of heap, whose pages both sides then copy. */
 const [STARTS_TO_FORK, STARTS_PER_MB] = [3, 0.03];
@@ -16,11 +16,11 @@ const LONG_FIRST_MS = 2000;
 const TRUST = 0.5;
 
 export class ForkCosts {
-  last: Verdict | undefined;
+  last: MoveEstimate | undefined;
   private readonly samples = [{ done: 0, busyMs: 0 }];
 
   /** As in `MoveCosts`. */
-  weigh(done: number, busyMs: number, left: number): Verdict | undefined {
+  weigh(done: number, busyMs: number, left: number): MoveEstimate | undefined {
     const { samples } = this;
     const before = samples[samples.length - 1];
     if (done === before.done || (samples.length > 1 && busyMs < before.busyMs * 1.05 + 1)) return undefined;

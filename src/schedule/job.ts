@@ -8,7 +8,7 @@ import { soon, type Timer, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { MAX_HELD_BYTES } from '../common/limits';
 import { isThenable } from '../common/values';
-import { HEAVY_BYTES } from '../objects/weigh';
+import { HEAVY_BYTES } from '../objects/size';
 import { BatchSize } from './batch-size';
 import { JobKeys, type KeyGate } from './keys';
 import { type Chunk, partOf, Queue } from './queue';
@@ -107,7 +107,7 @@ export class Job implements Assignment {
     this.keys = new JobKeys(scheduler.keys, source !== undefined, (chunk) =>
       chunk.start >= this.limit ? soon(() => this.giveBack(chunk)) : this.giveBack(chunk),
     );
-    if (source?.scale) source.scale.measure = (item) => sizeToSend(this.program, item);
+    if (source?.sizes) source.sizes.measure = (item) => sizeToSend(this.program, item);
   }
 
   readonly wake = (): void => this.scheduler.wake(this);
@@ -159,7 +159,7 @@ export class Job implements Assignment {
   }
 
   /** The next items to run, reading the source as far as needed. `capacity` batches can run at once. */
-  peek(capacity: number): Chunk | undefined {
+  getSlot(capacity: number): Chunk | undefined {
     if (this.keys.waiting > 0) this.keys.comeBack(this.horizon);
     for (;;) {
       while (this.source && !this.isSealed && this.queue.size === 0 && this.readInContext(this.source, capacity));
@@ -276,7 +276,7 @@ export class Job implements Assignment {
 
   private enqueue(index: number, item: unknown, key: string | undefined): void {
     const chunk = { start: index, items: [item], failures: 0, isSuspect: false };
-    const weight = this.source?.scale?.estimate(item) ?? 0;
+    const weight = this.source?.sizes?.estimate(item) ?? 0;
     if (weight > HEAVY_BYTES) {
       this.weights.set(index, weight);
       this.heldBytes += weight;
@@ -382,7 +382,7 @@ export class Job implements Assignment {
     this.count(-1);
     this.dropRetry(index);
     this.scheduler.interrupt(this, index);
-    this.peek(1);
+    this.getSlot(1);
     this.wake();
   }
 

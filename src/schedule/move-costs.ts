@@ -26,7 +26,7 @@ interface Sample {
   cpuMs: number;
 }
 
-export interface Verdict {
+export interface MoveEstimate {
   /** What moving would save, and what it would cost. */
   gainMs: number;
   costMs: number;
@@ -44,7 +44,7 @@ export const startMs = once((): number => {
 
 export class MoveCosts {
   private readonly samples: Sample[] = [{ done: 0, busyMs: 0, wallMs: now(), cpuMs: cpuMs() }];
-  last: Verdict | undefined;
+  last: MoveEstimate | undefined;
 
   /** With `isBeside`, the caller goes on working after the move. */
   constructor(private readonly isBeside: boolean) {}
@@ -57,7 +57,7 @@ export class MoveCosts {
   }
 
   /** `done` items have kept the caller busy for `busyMs`, and `left` remain, if that is known. Gives nothing if it is too soon. */
-  weigh(done: number, busyMs: number, left: number): Verdict | undefined {
+  weigh(done: number, busyMs: number, left: number): MoveEstimate | undefined {
     const { samples } = this;
     const before = samples[samples.length - 1];
     if (done === before.done || (samples.length > 1 && busyMs < before.busyMs * 1.05 + 1)) return undefined;

@@ -7,10 +7,10 @@ import type { Backend, CallerWorker, WorkerSource } from '../backends/types';
 import { now, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import type { Job } from './job';
-import type { Keeping } from './keeping';
-import type { MoveCosts, Verdict } from './move-costs';
+import type { MoveCosts, MoveEstimate } from './move-costs';
 import { Scheduler } from './scheduler';
 import type { Outcome } from './sink';
+import type { WorkerPolicy } from './worker-policy';
 
 /** Items in flight may be waiting for items that have not started, so the wait for them is given up. */
 const LEAST_DRAIN_MS = 500;
@@ -29,11 +29,11 @@ export interface MoverHost {
   /** How many items the user expects. */
   readonly total?: number;
   /** Those of the caller alone. */
-  readonly keeping: Keeping;
+  readonly policy: WorkerPolicy;
   newCaller(): CallerWorker;
   newCosts(): Pick<MoveCosts, 'weigh' | 'last'>;
   /** Gives the workers' back end and how they are kept. May throw. */
-  workers(): [Backend, Keeping];
+  workers(): [Backend, WorkerPolicy];
   /** Gives a promise if the snapshot had better wait for what the items have left running. */
   settled?(): Promise<void> | undefined;
   /** Takes the snapshot, and gives the job a program that workers can run. May throw. */
@@ -56,10 +56,10 @@ type Phase =
       notBeforeMs?: number;
     }
   /** No item starts until those in flight have ended. */
-  | { name: 'leaving'; verdict: Verdict; timer: Timer }
+  | { name: 'leaving'; verdict: MoveEstimate; timer: Timer }
   /** They have, but what they started has not. */
   | { name: 'settling' }
-  | { name: 'in workers'; verdict: Verdict; span?: { since: number; done: number; isWarm: boolean } }
+  | { name: 'in workers'; verdict: MoveEstimate; span?: { since: number; done: number; isWarm: boolean } }
   /** Workers finish the items before `limit`. With `failure`, they cannot run those from there on. */
   | { name: 'returning'; limit: number; workersMs?: number; failure?: { error: unknown; ranAhead?: boolean } }
   | { name: 'staying' };
@@ -86,7 +86,7 @@ export class Mover {
       keep: (worker) => worker.isCaller === true || this.keepWorker?.(worker) === true,
       close: () => this.remote?.close?.(),
     };
-    this.scheduler = new Scheduler(backend, { ...host.keeping }, { changed: () => this.step() });
+    this.scheduler = new Scheduler(backend, { ...host.policy }, { changed: () => this.step() });
   }
 
   private newCaller(): CallerWorker {
@@ -184,18 +184,18 @@ export class Mover {
     else this.move(job, verdict);
   }
 
-  private move(job: Job, verdict: Verdict): void {
+  private move(job: Job, verdict: MoveEstimate): void {
     const { scheduler, host } = this;
     debug?.('the call moves to workers at item %d: %s', job.startedUpTo, describe(verdict));
     scheduler.pause();
     try {
-      const [backend, keeping] = host.workers();
+      const [backend, policy] = host.workers();
       [this.remote, this.keepWorker, this.haveWorked] = [backend, backend.keep, false];
       if (host.isBeside) this.caller?.shareLoop();
       else for (const slot of [...scheduler.slots]) slot.retire();
-      scheduler.rearrange(keeping);
+      scheduler.rearrange(policy);
       this.fitReserve(job);
-      if (!backend.startsLate) scheduler.warm(job.left >= 0 ? job.left : keeping.size);
+      if (!backend.startsLate) scheduler.warm(job.left >= 0 ? job.left : policy.size);
       host.capture(backend);
       scheduler.follow(job);
       this.phase = { name: 'in workers', verdict };
@@ -242,7 +242,7 @@ export class Mover {
     this.remote = undefined;
     this.caution *= 2;
     for (const slot of [...scheduler.slots]) slot.retire();
-    scheduler.rearrange(host.keeping);
+    scheduler.rearrange(host.policy);
     this.caller = undefined;
     this.phase = failure ? { name: 'staying' } : { name: 'in the caller', costs: host.newCosts(), done: 0, workersMs };
     if (failure) host.stayed(failure.error, failure.ranAhead);
@@ -260,7 +260,7 @@ export class Mover {
   }
 }
 
-function describe({ perItemMs, gainMs, costMs }: Verdict): string {
+function describe({ perItemMs, gainMs, costMs }: MoveEstimate): string {
   const [gain, cost] = [gainMs, costMs].map(Math.round);
   return `an item takes ${perItemMs.toPrecision(2)} ms, so workers would save about ${gain} ms and cost about ${cost} ms`;
 }

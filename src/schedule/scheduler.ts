@@ -3,16 +3,16 @@ import type { Assignment, Ending, WorkerSource } from '../backends/types';
 import { soon, type Timer, timers } from '../common/clock';
 import { upsert } from '../common/lazy';
 import { saveCompiled } from '../load/compiled';
+import { DeadlockBreaker } from './deadlock-breaker';
 import type { Job, JobHost } from './job';
-import type { Keeping } from './keeping';
 import { KeyGate } from './keys';
-import { Relief } from './relief';
-import type { Party } from './seats';
+import type { QuotaHolder } from './quota';
 import type { Outcome } from './sink';
 import { Slot, type SlotHost } from './slot';
 import { noteSubtask, watchingSubtasks } from './subtasks';
 import { Teardowns } from './teardowns';
 import { Turns } from './turns';
+import type { WorkerPolicy } from './worker-policy';
 
 /** How long teardowns may go on once their job has been aborted. */
 const TEARDOWN_MS = 1000;
@@ -26,7 +26,7 @@ export interface Observer {
   output?(descriptor: number, bytes: Uint8Array): void;
 }
 
-export class Scheduler implements JobHost, Party, SlotHost {
+export class Scheduler implements JobHost, QuotaHolder, SlotHost {
   readonly slots = new Set<Slot>();
   readonly jobs = new Set<Job>();
   readonly keys = new KeyGate();
@@ -41,8 +41,8 @@ export class Scheduler implements JobHost, Party, SlotHost {
   /** By worker id, the jobs that wait for that one worker. They would slow every round down if they stayed in `turns`. */
   private readonly pinned = new Map<number, Turns>();
   /** The slots whose place another may have taken. They are no longer counted. */
-  private readonly relieved = new Set<Slot>();
-  private readonly relief = new Relief(() => this.pump());
+  private readonly replaced = new Set<Slot>();
+  private readonly breaker = new DeadlockBreaker(() => this.pump());
   /** Jobs that are ended in the next round, once their last outcome has been dealt with. */
   private readonly over = new Set<Job>();
   private readonly killers = new Map<Job, Timer>();
@@ -52,7 +52,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
 
   constructor(
     readonly backend: WorkerSource,
-    public options: Keeping,
+    public options: WorkerPolicy,
     private readonly observer: Observer = {},
   ) {
     if (options.base) this.follow(options.base);
@@ -64,11 +64,11 @@ export class Scheduler implements JobHost, Party, SlotHost {
   }
 
   private get count(): number {
-    return this.slots.size - this.relieved.size;
+    return this.slots.size - this.replaced.size;
   }
 
   private slotWith(id: number): Slot | undefined {
-    for (const slot of this.slots) if (slot.id === id && !this.relieved.has(slot)) return slot;
+    for (const slot of this.slots) if (slot.id === id && !this.replaced.has(slot)) return slot;
     return undefined;
   }
 
@@ -77,22 +77,22 @@ export class Scheduler implements JobHost, Party, SlotHost {
     worker === undefined ? undefined : ((worker - 1) % this.options.size) + 1;
 
   private get maySpawn(): boolean {
-    return this.options.seats?.[0].ask(this) ?? true;
+    return this.options.quota?.[0].ask(this) ?? true;
   }
 
   get wanted(): number {
-    return this.options.seats?.[1] ?? 0;
+    return this.options.quota?.[1] ?? 0;
   }
 
   get isIdle(): boolean {
     return [...this.slots].every((slot) => slot.isOpen && [...slot.batches.values()].every((batch) => batch.isWaiting));
   }
 
-  seated(): void {
+  quotaGranted(): void {
     this.pump();
   }
 
-  unseated(): void {
+  quotaLost(): void {
     for (const slot of this.options.reuses ? [...this.slots] : []) if (slot.batches.size === 0) slot.retire();
   }
 
@@ -105,8 +105,8 @@ export class Scheduler implements JobHost, Party, SlotHost {
   }
 
   /** Keeps other workers from now on. Those that it has stay until they are retired. */
-  rearrange(options: Keeping): void {
-    this.options.seats?.[0].leave(this);
+  rearrange(options: WorkerPolicy): void {
+    this.options.quota?.[0].leave(this);
     this.options = { ...options };
   }
 
@@ -177,7 +177,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
         }
         for (const [id, jobs] of this.pinned) this.servePinned(id, jobs);
         this.serveAll();
-        if (this.options.isShared && !this.isDue) this.relieve();
+        if (this.options.isShared && !this.isDue) this.breakDeadlock();
       }
     } finally {
       this.pauses--;
@@ -208,19 +208,19 @@ export class Scheduler implements JobHost, Party, SlotHost {
     this.pinned.delete(id);
   }
 
-  private relieve(): void {
+  private breakDeadlock(): void {
     let isAnyStuck = false;
     for (const slot of this.slots) isAnyStuck ||= slot.onlyWaits;
     if (!isAnyStuck) {
-      this.relief.reset();
+      this.breaker.reset();
       return;
     }
-    const slots = [...this.slots].filter((slot) => !this.relieved.has(slot));
+    const slots = [...this.slots].filter((slot) => !this.replaced.has(slot));
     const isAllStuck = slots.length >= this.options.size && slots.every(({ onlyWaits }) => onlyWaits);
     const isPinnedStuck = slots.some(({ id, onlyWaits }) => onlyWaits && this.pinned.has(id));
-    const [job, slot] = ((isAllStuck || isPinnedStuck) && this.relief.choose(slots, this.jobs, this.idOf)) || [];
+    const [job, slot] = ((isAllStuck || isPinnedStuck) && this.breaker.choose(slots, this.jobs, this.idOf)) || [];
     if (!job || !slot) return;
-    this.relieved.add(slot);
+    this.replaced.add(slot);
     this.turns.delete(job);
     if (!this.serve(job)) this.turns.add(job);
     this.isDue = true;
@@ -244,7 +244,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
     let capacity = size * concurrency;
     for (const slot of this.slots) capacity += slot.capacity - concurrency;
     const next =
-      job.batchesInFlight < (job.options.capacity ?? Number.POSITIVE_INFINITY) ? job.peek(capacity) : undefined;
+      job.batchesInFlight < (job.options.capacity ?? Number.POSITIVE_INFINITY) ? job.getSlot(capacity) : undefined;
     if (!next) {
       this.turns.delete(job);
       if (isOver(job)) this.finish(job);
@@ -292,7 +292,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
 
   remove(slot: Slot, ending: Ending | undefined): void {
     this.slots.delete(slot);
-    this.relieved.delete(slot);
+    this.replaced.delete(slot);
     if (this.options.replaces === false) for (const job of [...this.jobs]) job.stop();
     this.observer.removed?.(slot, ending);
     this.pump();
@@ -300,7 +300,7 @@ export class Scheduler implements JobHost, Party, SlotHost {
   }
 
   private close(): void {
-    this.options.seats?.[0].leave(this);
+    this.options.quota?.[0].leave(this);
     this.backend.close?.();
   }
 

@@ -6,15 +6,15 @@ import { now, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { MAX_CONCURRENCY } from '../common/limits';
 import { deferred, noop } from '../common/values';
-import { CAREFUL, FINAL, IDLING, SPENT, SUSPECT } from '../wire/frame';
+import { CAREFUL, FINAL, IDLING, OVER_MEMORY, SUSPECT } from '../wire/frame';
 import { assignBlame } from './blame';
 import { Deadlines } from './deadlines';
 import { diedError, setupError } from './deaths';
 import type { Job } from './job';
-import type { Keeping } from './keeping';
 import { type Chunk, partOf } from './queue';
 import { SentBatch } from './sent-batch';
 import type { Teardowns } from './teardowns';
+import type { WorkerPolicy } from './worker-policy';
 
 /** A slot only ever moves down this list. */
 export type SlotState =
@@ -36,7 +36,7 @@ const RANKS = { starting: 0, serving: 1, retiring: 2, doomed: 3, ending: 4, kill
 
 /** What a slot needs of its scheduler. */
 export interface SlotHost {
-  readonly options: Keeping;
+  readonly options: WorkerPolicy;
   readonly backend: WorkerSource;
   readonly teardowns: Teardowns;
   pause(): void;
@@ -203,7 +203,7 @@ export class Slot implements Listener {
     this.tasks += count;
     this.scheduler.pause();
     if (flags & FINAL) {
-      if (flags & SPENT) this.advance({ name: 'retiring' });
+      if (flags & OVER_MEMORY) this.advance({ name: 'retiring' });
       if (flags & IDLING) job.sink.idling?.();
       this.removeBatch(batch);
       job.size.learn(batch.done, batch.ms, batch.wasCutShort || batch.left > 0);

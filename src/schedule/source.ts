@@ -4,8 +4,8 @@ import { nextTurn, now, timers } from '../common/clock';
 import { optionError } from '../common/errors';
 import { builtin } from '../common/lazy';
 import { type Bag, isObject, isThenable, noop } from '../common/values';
+import { HEAVY_BYTES, SizeEstimator } from '../objects/size';
 import { Snapshot } from '../objects/snapshot';
-import { HEAVY_BYTES, Scale } from '../objects/weigh';
 
 /** Stands for a hole in a sparse array, which `map` does not visit. */
 export const HOLE = Symbol('hole');
@@ -30,7 +30,7 @@ export interface Source {
   /** By index, what each object held when it was yielded: a source may fill one object again and again. */
   readonly snapshots?: Map<number, Snapshot>;
   /** Absent where the items exist already. */
-  readonly scale?: Scale;
+  readonly sizes?: SizeEstimator;
   /** Up to `most` items; none if there are none yet, and `onReady` is then called once there are. */
   read(most: number, onReady: () => void): unknown[];
   close(): unknown;
@@ -79,7 +79,7 @@ class ArraySource implements Source {
 
 class LazySource {
   readonly isArray = false;
-  readonly scale = new Scale();
+  readonly sizes = new SizeEstimator();
   readonly snapshots = new Map<number, Snapshot>();
   private count = 0;
 
@@ -114,7 +114,7 @@ class IteratorSource extends LazySource implements Source {
           break;
         }
         const { value } = step;
-        const weight = typeof value === 'number' ? 0 : this.scale.weigh(value);
+        const weight = typeof value === 'number' ? 0 : this.sizes.weigh(value);
         items.push(value);
         // A collection runs no code between its items.
         if (this.total === undefined) this.note(value);
@@ -182,7 +182,7 @@ class AsyncSource extends LazySource implements Source {
           this.buffer.push(step.value);
           this.note(step.value);
         }
-        this.bytes += this.scale.weigh(step.value);
+        this.bytes += this.sizes.weigh(step.value);
         this.wake(onReady);
         if (now() < until) continue;
         await nextTurn();

@@ -9,7 +9,7 @@ import { builtin, upsert } from '../common/lazy';
 import { isNative, isObject, sourceOf, wordsIn } from '../common/values';
 import { findScope, internalsOf, readVariable, rememberedInternalsOf } from '../inspect/internals';
 import { ENTRY, forEachPart, isPlain } from '../objects/contents';
-import { chainFrom, makerOf } from '../objects/prototypes';
+import { chainFrom, constructorOf } from '../objects/prototypes';
 import { spellStep } from '../writes/slots';
 import { stateOf } from '../writes/state';
 
@@ -76,7 +76,7 @@ export class Reach {
   private addObject(path: string, name: string, object: object): void {
     const isCollection = isMap(object) || isSet(object);
     const isData = isCollection || isPlain(object);
-    if (!isData && !this.isOwn(makerOf(Object.getPrototypeOf(object) ?? {}))) return;
+    if (!isData && !this.isOwn(constructorOf(Object.getPrototypeOf(object) ?? {}))) return;
     if (!isModuleNamespaceObject(object)) upsert(this.objects, object, () => ({ path, names: new Set([name]) }));
     if (!isData) for (const prototype of chainFrom(object).slice(1, -1)) this.addMethods(prototype);
     if ((isCollection ? object.size : Array.isArray(object) ? object.length : 0) > MOST_ELEMENTS) return;

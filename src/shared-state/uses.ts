@@ -2,7 +2,7 @@
 
 import type { Difference } from '../objects/compare';
 import { PRIVATE, PROPERTY } from '../objects/contents';
-import { Study } from '../writes/syntax/study';
+import { WriteAnalysis } from '../writes/syntax/analysis';
 import type { Reach } from './reach';
 
 const anyOf = (names: Iterable<string>): string =>
@@ -36,5 +36,5 @@ export function usesPlace(text: string, object: object, names: Set<string>, chan
 }
 
 export function isMemo({ sources }: Reach, names: Set<string>): boolean {
-  return sources.some((source) => new Study(source, false).notes.memos.some((name) => names.has(name)));
+  return sources.some((source) => new WriteAnalysis(source, false).notes.memos.some((name) => names.has(name)));
 }

@@ -3,7 +3,7 @@
 
 import type { Plan } from '../capture/plan';
 import type { Classes } from '../codec/classes';
-import type { Handed } from '../codec/decoding';
+import type { ReturnedObject } from '../codec/decoding';
 import { Bytes } from '../codec/objects/kinds';
 import { contentsOf } from '../codec/objects/unchanged';
 import { now } from '../common/clock';
@@ -59,7 +59,7 @@ export class SharedState {
     }
   }
 
-  private study(fn: object): void {
+  private analysis(fn: object): void {
     this.studied.add(fn);
     const ofCaller = this.reachOf(context.inCaller?.get(fn));
     const ofWorkers = ofCaller && ofCaller.variables.size + ofCaller.objects.size > 0 && this.ofWorkers();
@@ -71,8 +71,8 @@ export class SharedState {
   }
 
   /** Runs the function from `inCaller`, at once. `handed` are the objects among `args` that workers have copies of. */
-  async around(fn: object, args: unknown[], handed: Handed[], run: () => unknown): Promise<unknown> {
-    if (!this.isOver && !this.studied.has(fn)) this.study(fn);
+  async around(fn: object, args: unknown[], handed: ReturnedObject[], run: () => unknown): Promise<unknown> {
+    if (!this.isOver && !this.studied.has(fn)) this.analysis(fn);
     if (now() >= this.nextLook) this.look();
     const all = [...handed, ...this.namedCopies(args)];
     if (all.length === 0) return run();
@@ -94,7 +94,7 @@ export class SharedState {
   }
 
   /** A fork has no numbers for what `fn` captures, so only the text shows that such an object is handed over. */
-  private namedCopies(args: unknown[]): Handed[] {
+  private namedCopies(args: unknown[]): ReturnedObject[] {
     if (this.program.plan || this.isOver || !args.some(isObject)) return [];
     return this.handedByName().flatMap(([at, original]) =>
       isObject(args[at]) && Object.getPrototypeOf(args[at]) === Object.getPrototypeOf(original)
@@ -113,7 +113,7 @@ export class SharedState {
     );
   });
 
-  private changedArgument({ original, copy }: Handed, changes: Difference[]): void {
+  private changedArgument({ original, copy }: ReturnedObject, changes: Difference[]): void {
     const reach = this.isOver ? undefined : this.ofWorkers();
     if (!reach) return;
     const { path, names } = reach.objects.get(original) ?? {};

@@ -85,7 +85,7 @@ export const FINAL = 1;
 /** On a result: the items left timers or handles behind, so the worker should serve no other call. */
 export const DIRTY = 2;
 /** On a result: the worker has passed `recycle.memoryMb`. */
-export const SPENT = 4;
+export const OVER_MEMORY = 4;
 /** On a result: the worker has done little but wait, for seconds. */
 export const IDLING = 8;
 /** On a result: the worker has yet to look for lost writes, so its answer to `DROP` must be waited for. */

@@ -49,8 +49,8 @@ export interface Settings {
   reusable?: boolean;
   /** Whether it may serve other calls meanwhile. */
   sharesWorker?: boolean;
-  /** Whether the values from `perProcess` last as long as the worker. */
-  keepsValues?: boolean;
+  /** Whether the worker is a pool's or the command's. Its values from `perProcess` then last as long as it does. */
+  isPooled?: boolean;
   sharesMemory?: boolean;
   /** Whether there is a process at work on every core. */
   fillsCores?: boolean;
@@ -91,7 +91,7 @@ export type PlanParts = [
   memories?: Memory[],
 ];
 
-export interface LastWords {
+export interface ExitReport {
   /** `woken`: an item that had been ended was about to go on. `stale`: it cannot serve another call. */
   reason: 'exit' | 'abort' | 'uncaught' | 'rejection' | 'stuck' | 'woken' | 'stale';
   /** For the command: whether it came from what another task, or `afterFork`, had left running. */

@@ -1,9 +1,9 @@
 // A thrown value crosses twice over: as serialize-error's summary, which always arrives, and whole, with its class.
 
 import { Decoder } from '../codec/decoder';
-import type { Setting } from '../codec/decoding';
+import type { DecodeOptions } from '../codec/decoding';
 import { Encoder } from '../codec/encoder';
-import type { Policy } from '../codec/encoding';
+import type { EncodeOptions } from '../codec/encoding';
 import { isError } from '../codec/objects/error-parts';
 import type { Packet } from '../codec/writer';
 import { Refusal } from '../common/refusal';
@@ -31,7 +31,7 @@ function summaryOf(error: unknown): unknown {
   }
 }
 
-export function encodeThrown(error: unknown, index: number, policy: Policy, log?: unknown[]): Packet {
+export function encodeThrown(error: unknown, index: number, policy: EncodeOptions, log?: unknown[]): Packet {
   const encoder = new Encoder(policy);
   const summary = summaryOf(error);
   try {
@@ -49,7 +49,11 @@ export function encodeThrown(error: unknown, index: number, policy: Policy, log?
   return encoder.out.finish();
 }
 
-export function decodeThrown(packet: Packet, index: number, setting: Setting): { error: unknown; log?: unknown[] } {
+export function decodeThrown(
+  packet: Packet,
+  index: number,
+  setting: DecodeOptions,
+): { error: unknown; log?: unknown[] } {
   const decoder = new Decoder(packet, setting);
   let summary: string | undefined;
   let log: unknown[] | undefined;

@@ -11,7 +11,7 @@ import { context } from '../common/context';
 import { builtin } from '../common/lazy';
 import { isObject, ownValue } from '../common/values';
 import { forEachPart, isBytes, isPlain } from '../objects/contents';
-import { holdersOf, makerOf } from '../objects/prototypes';
+import { constructorOf, holdersOf } from '../objects/prototypes';
 import { stateOf } from './state';
 import type { Effects } from './syntax/effects';
 
@@ -41,7 +41,7 @@ function dataBelow(roots: unknown[], records: Records): Set<unknown> | undefined
         if (state.slots.some(isValue)) data.add(holder);
         forEachPart(state, (part) => typeof part === 'function' || reached.add(part));
       }
-    } else if (isPlain(object) || records.has(makerOf(Object.getPrototypeOf(object)))) {
+    } else if (isPlain(object) || records.has(constructorOf(Object.getPrototypeOf(object)))) {
       data.add(object);
       forEachPart(stateOf(object, false), (part) => reached.add(part));
     } else return undefined;

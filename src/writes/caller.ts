@@ -2,7 +2,7 @@
 
 import type { CodeHooks } from '../capture/closure/hooks';
 import type { Plan, Variables } from '../capture/plan';
-import type { Setting } from '../codec/decoding';
+import type { DecodeOptions } from '../codec/decoding';
 import { type Timer, timers } from '../common/clock';
 import { warn } from '../common/debug';
 import { once, upsert } from '../common/lazy';
@@ -30,7 +30,7 @@ export function itemNameIn(fn: unknown): string {
 export class ProgramWrites {
   /** Nothing of the analysis is loaded for a function that is only its source. */
   readonly hooks: CodeHooks;
-  private readonly study = once(() => new WriteHooks(this.parts, this.merges));
+  private readonly analysis = once(() => new WriteHooks(this.parts, this.merges));
   private readonly listed = once(() => objectsBelow(this.parts.list ?? [], () => true));
   private readonly variables = new Map<number, object>();
   private isStudied = false;
@@ -49,14 +49,14 @@ export class ProgramWrites {
   ) {
     this.hooks = {
       isMerging: merges,
-      needsStudy: (source) => merges || MAY_WRITE.test(source),
+      needsAnalysis: (source) => merges || MAY_WRITE.test(source),
       logsVariablesOf: (fn) => merges && (!parts.list || this.listed().has(fn)),
       list: parts.list,
       notesOn: (...given) => {
         this.isStudied = true;
-        return this.study().notesOn(...given);
+        return this.analysis().notesOn(...given);
       },
-      rewrite: (...given) => this.study().rewrite(...given),
+      rewrite: (...given) => this.analysis().rewrite(...given),
     };
   }
 
@@ -99,7 +99,7 @@ export class ProgramWrites {
   }
 
   /** A returned item brings its changes back. But of a part that two batches have changed, no copy holds them all. */
-  partsChanged(parts: ChangedPart[], { batchIds, table }: Setting): void {
+  partsChanged(parts: ChangedPart[], { batchIds, table }: DecodeOptions): void {
     for (const [path, isOfBatch, id] of this.hasTold ? [] : parts) {
       const part = (isOfBatch ? batchIds?.at(id) : table.values[id]) as object | undefined;
       if (part && this.changedParts.has(part)) this.lost({ path, kind: 'shared part' });
@@ -108,7 +108,7 @@ export class ProgramWrites {
   }
 
   tellOfLimiter(workers: number): void {
-    const name = this.isStudied && workers > 1 ? this.study().limiter : undefined;
+    const name = this.isStudied && workers > 1 ? this.analysis().limiter : undefined;
     if (name) this.tell(`limiter ${name}`, limiterMessage(name, workers), 'FORKOFF_LIMITER_COPIED');
   }
 
@@ -119,13 +119,13 @@ export class ProgramWrites {
       this.hasTold = true;
     };
     const roots: Variables = [...variables, ['this', thisArg], ...listed];
-    return new Merger(roots, itemNameIn(this.parts.fn), onDiffering, (path) => this.study().writeOf(path));
+    return new Merger(roots, itemNameIn(this.parts.fn), onDiffering, (path) => this.analysis().writeOf(path));
   }
 
   /** What stands in an item's log for the variable with this number. */
   variableAt({ sharing, functions }: Plan, cell: number): object {
     const place = sharing.cells[cell];
-    const refusal = (): Error => unassignableError(this.study().writeOf(place.name));
+    const refusal = (): Error => unassignableError(this.analysis().writeOf(place.name));
     const others = (): object[] => functions.map(({ fn }) => fn);
     return upsert(this.variables, cell, () => variableAsObject(place, others(), refusal));
   }

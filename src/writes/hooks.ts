@@ -5,19 +5,19 @@ import type { CodeHooks } from '../capture/closure/hooks';
 import type { FunctionRecord } from '../capture/closure/record';
 import type { Rewritten } from '../capture/compile/units';
 import { externals, isBuiltin } from '../codec/externals';
-import { linksOf, spotOf } from '../codec/value-path';
+import { linksOf, locationOf } from '../codec/value-path';
 import { debug } from '../common/debug';
 import { builtin, cached, upsert } from '../common/lazy';
 import { isNative, isObject, ownValue, sourceOf, wordsIn } from '../common/values';
 import { keptFor } from '../load/text-cache';
 import { READ_AS_DATA } from '../objects/contents';
-import { chainFrom, makerOf } from '../objects/prototypes';
+import { chainFrom, constructorOf } from '../objects/prototypes';
 import { needNoRewriting } from './as-written';
 import { likeliestWrite, type Notes, type Site, UNKNOWN, valueBelow, type Written } from './notes';
+import { WriteAnalysis } from './syntax/analysis';
 import { type Effects, effectsOf } from './syntax/effects';
 import { limiterAmong } from './syntax/limiters';
 import { rewrite } from './syntax/rewrite';
-import { Study } from './syntax/study';
 
 export interface Parts {
   fn: unknown;
@@ -30,7 +30,7 @@ export interface Parts {
   given?: unknown[];
 }
 
-const studies = new Map<string, { notes: Notes; gates: string[] }>();
+const analyses = new Map<string, { notes: Notes; gates: string[] }>();
 const effects = new Map<string, Effects>();
 const rewritten = new Map<string, Rewritten>();
 
@@ -42,7 +42,7 @@ function isUsers({ isOwn, script }: FunctionRecord, root: FunctionRecord | undef
 function isOfPackage(value: unknown, all: Map<unknown, FunctionRecord>): boolean {
   if (!isObject(value) || isBuiltin(value) || builtin('util').types.isProxy(value)) return false;
   const maker =
-    typeof value === 'function' || externals.has(value) ? value : makerOf(Object.getPrototypeOf(value) ?? {});
+    typeof value === 'function' || externals.has(value) ? value : constructorOf(Object.getPrototypeOf(value) ?? {});
   const record = all.get(maker);
   return record
     ? !record.isOwn || record.script.url === ''
@@ -52,7 +52,7 @@ function isOfPackage(value: unknown, all: Map<unknown, FunctionRecord>): boolean
 /** As an `EventEmitter` is. The language's own collections are watched as the user's data is. */
 function isOfNode(object: object): boolean {
   if (isBuiltin(object) || builtin('util').types.isProxy(object)) return false;
-  const maker = makerOf(Object.getPrototypeOf(object) ?? {});
+  const maker = constructorOf(Object.getPrototypeOf(object) ?? {});
   return maker !== undefined && isBuiltin(maker) && !isNative(maker) && !READ_AS_DATA.includes(maker);
 }
 
@@ -89,7 +89,7 @@ export class WriteHooks implements Pick<CodeHooks, 'notesOn' | 'rewrite'> {
     const effectsIn = ({ facts: { source }, fn: own }: FunctionRecord): Effects => {
       const isRoot = own === fn;
       return cached(effects, `${isRoot} ${source}`, () =>
-        keptFor(`effects ${isRoot}`, source, () => effectsOf(new Study(source, isRoot, true), isRoot)),
+        keptFor(`effects ${isRoot}`, source, () => effectsOf(new WriteAnalysis(source, isRoot, true), isRoot)),
       );
     };
     return upsert(this.plans, all, () => needNoRewriting(fn, given, all, effectsIn)).has(record);
@@ -100,10 +100,10 @@ export class WriteHooks implements Pick<CodeHooks, 'notesOn' | 'rewrite'> {
     const isRoot = record.fn === fn;
     if (!isUsers(record, all.get(fn))) return undefined;
     const { source } = record.facts;
-    const { notes, gates } = cached(studies, `${isRoot} ${source}`, () =>
+    const { notes, gates } = cached(analyses, `${isRoot} ${source}`, () =>
       keptFor(`writes ${isRoot}`, source, () => {
-        const study = new Study(source, isRoot);
-        return { notes: study.notes, gates: study.gates };
+        const analysis = new WriteAnalysis(source, isRoot);
+        return { notes: analysis.notes, gates: analysis.gates };
       }),
     );
     const variables = new Map(record.variables.map(({ name, value }) => [name, value]));
@@ -124,7 +124,7 @@ export class WriteHooks implements Pick<CodeHooks, 'notesOn' | 'rewrite'> {
     if (record.fn === setup) return { ...notes, sites: [], ofWorker: assigned };
 
     const part = linksOf(record.valuePath)[1]?.value;
-    const usedBy = spotOf(record.valuePath).variable;
+    const usedBy = locationOf(record.valuePath).variable;
     const isOfItems = part === undefined || (part !== setup && part !== teardown);
     if (isOfItems && gates.length > 0) this.limiter ??= limiterAmong(gates, record, all);
     const isAsWritten = this.asWritten.has(record) || undefined;
@@ -145,7 +145,7 @@ export class WriteHooks implements Pick<CodeHooks, 'notesOn' | 'rewrite'> {
     const cells = new Set(record.cells.keys());
     const kind = `merge ${isRoot} ${[...cells]}`;
     return cached(rewritten, `${kind} ${text}`, () =>
-      keptFor(kind, text, () => rewrite(new Study(text, isRoot, true), cells)),
+      keptFor(kind, text, () => rewrite(new WriteAnalysis(text, isRoot, true), cells)),
     );
   }
 }

@@ -8,7 +8,7 @@ import { ENTRY, PRIVATE, PROPERTY } from '../objects/contents';
 import { collectionOf, putSlot } from '../objects/write';
 
 /** Runs no getter. A set holds `true` for each member. */
-export function peek(object: object, kind: number, key: unknown): unknown {
+export function getSlot(object: object, kind: number, key: unknown): unknown {
   if (kind === PROPERTY) return Object.hasOwn(object, key as string) ? ownValue(object, key as string) : ABSENT;
   if (kind === PRIVATE) {
     const accessor = privatesOf(object).get(key as string);
@@ -19,7 +19,7 @@ export function peek(object: object, kind: number, key: unknown): unknown {
 }
 
 /** Runs no setter. Gives whether the object took it. */
-export function poke(object: object, kind: number, key: unknown, value: unknown): boolean {
+export function setSlot(object: object, kind: number, key: unknown, value: unknown): boolean {
   if (kind !== PRIVATE) return putSlot(object, kind, key, value);
   const accessor = privatesOf(object).get(key as string);
   accessor?.set(object, value);
@@ -28,8 +28,8 @@ export function poke(object: object, kind: number, key: unknown, value: unknown)
 
 /** Exchanges what the place holds for `aside`, and back. */
 export function slotSwap(object: object, kind: number, key: unknown, aside: unknown): Swap {
-  const write = (value: unknown): boolean => poke(object, kind, key, value);
-  return swapOf(aside, () => peek(object, kind, key), write);
+  const write = (value: unknown): boolean => setSlot(object, kind, key, value);
+  return swapOf(aside, () => getSlot(object, kind, key), write);
 }
 
 /** As the user would write the step. */

@@ -1,11 +1,11 @@
 // All that a worker needs for the writes of one job: to find those that are lost, or to log them for the caller.
 
 import type { BatchObjectIds } from '../codec/batch-object-ids';
-import type { Policy } from '../codec/encoding';
+import type { EncodeOptions } from '../codec/encoding';
 import type { Closure, Table } from '../codec/table';
 import { once } from '../common/lazy';
 import type { Wanted } from '../common/wanted';
-import { type BatchWatch, Lookout } from './local/lookout';
+import { type BatchWatch, LostWriteDetector } from './local/lost-writes';
 import { markAsWritten } from './merge/calls';
 import { Journal } from './merge/journal';
 import { Shared } from './merge/shared';
@@ -19,8 +19,8 @@ export interface ItemLog {
 }
 
 export class JobWrites {
-  private readonly lookout: Lookout;
-  private readonly shared = once(() => new Shared(this.table, (object) => this.lookout.isOwn(object), this.list));
+  private readonly detector: LostWriteDetector;
+  private readonly shared = once(() => new Shared(this.table, (object) => this.detector.isOwn(object), this.list));
   private batches = 0;
   /** How many of the table's functions it has seen. */
   private known = 0;
@@ -36,11 +36,16 @@ export class JobWrites {
     private readonly list: object[] | undefined,
     private readonly tell: (lost: LostWrite) => void,
   ) {
-    this.lookout = new Lookout(table, settings.itemName, settings.merges, list && (() => this.shared().listed));
+    this.detector = new LostWriteDetector(
+      table,
+      settings.itemName,
+      settings.merges,
+      list && (() => this.shared().listed),
+    );
   }
 
   /** What the encoder of results must know. */
-  get policy(): Partial<Policy> {
+  get policy(): Partial<EncodeOptions> {
     if (!this.settings.merges) return {};
     for (; this.known < this.table.closures.length; this.known++) {
       const closure = this.table.closures[this.known];
@@ -52,31 +57,31 @@ export class JobWrites {
 
   /** Gives what to call when the batch has ended, with the objects that its results have held. */
   beginBatch(items: unknown[], closures: Closure[]): (returned: Set<unknown>) => void {
-    const watch: BatchWatch | undefined = this.hasFound ? undefined : this.lookout.watchBatch(items, closures);
+    const watch: BatchWatch | undefined = this.hasFound ? undefined : this.detector.watchBatch(items, closures);
     this.batches++;
     return (returned) => {
       this.batches--;
-      this.isUnchecked = !this.hasFound && !this.lookout.isIdle;
+      this.isUnchecked = !this.hasFound && !this.detector.isIdle;
       this.found(watch?.lost(returned) ?? []);
-      if (this.settings.looksAlways || (this.lookout.isDue && !this.isUnsettled)) this.check();
+      if (this.settings.looksAlways || (this.detector.isDue && !this.isUnsettled)) this.check();
     };
   }
 
   /** Those that it has found since it was last asked. */
   changedParts(batchIds?: BatchObjectIds): ChangedPart[] {
-    const parts = this.lookout.takeParts(batchIds);
+    const parts = this.detector.takeParts(batchIds);
     return this.hasFound || this.settings.merges ? [] : parts;
   }
 
   /** Whether a look had better wait for the files that are being read or written. */
   get isUnsettled(): boolean {
-    return this.isUnchecked && this.lookout.isUnsettled;
+    return this.isUnchecked && this.detector.isUnsettled;
   }
 
   check(): void {
     if (!this.isUnchecked || this.batches > 0) return;
     this.isUnchecked = false;
-    this.found(this.lookout.look());
+    this.found(this.detector.look());
   }
 
   private found(all: Iterable<LostWrite>): void {

@@ -87,7 +87,7 @@ describe('calls made at once', () => {
     expect(await small).toEqual([undefined]);
   });
 
-  test('may be started from the loops over streams that hold every seat', async () => {
+  test('may be started from the loops over streams that hold the whole quota', async () => {
     const sum = async () => {
       let total = 0;
       for await (const n of forkoff.stream(range(100), (n) => n, limit / 4))

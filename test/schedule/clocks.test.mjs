@@ -34,7 +34,7 @@ describe.each(canFork ? ['process', 'fork'] : ['process'])('%s', (backend) => {
   });
 });
 
-test('a command that was suspended buries no task', async () => {
+test('a command that was suspended loses no task to its timeout', async () => {
   const job = `import fs from 'node:fs'; export const setup = (jobs) => void jobs.add('a', 1); export async function perform() { ${WORK} }`;
   const cwd = project({ 'job.mjs': job });
   const command = start([cli, 'job.mjs', '--timeout', '1500'], { cwd, detached: true });

@@ -79,18 +79,18 @@ async function simulate(seed) {
   const { between, chance, oneOf } = world;
   const isShared = chance(0.4);
   world.repeats = chance(0.3);
-  const keeping = {
+  const policy = {
     size: between(1, 4),
     concurrency: oneOf(1, 1, 3),
     recycleTasks: oneOf(undefined, undefined, 3),
     isShared,
   };
-  const mover = !isShared && chance(0.3) ? openMover(world, keeping) : undefined;
-  const scheduler = mover?.scheduler ?? new Scheduler(fakeBackend(world), keeping);
+  const mover = !isShared && chance(0.3) ? openMover(world, policy) : undefined;
+  const scheduler = mover?.scheduler ?? new Scheduler(fakeBackend(world), policy);
   const rescue = mover
     ? oneOf({}, {}, { aborts: true })
     : oneOf({}, { timeout: 100 }, { timeout: 100 }, { aborts: true });
-  if (!isShared && !mover) scheduler.warm(keeping.size);
+  if (!isShared && !mover) scheduler.warm(policy.size);
   const calls = range(isShared ? between(1, 3) : 1).map((name) => addCall(world, scheduler, name, rescue, mover));
   for (const _ of range(between(0, 2)))
     timers.setTimeout(() => oneOf(...world.workers.filter(({ isCaller }) => !isCaller))?.kill(), between(0, 400));

@@ -76,13 +76,13 @@ test.each([chains, pausedStream])('%o always ends, and leaves no worker', async 
   const failed = [];
   for (const seed of SEED ? [Number(SEED)] : range(Number(SEEDS))) {
     const world = openWorld(seed);
-    const keeping = {
+    const policy = {
       size: world.between(1, 3),
       concurrency: 1,
       recycleTasks: world.oneOf(undefined, 1, 2),
       isShared: true,
     };
-    const scheduler = new Scheduler(fakeBackend(world), keeping);
+    const scheduler = new Scheduler(fakeBackend(world), policy);
     let hasEnded = false;
     work(world, scheduler).then(() => (hasEnded = true));
     await runOut();

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { tracker } from '../../src/writes/merge/tracker';
+import { WriteAnalysis } from '../../src/writes/syntax/analysis';
 import { rewrite } from '../../src/writes/syntax/rewrite';
-import { Study } from '../../src/writes/syntax/study';
 
-const rewritten = (source) => rewrite(new Study(source, false, true), new Set());
+const rewritten = (source) => rewrite(new WriteAnalysis(source, false, true), new Set());
 
 function outcomeOf(prelude, text) {
   const given = { n: 1, list: [1], next: () => ++given.n };

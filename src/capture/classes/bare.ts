@@ -14,7 +14,11 @@ import { arePartsHarmless } from './harmless';
 import { learnAccess } from './original';
 
 /** Runs `make` while `maker` takes `object` from its parent, as if that had made it. */
-export function onTopOf<T>(object: object, maker: Class, make: (hasReturned: () => boolean) => T): T | undefined {
+export function withParentObject<T>(
+  object: object,
+  maker: Class,
+  make: (hasReturned: () => boolean) => T,
+): T | undefined {
   const parent = Object.getPrototypeOf(maker);
   let hasReturned = false;
   // biome-ignore lint/complexity/useArrowFunction: `super()` must be able to construct it
@@ -66,7 +70,7 @@ function addMembers(maker: Class, facts: ClassFacts, object: object, args: unkno
       return undefined;
     }
   };
-  return facts.isDerived ? onTopOf(object, maker, attempt) : attempt();
+  return facts.isDerived ? withParentObject(object, maker, attempt) : attempt();
 }
 
 /** `blank`, or an object made in its place, with the private members of `classes` (base first). */

@@ -2,7 +2,7 @@
 // members, so this is done only when running the constructor once more changes nothing else.
 
 import { upsert } from '../../common/lazy';
-import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
+import { type Class, chainFrom, constructorOf } from '../../objects/prototypes';
 import { isGenuine } from '../builtins/genuine';
 import { ANY_ARGUMENTS, enterableFunctionsOf, evaluateIn } from '../inspect/enter';
 import { accessSource } from '../source/class-facts';
@@ -45,7 +45,7 @@ export function privatesOf(object: object): Accessors {
   const prototype = Object.getPrototypeOf(object);
   if (!prototype || prototype === Object.prototype) return NONE;
   return upsert(privates, prototype, () =>
-    accessorsOf(chainFrom(prototype).map(makerOf).filter(hasInstancePrivates).reverse(), false),
+    accessorsOf(chainFrom(prototype).map(constructorOf).filter(hasInstancePrivates).reverse(), false),
   );
 }
 

@@ -5,7 +5,7 @@ import { upsert } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
 import { type AnyFunction, isObject, ownValue } from '../../common/values';
 import { findScope, internalsOf, privateFieldsOf, readVariable } from '../../inspect/internals';
-import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
+import { type Class, chainFrom, constructorOf } from '../../objects/prototypes';
 import { buildUnit } from '../compile/build';
 import { unitOf } from '../compile/units';
 import { listedScript } from '../inspect/scripts';
@@ -79,7 +79,7 @@ function inOriginal(object: object, maker: Class, name: string): Omit<Accessor, 
 
 function find(object: object, name: string): Omit<Accessor, 'has'> | undefined {
   const isClass = typeof object === 'function';
-  const classes = isClass ? [object as Class] : chainFrom(Object.getPrototypeOf(object)).map(makerOf);
+  const classes = isClass ? [object as Class] : chainFrom(Object.getPrototypeOf(object)).map(constructorOf);
   const declaring = classes.filter((maker) =>
     privateFacts(maker)?.privates.some((each) => each.name === name && each.isStatic === isClass),
   ) as Class[];

@@ -8,7 +8,7 @@ import { privateFieldsOf } from '../../inspect/internals';
 import { untilReleased } from '../../inspect/session';
 import type { Class } from '../../objects/prototypes';
 import { accessTo, privateFacts, privateFieldNames, restoring } from './access';
-import { constructBare, onTopOf } from './bare';
+import { constructBare, withParentObject } from './bare';
 import { constructOriginal, learnAccess } from './original';
 import { makeStandIn } from './stand-in';
 
@@ -49,7 +49,7 @@ export function readPrivates(object: object, classes: Class[], isStatic = false)
 function stamp(maker: Class, object: object): object {
   restoring.on = true;
   try {
-    const made = onTopOf(object, maker, () => new maker());
+    const made = withParentObject(object, maker, () => new maker());
     if (made) return made;
   } finally {
     restoring.on = false;

@@ -4,7 +4,7 @@
 import { isOverlay, standIns } from '../../codec/classes';
 import { upsert } from '../../common/lazy';
 import { type AnyFunction, sourceOf } from '../../common/values';
-import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
+import { type Class, chainFrom, constructorOf } from '../../objects/prototypes';
 import { factsOf } from '../source/facts';
 import { privateFacts } from './access';
 import { outsideCopy, standInRefusal } from './outside';
@@ -22,7 +22,7 @@ function overlayOf(prototype: object): object {
   return upsert(overlays, prototype, () => {
     const above = Object.getPrototypeOf(prototype);
     const parent = above && overlayOf(above);
-    const maker = makerOf(prototype);
+    const maker = constructorOf(prototype);
     const overlay = Object.create(parent);
     for (const key of Reflect.ownKeys(prototype)) {
       const property = Object.getOwnPropertyDescriptor(prototype, key) as PropertyDescriptor;

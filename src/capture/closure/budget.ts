@@ -1,7 +1,7 @@
 // Copying a function takes the inspector, and the caller is blocked meanwhile. So there is a limit to how many.
 
 import type { Encoding } from '../../codec/encoding';
-import { linksOf, spotOf } from '../../codec/value-path';
+import { linksOf, locationOf } from '../../codec/value-path';
 import { cpuMs } from '../../common/clock';
 import { MAX_CAPTURE_MS, MAX_FUNCTIONS } from '../../common/limits';
 import { Refusal } from '../../common/refusal';
@@ -14,7 +14,7 @@ function tooMuch(encoder: Encoding, what: string): Refusal {
   const links = linksOf(encoder.valuePath);
   const first = links.find(({ variableStep }) => variableStep && !variableStep.inside);
   const refusal = new Refusal(what);
-  refusal.spot = first ? spotOf(first) : { steps: spotOf(encoder.valuePath).steps.slice(0, 1) };
+  refusal.spot = first ? locationOf(first) : { steps: locationOf(encoder.valuePath).steps.slice(0, 1) };
   return refusal;
 }
 
@@ -34,8 +34,8 @@ export function countAhead({ valuePath }: Encoding, sources: Set<string>): numbe
 
 /** `count` is how many functions the value has turned out to hold so far. */
 export function checkBudget(encoder: Encoding, count: number): void {
-  const { policy, workarounds } = encoder;
-  if (policy.role === 'plan' && count > MAX_FUNCTIONS + (policy.roots?.length ?? 0))
+  const { options, workarounds } = encoder;
+  if (options.role === 'plan' && count > MAX_FUNCTIONS + (options.roots?.length ?? 0))
     throw tooMuch(encoder, `a value that leads to more than ${MAX_FUNCTIONS.toLocaleString('en')} functions`);
   // By CPU time, so that a busy machine refuses nothing that an idle one takes.
   workarounds.deadline ??= cpuMs() + MAX_CAPTURE_MS;

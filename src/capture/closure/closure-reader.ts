@@ -51,7 +51,7 @@ export class ClosureReader implements CodeReader {
         ? Function.prototype.bind.call(methodFor(second, first as AnyFunction), second, ...args)
         : remake(first as string, second, args);
     return decoder.unlessSeen(make, (fn) => {
-      if (tag === Tag.BOUND) decoder.met.closures.push({ fn, names: [THIS], read: () => second });
+      if (tag === Tag.BOUND) decoder.encountered.closures.push({ fn, names: [THIS], read: () => second });
       readProperties(decoder, fn);
     });
   }
@@ -60,8 +60,8 @@ export class ClosureReader implements CodeReader {
     if (step === Tag.FILL_FUNCTION) this.fill();
     else if (step === Tag.CODE) this.finish();
     else if (step === Tag.PATCH) this.readPatch();
-    else if (step === Tag.CHANGE) this.decoder.setting.table.patches.add(readChange(this.decoder));
-    else if (step === Tag.UNSET) this.decoder.setting.table.causes.push(readUnset(this.decoder));
+    else if (step === Tag.CHANGE) this.decoder.options.table.patches.add(readChange(this.decoder));
+    else if (step === Tag.UNSET) this.decoder.options.table.causes.push(readUnset(this.decoder));
     else if (step === Tag.WATCH) readWatch(this.decoder);
     else throw unknownTag(step);
   }
@@ -87,7 +87,7 @@ export class ClosureReader implements CodeReader {
     const { units, recipes } = this.code as Code;
     this.built[index] ??= buildUnit(units[(recipes[index] as { unit: number }).unit], keys, {
       ...RUNTIME,
-      tracker: this.decoder.setting.tracker,
+      tracker: this.decoder.options.tracker,
     });
     return this.built[index];
   }
@@ -119,11 +119,11 @@ export class ClosureReader implements CodeReader {
 
   private readPatch(): void {
     const { decoder } = this;
-    const { patches } = decoder.setting.table;
+    const { patches } = decoder.options.table;
     const holder = decoder.read() as object;
     const [key, property] = readProperty(decoder);
     // Another machine's platform is its own.
-    if (decoder.setting.relocate && holder !== globalThis && 'value' in property && !isObject(property.value)) return;
+    if (decoder.options.relocate && holder !== globalThis && 'value' in property && !isObject(property.value)) return;
     patches.add(propertySwap(holder, key, property));
   }
 
@@ -143,7 +143,7 @@ export class ClosureReader implements CodeReader {
     const exports = decoder.read();
     const files = JSON.parse(decoder.input.longString());
     // They are of no use on another machine.
-    if (!decoder.setting.relocate) Object.assign(loader.files, files);
+    if (!decoder.options.relocate) Object.assign(loader.files, files);
     for (let left = decoder.input.count(); left > 0; left--) loader.modules[decoder.read() as string] = decoder.read();
     const made = makeLoader(loader) as Bag;
     if (loader.kind === 'module') made.exports = exports;
@@ -154,7 +154,7 @@ export class ClosureReader implements CodeReader {
   private finish(): void {
     this.decoder.input.longString();
     const { units, recipes, links, isPlan } = this.code as Code;
-    const cells = (isPlan ? this.decoder.setting.table.cells : []) as Cell[];
+    const cells = (isPlan ? this.decoder.options.table.cells : []) as Cell[];
     for (const [index, recipe] of recipes.entries()) {
       if ('of' in recipe) continue;
       const values = this.variables[index].map((value, at) => {
@@ -179,7 +179,7 @@ export class ClosureReader implements CodeReader {
         const at = (names as string[]).indexOf(name);
         return isPlan && typeof recipe.cells[at] === 'number' ? (values[at] as object) : undefined;
       };
-      if (names) this.decoder.met.closures.push({ fn: this.functions[index], names, read, cellOf, notes });
+      if (names) this.decoder.encountered.closures.push({ fn: this.functions[index], names, read, cellOf, notes });
     }
     for (const [partial, key, cell] of links) {
       Object.defineProperty(this.partials[partial], key, { get: () => cells[cell].v, enumerable: true });

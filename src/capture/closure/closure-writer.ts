@@ -7,18 +7,18 @@ import { isBuiltin } from '../../codec/externals';
 import { writeProperties } from '../../codec/objects/object-writer';
 import * as Tag from '../../codec/tags';
 import type { ValuePath } from '../../codec/value-path';
-import type { Escape } from '../../codec/workarounds';
+import type { Recovery } from '../../codec/workarounds';
 import { now } from '../../common/clock';
 import { recipeOf } from '../../common/context';
 import { debug } from '../../common/debug';
 import { Refusal } from '../../common/refusal';
 import { type AnyFunction, isObject, ownValue, sourceOf } from '../../common/values';
 import { findScope, readVariable, UNINITIALIZED } from '../../inspect/internals';
-import { type Class, makerOf } from '../../objects/prototypes';
+import { type Class, constructorOf } from '../../objects/prototypes';
 import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
 import { type Unit, unitOf } from '../compile/units';
-import type { Whereabouts } from '../modules/locate';
+import type { FunctionOrigin } from '../modules/locate';
 import { locateFor, writeExternal } from '../naming/addressed';
 import { isStrict } from '../source/surroundings';
 import { COUNT_AHEAD_AT, checkBudget, countAhead } from './budget';
@@ -36,7 +36,7 @@ interface Entry {
   fn: AnyFunction;
   record?: FunctionRecord;
   member?: { of: number; member: number };
-  escape: Escape | undefined;
+  escape: Recovery | undefined;
   valuePath: ValuePath | undefined;
   lacksHome?: boolean;
 }
@@ -77,20 +77,20 @@ export class ClosureWriter implements CodeWriter {
   writeFunction(fn: AnyFunction): void {
     const { encoder } = this;
     if (this.writeMember(fn)) return;
-    const paired = encoder.policy.packages?.pairOf(fn);
+    const paired = encoder.options.packages?.pairOf(fn);
     if (paired && !isBuiltin(fn)) {
       writeExternal(encoder, paired, fn);
       return;
     }
     const where = locateFor(encoder, fn);
     if (where.home === 'package' && encoder.isDiscovering) return;
-    const external = where.home === 'own' && !encoder.policy.importOwn ? undefined : encoder.externalOf(fn);
+    const external = where.home === 'own' && !encoder.options.importOwn ? undefined : encoder.externalOf(fn);
     if (external) writeExternal(encoder, external, fn);
     else if (where.home === 'builtin') writeWrapped(encoder, fn, where);
     else if (!(/^class\b/.test(sourceOf(fn)) && writeClassOnce(encoder, fn))) this.write(fn, where);
   }
 
-  private write(fn: AnyFunction, where: Whereabouts): void {
+  private write(fn: AnyFunction, where: FunctionOrigin): void {
     const record = new FunctionRecord(fn, where, this.encoder.valuePath);
     const index = this.add(
       { fn, record },
@@ -119,7 +119,7 @@ export class ClosureWriter implements CodeWriter {
   private add(entry: Pick<Entry, 'fn' | 'record' | 'member'>, fieldKeys: unknown[]): number {
     const { encoder } = this;
     const { out } = encoder;
-    const index = this.entries.push({ ...entry, escape: encoder.escape, valuePath: encoder.valuePath }) - 1;
+    const index = this.entries.push({ ...entry, escape: encoder.recovery, valuePath: encoder.valuePath }) - 1;
     checkBudget(encoder, index + 1);
     if (index === COUNT_AHEAD_AT && !encoder.isDiscovering)
       checkBudget(encoder, countAhead(encoder, new Set(this.records.map(({ facts }) => facts.source))));
@@ -153,10 +153,10 @@ export class ClosureWriter implements CodeWriter {
   }
 
   leaveOut(valuePath: ValuePath | undefined, refusal: Refusal): boolean {
-    const { workarounds, policy } = this.encoder;
+    const { workarounds, options } = this.encoder;
     const called = this.entries.filter(
       ({ fn, record, valuePath }) =>
-        record?.isOwn && !record.facts.class && (valuePath?.variableStep || policy.roots?.includes(fn)),
+        record?.isOwn && !record.facts.class && (valuePath?.variableStep || options.roots?.includes(fn)),
     );
     const link = unusedLink(
       valuePath,
@@ -171,7 +171,7 @@ export class ClosureWriter implements CodeWriter {
   private fill(entry: Entry): void {
     const { encoder } = this;
     const { fn, record, valuePath } = entry;
-    const isRoot = encoder.policy.roots?.includes(fn) === true;
+    const isRoot = encoder.options.roots?.includes(fn) === true;
     encoder.out.byte(Tag.FILL_FUNCTION);
     this.writeState(fn, record);
     entry.member ??= this.members.get(fn);
@@ -180,7 +180,7 @@ export class ClosureWriter implements CodeWriter {
     entry.lacksHome = own?.facts.usesSuper && !holder;
     encoder.write(own?.facts.usesSuper && holder ? Object.getPrototypeOf(holder) : undefined);
 
-    const globals = own ? collectVariables(own, isRoot ? encoder.policy.thisArg : undefined) : [];
+    const globals = own ? collectVariables(own, isRoot ? encoder.options.thisArg : undefined) : [];
     const usedBy = isRoot
       ? undefined
       : String(ownValue(fn, 'name') || valuePath?.variableStep?.variable || 'a function');
@@ -189,7 +189,7 @@ export class ClosureWriter implements CodeWriter {
       encoder.write(value === UNINITIALIZED ? name : false);
       if (value === UNINITIALIZED) continue;
       const mayChange = own?.isOwn && typeof value !== 'function' && !name.startsWith('$$');
-      if (encoder.policy.making !== undefined && (mayChange || recipeOf(value))) own?.open.add(name);
+      if (encoder.options.making !== undefined && (mayChange || recipeOf(value))) own?.open.add(name);
       if (own?.isOwn && own.facts.variables.get(name)?.assigned && this.hooks?.logsVariablesOf(fn)) own.open.add(name);
       const variableStep = (own as FunctionRecord).stepTo(name, usedBy);
       this.modules.writeVariable(variableStep, value, own?.facts.variables.get(name));
@@ -201,7 +201,7 @@ export class ClosureWriter implements CodeWriter {
   private writeState(fn: AnyFunction, record: FunctionRecord | undefined): void {
     const { encoder } = this;
     const prototype = ownValue(fn, 'prototype');
-    const ownsPrototype = isObject(prototype) && makerOf(prototype) === (fn as unknown);
+    const ownsPrototype = isObject(prototype) && constructorOf(prototype) === (fn as unknown);
     const isGenerator =
       isObject(prototype) && /Generator/.test(String(ownValue(Object.getPrototypeOf(fn) ?? {}, Symbol.toStringTag)));
     const keys = Reflect.ownKeys(fn).filter((key) => {
@@ -250,7 +250,7 @@ export class ClosureWriter implements CodeWriter {
       strict,
       names,
       cells: new Set(cells.keys()),
-      isForDigest: encoder.policy.names !== undefined,
+      isForDigest: encoder.options.names !== undefined,
       rewrite,
     });
     return notes ? { ...unit, notes: [names, notes] } : unit;
@@ -271,7 +271,7 @@ export class ClosureWriter implements CodeWriter {
     }
     const began = now();
     const live = shareVariables(this.records, this.sharing ?? { records: [], cells: [] });
-    const { packages } = this.encoder.policy;
+    const { packages } = this.encoder.options;
     if (packages)
       packages.ms += ((now() - began) * this.records.filter(({ isOwn }) => !isOwn).length) / this.entries.length;
     const code: Code = { links: this.modules.links(live), units: [], recipes: [] };

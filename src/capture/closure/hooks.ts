@@ -8,7 +8,7 @@ export interface CodeHooks {
   /** Gives nothing for a function that can run as it was written. */
   rewrite(text: string, record: FunctionRecord): Rewritten | undefined;
   /** Whether even a function that is only this source must go through the hooks. */
-  needsStudy(source: string): boolean;
+  needsAnalysis(source: string): boolean;
   /** Whether each variable that the function assigns must be a cell, so that its writes can be logged. */
   logsVariablesOf(fn: object): boolean;
   /** The option `writes`, if that is a list. */

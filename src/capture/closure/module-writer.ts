@@ -12,7 +12,7 @@ import { builtin } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
 import { type Bag, isBound, isNative, isObject, ownValue, sourceOf } from '../../common/values';
 import { proxyParts } from '../../inspect/internals';
-import { weigh } from '../../objects/weigh';
+import { estimateSize } from '../../objects/size';
 import { carriedModule, Loader } from '../modules/importers';
 import { loadedModule } from '../modules/loaded';
 import { isRequireHooked, resolveSpecifier } from '../modules/resolve';
@@ -101,16 +101,18 @@ export class ModuleWriter {
     else if (asModule || workarounds.narrow.has(value) || this.hasLargeRest(value, keys))
       encoder.within(variableStep, value, () => this.write(value, keys));
     else
-      encoder.withEscape(
+      encoder.withRecovery(
         () => workarounds.narrow.add(value),
         () => encoder.writeUnder(variableStep, value),
       );
   }
 
   private hasLargeRest(object: object, keys: Set<string>): boolean {
-    if (!this.encoder.policy.narrows || Array.isArray(object) || ArrayBuffer.isView(object)) return false;
+    if (!this.encoder.options.narrows || Array.isArray(object) || ArrayBuffer.isView(object)) return false;
     const rest = Object.keys(object).filter((key) => !keys.has(key));
-    return this.partials.has(object) || rest.slice(0, 64).some((key) => weigh(ownValue(object, key)) > LARGE_BYTES);
+    return (
+      this.partials.has(object) || rest.slice(0, 64).some((key) => estimateSize(ownValue(object, key)) > LARGE_BYTES)
+    );
   }
 
   /** Writes the members named by `keys`, or all of a namespace's. */
@@ -139,7 +141,7 @@ export class ModuleWriter {
         !encoder.workarounds.skips(object, key);
       if (!isLive) writeProperty(encoder, object, key, property?.get ? copy : property);
       else
-        encoder.withEscape(
+        encoder.withRecovery(
           () => encoder.workarounds.skip(object, key),
           () => writeProperty(encoder, object, key),
         );
@@ -151,7 +153,7 @@ export class ModuleWriter {
     const { out, workarounds } = encoder;
     const modules = new Map<string, unknown>(Object.entries(loader.modules));
     const files = { ...loader.files };
-    for (const specifier of encoder.policy.role === 'result' ? [] : (usage?.specifiers ?? [])) {
+    for (const specifier of encoder.options.role === 'result' ? [] : (usage?.specifiers ?? [])) {
       const file = resolveSpecifier(loader.kind === 'import' ? 'import' : 'require', specifier, loader.file);
       if (!file || file.startsWith('node:')) continue;
       if (loader.kind === 'import' || isRequireHooked()) files[specifier] = file;
@@ -172,13 +174,13 @@ export class ModuleWriter {
     encoder.write(loader.file);
     encoder.writeUnder('exports', usesExports ? require.cache[loader.file]?.exports : undefined);
     // A checkpoint's digest has no paths but the function's own.
-    if (!encoder.policy.names) out.longString(JSON.stringify(files));
+    if (!encoder.options.names) out.longString(JSON.stringify(files));
     out.count(modules.size);
     for (const [specifier, exports] of modules) {
       encoder.write(specifier);
       if (Object.hasOwn(loader.modules, specifier)) encoder.writeUnder(specifier, exports);
       else
-        encoder.withEscape(
+        encoder.withRecovery(
           () => workarounds.fresh.add(`${loader.file} ${specifier}`),
           () => encoder.write(exports),
         );

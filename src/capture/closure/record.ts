@@ -5,7 +5,7 @@ import { type AnyFunction, sourceOf } from '../../common/values';
 import { type FunctionInternals, rememberedInternalsOf, type Scope } from '../../inspect/internals';
 import type { SourcePosition } from '../compile/stacks';
 import type { Script } from '../inspect/scripts';
-import type { Whereabouts } from '../modules/locate';
+import type { FunctionOrigin } from '../modules/locate';
 import { packageName } from '../modules/ownership';
 import type { ClassFacts } from '../source/class-facts';
 import { type Facts, factsOf } from '../source/facts';
@@ -39,7 +39,7 @@ export class FunctionRecord {
 
   constructor(
     readonly fn: AnyFunction,
-    { home, script, internals }: Whereabouts,
+    { home, script, internals }: FunctionOrigin,
     readonly valuePath: ValuePath | undefined,
   ) {
     this.internals = internals ?? rememberedInternalsOf(fn);

@@ -49,7 +49,7 @@ export class StubWriter {
   /** `sources` are those of the user's functions that have been met since the last call. */
   writeMentioned(sources: string[]): void {
     const { words, encoder } = this;
-    if (sources.length === 0 || encoder.policy.role === 'result') return;
+    if (sources.length === 0 || encoder.options.role === 'result') return;
     for (const source of sources) for (const word of wordsIn(source)) words.add(word);
     const mentions = (word: string): boolean => words.has(word);
     const stubs = [...globalStubs(mentions), ...moduleStubs(mentions, (module) => encoder.has(module))];
@@ -58,16 +58,16 @@ export class StubWriter {
 
   /** For the packages that have been reached since the last call. */
   writeForPackages(): void {
-    const { policy, pass } = this.encoder;
-    if (pass.reached.size === this.packageCount || policy.importOwn || this.encoder.isDiscovering) return;
+    const { options, pass } = this.encoder;
+    if (pass.reached.size === this.packageCount || options.importOwn || this.encoder.isDiscovering) return;
     this.packageCount = pass.reached.size;
     const isMet = ({ label, key }: Stub): boolean => {
       const words = [key, ...(label === 'globalThis' || label.includes('.') ? [] : [label.split('/')[0]])];
-      return words.every((word) => policy.packages?.mention(pass.reached, word));
+      return words.every((word) => options.packages?.mention(pass.reached, word));
     };
     for (const stub of this.stubsForPackages()) if (isMet(stub)) this.writeStub(stub, false);
     for (const stub of addedGlobals()) {
-      const use = policy.packages?.useOfGlobal(stub.key);
+      const use = options.packages?.useOfGlobal(stub.key);
       // A runner's own global, such as `test`, leads to all of that runner, and many packages have the word by chance.
       const isWanted = use === 'set' || (use && !isObject(ownValue(globalThis, stub.key)));
       if (isWanted && isMet(stub)) this.writeStub(stub, false);
@@ -82,12 +82,12 @@ export class StubWriter {
   /** Call it last. Watches what has not been carried, on every holder that the code can get at. */
   watchTheRest(): void {
     const { encoder, words } = this;
-    const { policy, pass } = encoder;
-    if (policy.role !== 'plan' || policy.importOwn || encoder.isDiscovering) return;
+    const { options, pass } = encoder;
+    if (options.role !== 'plan' || options.importOwn || encoder.isDiscovering) return;
     const named = (word: string): boolean => words.has(word);
     const stubs =
       pass.reached.size > 0
-        ? [...this.stubsForPackages(), ...addedGlobals().filter(({ key }) => !policy.packages?.carriesGlobal(key))]
+        ? [...this.stubsForPackages(), ...addedGlobals().filter(({ key }) => !options.packages?.carriesGlobal(key))]
         : [...globalStubs(named, true), ...moduleStubs(named, (module) => encoder.has(module), true)];
     for (const stub of stubs) {
       const isSetting = stub.holder !== globalThis && !stub.fn;
@@ -101,7 +101,7 @@ export class StubWriter {
 
   private isNew({ holder, key }: Stub): boolean {
     const keys = upsert(this.done, holder, () => new Set());
-    return this.encoder.policy.role !== 'result' && !keys.has(key) && keys.add(key).has(key);
+    return this.encoder.options.role !== 'result' && !keys.has(key) && keys.add(key).has(key);
   }
 
   private fileOf({ fn }: Stub): string | undefined {
@@ -116,14 +116,14 @@ export class StubWriter {
   /** What a package has put there by itself, and not at the user's call, is for that package to put in a worker. */
   private isOfTool(stub: Stub): boolean {
     const root = this.packageOf(stub);
-    return root !== undefined && !this.encoder.policy.packages?.isCalledByUser(root);
+    return root !== undefined && !this.encoder.options.packages?.isCalledByUser(root);
   }
 
   private isMadeAtImport(stub: Stub): boolean {
     const { encoder } = this;
-    const root = encoder.policy.role === 'plan' ? this.packageOf(stub) : undefined;
+    const root = encoder.options.role === 'plan' ? this.packageOf(stub) : undefined;
     if (!root) return false;
-    const isSo = encoder.policy.packages?.makesAtImport(root, stub.fn as object, encoder.valuePath) === true;
+    const isSo = encoder.options.packages?.makesAtImport(root, stub.fn as object, encoder.valuePath) === true;
     if (isSo) reach(encoder, `${root}/`);
     return isSo;
   }
@@ -137,7 +137,7 @@ export class StubWriter {
     else if (encoder.workarounds.skips(holder, key))
       this.tell(stub, 'it holds something that cannot be copied', isNamedByUser);
     else if (!this.isMadeAtImport(stub))
-      encoder.withEscape(
+      encoder.withRecovery(
         () => encoder.workarounds.skip(holder, key),
         () => this.write(stub),
       );

@@ -6,7 +6,7 @@ import { keyOf, linksOf, type ValuePath } from '../../codec/value-path';
 import type { Workarounds } from '../../codec/workarounds';
 import { builtin, upsert } from '../../common/lazy';
 import { isObject, sourceOf, wordsIn } from '../../common/values';
-import { chainFrom, makerOf } from '../../objects/prototypes';
+import { chainFrom, constructorOf } from '../../objects/prototypes';
 import { privateFacts } from '../classes/access';
 
 /** Past this many, the value is refused: each costs another try. */
@@ -21,7 +21,7 @@ function* membersOf(holder: object): Iterable<[name: string, source: string]> {
       for (const fn of key === 'constructor' ? [] : [value, get, set])
         if (typeof fn === 'function') yield [typeof key === 'string' ? key : '', sourceOf(fn)];
     }
-    for (const { key, source } of privateFacts(makerOf(object) ?? object)?.members ?? [])
+    for (const { key, source } of privateFacts(constructorOf(object) ?? object)?.members ?? [])
       if (key[0] === '#') yield [key, source];
   }
 }

@@ -6,7 +6,7 @@ import * as Tag from '../../codec/tags';
 import { Refusal } from '../../common/refusal';
 import { type AnyFunction, isNative, ownValue } from '../../common/values';
 import { boundParts, hasVariable, internalsOf, readVariable } from '../../inspect/internals';
-import type { Whereabouts } from '../modules/locate';
+import type { FunctionOrigin } from '../modules/locate';
 
 /** The functions of Node's that make functions, each with the names of its parameters. */
 const MAKERS = new Map([
@@ -26,7 +26,7 @@ function unwrap(fn: AnyFunction): [maker: string, ...args: unknown[]] | undefine
     : undefined;
 }
 
-export function writeWrapped(encoder: Encoding, fn: AnyFunction, where: Whereabouts): void {
+export function writeWrapped(encoder: Encoding, fn: AnyFunction, where: FunctionOrigin): void {
   const { out } = encoder;
   const bound = isNative(fn) ? boundParts(fn) : undefined;
   const wrapped = !bound && where.script ? unwrap(fn) : undefined;

@@ -3,7 +3,7 @@
 import { upsert } from '../../common/lazy';
 import { isNative, sourceOf } from '../../common/values';
 import { internalsOf } from '../../inspect/internals';
-import { makerOf } from '../../objects/prototypes';
+import { constructorOf } from '../../objects/prototypes';
 
 const callScopes = new WeakMap<object, string>();
 
@@ -18,7 +18,7 @@ function madeIn(fn: object): string {
 
 /** The keys of the accessors added from outside the class, and of the methods made by a call that did not make it. */
 export function lateMembers(prototype: object): PropertyKey[] {
-  const maker = makerOf(prototype);
+  const maker = constructorOf(prototype);
   if (!maker || isNative(maker)) return [];
   return Reflect.ownKeys(prototype).filter((key) => {
     const { value, get } = Object.getOwnPropertyDescriptor(prototype, key) as PropertyDescriptor;

@@ -17,7 +17,7 @@ import { listedScript, nearbyScript, type Script } from '../inspect/scripts';
 import { packageRoot } from './ownership';
 import { indexModule, indexPackage } from './packages';
 
-export interface Whereabouts {
+export interface FunctionOrigin {
   home: 'builtin' | 'package' | 'own';
   script?: Script;
   internals?: FunctionInternals;
@@ -25,7 +25,7 @@ export interface Whereabouts {
 
 const scriptsOf = new WeakMap<object, Script>();
 
-function findBuiltin(fn: object, url = ''): Whereabouts {
+function findBuiltin(fn: object, url = ''): FunctionOrigin {
   if (!isBuiltin(fn)) indexBuiltins();
   if (!isBuiltin(fn)) indexByLooks(fn);
   if (!isBuiltin(fn) && !isBound(fn)) indexLazyBuiltins();
@@ -36,7 +36,7 @@ function findBuiltin(fn: object, url = ''): Whereabouts {
   return knownBuiltin(fn) ?? { home: 'builtin' };
 }
 
-function knownBuiltin(fn: object): Whereabouts | undefined {
+function knownBuiltin(fn: object): FunctionOrigin | undefined {
   const external = externals.get(fn);
   if (typeof external?.origin !== 'string') return undefined;
   if (external.origin === 'forkoff' || isGenuine(fn)) return { home: 'builtin' };
@@ -45,7 +45,7 @@ function knownBuiltin(fn: object): Whereabouts | undefined {
   return undefined;
 }
 
-export function locate(fn: object): Whereabouts {
+export function locate(fn: object): FunctionOrigin {
   indexCore();
   const known = knownBuiltin(fn);
   if (known) return known;
@@ -78,7 +78,7 @@ export function locate(fn: object): Whereabouts {
 }
 
 /** Without an inspector, built-ins can still be found, and the exports of CommonJS packages and of named modules. */
-function locateBlind(fn: object, refusal: unknown): Whereabouts {
+function locateBlind(fn: object, refusal: unknown): FunctionOrigin {
   indexLazyBuiltins();
   indexOwnExports();
   if (!externals.has(fn)) indexPackage();

@@ -4,15 +4,15 @@ import { refuseCode, writePromoted } from '../../codec/by-reference';
 import type { Encoding } from '../../codec/encoding';
 import { type External, externals, stepsTo } from '../../codec/externals';
 import * as Tag from '../../codec/tags';
-import { spotOf } from '../../codec/value-path';
+import { locationOf } from '../../codec/value-path';
 import { RESTART } from '../../codec/workarounds';
 import type { Recipe } from '../../common/context';
 import { builtin } from '../../common/lazy';
 import { isWeak } from '../../objects/contents';
-import { makerOf } from '../../objects/prototypes';
+import { constructorOf } from '../../objects/prototypes';
 import { addressOf, labelOf } from '../modules/address';
 import { loadedModule } from '../modules/loaded';
-import { locate, type Whereabouts } from '../modules/locate';
+import { type FunctionOrigin, locate } from '../modules/locate';
 import { entryFile } from '../modules/ownership';
 import { indexFunctionsIn, indexHomeOf, indexModule } from '../modules/packages';
 import { reach } from '../reach';
@@ -20,7 +20,13 @@ import { reach } from '../reach';
 function isData(value: unknown): value is object {
   if (typeof value !== 'object' || value === null) return false;
   const { isProxy, isModuleNamespaceObject, isPromise } = builtin('util').types;
-  return !(isProxy(value) || isModuleNamespaceObject(value) || isPromise(value) || isWeak(value) || makerOf(value));
+  return !(
+    isProxy(value) ||
+    isModuleNamespaceObject(value) ||
+    isPromise(value) ||
+    isWeak(value) ||
+    constructorOf(value)
+  );
 }
 
 /**
@@ -33,7 +39,7 @@ export function writeAddressAndCopy(encoder: Encoding, value: unknown, address: 
   encoder.out.byte(Tag.MAYBE_EXTERNAL);
   encoder.write(address);
   encoder.copying = value;
-  encoder.withEscape(
+  encoder.withRecovery(
     () => encoder.workarounds.addressed.add(value),
     () => encoder.copy(value),
   );
@@ -42,18 +48,18 @@ export function writeAddressAndCopy(encoder: Encoding, value: unknown, address: 
 
 /** For a value that has an address. Gives false if it must be copied all the same. */
 export function writeAddressed(encoder: Encoding, value: unknown, external: External): boolean {
-  const { policy } = encoder;
-  const isSure = typeof external.origin === 'string' || policy.packages?.pairOf(value) || !isData(value);
-  if (!isSure && policy.dataOnly) return false;
+  const { options } = encoder;
+  const isSure = typeof external.origin === 'string' || options.packages?.pairOf(value) || !isData(value);
+  if (!isSure && options.dataOnly) return false;
   // What a package exports is left as imported in a worker. Any other object of a package may have changed.
-  const isAsImported = policy.role !== 'result' && external.depth <= 1 && typeof external.step !== 'object';
+  const isAsImported = options.role !== 'result' && external.depth <= 1 && typeof external.step !== 'object';
   if (isSure || isAsImported || !writeAddressAndCopy(encoder, value, addressOf(external)))
     writeExternal(encoder, external, value);
   return true;
 }
 
 export function writeUnmade(encoder: Encoding, value: unknown, { make, order }: Recipe): void {
-  const { making, prepare } = encoder.policy;
+  const { making, prepare } = encoder.options;
   if (making !== undefined && order >= making) {
     encoder.out.byte(Tag.UNMADE);
     encoder.note(value);
@@ -61,22 +67,22 @@ export function writeUnmade(encoder: Encoding, value: unknown, { make, order }: 
     encoder.pass.unmade.push(value as object);
   } else if (prepare) {
     const { valuePath } = encoder;
-    prepare(value as object, () => spotOf(valuePath));
+    prepare(value as object, () => locationOf(valuePath));
     throw RESTART;
   } else encoder.write(make);
 }
 
 /** Finds where `fn` comes from, and gets it an address if it can have one. */
-export function locateFor(encoder: Encoding, fn: object): Whereabouts {
+export function locateFor(encoder: Encoding, fn: object): FunctionOrigin {
   const where = locate(fn);
   const file = where.script?.file;
   if (where.home === 'package') encoder.pass.packageCode.add(fn);
   encoder.pass.hasOwnCode ||= where.home === 'own';
   if (where.home === 'package' && file) {
     reach(encoder, file);
-    if (!encoder.isDiscovering && !encoder.policy.packages?.isCompared(file))
+    if (!encoder.isDiscovering && !encoder.options.packages?.isCompared(file))
       indexHomeOf(fn, where.script, () => encoder.checkIndex());
-  } else if (where.home === 'own' && encoder.policy.importOwn && file && file !== entryFile() && !externals.has(fn)) {
+  } else if (where.home === 'own' && encoder.options.importOwn && file && file !== entryFile() && !externals.has(fn)) {
     const module = loadedModule(file);
     if (module) indexModule({ ...module, own: true });
   }
@@ -85,12 +91,12 @@ export function locateFor(encoder: Encoding, fn: object): Whereabouts {
 }
 
 export function writeExternal(encoder: Encoding, external: External, value: unknown): void {
-  const { out, policy, pass } = encoder;
+  const { out, options, pass } = encoder;
   const isFile = typeof external.origin !== 'string';
   if (isFile || typeof value === 'function') refuseCode(encoder, labelOf(external.origin, stepsTo(external)));
   if (isFile && writePromoted(encoder, value)) return;
   const file =
-    typeof external.origin === 'string' || external.origin.own || policy.role !== 'plan'
+    typeof external.origin === 'string' || external.origin.own || options.role !== 'plan'
       ? undefined
       : external.origin.file;
   if (file) reach(encoder, file);
@@ -99,5 +105,6 @@ export function writeExternal(encoder: Encoding, external: External, value: unkn
   encoder.write(addressOf(external));
   encoder.note(value);
   pass.fixed.add(value);
-  if (file && external.step === 'prototype' && !policy.packages?.isCompared(file)) pass.incomplete.add(value as object);
+  if (file && external.step === 'prototype' && !options.packages?.isCompared(file))
+    pass.incomplete.add(value as object);
 }

@@ -5,7 +5,7 @@ import { externals, isBuiltin } from '../../codec/externals';
 import { context } from '../../common/context';
 import { upsert } from '../../common/lazy';
 import { isNative, ownValue } from '../../common/values';
-import { type Class, chainFrom, makerOf } from '../../objects/prototypes';
+import { type Class, chainFrom, constructorOf } from '../../objects/prototypes';
 import { indexBuiltins, indexCore, indexLazyBuiltins } from '../builtins/addresses/catalog';
 import { hasInstancePrivates, privateFieldNames } from '../classes/access';
 import { readPrivates, withPrivates, writePrivate } from '../classes/privates';
@@ -21,7 +21,7 @@ function isBuiltinPrototype(prototype: object): boolean {
   const iterates = typeof next === 'function' && (isNative(next) || typeof tag === 'string') ? next : undefined;
   // Some of Node's classes hide behind a getter or a wrapper.
   const declared = Object.getOwnPropertyDescriptor(prototype, 'constructor');
-  const maker = makerOf(prototype) ?? declared?.get ?? iterates;
+  const maker = constructorOf(prototype) ?? declared?.get ?? iterates;
   if (!maker) return false;
   const { home, script } = locate(maker);
   // A result may be one of the package's constants. And a compiled class may keep its private state in weak maps.
@@ -37,7 +37,7 @@ function layoutOf(prototype: object): Layout {
     const at = chain.findIndex(isBuiltinPrototype);
     const base = chain[at] ?? null;
     const privateClasses = (at < 0 ? chain : chain.slice(0, at))
-      .map(makerOf)
+      .map(constructorOf)
       .filter(hasInstancePrivates)
       .reverse() as Class[];
     return { base, isPlain: isObjectPrototype(base) && privateClasses.length === 0, privateClasses };

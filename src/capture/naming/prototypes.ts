@@ -8,7 +8,7 @@ import { isAlreadyWritten } from '../../codec/objects/object-writer';
 import * as Tag from '../../codec/tags';
 import { RESTART } from '../../codec/workarounds';
 import { builtin } from '../../common/lazy';
-import { type Class, makerOf } from '../../objects/prototypes';
+import { type Class, constructorOf } from '../../objects/prototypes';
 import { hasMethods, indexByLooks, indexCore } from '../builtins/addresses/catalog';
 import { searchIfIntrinsic } from '../builtins/addresses/search';
 import { locateFor } from './addressed';
@@ -22,22 +22,22 @@ function hasCode(prototype: object): boolean {
 }
 
 export function writePrototype(encoder: Encoding, prototype: object | null): void {
-  const { promote } = encoder.policy;
+  const { promote } = encoder.options;
   const isOfRuntime = prototype === null || isBuiltin(prototype);
   if (!isOfRuntime) encoder.pass.hasInstances = true;
   if (!isOfRuntime && promote && !encoder.has(prototype) && !types.isProxy(prototype) && hasMethods(prototype)) {
-    if (encoder.policy.isWorthKeeping?.(prototype) === false) writeLiveAs(encoder, prototype);
+    if (encoder.options.isWorthKeeping?.(prototype) === false) writeLiveAs(encoder, prototype);
     else {
       promote(prototype);
       throw RESTART;
     }
   }
-  const isNew = encoder.policy.sentCode && !isOfRuntime && !encoder.has(prototype) && !types.isProxy(prototype);
+  const isNew = encoder.options.sentCode && !isOfRuntime && !encoder.has(prototype) && !types.isProxy(prototype);
   if (
     isNew &&
     !callersNumbers.has(prototype) &&
     !encoder.pass.fixed.has(prototype) &&
-    !encoder.policy.sentCode?.numberOf(prototype) &&
+    !encoder.options.sentCode?.numberOf(prototype) &&
     hasCode(prototype)
   )
     encoder.pass.packageCode.add(prototype);
@@ -57,7 +57,7 @@ function mayBeIntrinsic(object: object): boolean {
 export function writeUnlessInstance(encoder: Encoding, object: object, prototype: object | null): boolean {
   indexCore();
   if (prototype !== Object.prototype) indexByLooks(object);
-  const maker = makerOf(object);
+  const maker = constructorOf(object);
   if (!maker && mayBeIntrinsic(object)) searchIfIntrinsic(object);
   if (writeByReference(encoder, object) || writeCallersLive(encoder, object)) return true;
   if (maker) writePrototypeOf(encoder, object, maker);

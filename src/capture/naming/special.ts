@@ -31,7 +31,7 @@ export function writeSpecial(encoder: Encoding, value: unknown): void {
 /** It crosses as its number in the plan, and nothing that it reaches does. */
 function writeInCaller(encoder: Encoding, fn: unknown): void {
   if (writePromoted(encoder, fn)) return;
-  if (encoder.policy.role !== 'plan')
+  if (encoder.options.role !== 'plan')
     throw new Refusal('a function that inCaller made in a worker', 'Call inCaller outside fn, before the call.');
   encoder.out.byte(Tag.IN_CALLER);
   encoder.note(fn);
@@ -42,7 +42,7 @@ function writeSymbol(encoder: Encoding, symbol: symbol): void {
   const key = Symbol.keyFor(symbol);
   if (writeByReference(encoder, symbol)) return;
   if (key === undefined) {
-    const { numbersLive, role } = encoder.policy;
+    const { numbersLive, role } = encoder.options;
     if (writeCallersLive(encoder, symbol) || (!numbersLive && writePromoted(encoder, symbol))) return;
     if (numbersLive || (role === 'plan' && liveValues().numberOf(symbol))) writeLiveAs(encoder, symbol);
   }
@@ -75,7 +75,7 @@ export function writeLateMembers(encoder: Encoding, supplied: Set<object>): void
     for (const key of lateMembers(holder).filter((each) => !encoder.workarounds.skips(holder, each))) {
       encoder.out.byte(Tag.SUPPLY);
       encoder.write(holder);
-      encoder.withEscape(
+      encoder.withRecovery(
         () => encoder.workarounds.skip(holder, key),
         () => writeProperty(encoder, holder, key),
       );

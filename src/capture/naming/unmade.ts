@@ -2,7 +2,7 @@
 // value, as `this` holds `this.db`. Until it is made those places are empty, as they were in the caller.
 import { builtin } from '../../common/lazy';
 import { ownValue } from '../../common/values';
-import { chainFrom, makerOf } from '../../objects/prototypes';
+import { chainFrom, constructorOf } from '../../objects/prototypes';
 import { accessTo, privateFieldNames } from '../classes/access';
 
 export class Unmade {
@@ -34,7 +34,7 @@ export function findPlaces(holder: object): void {
     unmade(held)?.hold((value) =>
       value ? Set.prototype.add.call(holder, value) : Set.prototype.delete.call(holder, held),
     );
-  const makers = typeof holder === 'function' ? [holder] : chainFrom(Object.getPrototypeOf(holder)).map(makerOf);
+  const makers = typeof holder === 'function' ? [holder] : chainFrom(Object.getPrototypeOf(holder)).map(constructorOf);
   for (const maker of makers) {
     const accessors = maker && accessTo.get(maker)?.accessors;
     for (const name of accessors ? privateFieldNames(maker, maker === holder) : []) {

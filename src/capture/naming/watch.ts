@@ -20,7 +20,7 @@ export function writeWatch(
 }
 
 export function readWatch(decoder: Decoding): void {
-  const { table } = decoder.setting;
+  const { table } = decoder.options;
   const holder = decoder.read() as Bag;
   const [key, message, code] = [decoder.read(), decoder.read(), decoder.read()] as string[];
   const isAdded = holder === globalThis && !NODE_GLOBALS.has(key) && !LANGUAGE_GLOBALS.has(key);

@@ -5,18 +5,18 @@ import { type Bag, isNative, ownValue } from '../../common/values';
 const { types } = builtin('util');
 
 // biome-ignore lint/suspicious/noExplicitAny: each kind's `is` vouches for the type of its other members
-type Vouched = any;
+type CheckedByKind = any;
 
 export interface Kind {
   /** Stored in checkpoints. */
   name: string;
-  is(value: Vouched, base: object): boolean;
+  is(value: CheckedByKind, base: object): boolean;
   /** What `make` needs. With `isListed`, a view's memory is one that must stay whole. */
-  head?(value: Vouched, inPlan?: boolean, isListed?: boolean): unknown[];
-  make(...head: Vouched[]): object;
+  head?(value: CheckedByKind, inPlan?: boolean, isListed?: boolean): unknown[];
+  make(...head: CheckedByKind[]): object;
   /** Contents that may refer back to the object. */
-  body?(value: Vouched): Iterable<unknown>;
-  fill?(value: Vouched, body: unknown[]): void;
+  body?(value: CheckedByKind): Iterable<unknown>;
+  fill?(value: CheckedByKind, body: unknown[]): void;
   /** Whether the indexes are part of the head. */
   indexed?: boolean;
   /** Whether Node keeps its state in own properties, which `make` sets again. */
@@ -75,12 +75,12 @@ function isIntlCopyable(value: Bag, name: string): boolean {
   const [, locale, options] = intlHead(value);
   const copy = makeIntl(name, locale, options) as Intl.NumberFormat;
   return [1234567890123.456, 86_400_000 * 33.04, 0.5].every(
-    (sample) => copy.format(sample) === (value as Vouched).format(sample),
+    (sample) => copy.format(sample) === (value as CheckedByKind).format(sample),
   );
 }
 
 function makeIntl(name: string, locale: unknown, options: unknown): object {
-  return new (Intl as Vouched)[name](locale, options);
+  return new (Intl as CheckedByKind)[name](locale, options);
 }
 
 export const OBJECT_KIND: Kind = { name: 'Object', is: () => false, make: () => ({}) };
@@ -105,9 +105,9 @@ export const ARGUMENTS_KIND: Kind = {
 
 const RAW_JSON_KIND: Kind = {
   name: 'RawJSON',
-  is: (value) => (JSON as Vouched).isRawJSON?.(value) === true,
+  is: (value) => (JSON as CheckedByKind).isRawJSON?.(value) === true,
   head: ({ rawJSON }) => [rawJSON],
-  make: (text) => (JSON as Vouched).rawJSON(text),
+  make: (text) => (JSON as CheckedByKind).rawJSON(text),
   isShared: true,
 };
 
@@ -182,7 +182,7 @@ export const LANGUAGE_KINDS: Kind[] = [
     name: 'TypedArray',
     is: types.isTypedArray,
     head: (array) => [typedArrayName()?.call(array), array.buffer, array.byteOffset, array.length],
-    make: (name, ...view) => new (globalThis as Vouched)[/^\w+\d+\w*Array$/.test(name) ? name : ''](...view),
+    make: (name, ...view) => new (globalThis as CheckedByKind)[/^\w+\d+\w*Array$/.test(name) ? name : ''](...view),
     indexed: true,
   },
   {
@@ -197,7 +197,7 @@ export const LANGUAGE_KINDS: Kind[] = [
     head: (buffer) => (buffer.resizable ? [memoryOf(buffer), buffer.maxByteLength] : [memoryOf(buffer)]),
     make(bytes: Uint8Array, maxByteLength) {
       if (maxByteLength === undefined) return bytes.buffer;
-      const buffer = new (ArrayBuffer as Vouched)(bytes.length, { maxByteLength });
+      const buffer = new (ArrayBuffer as CheckedByKind)(bytes.length, { maxByteLength });
       new Uint8Array(buffer).set(bytes);
       return buffer;
     },
@@ -238,6 +238,6 @@ export const LANGUAGE_KINDS: Kind[] = [
     name: 'Temporal',
     is: (value) => /^Temporal\./.test(String(value[Symbol.toStringTag])),
     head: (value) => [value[Symbol.toStringTag].slice('Temporal.'.length), value.toString()],
-    make: (name, text) => (globalThis as Vouched).Temporal[name].from(text),
+    make: (name, text) => (globalThis as CheckedByKind).Temporal[name].from(text),
   },
 ];

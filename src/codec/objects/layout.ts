@@ -3,7 +3,7 @@
 import { once } from '../../common/lazy';
 import { IN_CALLER, Refusal } from '../../common/refusal';
 import { ownValue } from '../../common/values';
-import { makerOf } from '../../objects/prototypes';
+import { constructorOf } from '../../objects/prototypes';
 import { type Classes, isObjectPrototype, type Layout } from '../classes';
 import { BARE_KINDS, type Kind, LANGUAGE_KINDS, OBJECT_KIND } from './kinds';
 import { nodeKinds } from './node-kinds';
@@ -16,7 +16,7 @@ const kindsByName = once(() => new Map([OBJECT_KIND, ...BARE_KINDS, ...allKinds(
 function builtinName(prototype: object | null): string {
   if (!prototype) return 'Object';
   const tag = ownValue(prototype, Symbol.toStringTag);
-  return String(typeof tag === 'string' ? tag : (makerOf(prototype)?.name ?? 'object'));
+  return String(typeof tag === 'string' ? tag : (constructorOf(prototype)?.name ?? 'object'));
 }
 
 const WAYS_OUT: [RegExp, string][] = [

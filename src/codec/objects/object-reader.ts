@@ -1,7 +1,7 @@
 // Reads what `object-writer.ts` wrote.
 
 import { type Bag, ownValue } from '../../common/values';
-import { type Class, makerOf } from '../../objects/prototypes';
+import { type Class, constructorOf } from '../../objects/prototypes';
 import { isOverlay } from '../classes';
 import type { Decoding } from '../decoding';
 import * as Tag from '../tags';
@@ -12,11 +12,11 @@ import { kindNamed } from './layout';
 const STARTS_EMPTY = /^(Object|Error|Map|Set|EventEmitter|Stream)$/;
 
 export function readObject(decoder: Decoding, isHollow: boolean): object {
-  const access = decoder.setting.naming.classes;
+  const access = decoder.options.naming.classes;
   const kind = kindNamed(decoder.input.shortString());
   const prototype = decoder.read() as object | null | undefined;
   const head = decoder.readList();
-  const classes = (decoder.readList() as object[]).map(makerOf) as Class[];
+  const classes = (decoder.readList() as object[]).map(constructorOf) as Class[];
   const hints = classes.length > 0 ? decoder.readList() : [];
   if (prototype) decoder.fix(prototype);
 
@@ -29,14 +29,14 @@ export function readObject(decoder: Decoding, isHollow: boolean): object {
   };
 
   const fill = (object: object): void => {
-    if (kind.name === 'WeakMap' || kind.name === 'WeakSet') decoder.met.weak.push(decoder.fix(object));
+    if (kind.name === 'WeakMap' || kind.name === 'WeakSet') decoder.encountered.weak.push(decoder.fix(object));
     kind.fill?.(object, decoder.readList());
     for (const maker of classes) {
       for (const name of access.privateFieldNames(maker)) access.writePrivate(object, maker, name, decoder.read());
     }
     const isError = kind === ERROR_KIND || kind.name === 'DOMException';
     readProperties(decoder, object, kind === ERROR_KIND || (classes.length > 0 && !kind.indexed));
-    const { mapStack } = decoder.setting;
+    const { mapStack } = decoder.options;
     const stack = isError ? ownValue(object, 'stack') : undefined;
     if (mapStack && typeof stack === 'string') Reflect.set(object, 'stack', mapStack(stack));
   };

@@ -6,7 +6,7 @@ import { type Bag, isBound, isNative, messageOf } from '../../common/values';
 import { chainFrom } from '../../objects/prototypes';
 import { writeByReference } from '../by-reference';
 import { type Layout, NO_PROTOTYPE } from '../classes';
-import type { Encoding, Policy } from '../encoding';
+import type { EncodeOptions, Encoding } from '../encoding';
 import { externals } from '../externals';
 import * as Tag from '../tags';
 import { keysOf } from './keys';
@@ -25,7 +25,7 @@ export function isAlreadyWritten(encoder: Encoding, value: object): boolean {
 }
 
 export function writeObject(encoder: Encoding, object: object, prototype: object | null): void {
-  if (encoder.policy.naming.writeUnlessInstance(encoder, object, prototype)) return;
+  if (encoder.options.naming.writeUnlessInstance(encoder, object, prototype)) return;
   const isBareDate =
     prototype === Date.prototype &&
     types.isDate(object) &&
@@ -38,7 +38,7 @@ export function writeObject(encoder: Encoding, object: object, prototype: object
     writeInstance(encoder, object, prototype);
 }
 
-function headOf(kind: Kind, object: object, { role, listedMemory }: Policy): unknown[] {
+function headOf(kind: Kind, object: object, { role, listedMemory }: EncodeOptions): unknown[] {
   try {
     return (
       kind.head?.(
@@ -53,7 +53,7 @@ function headOf(kind: Kind, object: object, { role, listedMemory }: Policy): unk
 }
 
 function writeHead(encoder: Encoding, head: unknown[]): void {
-  const { out, policy } = encoder;
+  const { out, options } = encoder;
   out.count(head.length);
   for (const part of head) {
     if (!(part instanceof Bytes)) {
@@ -61,8 +61,8 @@ function writeHead(encoder: Encoding, head: unknown[]): void {
       continue;
     }
     out.byte(Tag.BYTES);
-    if (!types.isSharedArrayBuffer(part.bytes.buffer)) out.bytes(part.bytes, policy.copiesBytes === true);
-    else if (policy.sharesMemory) out.blob(part.bytes);
+    if (!types.isSharedArrayBuffer(part.bytes.buffer)) out.bytes(part.bytes, options.copiesBytes === true);
+    else if (options.sharesMemory) out.blob(part.bytes);
     else
       throw new Refusal('a SharedArrayBuffer', "Processes share no memory: use { backend: 'thread' }, or send a copy.");
   }
@@ -70,19 +70,19 @@ function writeHead(encoder: Encoding, head: unknown[]): void {
 
 /** Node does not export its errors' classes. Such an error arrives as the nearest exported one, with the same fields. */
 function publicPrototype(encoder: Encoding, object: object, prototype: object | null, { base }: Layout): object | null {
-  const isPublic = (each: object): boolean => externals.has(each) || encoder.policy.table.fixed.has(each);
+  const isPublic = (each: object): boolean => externals.has(each) || encoder.options.table.fixed.has(each);
   if (prototype !== base || !prototype || isPublic(prototype) || !types.isNativeError(object)) return prototype;
   return chainFrom(prototype).find(isPublic) ?? Error.prototype;
 }
 
 function writeInstance(encoder: Encoding, object: object, actualPrototype: object | null): void {
   const { out } = encoder;
-  const { naming } = encoder.policy;
+  const { naming } = encoder.options;
   const layout =
     actualPrototype && !types.isProxy(actualPrototype) ? naming.classes.layoutOf(actualPrototype) : NO_PROTOTYPE;
   if (writeByReference(encoder, object)) return;
   const kind = kindOf(object, layout, naming.classes);
-  const head = headOf(kind, object, encoder.policy);
+  const head = headOf(kind, object, encoder.options);
   const prototype = kind === ERROR_KIND ? publicPrototype(encoder, object, actualPrototype, layout) : actualPrototype;
   const states = layout.privateClasses.length > 0 ? naming.classes.readPrivates(object, layout.privateClasses) : [];
   const classes = layout.privateClasses.filter((_, at) => states[at]);
@@ -109,7 +109,7 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
   const fill = (): void => {
     if (kind.name === 'WeakMap' || kind.name === 'WeakSet') {
       encoder.pass.weak.push(object);
-      encoder.pass.weakPaths.set(object, [encoder.valuePath, encoder.escape]);
+      encoder.pass.weakPaths.set(object, [encoder.valuePath, encoder.recovery]);
       encoder.pass.fixed.add(object);
     }
     if (kind.body) writeBody(encoder, object, kind);
@@ -121,7 +121,7 @@ function writeInstance(encoder: Encoding, object: object, actualPrototype: objec
     writeProperties(
       encoder,
       object,
-      keys.filter((key) => encoder.policy.role !== 'result' || !encoder.workarounds.skips(object, key)),
+      keys.filter((key) => encoder.options.role !== 'result' || !encoder.workarounds.skips(object, key)),
     );
   };
   if (isHollow) encoder.postpone(fill);
@@ -135,9 +135,9 @@ function writeBody(encoder: Encoding, object: object, kind: Kind): void {
 }
 
 /** Whether a getter is the runtime's way to keep a plain value, as with an error's `stack` or a lazy global. */
-function isRuntimeGetter({ policy }: Encoding, getter: object | undefined): boolean {
+function isRuntimeGetter({ options }: Encoding, getter: object | undefined): boolean {
   if (!getter || isBound(getter) || externals.has(getter)) return false;
-  return isNative(getter) || policy.naming.classes.isOfRuntime(getter);
+  return isNative(getter) || options.naming.classes.isOfRuntime(getter);
 }
 
 export function writeProperty(encoder: Encoding, object: object, key: PropertyKey, given?: PropertyDescriptor): void {

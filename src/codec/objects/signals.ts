@@ -22,10 +22,10 @@ export function writeAbortable(encoder: Encoding, object: object, prototype: obj
   const name = prototype && ownValue(prototype, Symbol.toStringTag);
   const isSignal = name === 'AbortSignal' && prototype === AbortSignal.prototype;
   if (!isSignal && !(name === 'AbortController' && prototype === AbortController.prototype)) return false;
-  const { policy, pass, out } = encoder;
-  if (policy.role === 'result' || policy.names || linksOf(encoder.valuePath)[0]?.variableStep?.isChange)
+  const { options, pass, out } = encoder;
+  if (options.role === 'result' || options.names || linksOf(encoder.valuePath)[0]?.variableStep?.isChange)
     throw new Refusal(`an ${name} that is not the caller's own`, 'Make it before the call, and let fn use that one.');
-  const isNumbered = isSignal && policy.numbersLive === true;
+  const isNumbered = isSignal && options.numbersLive === true;
   if (!isNumbered && writePromoted(encoder, object)) {
     // Its signal may have been written already, as one that has only a number.
     if (!isSignal) throw RESTART;
@@ -58,8 +58,8 @@ export function readSignal(decoder: Decoding): AbortSignal {
   };
   copies.set(signal, copy);
   if (isAborted) abort(reason);
-  else decoder.setting.table.promises.set(signal, { resolve: abort, reject: abort });
-  if (number > 0) decoder.setting.follow?.(number, signal);
+  else decoder.options.table.promises.set(signal, { resolve: abort, reject: abort });
+  if (number > 0) decoder.options.follow?.(number, signal);
   return decoder.note(decoder.fix(signal));
 }
 

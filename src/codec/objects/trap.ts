@@ -3,7 +3,7 @@
 import { CaptureError } from '../../common/errors';
 import type { Table } from '../table';
 
-export function trapFor(message: string, path: string, isFunction: boolean, table: Table): object {
+export function throwingStandIn(message: string, path: string, isFunction: boolean, table: Table): object {
   const spring = (): never => {
     const error = new CaptureError(message, path);
     // The user's code may catch the error, and go on to give a wrong answer.

@@ -50,15 +50,15 @@ export function isSameThroughout(original: object, copy: object, classes: Classe
   return true;
 }
 
-interface Doubt {
+interface PendingMatch {
   original: object;
   /** The parts in which the copy holds another object than the original does. */
   parts: [was: unknown, is: unknown][];
 }
 
 /** Compares the copies in one value with their originals, each as soon as it is complete. */
-export class Homecoming {
-  private readonly doubts = new Map<unknown, Doubt>();
+export class UnchangedCopyMatcher {
+  private readonly pending = new Map<unknown, PendingMatch>();
 
   /** `known` are the originals that an earlier reading has found unchanged. */
   constructor(
@@ -69,26 +69,26 @@ export class Homecoming {
   /** One level is enough: the parts of `copy` that were unchanged have been swapped for their originals already. */
   isUnchanged(original: object, copy: object, was = contentsOf(original, this.classes)): boolean {
     if (this.known?.has(original)) return true;
-    const parts: Doubt['parts'] = [];
+    const parts: PendingMatch['parts'] = [];
     const mayBeSame = (part: unknown, is: unknown): boolean =>
       areSameBytes(part, is) || (isObject(part) && isObject(is) && parts.push([part, is]) > 0);
     if (!isSameContents(was, contentsOf(copy, this.classes), mayBeSame)) return false;
-    if (parts.length > 0) this.doubts.set(copy, { original, parts });
+    if (parts.length > 0) this.pending.set(copy, { original, parts });
     return parts.length === 0;
   }
 
   /** In a cycle, a copy holds one that was not complete yet. Gives the originals whose copies differ by nothing else. */
   unchangedCycles(): Set<object> {
-    const { doubts } = this;
+    const { pending } = this;
     const holders = new Map<unknown, unknown[]>();
     const changed = new Set<unknown>();
-    for (const [copy, { parts }] of doubts) {
+    for (const [copy, { parts }] of pending) {
       for (const [was, is] of parts) {
-        if (doubts.get(is)?.original === was) upsert(holders, is, () => []).push(copy);
+        if (pending.get(is)?.original === was) upsert(holders, is, () => []).push(copy);
         else changed.add(copy);
       }
     }
     for (const copy of changed) for (const holder of holders.get(copy) ?? []) changed.add(holder);
-    return new Set([...doubts].flatMap(([copy, { original }]) => (changed.has(copy) ? [] : [original])));
+    return new Set([...pending].flatMap(([copy, { original }]) => (changed.has(copy) ? [] : [original])));
   }
 }

@@ -11,7 +11,7 @@ import { upsert } from '../../common/lazy';
 import { isBound, isNative, sourceOf, wordsIn } from '../../common/values';
 import { internalsOf, readVariable } from '../../inspect/internals';
 import { isWeak } from '../../objects/contents';
-import { chainFrom, holdersOf, makerOf } from '../../objects/prototypes';
+import { chainFrom, constructorOf, holdersOf } from '../../objects/prototypes';
 import type { Shared } from '../names/shared';
 import { Search } from './paths';
 import { fingerprintOf, functionOf } from './signature';
@@ -81,7 +81,7 @@ export function hasAddress(encoder: Encoding, fn: object): boolean {
 /** A compiler turns `#private` members into weak collections beside the class. Gives the way to each from `prototype`. */
 export function weakCollectionsOf(prototype: object, [origin, steps]: Address): [object, Claim][] {
   return chainFrom(prototype).flatMap((each, depth) => {
-    const maker = makerOf(each);
+    const maker = constructorOf(each);
     if (!maker || isNative(maker)) return [];
     const way: Step[] = [...steps, ...Array<Step>(depth).fill({ prototype: true }), 'constructor'];
     const members = holdersOf(maker).flatMap((holder) => Object.values(Object.getOwnPropertyDescriptors(holder)));

@@ -5,7 +5,7 @@ import { signatureOf } from '../../codec/externals';
 import { builtin } from '../../common/lazy';
 import { hashOfText, isNative, isObject, ownValue, sourceOf, wordsIn } from '../../common/values';
 import { internalsOf, liveFunctions, readVariable } from '../../inspect/internals';
-import { chainFrom, makerOf } from '../../objects/prototypes';
+import { chainFrom, constructorOf } from '../../objects/prototypes';
 
 const { isProxy, isModuleNamespaceObject } = builtin('util').types;
 
@@ -14,7 +14,7 @@ export function functionOf(value: unknown): object | undefined {
   if (!isObject(value) || isProxy(value) || isModuleNamespaceObject(value)) return undefined;
   if (typeof value === 'function') return value;
   const members = Object.values(Object.getOwnPropertyDescriptors(value)).map(({ value, get }) => get ?? value);
-  return makerOf(value) ?? members.find((member) => typeof member === 'function' && !isProxy(member));
+  return constructorOf(value) ?? members.find((member) => typeof member === 'function' && !isProxy(member));
 }
 
 /** All that were made from one piece of source have the same. */
@@ -52,7 +52,7 @@ export function fingerprintOf(value: unknown): string {
   const fn = functionOf(value);
   if (!fn) return Object.prototype.toString.call(value);
   const bases = chainFrom(Object.getPrototypeOf(value)).map((base) =>
-    signatureOf(typeof base === 'function' ? base : makerOf(base)),
+    signatureOf(typeof base === 'function' ? base : constructorOf(base)),
   );
   return [typeof value, placeOf(fn), givenTo(fn), ...bases].join(', ');
 }

@@ -6,7 +6,7 @@ import { callersNumbers } from '../../codec/live-values';
 import type { Table } from '../../codec/table';
 import { Refusal } from '../../common/refusal';
 import { isObject, ownValue, sourceOf } from '../../common/values';
-import { makerOf } from '../../objects/prototypes';
+import { constructorOf } from '../../objects/prototypes';
 import type { Identities } from '../names/naming';
 import type { Shared } from '../names/shared';
 import { type Description, NOT_HERE } from './caller';
@@ -33,7 +33,7 @@ export class WorkerIdentities implements Identities {
 
   identify(encoder: Encoding, value: WeakKey): boolean {
     if (this.unnamed.has(value) || callersNumbers.has(value)) return false;
-    const claim = this.finder.claim(value, encoder.policy.batchIds);
+    const claim = this.finder.claim(value, encoder.options.batchIds);
     const found = claim ? this.ask(claim) : NOT_HERE;
     const id = found < 0 ? this.askByPlace(encoder, value) : found;
     if (id < 0) this.unnamed.add(value);
@@ -48,7 +48,7 @@ export class WorkerIdentities implements Identities {
     const place = placeOf(fn);
     const id = this.ask({ place, fingerprint: fingerprintOf(value), isPrototype: fn !== value });
     if (id === NOT_HERE || (id >= 0 && madeAt(place).length === 1)) return id;
-    const name = String(ownValue(makerOf(value as object) ?? fn, 'name') || 'a class with no name');
+    const name = String(ownValue(constructorOf(value as object) ?? fn, 'name') || 'a class with no name');
     throw new Refusal(
       `${name}, which cannot be told for certain from another class that the same code has made`,
       'Make the class before the call and keep it in a constant that fn uses, or return plain data.',
@@ -57,7 +57,7 @@ export class WorkerIdentities implements Identities {
 
   private adopt(id: number, value: WeakKey): void {
     this.table.adopt(id, value);
-    if (typeof value !== 'object' || !makerOf(value)) return;
+    if (typeof value !== 'object' || !constructorOf(value)) return;
     for (const [weak, claim] of weakCollectionsOf(value, ['table', [String(id)]])) {
       const weakId = this.table.weak.includes(weak) ? NOT_HERE : this.ask(claim);
       if (weakId < 0) continue;

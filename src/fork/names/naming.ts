@@ -9,7 +9,7 @@ import type { Encoding, Naming } from '../../codec/encoding';
 import { externals } from '../../codec/externals';
 import * as Tag from '../../codec/tags';
 import { builtin, once } from '../../common/lazy';
-import { makerOf } from '../../objects/prototypes';
+import { constructorOf } from '../../objects/prototypes';
 import { plainLayouts } from './shared';
 
 /** One side's way to tell the other which value it means. */
@@ -57,7 +57,7 @@ export class ForkNaming implements Naming, NameReading {
   }
 
   writeUnlessInstance(encoder: Encoding, object: object, prototype: object | null): boolean {
-    const isCode = makerOf(object) !== undefined || builtin('util').types.isModuleNamespaceObject(object);
+    const isCode = constructorOf(object) !== undefined || builtin('util').types.isModuleNamespaceObject(object);
     if (isCode && this.writeIdentified(encoder, object)) return true;
     const isPlain = !isCode && (prototype === null || plainLayouts().has(prototype));
     return !isPlain && captureNaming.writeUnlessInstance(encoder, object, prototype);
@@ -70,7 +70,7 @@ export class ForkNaming implements Naming, NameReading {
     }
     const isKnown = encoder.has(prototype) || this.identities.identify(encoder, prototype);
     // So that a result of this class comes back as of the original.
-    if (!isKnown && encoder.policy.role === 'item') writeLiveAs(encoder, prototype);
+    if (!isKnown && encoder.options.role === 'item') writeLiveAs(encoder, prototype);
     captureNaming.writePrototype(encoder, prototype);
   }
 

@@ -61,7 +61,7 @@ export function importAfresh(request: ImportRequest, onOrder: (files: ModuleFile
   const key = JSON.stringify([
     files,
     request.compared.toSorted(),
-    request.fenced.toSorted(),
+    request.excluded.toSorted(),
     request.withStubs,
     launch,
   ]);

@@ -12,7 +12,7 @@ import { FILE_MARK } from '../describe-scopes';
 import type { FreshQuestion } from '../messages';
 import { noiseAmong } from '../noise';
 import { Effects } from './effects';
-import { Chance } from './randomness-probe';
+import { RandomnessProbe } from './randomness-probe';
 
 const TO_CALLER = 3;
 /** How long a package may take over what it starts at import, such as compiling its WebAssembly. */
@@ -41,14 +41,14 @@ export async function runFreshImport(): Promise<void> {
   process.argv = argv;
   countFrom(timeOrigin(), true);
   const effects = new Effects(request.load);
-  const chance = noise ? undefined : new Chance();
+  const probe = noise ? undefined : new RandomnessProbe();
   const stopMarking = noise ? undefined : markFiles();
   const before = new Set(Reflect.ownKeys(globalThis));
   const loading = loadAll(request.load);
   if (loading) await loading;
   stopMarking?.();
-  chance?.stop();
-  const inputs = { ...effects.stop(), readsArguments: chance?.readsArguments ?? true };
+  probe?.stop();
+  const inputs = { ...effects.stop(), readsArguments: probe?.readsArguments ?? true };
   const answer = (work: () => unknown): void => {
     try {
       writeFileSync(TO_CALLER, `${stringify(inputs)}\n${holdingInspector(work)}`);
@@ -59,10 +59,10 @@ export async function runFreshImport(): Promise<void> {
       kill(pid, 'SIGKILL');
     }
   };
-  if (chance) {
+  if (probe) {
     answer(() => {
-      const described = describe(request, before, chance.originals);
-      return stringify({ ...described, mayDiffer: effects.hasMadeFolder || chance.showsIn(described) });
+      const described = describe(request, before, probe.originals);
+      return stringify({ ...described, mayDiffer: effects.hasMadeFolder || probe.showsIn(described) });
     });
   } else if (noise) {
     const compare = (): void => answer(() => stringify(noiseAmong(noise)));

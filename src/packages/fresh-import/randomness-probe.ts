@@ -4,7 +4,7 @@ import { builtin } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
 import type { Description, Token } from '../description';
 
-export class Chance {
+export class RandomnessProbe {
   /** For each watcher, what it stands for. A package may keep one in a variable. */
   readonly originals = new Map<unknown, unknown>();
   readsArguments = false;

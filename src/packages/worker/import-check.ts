@@ -4,7 +4,7 @@ import type { ModuleFile } from '../../codec/externals';
 import { builtin, upsert } from '../../common/lazy';
 import { hasChangedSince } from '../../common/since-start';
 import { holdingInspector } from '../../inspect/session';
-import { fenceOf } from '../description';
+import { exportsOfExcluded } from '../description';
 import { differencesOf } from '../differences';
 import type { ImportCheck, ImportDoubts } from '../messages';
 import { questionAbout } from '../noise';
@@ -23,7 +23,7 @@ function newerAmong(files: ModuleFile[], moment: number): string[] {
 }
 
 function differingFrom({ description, request }: ImportCheck): ImportDoubts['differing'] {
-  return holdingInspector(() => differencesOf(new Pairing(description, fenceOf(request), MOST_ALIKE)))
+  return holdingInspector(() => differencesOf(new Pairing(description, exportsOfExcluded(request), MOST_ALIKE)))
     .filter(({ slot, kind }) => slot || kind === 'list' || kind === 'variable')
     .map((change) => questionAbout(change, description));
 }

@@ -6,7 +6,7 @@ import { builtin, upsert } from '../../common/lazy';
 import { isNative, isObject } from '../../common/values';
 import { ABSENT, type Difference } from '../../objects/compare';
 import { PRIVATE, PROPERTY, READ_AS_DATA } from '../../objects/contents';
-import { makerOf } from '../../objects/prototypes';
+import { constructorOf } from '../../objects/prototypes';
 import { CALLED, FIRST, type Notes, notesOf, type Site, UNKNOWN, valueAt } from '../notes';
 import { stateOf } from '../state';
 
@@ -119,7 +119,7 @@ export class Suspects {
     const prototype = Object.getPrototypeOf(object);
     if (!prototype || prototype === Object.prototype) return true;
     return upsert(this.verdicts, prototype, () => {
-      const maker = types.isProxy(prototype) ? undefined : makerOf(prototype);
+      const maker = types.isProxy(prototype) ? undefined : constructorOf(prototype);
       return !maker || isNative(maker) || this.own.has(maker) || READ_AS_DATA.includes(maker);
     });
   }

@@ -5,7 +5,7 @@ import { isObject } from '../../common/values';
 import { ABSENT, type Difference, differences } from '../../objects/compare';
 import { type Contents, ENTRY, forEachPart, PROPERTY, WHOLE } from '../../objects/contents';
 import { type LostWrite, likeliestWrite, MOST_NAMED, variableIn } from '../notes';
-import { peek, spellStep } from '../slots';
+import { getSlot, spellStep } from '../slots';
 import { changesSince, stateOf } from '../state';
 import type { Suspects } from './suspects';
 
@@ -64,7 +64,7 @@ export class Watch {
     const isOwn = this.suspects.isOwn(object);
     if (!isOwn && typeof object === 'function') return;
     const isInMemo = up?.isInMemo === true || this.suspects.memos.has(key) || this.suspects.memoObjects.has(object);
-    const kept = this.weaks.length > 0 ? this.weaks.map(([, weak]) => peek(weak, ENTRY, object)) : [];
+    const kept = this.weaks.length > 0 ? this.weaks.map(([, weak]) => getSlot(weak, ENTRY, object)) : [];
     const watched = { object, up, kind, key, isOwn, isHanded, isInMemo, state: this.stateOf(object, isOwn), kept };
     this.all.set(object, watched);
     this.queue.push(watched);
@@ -75,7 +75,7 @@ export class Watch {
     if (isOwn)
       return Array.isArray(object) ? { ...stateOf(object), slots: this.namedSlotsOf(object) } : stateOf(object);
     const named = Object.keys(object).filter((key) => this.suspects.names.has(key));
-    return { slots: named.flatMap((key) => [PROPERTY, key, peek(object, PROPERTY, key)]) };
+    return { slots: named.flatMap((key) => [PROPERTY, key, getSlot(object, PROPERTY, key)]) };
   }
 
   /** Listing an array's keys would list its indexes too. */
@@ -83,7 +83,7 @@ export class Watch {
     const keys = [...this.suspects.keys].filter(
       (key) => typeof key === 'string' && !/^(length|\d+)$/.test(key) && Object.hasOwn(array, key),
     );
-    return keys.flatMap((key) => [PROPERTY, key, peek(array, PROPERTY, key)]);
+    return keys.flatMap((key) => [PROPERTY, key, getSlot(array, PROPERTY, key)]);
   }
 
   private changesOf({ object, state, isOwn }: Watched): Difference[] {
@@ -134,13 +134,13 @@ export class Watch {
       }
       for (let at = 0; at < kept.length; at++) {
         const [name, weak] = this.weaks[at];
-        if (!Object.is(kept[at], peek(weak, ENTRY, object))) yield { watched, path: name };
+        if (!Object.is(kept[at], getSlot(weak, ENTRY, object))) yield { watched, path: name };
       }
     }
   }
 }
 
 function namedDifferences(before: Contents, object: object): Difference[] {
-  const slots = before.slots.map((each, at) => (at % 3 === 2 ? peek(object, PROPERTY, before.slots[at - 1]) : each));
+  const slots = before.slots.map((each, at) => (at % 3 === 2 ? getSlot(object, PROPERTY, before.slots[at - 1]) : each));
   return differences(before, { slots });
 }

@@ -1,7 +1,7 @@
 // What the methods of typed arrays, buffers and data views read and write.
 
 import { isBytes } from '../../objects/contents';
-import { type Handler, type Invocation, noting, plainly, register, spanOf } from './natives';
+import { callUntracked, type Handler, type Invocation, loggingHandler, register, spanOf } from './natives';
 import * as Op from './ops';
 import type { Memory } from './shared';
 
@@ -30,7 +30,7 @@ function writing(
     const [memory, offset = 0] = (isBytes(view) && call.journal.memoryOf(view)) || [];
     if (memory) call.journal.touch(memory.anchor);
     memory?.prepare();
-    const result = plainly(call);
+    const result = callUntracked(call);
     const [from, to] = memory ? span(call, result as number) : [0, 0];
     memory?.wrote(offset + from, offset + to);
     return result;
@@ -67,9 +67,9 @@ export function addByteHandlers(table: Map<unknown, Handler>): void {
     add(
       holder,
       /./,
-      noting((call) => [readsSelf(call), readsFirst(call)]),
+      loggingHandler((call) => [readsSelf(call), readsFirst(call)]),
     );
-    add(holder, 'subarray', plainly);
+    add(holder, 'subarray', callUntracked);
     add(
       holder,
       'fill',
@@ -80,7 +80,7 @@ export function addByteHandlers(table: Map<unknown, Handler>): void {
   add(
     typed,
     'slice',
-    noting((call) => read(call, call.self, elements(call, ...call.args))),
+    loggingHandler((call) => read(call, call.self, elements(call, ...call.args))),
   );
   add(
     typed,
@@ -90,11 +90,11 @@ export function addByteHandlers(table: Map<unknown, Handler>): void {
       writing((call) => elements(call, ...at(call.args[1], (call.args[0] as unknown[]).length))),
     ),
   );
-  add(Buffer.prototype, 'slice', plainly);
+  add(Buffer.prototype, 'slice', callUntracked);
   add(
     Buffer.prototype,
     'toString',
-    noting((call) => read(call, call.self, elements(call, ...call.args.slice(1)))),
+    loggingHandler((call) => read(call, call.self, elements(call, ...call.args.slice(1)))),
   );
   add(
     Buffer.prototype,
@@ -109,7 +109,7 @@ export function addByteHandlers(table: Map<unknown, Handler>): void {
   add(
     Buffer.prototype,
     /^read[A-Z]/,
-    noting((call) => read(call, call.self, at(call.args[0], sizeOf(call)))),
+    loggingHandler((call) => read(call, call.self, at(call.args[0], sizeOf(call)))),
   );
   const copies = writing(
     ({ args }, copied) => at(args[1], copied),
@@ -123,7 +123,7 @@ export function addByteHandlers(table: Map<unknown, Handler>): void {
   add(
     DataView.prototype,
     /^get/,
-    noting((call) => read(call, call.self, at(call.args[0], sizeOf(call)))),
+    loggingHandler((call) => read(call, call.self, at(call.args[0], sizeOf(call)))),
   );
   add(
     DataView.prototype,

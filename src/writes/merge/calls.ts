@@ -8,7 +8,7 @@ import { objectsBelow } from '../state';
 import { CALLEE } from './brands';
 import { addByteHandlers } from './byte-methods';
 import type { Journal } from './journal';
-import { type Invocation, languageHandlers, plainly } from './natives';
+import { callUntracked, type Invocation, languageHandlers } from './natives';
 import * as Op from './ops';
 import { isRewritten } from './sources';
 
@@ -18,9 +18,9 @@ const handlers = once(() => {
   return table;
 });
 
-type Sort = 'own' | 'language' | 'foreign';
+type CalleeKind = 'own' | 'language' | 'foreign';
 
-const sorts = new WeakMap<object, Sort>();
+const sorts = new WeakMap<object, CalleeKind>();
 const { isProxy, isAnyArrayBuffer } = builtin('util').types;
 
 /** The language's functions that read nothing of their arguments, and so need no tracker on an object of the item's. */
@@ -61,7 +61,7 @@ export function markAsWritten(fn: object): void {
   for (const each of [fn, ...members]) if (typeof each === 'function' && !isNative(each)) sorts.set(each, 'own');
 }
 
-function sortOf(fn: object): Sort {
+function sortOf(fn: object): CalleeKind {
   if (isProxy(fn)) return 'foreign';
   const known = sorts.get(fn);
   if (known) return known;
@@ -96,7 +96,7 @@ export function isClass(maker: unknown): boolean {
 }
 
 /** Code without a tracker gets `value`. It may read all that the value leads to, and with `mayChange`, change it. */
-export function handOver(journal: Journal, value: unknown, mayChange: boolean): void {
+export function noteUntrackedUse(journal: Journal, value: unknown, mayChange: boolean): void {
   if (typeof value !== 'object' || value === null) return;
   const { roots, searched, exposed } = journal.handed;
   const isNew = (object: object): boolean => !journal.isShared(object);
@@ -120,9 +120,9 @@ export function handOver(journal: Journal, value: unknown, mayChange: boolean): 
 }
 
 /** `fn` is about to get `value` as an argument. */
-export function give(journal: Journal, fn: unknown, use: number, value: unknown): void {
+export function noteArgument(journal: Journal, fn: unknown, use: number, value: unknown): void {
   const sort = typeof fn === 'function' && isObject(value) ? sortOf(fn) : 'own';
-  if (sort === 'foreign') handOver(journal, value, use !== Op.USED);
+  if (sort === 'foreign') noteUntrackedUse(journal, value, use !== Op.USED);
   // A new view reads nothing of its buffer.
   else if (sort === 'language' && !isAnyArrayBuffer(value)) journal.readWhole(value, Op.READ_ALL);
 }
@@ -138,11 +138,11 @@ export function invoke(call: Invocation): unknown {
   }
   const handler = handlers().get(fn);
   if (handler) return handler(withTrackedCallback(call));
-  for (const value of args) give(journal, fn, use, value);
+  for (const value of args) noteArgument(journal, fn, use, value);
   // What a package does to its own captured objects is not tracked.
   if (typeof self === 'object' && self && typeof fn === 'function' && journal.isOfBatch(self))
-    give(journal, fn, use, self);
-  return plainly(call);
+    noteArgument(journal, fn, use, self);
+  return callUntracked(call);
 }
 
 /** As in `keys.forEach(seen.add, seen)` and `rows.map(JSON.stringify)`. */
@@ -164,8 +164,8 @@ function withTrackedCallback(call: Invocation): Invocation {
       use: fn.name === 'forEach' ? Op.UNUSED : Op.USED,
     };
     if (handlers().has(callback)) return invoke(inner);
-    give(journal, callback, use, given[0]);
-    return plainly(inner);
+    noteArgument(journal, callback, use, given[0]);
+    return callUntracked(inner);
   }
   return { ...call, args: [tracked, ...rest] };
 }

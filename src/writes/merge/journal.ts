@@ -9,7 +9,7 @@ import { type Wanted, wantedOf } from '../../common/wanted';
 import { ABSENT } from '../../objects/compare';
 import { type Contents, isBytes, isPlain, WHOLE } from '../../objects/contents';
 import { putElements, putWhole } from '../../objects/write';
-import { peek, poke, slotSwap } from '../slots';
+import { getSlot, setSlot, slotSwap } from '../slots';
 import { changesSince, objectsBelow, stateOf } from '../state';
 import { forgetReads, markShared } from './brands';
 import { MemoryLog } from './memory';
@@ -121,8 +121,8 @@ export class Journal {
   put(object: object, kind: number, key: unknown, value: unknown): boolean {
     const isOfLength = Array.isArray(object) && (key === 'length' || (key as number) >= object.length);
     if (isOfLength) this.keepTail(object, Math.min(object.length, key === 'length' ? Number(value) || 0 : ALL));
-    else this.undo.add(slotSwap(object, kind, key, peek(object, kind, key)));
-    return poke(object, kind, key, value);
+    else this.undo.add(slotSwap(object, kind, key, getSlot(object, kind, key)));
+    return setSlot(object, kind, key, value);
   }
 
   /** Makes a change that a second call of `swap` takes back. */
@@ -185,10 +185,10 @@ export class Journal {
     const { holder, kind, key, form, value } = filled;
     const reads = this.readsOf(holder);
     const test = reads.find(kind, key);
-    const held = peek(holder, kind, key);
+    const held = getSlot(holder, kind, key);
     // Each worker makes its own helper, such as a parser.
     if (this.shared.cells.has(holder) && !test?.isOwn && !this.isPlainData(value))
-      return poke(holder, kind, key, value);
+      return setSlot(holder, kind, key, value);
     if (form & Op.IS_MEMO && !test?.isOwn && (!test || this.ops.length === test.at)) {
       for (const part of this.newParts(value)) {
         this.shared.memos.set(part, filled);
@@ -196,7 +196,7 @@ export class Journal {
       }
       const isOfCaller = !isObject(key) || this.isShared(key);
       if (isOfCaller) this.filledTables.push(filled);
-      return isOfCaller ? this.shared.keep(filled) : poke(holder, kind, key, value);
+      return isOfCaller ? this.shared.keep(filled) : setSlot(holder, kind, key, value);
     }
     // `place = place || value` stores what is there already.
     if (held !== ABSENT && Object.is(held, value) && !Op.isEmpty(form, held, true)) return true;
@@ -285,7 +285,7 @@ export class Journal {
     for (const [object, reads] of this.reads)
       if (this.groups?.has(object) || !this.shared.memos.has(object)) reads.writeTo(log, object);
     for (const { holder, kind, key, form, value } of this.filledTables) {
-      const isThere = Object.is(peek(holder, kind, key), value) && !this.groups?.has(value as object);
+      const isThere = Object.is(getSlot(holder, kind, key), value) && !this.groups?.has(value as object);
       if (!isThere || !this.isPlainData(value)) continue;
       // An inner table of a nested one is no object of the caller's, so the outer one goes again.
       const outer = this.groups?.has(holder) ? undefined : this.outermostOf(holder);

@@ -12,7 +12,7 @@ import { walk } from '../../objects/walk';
 import { collectionOf, putWhole } from '../../objects/write';
 import { conflictError } from '../messages';
 import type { Written } from '../notes';
-import { peek, poke, spellStep } from '../slots';
+import { getSlot, setSlot, spellStep } from '../slots';
 import { stateOf } from '../state';
 import { type Mark, Marks } from './marks';
 import * as Op from './ops';
@@ -23,7 +23,7 @@ const { isProxy, isSet, isWeakSet } = builtin('util').types;
 
 /** What the code would find there: an inherited property counts. */
 function heldAt(object: object, kind: number, key: unknown): unknown {
-  const held = kind === PROPERTY ? (object as Bag)[key as string] : peek(object, kind, key);
+  const held = kind === PROPERTY ? (object as Bag)[key as string] : getSlot(object, kind, key);
   return held === ABSENT ? undefined : held;
 }
 
@@ -57,8 +57,8 @@ function addMissing(table: object, more: object): void {
     const { slots } = stateOf(from, false);
     for (let at = 0; at < slots.length; at += 3) {
       const [kind, key, value] = [slots[at] as number, slots[at + 1], slots[at + 2]];
-      const held = peek(to, kind, key);
-      if (held === ABSENT) poke(to, kind, key, value);
+      const held = getSlot(to, kind, key);
+      if (held === ABSENT) setSlot(to, kind, key, value);
       else if (isObject(held) && isObject(value) && Object.getPrototypeOf(held) === Object.getPrototypeOf(value))
         pairs.set(value, held);
     }
@@ -66,7 +66,7 @@ function addMissing(table: object, more: object): void {
 }
 
 /** A group that an item has made, and the one that an earlier item had put in its place. */
-interface Twin {
+interface DuplicateGroup {
   object: object | undefined;
   /** The earlier item. */
   mark: Mark;
@@ -83,7 +83,7 @@ interface Store {
 
 export class Merger {
   readonly marks = new Marks();
-  private readonly twins = new Map<unknown, Twin>();
+  private readonly twins = new Map<unknown, DuplicateGroup>();
   /** Of the item that is being merged: where its log fills a place, and what it has stored. */
   private fills: number[] = [];
   private stores: Store[] = [];
@@ -145,8 +145,8 @@ export class Merger {
   /** No later item depends on whether a memo has an entry, so none is marked. */
   private keep(object: object, kind: number, key: unknown, form: number, value: unknown): void {
     const held = heldAt(object, kind, key);
-    if (Op.isEmpty(form & 3 ? form : Op.NULLISH, held, peek(object, kind, key) !== ABSENT))
-      poke(object, kind, key, value);
+    if (Op.isEmpty(form & 3 ? form : Op.NULLISH, held, getSlot(object, kind, key) !== ABSENT))
+      setSlot(object, kind, key, value);
     else if (!(form & Op.IS_NESTED) && form & 3) this.compare(object, kind, key, value);
     else if (isObject(held) && isObject(value)) addMissing(held, value);
   }
@@ -160,7 +160,7 @@ export class Merger {
       const byKind = upsert(firsts, store.object, () => []);
       byKind[store.kind] ??= new Map();
       const { was } = upsert(byKind[store.kind], store.key, () => store);
-      return Object.is(was, peek(store.object, store.kind, store.key));
+      return Object.is(was, getSlot(store.object, store.kind, store.key));
     };
     for (const store of stores) {
       const { object, kind, key, was, op } = store;
@@ -179,7 +179,7 @@ export class Merger {
   private findTwin(log: unknown[], at: number): void {
     const [kind, key, form, value, parts] = log.slice(at + 2, at + 7) as [number, unknown, number, unknown, object[]?];
     const holder = this.targetAt(log, at);
-    if (!holder || !parts || Op.isEmpty(form, heldAt(holder, kind, key), peek(holder, kind, key) !== ABSENT)) return;
+    if (!holder || !parts || Op.isEmpty(form, heldAt(holder, kind, key), getSlot(holder, kind, key) !== ABSENT)) return;
     const index = this.marks.writerOfPlace(holder, kind, key) ?? this.twins.get(log[at + 1])?.mark.index ?? -1;
     const mark: Mark = { index, object: holder, place: [kind, key] };
     const pairs: [object, unknown][] = [[value as object, heldAt(holder, kind, key)]];
@@ -188,7 +188,7 @@ export class Merger {
       const isAlike = isObject(held) && Object.getPrototypeOf(held) === Object.getPrototypeOf(made);
       this.twins.set(made, { object: isAlike ? held : undefined, mark });
       forEachPart(stateOf(made, false), (part, partKind, partKey) =>
-        pairs.push([part, isAlike ? peek(held, partKind, partKey) : undefined]),
+        pairs.push([part, isAlike ? getSlot(held, partKind, partKey) : undefined]),
       );
     }
   }
@@ -213,17 +213,17 @@ export class Merger {
           : marks.ofAllBelow(object);
     let index = marks.writerOfPlace(object, a, b);
     if (twin && index === undefined) {
-      const seen = peek(log[at + 1] as object, a, b);
-      if (!Object.is(this.twins.get(seen)?.object ?? seen, peek(object, a, b))) index = twin.mark.index;
+      const seen = getSlot(log[at + 1] as object, a, b);
+      if (!Object.is(this.twins.get(seen)?.object ?? seen, getSlot(object, a, b))) index = twin.mark.index;
     }
     return index === undefined ? undefined : { index, object, place: [a, b] };
   }
 
   private store(index: number, object: object, kind: number, key: unknown, value: unknown, op = Op.SET): void {
-    const was = peek(object, kind, key);
+    const was = getSlot(object, kind, key);
     if (Object.is(was, value)) return;
     this.stores.push({ object, kind, key, was, op });
-    if (!poke(object, kind, key, value))
+    if (!setSlot(object, kind, key, value))
       throw new TypeError(`Item ${index} wrote to ${String(key)} of an object that the caller has frozen since.`);
   }
 
@@ -245,7 +245,7 @@ export class Merger {
       }
       case Op.ENSURE:
         return (
-          Op.isEmpty(c as number, heldAt(object, a, b), peek(object, a, b) !== ABSENT) &&
+          Op.isEmpty(c as number, heldAt(object, a, b), getSlot(object, a, b) !== ABSENT) &&
           this.store(index, object, a, b, log[at + 5], Op.ENSURE)
         );
       case Op.KEEP:

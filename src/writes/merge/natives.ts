@@ -4,7 +4,7 @@ import { propertySwap, swapOf } from '../../common/patches';
 import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
 import { ABSENT } from '../../objects/compare';
 import { ENTRY, PROPERTY } from '../../objects/contents';
-import { peek } from '../slots';
+import { getSlot } from '../slots';
 import { stateOf } from '../state';
 import type { Journal } from './journal';
 import * as Op from './ops';
@@ -21,39 +21,41 @@ export interface Invocation {
 /** Makes the call, and logs it. */
 export type Handler = (call: Invocation) => unknown;
 
-export function plainly({ fn, self, args }: Invocation): unknown {
+export function callUntracked({ fn, self, args }: Invocation): unknown {
   return Reflect.apply(fn, self, args);
 }
 
 /** A handler that logs, and then lets the function run. */
-export function noting(note: (call: Invocation) => void): Handler {
+export function loggingHandler(note: (call: Invocation) => void): Handler {
   return (call) => {
     note(call);
-    return plainly(call);
+    return callUntracked(call);
   };
 }
 
 /** A handler for a method, when its object is a shared one. */
 function ofShared(handle: (call: Invocation, object: object) => unknown): Handler {
-  return (call) => (call.journal.isShared(call.self) ? handle(call, call.self) : plainly(call));
+  return (call) => (call.journal.isShared(call.self) ? handle(call, call.self) : callUntracked(call));
 }
 
 function assign(journal: Journal, target: unknown, key: unknown, value: unknown): void {
   new TrackedPlace(() => journal, target as object, PROPERTY, key).v = value;
 }
 
-const readsSelf = (op: number): Handler => noting(({ journal, self }) => journal.readWhole(self, op));
-const readsFirst = (op: number): Handler => noting(({ journal, args }) => journal.readWhole(args[0], op));
-const readsKey = noting(({ journal, args }) => readProperty(journal, args[0], args[1]));
-const readsEntry = noting(({ journal, self, args }) => journal.isShared(self) && journal.read(self, ENTRY, args[0]));
-const changesSelf = noting(({ journal, self }) => journal.isShared(self) && journal.expose(self));
+const readsSelf = (op: number): Handler => loggingHandler(({ journal, self }) => journal.readWhole(self, op));
+const readsFirst = (op: number): Handler => loggingHandler(({ journal, args }) => journal.readWhole(args[0], op));
+const readsKey = loggingHandler(({ journal, args }) => readProperty(journal, args[0], args[1]));
+const readsEntry = loggingHandler(
+  ({ journal, self, args }) => journal.isShared(self) && journal.read(self, ENTRY, args[0]),
+);
+const changesSelf = loggingHandler(({ journal, self }) => journal.isShared(self) && journal.expose(self));
 
 const push = ofShared((call, object) => {
   const { journal, args, use } = call;
   if (!Array.isArray(object)) return changesSelf(call);
   journal.touch(object);
   journal.keepTail(object, object.length);
-  const length = plainly(call);
+  const length = callUntracked(call);
   for (const value of args) journal.ops.push(Op.PUSH, object, value);
   const at = args.length > 0 ? journal.ops.length - Op.LENGTHS[Op.PUSH] : undefined;
   if (use !== Op.UNUSED) journal.pending.add(use, length, at, () => journal.read(object, PROPERTY, 'length'));
@@ -75,7 +77,7 @@ const storesEntry = ofShared(({ journal, fn, args }, object) => {
 });
 
 const deletesEntry = ofShared(({ journal, args: [key], use }, object) => {
-  const had = peek(object, ENTRY, key) !== ABSENT;
+  const had = getSlot(object, ENTRY, key) !== ABSENT;
   const wasOwn = journal.readsOf(object).find(ENTRY, key)?.isOwn;
   journal.set(object, ENTRY, key, ABSENT);
   if (!wasOwn) journal.pending.add(use, had, undefined, () => journal.readWhole(object, Op.READ_SHAPE));
@@ -94,7 +96,7 @@ const clears = ofShared(({ journal }, object) => {
 const assigns: Handler = (call) => {
   const { journal, args } = call;
   for (const source of args.slice(1)) journal.readWhole(source, Op.READ_ALL);
-  if (!journal.isShared(args[0])) return plainly(call);
+  if (!journal.isShared(args[0])) return callUntracked(call);
   const merged: Bag = Object.assign(Object.create(null), ...args.slice(1));
   for (const key of Reflect.ownKeys(merged)) assign(journal, args[0], key, merged[key]);
   return args[0];
@@ -104,7 +106,7 @@ const assigns: Handler = (call) => {
 const reshapes: Handler = (call) => {
   const { journal, fn, self, args } = call;
   const [target, ...rest] = args;
-  if (!journal.isShared(target)) return plainly(call);
+  if (!journal.isShared(target)) return callUntracked(call);
   journal.touch(target);
   const properties =
     fn.name === 'defineProperty'
@@ -152,7 +154,7 @@ export function languageHandlers(): Map<unknown, Handler> {
   add(
     Array.prototype,
     'concat',
-    noting(({ journal, self, args }) =>
+    loggingHandler(({ journal, self, args }) =>
       [self, ...args].map((each) => Array.isArray(each) && journal.readWhole(each, Op.READ_ALL)),
     ),
   );
@@ -170,12 +172,12 @@ export function languageHandlers(): Map<unknown, Handler> {
   add(
     Object.prototype,
     'hasOwnProperty',
-    noting(({ journal, self, args }) => readProperty(journal, self, args[0])),
+    loggingHandler(({ journal, self, args }) => readProperty(journal, self, args[0])),
   );
-  add(Object.prototype, 'toString', plainly);
+  add(Object.prototype, 'toString', callUntracked);
   add(Object, 'keys getOwnPropertyNames', readsFirst(Op.READ_SHAPE));
   add(Object, 'hasOwn getOwnPropertyDescriptor', readsKey);
-  add(Object, 'is isFrozen getPrototypeOf create', plainly);
+  add(Object, 'is isFrozen getPrototypeOf create', callUntracked);
   add(Object, 'assign', assigns);
   for (const holder of [Object, Reflect]) add(holder, Op.RESHAPERS.join(' '), reshapes);
   add(Reflect, 'get has', readsKey);
@@ -184,13 +186,17 @@ export function languageHandlers(): Map<unknown, Handler> {
     const isPlain =
       call.journal.isShared(target) &&
       (Object.getOwnPropertyDescriptor(target, key as string)?.writable ?? !((key as string) in target));
-    return isPlain ? call.journal.set(target as object, PROPERTY, keyIn(target as object, key), value) : plainly(call);
+    return isPlain
+      ? call.journal.set(target as object, PROPERTY, keyIn(target as object, key), value)
+      : callUntracked(call);
   });
   add(Reflect, 'deleteProperty', (call) =>
-    call.journal.isShared(call.args[0]) ? removeProperty(call.journal, call.args[0], call.args[1]) : plainly(call),
+    call.journal.isShared(call.args[0])
+      ? removeProperty(call.journal, call.args[0], call.args[1])
+      : callUntracked(call),
   );
-  add(Array, 'isArray of', plainly);
-  add(Promise, 'resolve reject', plainly);
-  add(Function.prototype, 'bind', plainly);
+  add(Array, 'isArray of', callUntracked);
+  add(Promise, 'resolve reject', callUntracked);
+  add(Function.prototype, 'bind', callUntracked);
   return table;
 }

@@ -6,7 +6,7 @@ import { once, upsert } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { bytesOf, isBytes } from '../../objects/contents';
 import { notesOf } from '../notes';
-import { peek, poke } from '../slots';
+import { getSlot, setSlot } from '../slots';
 import { objectsBelow } from '../state';
 import { markShared } from './brands';
 
@@ -47,7 +47,7 @@ export class Shared {
   private known = { values: 0, closures: 0 };
   private lastIndex = 0;
   private lastBatchIds: BatchObjectIds | undefined;
-  private readonly kept: Parameters<typeof poke>[] = [];
+  private readonly kept: Parameters<typeof setSlot>[] = [];
   private readonly pristine = new WeakMap<Memory, Uint8Array>();
   private readonly memories = new WeakMap<object, () => Map<unknown, Memory[]>>();
 
@@ -92,12 +92,12 @@ export class Shared {
 
   /** Fills a place until `emptyTables`, so that later items in this worker are spared the work. */
   keep({ holder, kind, key, value }: Filled): boolean {
-    this.kept.push([holder, kind, key, peek(holder, kind, key)]);
-    return poke(holder, kind, key, value);
+    this.kept.push([holder, kind, key, getSlot(holder, kind, key)]);
+    return setSlot(holder, kind, key, value);
   }
 
   emptyTables(): void {
-    for (const place of this.kept.splice(0).reverse()) poke(...place);
+    for (const place of this.kept.splice(0).reverse()) setSlot(...place);
   }
 
   /** A package's exports and values from `perProcess` are numbered too, but are each process's own. */

@@ -4,10 +4,10 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import { builtin, cached, upsert } from '../../common/lazy';
 import { type AnyFunction, type Bag, isObject } from '../../common/values';
 import { ENTRY, PRIVATE, PROPERTY } from '../../objects/contents';
-import { peek } from '../slots';
+import { getSlot } from '../slots';
 import type { Reading } from '../syntax/patterns';
 import { CALLEE, forgetReads, markShared, rememberIndex, rememberRead, SHARED, type SiteCache } from './brands';
-import { give, handOver, invoke, isClass, logsForItself } from './calls';
+import { invoke, isClass, logsForItself, noteArgument, noteUntrackedUse } from './calls';
 import type { Journal } from './journal';
 import * as Op from './ops';
 import { serial } from './pending';
@@ -62,7 +62,7 @@ function readParts(journal: Journal, value: unknown, reading: Reading): void {
   for (const [key, inner] of reading) {
     if (key === null) journal.readWhole(value, Op.READ_ALL);
     else readProperty(journal, value, key);
-    if (key !== null && inner) readParts(journal, peek(value, PROPERTY, key), inner);
+    if (key !== null && inner) readParts(journal, getSlot(value, PROPERTY, key), inner);
   }
 }
 
@@ -161,7 +161,7 @@ class Tracker {
 
   deep<T>(value: T): T {
     const journal = typeof value === 'object' && current();
-    if (journal && Array.isArray(value)) handOver(journal, value, false);
+    if (journal && Array.isArray(value)) noteUntrackedUse(journal, value, false);
     else if (journal) journal.readWhole(value, Op.READ_ALL);
     return value;
   }
@@ -231,7 +231,7 @@ class Tracker {
   /** An argument of `new`. */
   give<T>(maker: Bag, value: T): T {
     const journal = typeof value === 'object' && maker[CALLEE] !== Op.IS_OWN_CLASS && current();
-    if (journal) give(journal, maker, Op.USED, value);
+    if (journal) noteArgument(journal, maker, Op.USED, value);
     return value;
   }
 

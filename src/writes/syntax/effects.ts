@@ -3,9 +3,9 @@
 import type { AnyNode } from 'acorn';
 import { LANGUAGE_GLOBALS } from '../../capture/builtins/global-names';
 import { FIRST, UNKNOWN } from '../notes';
+import type { WriteAnalysis } from './analysis';
 import type { Mutation } from './mutations';
 import { Origins } from './origins';
-import type { Study } from './study';
 import { ANY, methodCall } from './tree';
 
 export interface Effects {
@@ -28,7 +28,7 @@ const CHANGES_ARGUMENT = /^(Atomics\.|Reflect\.|Object\.(freeze|seal|preventExte
 /** The methods of collections that neither give their object back, nor hand it to a callback. */
 const KEEPS_RECEIVER = /^(push|unshift|pop|shift|has|get|delete|clear|includes|indexOf|at|join|slice)$/;
 
-export function effectsOf({ tree, mutations, fills }: Study, isRoot: boolean): Effects {
+export function effectsOf({ tree, mutations, fills }: WriteAnalysis, isRoot: boolean): Effects {
   const origins = new Origins(tree, { trustsNew: false });
   const mayBeShared = (node: AnyNode): boolean => origins.shared(node).length > 0;
   const isDirect = ({ target }: Mutation): boolean => target !== undefined && tree.isFree(target);

@@ -5,7 +5,7 @@ import { isBuiltin } from '../../codec/externals';
 import { linksOf } from '../../codec/value-path';
 import { builtin } from '../../common/lazy';
 import { isObject, sourceOf } from '../../common/values';
-import { chainFrom, makerOf } from '../../objects/prototypes';
+import { chainFrom, constructorOf } from '../../objects/prototypes';
 
 const LONGEST = 50_000;
 const COUNT = '#?[\\w$]+';
@@ -31,7 +31,7 @@ function limits(source: string): boolean {
 function sourcesBehind(value: object, all: Map<unknown, FunctionRecord>): string[] {
   if (builtin('util').types.isProxy(value)) return [];
   const classes = chainFrom(Object.getPrototypeOf(value)).flatMap((each) =>
-    isBuiltin(each) ? [] : (makerOf(each) ?? []),
+    isBuiltin(each) ? [] : (constructorOf(each) ?? []),
   );
   const closures = [...all.values()].filter(({ valuePath }) => linksOf(valuePath).some((link) => link.value === value));
   return [...classes.map(sourceOf), ...closures.map(({ facts }) => facts.source)];

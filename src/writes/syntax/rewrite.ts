@@ -5,11 +5,11 @@ import type { Rewritten } from '../../capture/compile/units';
 import { hashOfText } from '../../common/values';
 import { isFunction, keyName } from '../../syntax/nodes';
 import { GIVES_NO_OBJECT, isOptionalMember } from './accesses';
+import type { WriteAnalysis } from './analysis';
 import { withoutMarks } from './columns';
 import { readingOf } from './patterns';
 import { probeOf } from './spelling';
 import { StorePrinter } from './stores';
-import type { Study } from './study';
 
 const COERCES = /^([-+<>]|[<>=!]=)$/;
 
@@ -159,7 +159,7 @@ class Rewriter extends StorePrinter {
     const member = argument.type === 'ChainExpression' ? argument.expression : argument;
     if (member.type !== 'MemberExpression') return undefined;
     const remove = (object: string): string =>
-      `(delete ${this.study.fills.isQuiet(node) ? this.plain(member, object) : this.target(member, () => object)})`;
+      `(delete ${this.analysis.fills.isQuiet(node) ? this.plain(member, object) : this.target(member, () => object)})`;
     return this.inPlaceOf(node, `${this.link(member.object, (object) => this.guarded(member, object, remove))}??true`);
   }
 
@@ -216,10 +216,10 @@ class Rewriter extends StorePrinter {
   }
 }
 
-export function rewrite(study: Study, cells: Set<string>): Rewritten {
-  const rewriter = new Rewriter(study, cells);
-  const printed = withoutMarks(rewriter.print(study.tree.root), study.tree.source);
-  const original = JSON.stringify(study.tree.source).replace(
+export function rewrite(analysis: WriteAnalysis, cells: Set<string>): Rewritten {
+  const rewriter = new Rewriter(analysis, cells);
+  const printed = withoutMarks(rewriter.print(analysis.tree.root), analysis.tree.source);
+  const original = JSON.stringify(analysis.tree.source).replace(
     /[\u2028\u2029]/g,
     (each) => `\\u${each.charCodeAt(0).toString(16)}`,
   );

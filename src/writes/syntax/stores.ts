@@ -4,11 +4,11 @@ import type { AnyNode, CallExpression, MemberExpression } from 'acorn';
 import { contains, nodesIn } from '../../syntax/nodes';
 import * as Op from '../merge/ops';
 import { AccessPrinter } from './accesses';
+import type { WriteAnalysis } from './analysis';
 import type { Fill } from './fills';
 import type { Guard } from './guards';
 import { type Place, placeOf, type Store, storeOf } from './places';
 import { type Start, startOf } from './starts';
-import type { Study } from './study';
 import { type Tally, tallyOf } from './tallies';
 import { methodCall } from './tree';
 
@@ -22,25 +22,25 @@ export abstract class StorePrinter extends AccessPrinter {
   private readonly hits = new Map<AnyNode, Guard>();
 
   constructor(
-    protected readonly study: Study,
+    protected readonly analysis: WriteAnalysis,
     cells: Set<string>,
   ) {
-    super(study.tree, cells);
-    for (const { kind, guard } of study.fills.byNode.values())
+    super(analysis.tree, cells);
+    for (const { kind, guard } of analysis.fills.byNode.values())
       if (kind === 'group' && guard.isAhead) this.ahead.set(guard.value, guard);
-    for (const node of nodesIn(study.tree.root)) {
-      const start = study.fills.byNode.has(node) ? undefined : startOf(study.tree, node);
+    for (const node of nodesIn(analysis.tree.root)) {
+      const start = analysis.fills.byNode.has(node) ? undefined : startOf(analysis.tree, node);
       if (start?.hit) this.hits.set(start.hit, start.guard);
     }
-    const memos = [...study.fills.byNode.values()].filter(({ kind }) => kind === 'memo');
+    const memos = [...analysis.fills.byNode.values()].filter(({ kind }) => kind === 'memo');
     this.memoPlaces = new Set(
-      memos.flatMap(({ guard }) => (guard.place.isEntry ? study.tree.text(guard.place.holder as AnyNode) : [])),
+      memos.flatMap(({ guard }) => (guard.place.isEntry ? analysis.tree.text(guard.place.holder as AnyNode) : [])),
     );
   }
 
   /** Whether an object of the function's own may become shared while it runs, by being stored in an empty place. */
   protected mayShare(fn: AnyNode): boolean {
-    return [...this.study.fills.byNode.keys()].some((node) => contains(fn, node));
+    return [...this.analysis.fills.byNode.keys()].some((node) => contains(fn, node));
   }
 
   /** `print` gives the new group itself. */
@@ -58,7 +58,7 @@ export abstract class StorePrinter extends AccessPrinter {
 
   /** A member that is assigned or deleted. `object` is its object, as printed. */
   protected target(node: MemberExpression, object = (): string => this.operand(node.object)): string {
-    if (this.isOwn(node.object) || this.study.fills.isQuiet(this.tree.parentOf(node) as AnyNode))
+    if (this.isOwn(node.object) || this.analysis.fills.isQuiet(this.tree.parentOf(node) as AnyNode))
       return this.plain(node, object());
     if (node.property.type === 'PrivateIdentifier')
       return `${this.inPlaceOf(node, this.place(placeOf(this.tree, node) as Place))}.v`;
@@ -79,7 +79,7 @@ export abstract class StorePrinter extends AccessPrinter {
 
   /** Nothing for a store that is no tally, no fill and not to a private field. `plain` prints it as any other. */
   protected store(node: AnyNode, plain: () => string): string | undefined {
-    const { fills } = this.study;
+    const { fills } = this.analysis;
     const [fill, tally] = [fills.byNode.get(node), fills.isQuiet(node) ? undefined : tallyOf(this.tree, node)];
     const start = fill || tally ? undefined : startOf(this.tree, node);
     const holder = (fill?.guard ?? tally ?? start?.guard)?.place.holder;
@@ -100,7 +100,7 @@ export abstract class StorePrinter extends AccessPrinter {
     const stored = this.store(node, () => this.invocation(node, (text) => text));
     if (stored) return then(stored);
     const { callee } = node;
-    const isQuiet = this.study.fills.isQuiet(node);
+    const isQuiet = this.analysis.fills.isQuiet(node);
     if (callee.type !== 'MemberExpression' || node.optional || callee.object.type === 'Super') return undefined;
     const isOfMemo =
       this.memoPlaces.has(this.tree.text(callee.object)) && /^(get|has)$/.test(methodCall(node)?.name ?? '');

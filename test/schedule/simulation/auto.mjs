@@ -3,14 +3,14 @@ import { Mover } from '../../../src/schedule/mover';
 import { fakeBackend } from './backend.mjs';
 import { timers } from './clock.mjs';
 
-export function openMover(world, keeping) {
+export function openMover(world, policy) {
   const { chance, oneOf } = world;
   const isBeside = chance(0.4);
   const backend = fakeBackend(world);
   const verdict = () => ({ gainMs: oneOf(0, 0, 1e9), costMs: 1, warmUpMs: 0, perItemMs: oneOf(0.001, 1000) });
   const mover = new Mover({
     isBeside,
-    keeping: { size: 1, concurrency: keeping.concurrency },
+    policy: { size: 1, concurrency: policy.concurrency },
     newCaller: () =>
       Object.assign(backend.start(), {
         isCaller: true,
@@ -20,7 +20,7 @@ export function openMover(world, keeping) {
         work() {},
       }),
     newCosts: () => ({ weigh: verdict }),
-    workers: () => [backend, { size: keeping.size + 1, concurrency: keeping.concurrency }],
+    workers: () => [backend, { size: policy.size + 1, concurrency: policy.concurrency }],
     settled: () => (chance(0.5) ? new Promise((resolve) => timers.setTimeout(resolve, oneOf(0, 50))) : undefined),
     capture() {
       if (world.running().length > 0) world.faults.push('an item was in flight at the snapshot');

@@ -1,8 +1,8 @@
 import type { Assignment } from '../backends/types';
-import type { Seats } from './seats';
+import type { WorkerQuota } from './quota';
 
 /** How many workers a scheduler keeps, and for how long. */
-export interface Keeping {
+export interface WorkerPolicy {
   size: number;
   /** Batches in flight on one worker, until that asks for another number. */
   concurrency: number;
@@ -18,7 +18,7 @@ export interface Keeping {
   /** `false` if the one worker is the job, and no other may take its place. */
   replaces?: boolean;
   /** The limit that it shares with other calls, and the most workers that it will start. */
-  seats?: [from: Seats, wanted: number];
+  quota?: [from: WorkerQuota, wanted: number];
   idleTimeout?: number;
   /** A pool's `setup` and `teardown`. */
   base?: Assignment;

@@ -9,7 +9,7 @@ import type { Slot } from './slot';
 
 const FIRST_PATIENCE_MS = 500;
 
-export class Relief {
+export class DeadlockBreaker {
   private timer: Timer | undefined;
   private patienceMs = FIRST_PATIENCE_MS;
   private isDue = false;

@@ -24,7 +24,7 @@ function sample(): { at: number; idleMs: number; busyMs: number } {
 }
 
 /** Finds out whether a job's items do little but wait. Work on Node's thread pool is not waiting, nor is a turn for a core. */
-export class Idling {
+export class WaitingDetector {
   private readonly began = now();
   private last: ReturnType<typeof sample> | undefined;
   private waitedMs = 0;

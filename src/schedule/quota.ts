@@ -1,7 +1,7 @@
-// The limit on workers that the calls of one process share. A call gets all its seats at once, in its turn.
+// The limit on workers that the calls of one process share. A call gets its whole share at once, in its turn.
 //
-// Calls may wait for each other, so the limit must give way. A call with nothing to run gives its seats up. A wait that
-// cannot be seen, as on a file, shows only in that no seat comes free: more calls are then let in, one by one.
+// Calls may wait for each other, so the limit must give way. A call with nothing to run gives that up. A wait that
+// cannot be seen, as on a file, shows only in that no call ends: more calls are then let in, one by one.
 
 import { afterFork } from '../common/after-fork';
 import { now, type Timer, timers } from '../common/clock';
@@ -16,13 +16,13 @@ const NEXT_STALL_MS = 500;
 /** While the cores are busy, the calls are more likely slow than stuck, and more workers would only slow them further. */
 const BUSY_FACTOR = 10;
 
-export interface Party {
+export interface QuotaHolder {
   readonly wanted: number;
   /** Whether none of its workers has anything to do but wait for the caller. */
   readonly isIdle: boolean;
-  seated(): void;
-  /** It has lost its seats, and lets go of the workers that it can do without. */
-  unseated(): void;
+  quotaGranted(): void;
+  /** It has lost its quota, and lets go of the workers that it can do without. */
+  quotaLost(): void;
 }
 
 function coreTimes(): [idle: number, all: number] {
@@ -34,10 +34,10 @@ function coreTimes(): [idle: number, all: number] {
   return [sum(({ idle }) => idle), sum(({ idle, user, nice, sys }) => idle + user + nice + sys)];
 }
 
-export class Seats {
+export class WorkerQuota {
   /** With whether each came in past the limit. */
-  private readonly seated = new Map<Party, boolean>();
-  private readonly waiting = new Set<Party>();
+  private readonly holders = new Map<QuotaHolder, boolean>();
+  private readonly waiting = new Set<QuotaHolder>();
   private readonly limit = once(() => Math.max(SHARED_WORKERS, 2 * everyCore()));
   private taken = 0;
   /** What stalls have added to the limit. */
@@ -46,49 +46,49 @@ export class Seats {
   private timer: Timer | undefined;
   private hasWarned = false;
 
-  /** Gives whether the party has its seats. If not, it is told when it does. */
-  ask(party: Party): boolean {
-    if (this.seated.has(party)) return true;
-    if (this.waiting.size === 0 && this.fits(party)) this.seat(party);
+  /** Gives whether the holder has its quota. If not, it is told when it does. */
+  ask(holder: QuotaHolder): boolean {
+    if (this.holders.has(holder)) return true;
+    if (this.waiting.size === 0 && this.fits(holder)) this.grant(holder);
     else {
-      this.waiting.add(party);
+      this.waiting.add(holder);
       this.timer ??= timers.setTimeout(() => this.look(), LOOK_MS);
     }
-    return this.seated.has(party);
+    return this.holders.has(holder);
   }
 
-  leave(party: Party): void {
-    this.waiting.delete(party);
-    this.unseat(party);
+  leave(holder: QuotaHolder): void {
+    this.waiting.delete(holder);
+    this.release(holder);
     this.admit();
   }
 
-  private fits({ wanted }: Party): boolean {
+  private fits({ wanted }: QuotaHolder): boolean {
     if (this.taken === 0 || this.taken + wanted <= SHARED_WORKERS) return true;
     const limit = this.limit() + this.extra;
     // One that is larger than the limit would otherwise wait until it was alone.
     return wanted > this.limit() ? this.taken < limit : this.taken + wanted <= limit;
   }
 
-  private seat(party: Party): void {
-    this.seated.set(party, this.extra > 0);
-    this.taken += party.wanted;
+  private grant(holder: QuotaHolder): void {
+    this.holders.set(holder, this.extra > 0);
+    this.taken += holder.wanted;
   }
 
-  private unseat(party: Party): void {
-    const wasExtra = this.seated.get(party);
-    if (!this.seated.delete(party)) return;
-    this.taken -= party.wanted;
+  private release(holder: QuotaHolder): void {
+    const wasExtra = this.holders.get(holder);
+    if (!this.holders.delete(holder)) return;
+    this.taken -= holder.wanted;
     this.stall = undefined;
     if (!wasExtra || this.taken === 0) this.extra = 0;
   }
 
   private admit(): void {
-    for (const party of this.waiting) {
-      if (!this.fits(party)) return;
-      this.waiting.delete(party);
-      this.seat(party);
-      party.seated();
+    for (const holder of this.waiting) {
+      if (!this.fits(holder)) return;
+      this.waiting.delete(holder);
+      this.grant(holder);
+      holder.quotaGranted();
     }
     timers.clearTimeout(this.timer);
     this.timer = undefined;
@@ -96,9 +96,9 @@ export class Seats {
   }
 
   private look(): void {
-    for (const party of [...this.seated.keys()].filter(({ isIdle }) => isIdle)) {
-      this.unseat(party);
-      party.unseated();
+    for (const holder of [...this.holders.keys()].filter(({ isIdle }) => isIdle)) {
+      this.release(holder);
+      holder.quotaLost();
     }
     const [next] = this.waiting;
     if (next && this.hasStalled()) this.giveWay(next);
@@ -114,7 +114,7 @@ export class Seats {
     return stalls >= BUSY_FACTOR || idle * 4 >= all;
   }
 
-  private giveWay({ wanted }: Party): void {
+  private giveWay({ wanted }: QuotaHolder): void {
     this.extra = Math.max(this.extra, this.taken + wanted - this.limit());
     this.stall = undefined;
     if (this.hasWarned || this.extra <= this.limit()) return;
@@ -127,10 +127,10 @@ export class Seats {
   }
 }
 
-let shared: Seats | undefined;
+let shared: WorkerQuota | undefined;
 
-export function sharedSeats(): Seats {
-  shared ??= new Seats();
+export function sharedQuota(): WorkerQuota {
+  shared ??= new WorkerQuota();
   return shared;
 }
 

@@ -5,11 +5,11 @@ import type { ChildProcess } from 'node:child_process';
 import { builtin, once } from '../common/lazy';
 import { endTrees } from '../common/process-tree';
 
-const OWNER = Symbol('forkoff.leash');
+const OWNER = Symbol('forkoff.itemScope');
 const LEAST_SWEPT = 256;
 
 interface Resource {
-  [OWNER]?: Leash;
+  [OWNER]?: ItemScope;
   _destroyed?: boolean;
 }
 
@@ -20,17 +20,17 @@ interface WithHandle {
 const { AsyncResource, createHook, executionAsyncResource } = builtin('async_hooks');
 const { clearTimeout, clearImmediate } = builtin('timers');
 
-const running = (): Leash | undefined => (executionAsyncResource() as Resource)[OWNER];
+const running = (): ItemScope | undefined => (executionAsyncResource() as Resource)[OWNER];
 
 /** It slows every promise, so it is on only in workers whose items can be ended beside others. */
 const tagResources = once(() =>
   createHook({
     init(_id, type, _trigger, resource: Resource) {
-      const leash = running();
-      if (!leash) return;
-      resource[OWNER] = leash;
-      if (type === 'Timeout') leash.addTimer(resource, clearTimeout);
-      else if (type === 'Immediate') leash.addTimer(resource, clearImmediate);
+      const itemScope = running();
+      if (!itemScope) return;
+      resource[OWNER] = itemScope;
+      if (type === 'Timeout') itemScope.addTimer(resource, clearTimeout);
+      else if (type === 'Immediate') itemScope.addTimer(resource, clearImmediate);
     },
   }).enable(),
 );
@@ -38,7 +38,7 @@ const tagResources = once(() =>
 const guardCallbacks = once(() => createHook({ before: () => running()?.onWake?.() }).enable());
 
 /** All that one item has started. */
-export class Leash {
+export class ItemScope {
   onWake: (() => void) | undefined;
   private timers: Map<Resource, (timer: never) => void> | undefined;
   private sweepAt = LEAST_SWEPT;
@@ -61,15 +61,15 @@ export class Leash {
   }
 
   static addProgram(program: ChildProcess): void {
-    const leash = running();
-    if (!leash) return;
-    leash.programs ??= new Set();
-    leash.programs.add(program);
-    program.once('exit', () => leash.programs?.delete(program));
+    const itemScope = running();
+    if (!itemScope) return;
+    itemScope.programs ??= new Set();
+    itemScope.programs.add(program);
+    program.once('exit', () => itemScope.programs?.delete(program));
   }
 
   /** `onWake` is called before any more of the item's code would run, and must not return. */
-  pull(onWake: () => void): void {
+  abort(onWake: () => void): void {
     for (const [timer, clear] of this.timers ?? []) clear(timer as never);
     const programs = [...(this.programs ?? [])];
     endTrees(programs.map(({ pid }) => pid as number));

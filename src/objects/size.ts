@@ -50,14 +50,14 @@ function add(value: unknown): void {
   else total += Math.min(total / looks, HEAVY_BYTES);
 }
 
-export function weigh(item: unknown): number {
+export function estimateSize(item: unknown): number {
   [looks, steps, total, mayHide] = [0, 0, 0, false];
   add(item);
   return total;
 }
 
 /** Weighs the items of one source. What a look cannot see, as in `#private` fields, is learnt from a few real sizes. */
-export class Scale {
+export class SizeEstimator {
   /** Gives the size of an item as it would be sent. */
   measure: ((item: unknown) => number | undefined) | undefined;
   private hiding = 0;
@@ -65,13 +65,13 @@ export class Scale {
 
   /** Call it once for each item, as it is read. */
   weigh(item: unknown): number {
-    const seen = weigh(item);
+    const seen = estimateSize(item);
     if (!mayHide) return seen;
     if (this.hiding++ % MEASURED === 0) this.hiddenBytes = Math.max(0, (this.measure?.(item) ?? 0) - seen);
     return seen + this.hiddenBytes;
   }
 
   estimate(item: unknown): number {
-    return weigh(item) + (mayHide ? this.hiddenBytes : 0);
+    return estimateSize(item) + (mayHide ? this.hiddenBytes : 0);
   }
 }

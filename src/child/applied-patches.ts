@@ -1,7 +1,7 @@
 // The patches that are in force in a worker. A pool's worker holds several jobs, each with a snapshot of its own.
 import type { Patches } from '../common/patches';
 
-export class Layers {
+export class AppliedPatches {
   private applied: Patches[] = [];
 
   /** Leaves just `wanted` in force, the last on top. */

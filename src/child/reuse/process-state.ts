@@ -5,7 +5,7 @@ import { builtin } from '../../common/lazy';
 import { isLoaded } from '../../common/node-modules';
 import { inheritedSettings } from '../../common/process-settings';
 import { fileOf } from '../../common/urls';
-import { restInspector } from '../../inspect/session';
+import { disableIdleDebugger } from '../../inspect/session';
 import type { Settings } from '../../wire/settings';
 import { changeFolder } from '../folder';
 import { loadedFiles } from '../loaded-files';
@@ -32,7 +32,7 @@ function settings(): string {
   ]);
 }
 
-export class Surroundings {
+export class ProcessState {
   private readonly env = { ...process.env };
   private readonly cwd = process.cwd();
   private readonly timerCount = countTimers();
@@ -63,7 +63,7 @@ export class Surroundings {
 
   /** A call is over. Gives why the worker can serve no other. */
   leave({ module }: Settings): string | undefined {
-    restInspector();
+    disableIdleDebugger();
     if (this.timerCount() > 0) return 'a timer is pending';
     if (this.descriptorCount() > this.descriptors) return 'a file or a socket is open';
     if (areStreamsPatched()) return 'a standard stream was patched';

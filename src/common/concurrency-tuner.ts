@@ -12,7 +12,7 @@ const [IN_WORKER, IN_CALLER] = [
   { idleBelow: 0.95, busyAbove: 0.99 },
 ];
 
-export class Pace {
+export class ConcurrencyTuner {
   private concurrency = 1;
   private waits = 0;
   private lookMs = FIRST_LOOK_MS;

@@ -21,7 +21,7 @@ const GIVES_A_PART = /^((add|append|insert|register)[A-Z]|(child|labels)$)/;
 const ONLY_COMPUTES =
   /^(assert|check|compile|ensure|is|lint|parse|process|read|render|resolve|test|transform|validate|verify)/;
 
-export class Study {
+export class WriteAnalysis {
   readonly tree: Tree;
   readonly origins: Origins;
   readonly mutations: Mutation[];

@@ -4,7 +4,7 @@ import { timers } from '../common/clock';
 import { context } from '../common/context';
 import { activeResources } from '../common/resources';
 import { DYING, frameOf, jsonPacket } from '../wire/frame';
-import type { LastWords } from '../wire/settings';
+import type { ExitReport } from '../wire/settings';
 import { summarize } from '../wire/thrown';
 import type { Link } from './link';
 
@@ -25,7 +25,7 @@ export interface Activity {
 
 export function reportDeaths(link: Link, activity: Activity, isProcess: boolean): void {
   let spoke = false;
-  const say = (words: LastWords): void => {
+  const say = (words: ExitReport): void => {
     if (!spoke)
       link.send(
         frameOf(DYING, {}, jsonPacket({ ...words, isForeign: words.reason !== 'stuck' && activity.isForeign })),
