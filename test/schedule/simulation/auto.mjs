@@ -8,6 +8,7 @@ export function openMover(world, policy) {
   const isBeside = chance(0.4);
   const backend = fakeBackend(world);
   const verdict = () => ({ gainMs: oneOf(0, 0, 1e9), costMs: 1, warmUpMs: 0, perItemMs: oneOf(0.001, 1000) });
+  let wasTold = false;
   const mover = new Mover({
     isBeside,
     policy: { size: 1, concurrency: policy.concurrency },
@@ -28,14 +29,18 @@ export function openMover(world, policy) {
       world.met.add('moved');
     },
     merged: () => world.merged(),
-    stayed: () => world.met.add('stayed'),
+    stayed(_, ranAhead) {
+      world.met.add('stayed');
+      wasTold ||= ranAhead;
+    },
   });
   world.onBegan = (item, worker) => {
     if (!worker.isCaller) item.wasAway = true;
     if (!worker.isCaller || isBeside || !item.call.items.some(({ wasAway }) => wasAway)) return;
     world.met.add('came back');
     // An item in the caller writes at once, so no writes of a worker's may still be waiting for their turn.
-    if (item.call.items.slice(world.merged()).some(({ wasAway }) => wasAway))
+    // The exception is an item that workers could not be sent, after later ones. Then the user is told.
+    if (!wasTold && item.call.items.slice(world.merged()).some(({ wasAway }) => wasAway))
       world.faults.push(`item ${item.index} came back before the merge`);
   };
   return mover;
