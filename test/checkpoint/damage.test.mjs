@@ -53,7 +53,7 @@ describe('a checkpoint', () => {
     const [inner, checkpoint] = [folder(), folder()];
     await forkoff(range(3), () => 'inner', { checkpoint: inner, backend: 'inline' });
     const bytes = fs.readFileSync(path.join(inner, 'results.log'));
-    const call = () => forkoff.settled(range(3), () => bytes, { checkpoint, backend: 'inline' });
+    const call = () => forkoff.settled(range(3), () => bytes, { checkpoint, backend: 'inline', processes: 1 });
     await call();
     const file = path.join(checkpoint, 'results.log');
     const log = fs.readFileSync(file);

@@ -104,10 +104,10 @@ describe.runIf(canFork)('a fork', () => {
       process.emit = function (...args) { if (process.pid !== caller) note('emit'); return emit.apply(this, args); };
       process.reallyExit = (code) => (note('reallyExit'), reallyExit(code));
       process.exitCode = 0;
-      const faults = [() => process.exit(2), () => void setTimeout(() => { throw 1; }), () => void Promise.reject(1), () => process.kill(process.pid, 'SIGHUP'), () => {}];
+      const faults = [() => process.exit(2), () => void setTimeout(() => { throw 1; }), () => void Promise.reject(1), () => process.kill(process.pid, 'SIGVTALRM'), () => {}];
       const fn = (n) => (n === 4 && process.on('exit', () => note('own')), faults[n](), sleep(n === 4 ? 0 : 9000, 'fine'));
       show(await forked([0, 1, 2, 3, 4], fn, { isolate: true, fallback: ({ exitCode, signal }) => signal ?? exitCode }));`;
-    expect(await forking(code)).toMatchObject({ shown: [2, 1, 1, 'SIGHUP', 'fine'], notes: ['exit', 'own'] });
+    expect(await forking(code)).toMatchObject({ shown: [2, 1, 1, 'SIGVTALRM', 'fine'], notes: ['exit', 'own'] });
   });
 
   test("runs none of the caller's watchers, and leaves them working", async () => {
