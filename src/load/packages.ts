@@ -1,5 +1,5 @@
 // Node's own compile cache, from 22.10 on, for the packages that a worker imports.
-import { cacheFolder } from './cache-folder';
+import { cacheFolder } from './cache';
 
 interface CompileCache {
   enableCompileCache?(folder: string): unknown;

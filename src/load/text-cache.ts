@@ -1,19 +1,13 @@
 // What a function's text says does not change, so it is kept for later runs of the same program.
-//
-// An entry holds its JSON twice, as the code cache's do: damage must not pass for an answer.
-import { readBytes, replaceBytes } from './bytes';
-import { cacheFolder } from './cache-folder';
+import { CacheEntry } from './cache';
 
 const { statSync } = process.getBuiltinModule('fs');
-const { join } = process.getBuiltinModule('path');
 const { parse, stringify } = JSON;
 
 const MOST_CHARACTERS = 8_000_000;
 
 interface Store {
-  path: string;
-  /** Tells this build of forkoff from any other. */
-  build: string;
+  entry: CacheEntry;
   /** By kind and text, the answer as JSON. The latest come last. */
   answers: Map<string, string>;
   hasGrown: boolean;
@@ -22,27 +16,19 @@ interface Store {
 let store: Store | null | undefined;
 
 function open(): Store | null {
-  const folder = cacheFolder();
-  if (!folder) return null;
-  const program = `${__filename} ${process.argv[1]} ${require.main?.filename}`;
-  let hash = 0;
-  for (let at = 0; at < program.length; at++) hash = (Math.imul(hash, 31) + program.charCodeAt(at)) >>> 0;
-  const opened: Store = { path: join(folder, `texts-${hash}`), build: '', answers: new Map(), hasGrown: false };
   try {
+    // These tell this build of forkoff from any other.
     const { ino, size, ctimeMs } = statSync(__filename);
-    opened.build = `${ino} ${size} ${ctimeMs}`;
-    const bytes = readBytes(opened.path);
-    const half = bytes.subarray(0, bytes.length / 2);
-    const [build, answers] = half.equals(bytes.subarray(half.length)) ? parse(half.toString()) : [];
-    if (build === opened.build) opened.answers = new Map(answers);
+    const program = `${__filename} ${process.argv[1]} ${require.main?.filename}`;
+    const entry = CacheEntry.of('texts', program, Buffer.from(`${ino} ${size} ${ctimeMs}\n`));
+    return entry ? { entry, answers: new Map(parse(entry.read()?.toString() ?? '[]')), hasGrown: false } : null;
   } catch {
-    // It starts empty.
+    return null;
   }
-  return opened;
 }
 
 /** `make` must give plain JSON data, and depend on nothing but `text`. */
-export function keptFor<T>(kind: string, text: string, make: () => T): T {
+export function cachedOnDisk<T>(kind: string, text: string, make: () => T): T {
   if (store === undefined) store = open();
   const key = `${kind} ${text}`;
   const known = store?.answers.get(key);
@@ -66,10 +52,5 @@ export function saveTexts(): void {
     room -= key.length + answer.length;
     return room > 0;
   });
-  try {
-    const bytes = Buffer.from(stringify([store.build, kept.reverse()]));
-    replaceBytes(store.path, Buffer.concat([bytes, bytes]));
-  } catch {
-    // The next run reads the texts again.
-  }
+  store.entry.write(() => [Buffer.from(stringify(kept.reverse()))]);
 }

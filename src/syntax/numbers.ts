@@ -1,7 +1,7 @@
 // Proves that the computed keys in a function are numbers, and so name no member but an element.
 
 import type { AnyNode } from 'acorn';
-import { keptFor } from '../load/text-cache';
+import { cachedOnDisk } from '../load/text-cache';
 import { isAssigned, type Path, pathsIn } from './nodes';
 import { parseFunction } from './parse';
 import { Scopes } from './scopes';
@@ -41,7 +41,7 @@ function numberTest(root: AnyNode, paths: Path[]): (node: AnyNode) => boolean {
 /** Whether the function may read a member by a name that its text does not show. */
 export function computesNames(source: string): boolean {
   if (!source.includes('[')) return false;
-  return keptFor('computed names', source, () => {
+  return cachedOnDisk('computed names', source, () => {
     const { node: root } = parseFunction(source);
     const paths = pathsIn(root);
     const isNumber = numberTest(root, paths);

@@ -9,7 +9,7 @@ import { linksOf, locationOf } from '../codec/value-path';
 import { debug } from '../common/debug';
 import { builtin, cached, upsert } from '../common/lazy';
 import { isNative, isObject, ownValue, sourceOf, wordsIn } from '../common/values';
-import { keptFor } from '../load/text-cache';
+import { cachedOnDisk } from '../load/text-cache';
 import { READ_AS_DATA } from '../objects/contents';
 import { chainFrom, constructorOf } from '../objects/prototypes';
 import { needNoRewriting } from './as-written';
@@ -89,7 +89,7 @@ export class WriteHooks implements Pick<CodeHooks, 'notesOn' | 'rewrite'> {
     const effectsIn = ({ facts: { source }, fn: own }: FunctionRecord): Effects => {
       const isRoot = own === fn;
       return cached(effects, `${isRoot} ${source}`, () =>
-        keptFor(`effects ${isRoot}`, source, () => effectsOf(new WriteAnalysis(source, isRoot, true), isRoot)),
+        cachedOnDisk(`effects ${isRoot}`, source, () => effectsOf(new WriteAnalysis(source, isRoot, true), isRoot)),
       );
     };
     return upsert(this.plans, all, () => needNoRewriting(fn, given, all, effectsIn)).has(record);
@@ -101,7 +101,7 @@ export class WriteHooks implements Pick<CodeHooks, 'notesOn' | 'rewrite'> {
     if (!isUsers(record, all.get(fn))) return undefined;
     const { source } = record.facts;
     const { notes, gates } = cached(analyses, `${isRoot} ${source}`, () =>
-      keptFor(`writes ${isRoot}`, source, () => {
+      cachedOnDisk(`writes ${isRoot}`, source, () => {
         const analysis = new WriteAnalysis(source, isRoot);
         return { notes: analysis.notes, gates: analysis.gates };
       }),
@@ -145,7 +145,7 @@ export class WriteHooks implements Pick<CodeHooks, 'notesOn' | 'rewrite'> {
     const cells = new Set(record.cells.keys());
     const kind = `merge ${isRoot} ${[...cells]}`;
     return cached(rewritten, `${kind} ${text}`, () =>
-      keptFor(kind, text, () => rewrite(new WriteAnalysis(text, isRoot, true), cells)),
+      cachedOnDisk(kind, text, () => rewrite(new WriteAnalysis(text, isRoot, true), cells)),
     );
   }
 }

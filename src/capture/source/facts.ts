@@ -2,7 +2,7 @@
 import type { AnyNode, Function as FunctionNode, Identifier } from 'acorn';
 import { cached, upsert } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
-import { keptFor } from '../../load/text-cache';
+import { cachedOnDisk } from '../../load/text-cache';
 import { isCalled, lastName, literalText } from '../../syntax/nodes';
 import { parseFunction } from '../../syntax/parse';
 import { type Reference, Scopes } from '../../syntax/scopes';
@@ -53,7 +53,7 @@ function emptyFacts(source: string, kind: Facts['kind']): Facts {
 
 export function factsOf(source: string): Facts {
   return cached(known, source, () => {
-    const { variables, ...rest } = keptFor('facts', source, () => asData(analyze(source)));
+    const { variables, ...rest } = cachedOnDisk('facts', source, () => asData(analyze(source)));
     const usages = variables.map(([name, data]) => [name, Usage.from(data)] as const);
     return { ...rest, source, variables: new Map(usages) };
   });

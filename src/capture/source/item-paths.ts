@@ -1,14 +1,14 @@
 // The members of its item that a function reads, where the syntax proves that it does nothing else with the item.
 
 import type { AnyNode, Function as FunctionNode, Pattern } from 'acorn';
-import { keptFor } from '../../load/text-cache';
+import { cachedOnDisk } from '../../load/text-cache';
 import { isAssigned, isCalled, keyName, type Path } from '../../syntax/nodes';
 import { parseFunction } from '../../syntax/parse';
 import { Scopes } from '../../syntax/scopes';
 
 /** Each path leads from the item to a value that is used whole. The empty one stands for the item itself. */
 export function itemPathsOf(source: string): string[][] {
-  return keptFor('item paths', source, () => {
+  return cachedOnDisk('item paths', source, () => {
     const { node } = parseFunction(source);
     const fn = (node.type === 'Property' || node.type === 'MethodDefinition' ? node.value : node) as FunctionNode;
     if (!fn.params || /\barguments\b/.test(source)) return [[]];

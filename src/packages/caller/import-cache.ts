@@ -3,12 +3,12 @@
 // What an import holds may depend on the environment, the arguments and the files that it read, and may include
 // secrets from them. So an entry is encrypted with a key that is made from all of those. If one has changed, or is not
 // known to the reader, the entry does not open. An import can learn things in other ways too, so a worker checks an entry
-// that does open: see import-doubts.ts.
+// that does open: see import-check.ts.
 
 import { childFile } from '../../common/launch';
 import { builtin } from '../../common/lazy';
-import { readBytes, replaceBytes } from '../../load/bytes';
-import { cacheFolder, prune } from '../../load/cache-folder';
+import { readBytes } from '../../load/bytes';
+import { CacheEntry } from '../../load/cache';
 import type { ImportInputs } from '../messages';
 
 const CIPHER = 'aes-256-gcm';
@@ -32,15 +32,14 @@ function stampOf(path: string): string {
 }
 
 export class ImportCache {
-  private readonly path: string | undefined;
+  private readonly entry: CacheEntry | undefined;
 
   /** `subject` holds the question, and the environment, flags and folder that it is asked in. */
   constructor(
     private readonly subject: string,
     private readonly modules: string[],
   ) {
-    const folder = cacheFolder();
-    this.path = folder && builtin('path').join(folder, `import-${builtin('crypto').hash('sha1', subject)}`);
+    this.entry = CacheEntry.of('import', subject);
   }
 
   private keyFor({ opened, lookedFor, readsArguments }: ImportInputs): Buffer {
@@ -60,7 +59,8 @@ export class ImportCache {
 
   read(): Buffer | undefined {
     try {
-      const bytes = readBytes(this.path as string);
+      const bytes = this.entry?.read();
+      if (!bytes) return undefined;
       const at = bytes.indexOf('\n') + 1;
       const key = this.keyFor(JSON.parse(bytes.toString('utf8', 0, at)));
       const decipher = builtin('crypto').createDecipheriv(CIPHER, key, bytes.subarray(at, at + IV_BYTES));
@@ -74,19 +74,15 @@ export class ImportCache {
   }
 
   remove(): void {
-    if (this.path) builtin('fs').rmSync(this.path, { force: true });
+    this.entry?.remove();
   }
 
   write(inputs: ImportInputs, json: Buffer): void {
-    if (!this.path || inputs.startsPrograms) return;
-    try {
+    if (inputs.startsPrograms) return;
+    this.entry?.write(() => {
       const iv = builtin('crypto').randomBytes(IV_BYTES);
       const cipher = builtin('crypto').createCipheriv(CIPHER, this.keyFor(inputs), iv);
-      const head = Buffer.from(`${JSON.stringify(inputs)}\n`);
-      replaceBytes(this.path, Buffer.concat([head, iv, cipher.update(json), cipher.final(), cipher.getAuthTag()]));
-      prune(builtin('path').dirname(this.path));
-    } catch {
-      // The next run imports the packages again.
-    }
+      return [Buffer.from(`${JSON.stringify(inputs)}\n`), iv, cipher.update(json), cipher.final(), cipher.getAuthTag()];
+    });
   }
 }

@@ -6,7 +6,7 @@ import { watchPrograms } from '../../common/hooks/programs';
 import { builtin } from '../../common/lazy';
 import { endTrees } from '../../common/process-tree';
 import type { AnyFunction } from '../../common/values';
-import { cacheFolder } from '../../load/cache-folder';
+import { cacheFolder } from '../../load/cache';
 import type { ImportInputs } from '../messages';
 
 export class Effects {
