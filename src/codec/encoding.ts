@@ -246,7 +246,7 @@ export abstract class Encoding {
 
   /** Goes on, after the rest of the value, from a place that was left earlier. */
   resume(origin: ValuePath | undefined, way: Recovery | undefined, depth = 0): void {
-    Object.assign(this, { origin, escape: way, depth, stackBase: depth });
+    [this.origin, this.recovery, this.depth, this.stackBase] = [origin, way, depth, depth];
   }
 
   /** Runs `fill` after the rest of the value, on an empty stack. */

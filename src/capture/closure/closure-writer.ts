@@ -36,7 +36,7 @@ interface Entry {
   fn: AnyFunction;
   record?: FunctionRecord;
   member?: { of: number; member: number };
-  escape: Recovery | undefined;
+  recovery: Recovery | undefined;
   valuePath: ValuePath | undefined;
   lacksHome?: boolean;
 }
@@ -119,7 +119,7 @@ export class ClosureWriter implements CodeWriter {
   private add(entry: Pick<Entry, 'fn' | 'record' | 'member'>, fieldKeys: unknown[]): number {
     const { encoder } = this;
     const { out } = encoder;
-    const index = this.entries.push({ ...entry, escape: encoder.recovery, valuePath: encoder.valuePath }) - 1;
+    const index = this.entries.push({ ...entry, recovery: encoder.recovery, valuePath: encoder.valuePath }) - 1;
     checkBudget(encoder, index + 1);
     if (index === COUNT_AHEAD_AT && !encoder.isDiscovering)
       checkBudget(encoder, countAhead(encoder, new Set(this.records.map(({ facts }) => facts.source))));
@@ -141,7 +141,7 @@ export class ClosureWriter implements CodeWriter {
       const sources: string[] = [];
       while (this.filled < this.entries.length) {
         const entry = this.entries[this.filled++];
-        encoder.resume(entry.valuePath, entry.escape);
+        encoder.resume(entry.valuePath, entry.recovery);
         checkBudget(encoder, 0);
         this.fill(entry);
         if (entry.record?.isOwn) sources.push(entry.record.facts.source);
@@ -263,7 +263,7 @@ export class ClosureWriter implements CodeWriter {
     for (const entry of this.entries) {
       entry.member ??= this.findClass(entry);
       if (entry.member || !entry.lacksHome) continue;
-      this.encoder.resume(entry.valuePath, entry.escape);
+      this.encoder.resume(entry.valuePath, entry.recovery);
       throw new Refusal(
         'a method that uses `super`, taken from its object',
         'Call it on the object: (x) => obj.method(x).',
