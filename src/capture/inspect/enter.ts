@@ -69,8 +69,14 @@ function setBreakpoints(fn: object, box: string, { hasNoBody }: Entry): string {
   upsert(breakpoints(), place, () => {
     if (hasNoBody) set('Debugger.setBreakpointOnFunctionCall', { objectId: session.idOf(fn) });
     else
-      for (const location of placesIn(fn, { scriptId, lineNumber, columnNumber }, /^class\b/.test(sourceOf(fn))))
-        set('Debugger.setBreakpoint', { location });
+      for (const location of placesIn(fn, { scriptId, lineNumber, columnNumber }, /^class\b/.test(sourceOf(fn)))) {
+        try {
+          set('Debugger.setBreakpoint', { location });
+        } catch (error) {
+          // From Node 24 on, V8 may list the place just past an arrow's end and then not find it. No code is left to run there.
+          if (location.type !== 'return') throw error;
+        }
+      }
     return true;
   });
   return place;
