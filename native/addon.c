@@ -110,6 +110,12 @@ static napi_value js_set_busy(napi_env env, napi_callback_info info) {
   return outcome(env, is_read);
 }
 
+static napi_value js_has_work(napi_env env, napi_callback_info info) {
+  uv_loop_t *loop = NULL;
+  (void)info;
+  return number(env, napi_get_uv_event_loop(env, &loop) == napi_ok && uv_loop_alive(loop));
+}
+
 static napi_value js_pid(napi_env env, napi_callback_info info) {
   (void)info;
   return number(env, getpid());
@@ -132,6 +138,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "reap", .method = js_reap},
       {.utf8name = "endWithCaller", .method = js_end_with_caller},
       {.utf8name = "setBusy", .method = js_set_busy},
+      {.utf8name = "hasWork", .method = js_has_work},
       {.utf8name = "pid", .method = js_pid},
       {.utf8name = "exit", .method = js_exit},
   };

@@ -33,6 +33,8 @@ export interface Addon {
   /** If the caller ends while the worker is busy, the shell runs `script`, and the worker dies. */
   endWithCaller(script: string): void;
   setBusy(on: 0 | 1): void;
+  /** Whether anything keeps the event loop alive. */
+  hasWork(): number;
   pid(): number;
   /** Ends the process with none of Node's clean-up. */
   exit(code: number): never;

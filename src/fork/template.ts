@@ -2,6 +2,7 @@
 
 import type { ProcessOptions } from '../backends/process';
 import { afterFork } from '../common/after-fork';
+import { longWait } from '../common/clock';
 import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { MAX_PROCESSES, SHARED_WORKERS } from '../common/limits';
@@ -35,7 +36,7 @@ export class Template {
     becomeWorker: (down: number, up: number) => never,
   ) {
     if (count >= MAX_PROCESSES) throw new Error(`${MAX_PROCESSES} calls have forked already`);
-    const [pid, control, up] = tools.addon.fork(hasLoaderThread() ? 1 : 0, REST_MS);
+    const [pid, control, up] = tools.addon.fork(hasLoaderThread() ? 1 : 0, longWait(REST_MS));
     if (pid === 0) becomeWorker(control, up);
     [this.pid, this.control] = [pid, control];
     debug?.('forked the template %d', pid);

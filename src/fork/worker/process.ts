@@ -12,6 +12,18 @@ function isOfCollectedFile([event, error]: [string, ...unknown[]]): boolean {
   return error instanceof Error && /(FileHandle|file descriptor).* garbage collection/.test(error.message);
 }
 
+const { nextTick } = process;
+
+/**
+ * Between `beforeExit` and `exit`, Node reports a top-level await that is pending (`EmitProcessExitInternal` in
+ * src/api/hooks.cc). That is the caller's, and V8 crashes on one whose stack was dropped. So the worker leaves first.
+ */
+async function exitUnlessRevived(addon: Addon): Promise<void> {
+  // A tick that a microtask has queued comes after all that the listeners' own promises do.
+  await undefined;
+  nextTick(() => addon.hasWork() || exitWorker());
+}
+
 export function ownProcess(addon: Addon): void {
   Object.defineProperty(process, 'pid', { value: addon.pid() });
   if (process.hasUncaughtExceptionCaptureCallback()) process.setUncaughtExceptionCaptureCallback(null);
@@ -25,6 +37,7 @@ export function ownProcess(addon: Addon): void {
       return emit.apply(this, args);
     } finally {
       if (args[0] === 'exit') reallyExit(process.exitCode ?? args[1]);
+      if (args[0] === 'beforeExit') void exitUnlessRevived(addon);
     }
   }
   Object.assign(process, { emit: emitOrExit, reallyExit });
