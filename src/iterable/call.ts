@@ -49,6 +49,8 @@ export interface Consumer extends ResultNeeds {
   /** Whether the consumer is waiting for results. */
   isHungry?(): boolean;
   barStyle?: BarStyle;
+  /** Whether it may use results after the call has settled. It then calls `lookForSharedState` itself. */
+  outlastsCall?: boolean;
 }
 
 export class Call implements Sink {
@@ -347,6 +349,12 @@ export class Call implements Sink {
     await this.job?.stop(GRACE_MS);
   }
 
+  /** Call it when neither the items nor the consumer have more to do. */
+  lookForSharedState(): void {
+    this.job?.program.sharedState?.look();
+    this.merging?.leave();
+  }
+
   /** Whether a failed item was passed over, so that an early answer might have been another. */
   private get hasSkipped(): boolean {
     return this.progress.failed > 0 && this.continues;
@@ -360,8 +368,7 @@ export class Call implements Sink {
     for (const cleanup of this.cleanups) cleanup();
     const program = this.job?.program;
     program?.writes?.end();
-    program?.sharedState?.look();
-    this.merging?.leave();
+    if (!this.consumer.outlastsCall) this.lookForSharedState();
     this.mover?.end();
     const shouldWarn = !failure && !this.mover && this.options.warnings !== false;
     program?.costs?.report(program.plan?.variables ?? [], shouldWarn, () => forkOffer(this.options));

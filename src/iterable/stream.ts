@@ -15,6 +15,7 @@ class Results {
   private readonly call: Call | undefined;
   private at = 0;
   private isOver = false;
+  private readonly lookOnce = once(() => this.call?.lookForSharedState());
   /** Whether nothing can ask for more. */
   private isDropped = false;
   private failure: { error: unknown } | undefined;
@@ -25,6 +26,7 @@ class Results {
         returns: 'value',
         isOrdered: ({ ordered }) => ordered !== false,
         failsInOrder: true,
+        outlastsCall: true,
         window: this.window,
         isHungry: () => this.askers.size > 0,
         take: ({ values = [], isHole }) => {
@@ -58,6 +60,7 @@ class Results {
   private step(): Step | Promise<never> {
     const batch = this.batches.first;
     if (!batch) {
+      this.lookOnce();
       const { failure } = this;
       this.failure = undefined;
       return failure ? Promise.reject(failure.error) : { done: true, value: undefined };
@@ -84,7 +87,9 @@ class Results {
     this.batches.takeAll();
     this.end(undefined);
     this.failure = undefined;
-    await this.call?.stop();
+    const stopping = this.call?.stop();
+    this.lookOnce();
+    await stopping;
     return { done: true, value: undefined };
   }
 

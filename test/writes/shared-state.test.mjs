@@ -104,7 +104,11 @@ describe('while writes are merged', () => {
     ['state.batch', 'const state = { batch: [] };'],
   ])("%s, which a stream's consumer replaces, is named", async (path, start) => {
     const code = `${start}
-      for await (const n of forkoff.stream(range(30), (n) => { ${path}.push(n); return n; }, options)) if (n === 9) ${path} = [];`;
+      for await (const n of forkoff.stream(range(30), (n) => { ${path}.push(n); return n; }, options)) {
+        // By then every item has ended.
+        if (n === 0) await new Promise((go) => setTimeout(go, 200));
+        if (n === 9) ${path} = [];
+      }`;
     expect((await outcomeOf(code, options)).warnings).toEqual(toldOf(`\`${path}\``));
   });
 
