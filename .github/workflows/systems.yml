@@ -31,4 +31,4 @@ jobs:
       - if: runner.os == 'macOS'
         run: brew install redis coreutils
       - run: npm ci
-      - run: npm test -- ${{ matrix.only }}
+      - run: npm run test:full -- ${{ matrix.only }}

@@ -2,7 +2,7 @@
 
 import type { ChildProcess, StdioOptions } from 'node:child_process';
 import type { Socket } from 'node:net';
-import { now, soon, type Timer, timers } from '../common/clock';
+import { longWait, now, soon, type Timer, timers } from '../common/clock';
 import { debug } from '../common/debug';
 import { checkCanSpawn, isMainThread, type Launch, nodeArguments, reuseKey, startFolder } from '../common/launch';
 import { builtin } from '../common/lazy';
@@ -212,7 +212,7 @@ export class ProcessTransport implements Transport {
   end(isPatient = false): void {
     this.isLetGo = true;
     this.down?.end();
-    if (!isPatient) this.killer ??= timers.setTimeout(() => this.kill(), END_MS).unref();
+    if (!isPatient) this.killer ??= timers.setTimeout(() => this.kill(), longWait(END_MS)).unref();
   }
 
   /** Once it has been waited for, its pid may be another's. */

@@ -1,4 +1,4 @@
-import { cpuMs, now } from '../common/clock';
+import { cpuMs, longWait, now } from '../common/clock';
 import { builtin } from '../common/lazy';
 
 /** A shorter job is spared the measuring. */
@@ -39,7 +39,7 @@ export class WaitingDetector {
   /** Judges the last few seconds, once they have passed. */
   wasIdle(): boolean {
     const { last, waitedMs } = this;
-    if (now() < (last ? last.at + SPAN_MS : this.began + UNWATCHED_MS)) return false;
+    if (now() < (last ? last.at + longWait(SPAN_MS) : this.began + longWait(UNWATCHED_MS))) return false;
     const next = sample();
     [this.last, this.waitedMs] = [next, 0];
     if (!last) return false;

@@ -2,7 +2,7 @@
 
 import type { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
-import { now, soon, type Timer, timers } from '../common/clock';
+import { longWait, now, soon, type Timer, timers } from '../common/clock';
 import { warn } from '../common/debug';
 import { LimitError, WorkerStartError } from '../common/errors';
 import { builtin } from '../common/lazy';
@@ -79,7 +79,7 @@ export class CallSession {
     });
     const open = { redis, reader: duplicate(redis), queue: queue.on('error', noop) };
     this.put(redis, 'alive', 1).catch((error) => this.fail(error));
-    this.beat = timers.setInterval(() => this.renew(open).catch(noop), Protocol.BEAT_MS).unref();
+    this.beat = timers.setInterval(() => this.renew(open).catch(noop), longWait(Protocol.BEAT_MS)).unref();
     this.read(open).catch((error) => this.fail(error));
     return open;
   }
@@ -139,7 +139,7 @@ export class CallSession {
       removeOnComplete: true,
       removeOnFail: true,
       attempts: 20,
-      backoff: 250,
+      backoff: longWait(250),
     };
     if (this.failure) soon(() => this.fail(this.failure));
     else this.whenOpen(({ queue }) => queue.add('batch', data, options), data.frame.length);

@@ -65,3 +65,8 @@ export function cpuMs(): number {
   const { user, system } = process.cpuUsage();
   return (user + system) / 1000;
 }
+
+/** A wait of seconds, which the project's tests shorten instead of sitting through it. */
+export function longWait(ms: number): number {
+  return Math.ceil(ms * (Number(process.env.FORKOFF_WAIT_SCALE) || 1));
+}

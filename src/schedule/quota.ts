@@ -4,7 +4,7 @@
 // cannot be seen, as on a file, shows only in that no call ends: more calls are then let in, one by one.
 
 import { afterFork } from '../common/after-fork';
-import { now, type Timer, timers } from '../common/clock';
+import { longWait, now, type Timer, timers } from '../common/clock';
 import { everyCore } from '../common/cores';
 import { warn } from '../common/debug';
 import { builtin, once } from '../common/lazy';
@@ -108,7 +108,7 @@ export class WorkerQuota {
 
   private hasStalled(): boolean {
     this.stall ??= { since: now(), times: coreTimes() };
-    const stalls = (now() - this.stall.since) / (this.extra > 0 ? NEXT_STALL_MS : FIRST_STALL_MS);
+    const stalls = (now() - this.stall.since) / longWait(this.extra > 0 ? NEXT_STALL_MS : FIRST_STALL_MS);
     if (stalls < 1) return false;
     const [idle, all] = coreTimes().map((time, at) => time - (this.stall?.times[at] ?? 0));
     return stalls >= BUSY_FACTOR || idle * 4 >= all;

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { forkoff } from 'forkoff';
 import { expect, test } from 'vitest';
 import { failure, log, logged, mark, random, range, sleep } from '../support/items.mjs';
-import { folder, PRELUDE, printed, project, root, run, start, waitFor } from '../support/project.mjs';
+import { folder, PRELUDE, printed, project, root, rounds, run, start, waitFor } from '../support/project.mjs';
 
 const contents = (dir) => fs.readdirSync(dir).map((name) => [name, fs.readFileSync(path.join(dir, name))]);
 
@@ -119,14 +119,16 @@ test("so does one with functions as items, and a package's classes", async () =>
   expect(await printed(run([`${stored}.mjs`, dir]))).toEqual([0, 0, 0]);
 });
 
-test('killed at 50 random moments, a call loses nothing that it had reported', { timeout: 180_000 }, async () => {
+const KILLS = rounds(8, 50);
+
+test('killed at random moments, a call loses nothing that it had reported', { timeout: 180_000 }, async () => {
   const cwd = project({
     'main.mjs': `${PRELUDE} const results = await forkoff([...Array(5000).keys()], async (n) => {
       fs.appendFileSync('log', n + '\\n'); if (!fs.existsSync('last')) await new Promise((go) => setTimeout(go, 3)); return { n };
     }, { checkpoint: 'kept', batch: 1 }); console.log(JSON.stringify(results));`,
   });
   const next = random(13);
-  for (const round of range(50)) {
+  for (const round of range(KILLS)) {
     const before = logged(cwd).length;
     const { child, ended } = start(['main.mjs'], { cwd });
     if (round % 4 > 0) await waitFor(() => logged(cwd).length > before);
@@ -136,5 +138,5 @@ test('killed at 50 random moments, a call loses nothing that it had reported', {
   }
   mark(cwd, 'last');
   expect(await printed(run(['main.mjs'], { cwd }))).toEqual(range(5000).map((n) => ({ n })));
-  expect(logged(cwd).length - 5000).toBeLessThanOrEqual(50 * 2);
+  expect(logged(cwd).length - 5000).toBeLessThanOrEqual(KILLS * 2);
 });

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { logged, mark, random, range, sleep } from '../support/items.mjs';
-import { cli, printed, project, root, run, start, waitFor } from '../support/project.mjs';
+import { cli, printed, project, root, rounds, run, start, waitFor } from '../support/project.mjs';
 
 const HEAD = `import fs from 'node:fs'; import { basename } from 'node:path'; import { readTask } from 'forkoff/jobs';
   const log = (line) => fs.appendFileSync('log', line + '\\n');
@@ -280,7 +280,9 @@ describe('signals', () => {
   });
 });
 
-test('killed at 50 random moments, it loses nothing and repeats only what was in flight', {
+const KILLS = rounds(8, 50);
+
+test('killed at random moments, it loses nothing and repeats only what was in flight', {
   timeout: 180_000,
 }, async () => {
   const count = 3000;
@@ -288,7 +290,7 @@ test('killed at 50 random moments, it loses nothing and repeats only what was in
     `${resuming(count)} export async function perform(task) { log(basename(task)); if (!fs.existsSync('last')) await new Promise((go) => setTimeout(go, 3)); }`,
   );
   const next = random(11);
-  for (const round of range(50)) {
+  for (const round of range(KILLS)) {
     const before = logged(cwd).length;
     const { child, ended } = start([cli, 'job.mjs', '-w', '2'], { cwd });
     if (round % 4 > 0) await waitFor(() => logged(cwd).length > before);
@@ -299,5 +301,5 @@ test('killed at 50 random moments, it loses nothing and repeats only what was in
   mark(cwd, 'last');
   expect((await forkoff(cwd, 'job.mjs', '-w', '2')).status).toBe(0);
   expect([list(cwd, 'done').length, new Set(logged(cwd)).size]).toEqual([count, count]);
-  expect(logged(cwd).length - count).toBeLessThanOrEqual(50 * 2);
+  expect(logged(cwd).length - count).toBeLessThanOrEqual(KILLS * 2);
 });

@@ -81,23 +81,26 @@ describe.runIf(hasRedis)('a cluster', () => {
     });
   };
 
-  test('two workers in different folders run a closure with a package; one is killed, and no result is lost', async () => {
-    const dirs = [project(unit('1.0.0')), project(unit('1.0.0'))];
-    const [doomed] = await Promise.all(dirs.map((cwd) => worker('pair', { cwd })));
-    const call = caller(
-      'pair',
-      `const rate = 3;
+  test.runIf(isFull)(
+    'two workers in different folders run a closure with a package; one is killed, and no result is lost',
+    async () => {
+      const dirs = [project(unit('1.0.0')), project(unit('1.0.0'))];
+      const [doomed] = await Promise.all(dirs.map((cwd) => worker('pair', { cwd })));
+      const call = caller(
+        'pair',
+        `const rate = 3;
       const results = await forkoff([...Array(200).keys()], async (n) => {
         fs.appendFileSync('log', n + '\\n'); await new Promise((go) => setTimeout(go, process.cwd() === ${JSON.stringify(dirs[0])} ? 1e6 : 5));
         return new Length(process.env.CALLERS_OWN ?? process.env.FORKOFF_SECRET ?? n * rate);
       }, { backend });
       console.log(JSON.stringify(results.map((length) => length instanceof Length && length.mm)));`,
-    );
-    await waitFor(() => logged(dirs[0]).length);
-    doomed.child.kill('SIGKILL');
-    expect(await printed(call.ended)).toEqual(range(200).map((n) => n * 3));
-    expect(await callKeys('pair')).toEqual([]);
-  });
+      );
+      await waitFor(() => logged(dirs[0]).length);
+      doomed.child.kill('SIGKILL');
+      expect(await printed(call.ended)).toEqual(range(200).map((n) => n * 3));
+      expect(await callKeys('pair')).toEqual([]);
+    },
+  );
 
   test.each([
     [{}, /unit@1\.0\.0.*does not have it/],
@@ -108,22 +111,25 @@ describe.runIf(hasRedis)('a cluster', () => {
     expect((await caller(queue, 'await forkoff([1], (n) => new Length(n), { backend });').ended).stderr).toMatch(words);
   });
 
-  test('a busy item that outlasts the lock is no stall, and a dropped connection is survived', async () => {
-    const dir = folder();
-    const call = forkoff(
-      [1],
-      (n) => {
-        log(dir, n);
-        for (const until = Date.now() + 11_000; Date.now() < until; )
-          Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
-        return n;
-      },
-      on(),
-    );
-    await waitFor(() => logged(dir).length);
-    await redis.call('CLIENT', 'KILL', 'TYPE', 'normal');
-    expect([await call, logged(dir)]).toEqual([[1], ['1']]);
-  });
+  test.runIf(isFull)(
+    'a busy item that outlasts the lock is no stall, and a dropped connection is survived',
+    async () => {
+      const dir = folder();
+      const call = forkoff(
+        [1],
+        (n) => {
+          log(dir, n);
+          for (const until = Date.now() + 11_000; Date.now() < until; )
+            Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+          return n;
+        },
+        on(),
+      );
+      await waitFor(() => logged(dir).length);
+      await redis.call('CLIENT', 'KILL', 'TYPE', 'normal');
+      expect([await call, logged(dir)]).toEqual([[1], ['1']]);
+    },
+  );
 
   test('the closure is stored once, with an expiry; an abort ends the item and leaves no key', async () => {
     const [dir, controller] = [folder(), new AbortController()];

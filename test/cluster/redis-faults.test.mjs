@@ -2,7 +2,7 @@ import { forkoff } from 'forkoff';
 import { cluster } from 'forkoff/cluster';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { failure, log, logged, range } from '../support/items.mjs';
-import { cli, folder, run, start, startScript, waitFor } from '../support/project.mjs';
+import { cli, folder, run, shortenWaits, start, startScript, waitFor } from '../support/project.mjs';
 import { hasRedis, startRedis } from '../support/redis.mjs';
 
 const secret = 'a secret of the tests';
@@ -26,6 +26,7 @@ test.each(['/jobs', '/-1', '/1.5', '?db=x'])('a database of %s is refused', asyn
 describe.runIf(hasRedis)('trouble with Redis', () => {
   test('one that goes silent fails the call within 30 s, and the caller ends', async () => {
     const { server, url } = await clusterWith([]);
+    shortenWaits(0.2);
     const dir = folder();
     const caller = startScript(`import { cluster } from 'forkoff/cluster';
       const backend = cluster(${JSON.stringify({ url, secret })});
@@ -73,6 +74,7 @@ describe.runIf(hasRedis)('trouble with Redis', () => {
 
   test('a machine with another secret runs nothing and logs one line, and the caller hears of it', async () => {
     const { backend, machine } = await clusterWith([], { key: 'another' });
+    shortenWaits(0.1);
     const dir = folder();
     const { message } = await failure(forkoff(range(100), (n) => log(dir, n), { backend }));
     expect(message).toMatch(/^The call cannot go on.*secret/);

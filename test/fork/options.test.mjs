@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { canFork, forking, shownBy, startForking } from '../support/forked.mjs';
 import { failure } from '../support/items.mjs';
 import { packageOf } from '../support/packages.mjs';
-import { folder, isAlive, waitFor } from '../support/project.mjs';
+import { folder, isAlive, isFull, shortenWaits, waitFor } from '../support/project.mjs';
 
 const CHILDREN =
   "const children = () => fs.readFileSync('/proc/thread-self/children', 'latin1').match(/\\d+/g)?.map(Number) ?? [];";
@@ -117,17 +117,20 @@ describe.runIf(canFork)('on forked workers', () => {
     ]);
   });
 
-  test("under 'auto', a loop that can neither fork nor be captured ends in the caller, and is told why", async () => {
-    const { ended } = startForking(
-      `const spin = (ms) => { for (const end = performance.now() + ms; performance.now() < end; ); };
+  test.runIf(isFull)(
+    "under 'auto', a loop that can neither fork nor be captured ends in the caller, and is told why",
+    async () => {
+      const { ended } = startForking(
+        `const spin = (ms) => { for (const end = performance.now() + ms; performance.now() < end; ); };
       show(new Set(await forked(Array(800).fill(10), (ms) => (spin(ms), process.pid), { processes: 'auto' })).size);`,
-      { flags: ['--no-addons'] },
-    );
-    expect(await ended).toMatchObject({
-      stdout: '1',
-      stderr: expect.stringMatching(/STAYED_IN_CALLER.*the add-on cannot be used/s),
-    });
-  });
+        { flags: ['--no-addons'] },
+      );
+      expect(await ended).toMatchObject({
+        stdout: '1',
+        stderr: expect.stringMatching(/STAYED_IN_CALLER.*the add-on cannot be used/s),
+      });
+    },
+  );
 
   const PLAIN =
     "show([await forkoff([1], () => Boolean(currentWorker().isForked), { backend: 'fork', ...more }), (await refusal(forked([1], () => 1, more))).message]);";
@@ -147,6 +150,7 @@ describe.runIf(canFork)('on forked workers', () => {
       "(await import('node:child_process')).execSync('mkfifo fifo'); const fd = fs.openSync('fifo', 'r+'); fs.promises.open('fifo', 'r+').then((file) => file.read().then(() => file.close())); await sleep(200); var release = () => fs.writeSync(fd, 'x');",
     ],
   ])('%s, a call runs on spawned workers, and says why', async (_, why, before, flags) => {
+    shortenWaits(0.25);
     const { ended } = startForking(
       `const more = {}; ${before} ${PLAIN} if (typeof release === 'function') release();`,
       { flags, env: { NODE_DEBUG: 'forkoff' } },

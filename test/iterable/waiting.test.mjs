@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { printed, runScript } from '../support/project.mjs';
+import { printed, runScript, shortenWaits } from '../support/project.mjs';
 
 const SLEEP = "import { setTimeout as sleep } from 'node:timers/promises';";
 
@@ -45,8 +45,9 @@ test.each([
   ['a loop that waits', '{}', 'await sleep(100)', ['FORKOFF_MOSTLY_WAITING']],
   ['a limit that was asked for', '{ concurrency: 1 }', 'await sleep(100)', []],
 ])('the warning about waiting, for %s', async (_, options, body, expected) => {
+  shortenWaits(0.4);
   const script = `${SLEEP} const codes = []; process.on('warning', ({ code }) => codes.push(code));
-    await forkoff([...Array(84).keys()], async () => { ${body}; }, ${options});
+    await forkoff([...Array(50).keys()], async () => { ${body}; }, ${options});
     console.log(JSON.stringify(codes));`;
   expect(await printed(runScript(script))).toEqual(expected);
 });

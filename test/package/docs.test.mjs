@@ -53,5 +53,5 @@ test('the page of errors has each code of the source, and no other', () => {
   const codesIn = (text) => [...new Set(text.match(/(?<=['`])(ERR_)?FORKOFF_[A-Z_]+(?=['`])/g))].sort();
   const files = fs.readdirSync(path.join(root, 'src'), { recursive: true }).filter((name) => name.endsWith('.ts'));
   const source = files.map((name) => textOf(`src/${name}`)).join('\n');
-  expect(codesIn(textOf('docs/errors.md'))).toEqual(codesIn(source).filter((name) => name !== 'FORKOFF_SECRET'));
+  expect(codesIn(textOf('docs/errors.md'))).toEqual(codesIn(source).filter((name) => !/SECRET|WAIT_SCALE/.test(name)));
 });

@@ -1,7 +1,7 @@
 import { forkoff } from 'forkoff';
 import { describe, expect, test } from 'vitest';
 import { barrier, collect, log, logged, mark, range, seen, sleep } from '../support/items.mjs';
-import { folder, printed, runScript, waitFor } from '../support/project.mjs';
+import { folder, printed, runScript, shortenWaits, waitFor } from '../support/project.mjs';
 
 const MIB = 2 ** 20;
 
@@ -16,7 +16,7 @@ describe('bytes', () => {
   const shapes = {
     buffers: () => Buffer.alloc(MIB),
     'strings in rows': (n) => ({ n, page: { body: `${n}`.padEnd(MIB) } }),
-    'lists of rows': () => range(20_000).map((id) => ({ id, name: 'a name' })),
+    'lists of rows': () => range(2000).map((id) => ({ id, name: 'a name'.repeat(80) })),
   };
 
   test.each([...Object.keys(shapes).map((shape) => [shape, 'an iterable']), ['buffers', 'an async iterable']])(
@@ -97,7 +97,8 @@ describe('calls made at once', () => {
     expect(await Promise.all(range(5).map(sum))).toEqual(Array(5).fill(52));
   });
 
-  test('may wait for a later call, by a promise or by a file', { timeout: 120_000 }, async () => {
+  test('may wait for a later call, by a promise or by a file', async () => {
+    shortenWaits(0.05);
     const dir = folder();
     let give;
     const promised = new Promise((resolve) => (give = resolve));

@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { forkoff, inCaller, Pool } from '../../dist/index.mjs';
 import { canFork, startForking } from '../support/forked.mjs';
 import { failure, sleep, spin } from '../support/items.mjs';
-import { cli, printed, project, runScript, start, waitFor } from '../support/project.mjs';
+import { cli, printed, project, runScript, shortenWaits, start, waitFor } from '../support/project.mjs';
 
 const block = (ms) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 const WORK = `fs.writeFileSync('started', ''); for (let step = 0; step < 10; step++) await new Promise((go) => setTimeout(go, 20));`;
@@ -58,12 +58,13 @@ test('an item that hangs is still ended after the caller has been busy', async (
 });
 
 test.runIf(process.platform === 'linux')('workers that wait only for a core are not told to wait less', async () => {
+  shortenWaits(0.4);
   const code = `import { execFileSync } from 'node:child_process';
     const [, core] = /Cpus_allowed_list:\\s*(\\d+)/.exec(fs.readFileSync('/proc/self/status', 'latin1'));
     execFileSync('taskset', ['-acp', core, String(process.pid)]);
     const cpuMs = () => process.cpuUsage().user / 1000;
     const fn = async () => { await fs.promises.readFile('main.mjs'); for (const end = cpuMs() + 20; cpuMs() < end; ); };
     let first;
-    await forkoff.find([...Array(5000).keys()], async () => (await fn(), performance.now() - (first ??= performance.now()) > 3600), { processes: 6, writes: [] });`;
+    await forkoff.find([...Array(5000).keys()], async () => (await fn(), performance.now() - (first ??= performance.now()) > 1600), { processes: 6, writes: [] });`;
   expect(await runScript(code)).toMatchObject({ status: 0, stderr: '' });
 });

@@ -1,4 +1,5 @@
 // The scheduler, straight from src/, over seeded schedules. SEEDS sets how many, and SEED runs one.
+
 import { expect, test, vi } from 'vitest';
 import { TimeoutError } from '../../src/common/errors';
 import { Job } from '../../src/schedule/job';
@@ -6,6 +7,7 @@ import { retryPolicy } from '../../src/schedule/retries';
 import { Scheduler } from '../../src/schedule/scheduler';
 import { sourceOf } from '../../src/schedule/source';
 import { range } from '../support/items.mjs';
+import { rounds } from '../support/project.mjs';
 import { openMover } from './simulation/auto.mjs';
 import { fakeBackend } from './simulation/backend.mjs';
 import { runOut, timers } from './simulation/clock.mjs';
@@ -111,7 +113,7 @@ async function simulate(seed) {
   return world;
 }
 
-const { SEED, SEEDS = import.meta.env.MODE === 'quick' ? 1000 : 5000 } = process.env;
+const { SEED, SEEDS = rounds(1000, 5000) } = process.env;
 vi.setConfig({ testTimeout: SEEDS * 40 + 5000 });
 
 test('each item settles once, plain ones run once, keys keep their order, and every call and worker ends', async () => {

@@ -100,3 +100,13 @@ export function isAlive(pid) {
     return false;
   }
 }
+
+/** Has forkoff's waits of seconds take this share of their time, until the test ends. Programs that it starts inherit that. */
+export function shortenWaits(share) {
+  process.env.FORKOFF_WAIT_SCALE = share;
+  onTestFinished(() => void delete process.env.FORKOFF_WAIT_SCALE);
+}
+
+/** `npm run test:full` runs the slowest tests too, and tries more random cases. */
+export const isFull = Boolean(process.env.FORKOFF_FULL_TESTS);
+export const rounds = (usual, full) => (isFull ? full : usual);

@@ -1,8 +1,10 @@
 // Random loops from the table of writes, against the same loop run in sequence.
+
 import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { forkoff } from 'forkoff';
 import { expect, test } from 'vitest';
+import { rounds } from '../support/project.mjs';
 
 const MERGEABLE = [
   'row.done = n',
@@ -118,7 +120,7 @@ const options = fc.record({
   batch: fc.constantFrom(1, 3, 'auto'),
   concurrency: fc.constantFrom(1, 1, 3),
 });
-const settings = { seed: Number(process.env.SEED ?? 12), numRuns: Number(process.env.RUNS ?? 120) };
+const settings = { seed: Number(process.env.SEED ?? 12), numRuns: Number(process.env.RUNS ?? rounds(60, 120)) };
 
 test('a loop of mergeable writes never conflicts, and leaves what the sequential loop does', async () => {
   const check = async (...given) => {

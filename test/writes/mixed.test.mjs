@@ -1,7 +1,7 @@
 // Random loops that mix lists, inCaller, 'auto' and retries, against the plain loop.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { printed, runScript } from '../support/project.mjs';
+import { printed, rounds, runScript } from '../support/project.mjs';
 
 /** These are right in every mode that brings writes back. */
 const SOUND = [
@@ -63,7 +63,7 @@ test('the outcome is that of the plain loop, or the user is told', async () => {
   const parts = [fc.shuffledSubarray(SOUND, { minLength: 1 }), fc.subarray(SHARED, { maxLength: 1 })];
   await fc.assert(fc.asyncProperty(...parts, fc.constantFrom(...MODES), fc.boolean(), check), {
     seed: Number(process.env.SEED ?? 30),
-    numRuns: Number(process.env.RUNS ?? 10),
+    numRuns: Number(process.env.RUNS ?? rounds(4, 10)),
     endOnFailure: true,
   });
 }, 300_000);
