@@ -6,7 +6,6 @@ test('past the limits of capture, the refusal names the variable', async () => {
   await expect(forkoff([1], (n) => handlers[n]())).rejects.toMatchObject({
     code: 'ERR_FORKOFF_CAPTURE',
     path: 'handlers',
-    // On a slow machine, the limit of time comes first.
-    message: expect.stringMatching(/(50,000 functions|after 30 s).*perProcess/s),
+    message: expect.stringMatching(/50,000 functions.*perProcess/s),
   });
 });

@@ -9,6 +9,7 @@ import {
   cli,
   folder,
   isAlive,
+  isFull,
   launch,
   PRELUDE,
   printed,

@@ -1,7 +1,7 @@
 // What every back end must do alike.
 import { currentWorker, forkoff, inCaller, TimeoutError } from 'forkoff';
 import { expect, test } from 'vitest';
-import { barrier, collect, failure, log, logged, mark, never, range, seen, spin, tries } from './items.mjs';
+import { barrier, collect, failure, log, logged, mark, never, range, seen, sleep, spin, tries } from './items.mjs';
 import { folder, waitFor } from './project.mjs';
 
 class Odd extends Error {
@@ -64,6 +64,32 @@ export function conformance(optionsOf, { canStop = true, isFork = false } = {}) 
     const dir = folder();
     const ids = await forkoff([1, 2], (n) => barrier(dir, n, 2).then(() => currentWorker().id), on());
     expect(ids).toEqual([expect.any(Number), expect.any(Number)]);
+    expect(ids[0]).not.toBe(ids[1]);
+  });
+
+  test('gives fn its `this`, and the array if that is the source', async () => {
+    function fn(n, index, all) {
+      return [n, index, all?.length, this.rate];
+    }
+    // A fork must still be shown by what no capture can copy.
+    const options = on({ thisArg: { rate: 3, held: isFork && [1].values() } });
+    expect(await forkoff([5], fn, options)).toEqual([[5, 0, 1, 3]]);
+    expect(await forkoff([5].values(), fn, options)).toEqual([[5, 0, undefined, 3]]);
+  });
+
+  test('runs nothing of a batch after its failed item', async () => {
+    const dir = folder();
+    const fn = (n) => {
+      if (n >= 3000) log(dir, n);
+      if (n === 3000) throw new Odd(n);
+    };
+    await failure(forkoff(range(4000), fn, on({ processes: 1 })));
+    expect(logged(dir)).toEqual(['3000']);
+  });
+
+  test("gives each item's own duration", async () => {
+    const [{ duration }] = await forkoff.settled([50], sleep, on());
+    expect(duration).toBeGreaterThan(40);
   });
 
   test('rejects with the error, as its own class', async () => {
@@ -103,14 +129,16 @@ export function conformance(optionsOf, { canStop = true, isFork = false } = {}) 
     const dir = folder();
     const options = on({ processes: 1, setup: async () => ({ by: 4 }), teardown: (state) => log(dir, state.by) });
     expect(await forkoff([1], (n) => n * currentWorker().state.by, options)).toEqual([4]);
-    expect(await waitFor(() => logged(dir)[0])).toBe('4');
+    await waitFor(() => logged(dir)[0]);
+    expect(logged(dir)).toEqual(['4']);
     expect(currentWorker()).toBeUndefined();
   });
 
   test('reports progress', async () => {
     const reports = [];
-    await forkoff.each(range(50), (n) => n, on({ progress: (report) => reports.push(report) }));
-    expect(reports.at(-1)).toEqual({ done: 50, failed: 0, total: 50 });
+    const fn = (n) => (n % 10 ? n : Promise.reject(new Odd(n)));
+    await forkoff.settled(range(50), fn, on({ progress: (report) => reports.push(report) }));
+    expect(reports.at(-1)).toEqual({ done: 50, failed: 5, total: 50 });
   });
 
   test('rejects with the reason of an aborted signal', async () => {
@@ -132,6 +160,20 @@ export function conformance(optionsOf, { canStop = true, isFork = false } = {}) 
   });
 
   if (!canStop) return;
+
+  test('an aborted item does nothing more', async () => {
+    const [dir, controller] = [folder(), new AbortController()];
+    const fn = async (n) => (mark(dir, n), await seen(dir, 'go'), log(dir, 'went on'));
+    const call = failure(forkoff([1], fn, on({ signal: controller.signal })));
+    await seen(dir, 1);
+    controller.abort();
+    await call;
+    // A cluster's machine looks for an abort four times in a second.
+    await sleep(optionsOf().backend instanceof Object ? 2000 : 300);
+    mark(dir, 'go');
+    await sleep(100);
+    expect(logged(dir)).toEqual([]);
+  });
 
   test('a timeout or an exit fails the guilty item alone', async () => {
     const fn = (n) => (n === 150 ? spin() : n === 200 ? process.exit(3) : n);

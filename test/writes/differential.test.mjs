@@ -59,6 +59,7 @@ const STEPS = [
   '{ const { a } = o.none; }',
   'Object.freeze(o.list).push(1)',
   'shared.rates.nope()',
+  'o.missing?.deep.er(see(1)) ?? o.missing?.[see(2)] ?? o.missing?.()',
 ];
 
 /** Each way to name a method and to call it. The language keeps `this` for some of them, and drops it for the rest. */
@@ -76,14 +77,18 @@ const programOf = (steps) => {
   const body = steps.map(
     (step) => `try { ${step[0] === '{' ? step : `see((${step}))`} } catch (error) { see(error.name + error.message); }`,
   );
-  const source = `'use strict'; return async (n) => { ${HELPERS} ${body.join('\n')} return [log, o.n, o.list, table]; }`;
-  return new Function('shared', source)({ rates: [2, 3] });
+  const source = `'use strict'; return async (n) => { ${HELPERS} ${body.join('\n')} shared.ran.push(n); return [log, o.n, o.list, table]; }`;
+  const shared = { rates: [2, 3], ran: [] };
+  return [new Function('shared', source)(shared), shared.ran];
 };
 
 test('random programs give the same values, error texts and order of effects', async () => {
   const check = async (steps) => {
-    const fn = programOf(steps);
-    expect(await forkoff([1, 4], fn, { writes: 'merge', processes: 1 })).toEqual([await fn(1), await fn(4)]);
+    const [fn, ran] = programOf(steps);
+    const results = await forkoff([1, 4], fn, { writes: 'merge', processes: 1 });
+    // Only code that has been rewritten brings a write back.
+    expect(ran).toEqual([1, 4]);
+    expect(results).toEqual([await fn(1), await fn(4)]);
   };
   await fc.assert(fc.asyncProperty(fc.array(fc.constantFrom(...STEPS), { minLength: 4, maxLength: 12 }), check), {
     seed: Number(process.env.SEED ?? 20),
@@ -92,8 +97,20 @@ test('random programs give the same values, error texts and order of effects', a
   });
 });
 
+test('a tally reads its place before it works out the amount', async () => {
+  const run = async (loop) => {
+    const stats = { n: 1 };
+    const reset = () => ((stats.n = 100), 2);
+    await loop([0], () => void (stats.n += reset()));
+    return stats.n;
+  };
+  expect(await run((items, fn) => forkoff(items, fn, { writes: 'merge' }))).toBe(
+    await run((items, fn) => items.map(fn)),
+  );
+});
+
 test('every form of a call gives its function the same `this`', async () => {
-  const fn = programOf(CALLS);
+  const [fn] = programOf(CALLS);
   const [[log]] = await forkoff([1], fn, { writes: 'merge', processes: 1 });
   // V8 names an optional chain that gave no function in ways of its own.
   const plainly = (lines) => lines.map((line) => line.replace(/^TypeError.* is not a function$/, 'no function'));

@@ -1,8 +1,26 @@
 // Runs a table of cases with forkoff and with Promise.all.
 // A case gives { items, fn }, and may add options, view, warns, after, throws, or refuse: [code, ...words].
 import assert from 'node:assert/strict';
+import { types } from 'node:util';
 import { forkoff } from 'forkoff';
 import { serveCases } from '../../support/serve-cases.mjs';
+
+/** What `deepEqual` passes over: the order of keys and entries, attributes, and whether an object can be added to. */
+function layoutOf(root) {
+  const [found, lines] = [new Set([root]), []];
+  for (const object of found) {
+    if (typeof object !== 'object' || !object || types.isProxy(object) || ArrayBuffer.isView(object)) continue;
+    lines.push(Object.isExtensible(object));
+    for (const key of Object.keys(object)) {
+      const { value, get, set, ...attributes } = Object.getOwnPropertyDescriptor(object, key);
+      lines.push([key, typeof get, typeof set, attributes]);
+      found.add(value);
+    }
+    if (!types.isMap(object) && !types.isSet(object)) continue;
+    for (const part of [...object.entries()].flat()) lines.push(Object(part) === part ? found.add(part).size : part);
+  }
+  return lines;
+}
 
 async function check(
   { items = [1, 2, 3], fn, options, refuse, warns, throws = false, view = (value) => value, expected },
@@ -27,10 +45,11 @@ async function check(
   const actual = await outcome(forkoff(items, fn, options));
   // A case that is itself broken would throw alike on both sides.
   assert.equal('error' in actual, throws, actual.error?.stack);
-  assert.deepEqual(
-    actual,
-    expected ? { values: expected } : await outcome(Promise.all(items.map(async (...args) => fn(...args)))),
-  );
+  const wanted = expected
+    ? { values: expected }
+    : await outcome(Promise.all(items.map(async (...args) => fn(...args))));
+  assert.deepEqual(actual, wanted);
+  if (!expected) assert.deepEqual(layoutOf(actual.values), layoutOf(wanted.values));
   await new Promise((resolve) => setImmediate(resolve));
   if (warns === undefined) assert.deepEqual(warnings, []);
   else if (warns !== true) assert.match(warnings.join('\n'), warns);

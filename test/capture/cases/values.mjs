@@ -22,6 +22,18 @@ const depthOf = (value) => {
 };
 
 runCases({
+  'the order of keys and entries, a setter, and a frozen date': () => ({
+    fn: (n) => [
+      Object.freeze({ b: n, a: n }),
+      new Map([
+        ['b', n],
+        ['a', n],
+      ]),
+      new Set(['b', 'a']),
+      Object.defineProperty({}, 'x', { get: () => 1, set() {}, enumerable: true }),
+      Object.freeze(new Date(n)),
+    ],
+  }),
   primitives: () =>
     copies(
       undefined,
