@@ -3,7 +3,6 @@
 import { ItemParts } from '../capture/item-parts';
 import type { Plan } from '../capture/plan';
 import { takesThird } from '../capture/self-contained';
-import type { ModuleFile } from '../codec/externals';
 import { now } from '../common/clock';
 import type { AnyFunction } from '../common/values';
 import { type CheckedImport, importAfresh } from '../packages/caller/fresh-import';
@@ -40,7 +39,7 @@ type Captured = RemoteProgram & { plan: Plan };
 
 function capture(draft: ProgramRequest, looksAlways: boolean): Captured {
   const parts = partsToCapture(draft);
-  const { settings, trustsPlan, merges, list, items, narrows, workers = [] } = draft;
+  const { settings, trustsPlan, merges, list, items, narrows } = draft;
   const [fn, thisArg, array, setup, teardown] = parts;
   const { module, call, warns = true } = settings;
   relayIfRedirected(settings);
@@ -62,10 +61,6 @@ function capture(draft: ProgramRequest, looksAlways: boolean): Captured {
     },
     narrows,
     listedMemory: parts[6] && new Set(parts[6].map(bufferOf)),
-    preload(files: ModuleFile[]) {
-      if (!module)
-        for (const worker of workers) worker.preload?.({ files, argv: process.argv, timeOrigin: settings.timeOrigin });
-    },
     importOwn: module !== undefined,
     sharesMemory: settings.sharesMemory,
     thisArg: draft.hasThisArg ? { value: thisArg } : undefined,

@@ -15,7 +15,7 @@ import { holdingInspector } from '../inspect/session';
 import { settleDoubts } from '../packages/caller/import-check';
 import { unfileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
-import type { ExitReport, Preload } from '../wire/settings';
+import type { ExitReport } from '../wire/settings';
 import { asTransferError, decodeThrown } from '../wire/thrown';
 import { tracker } from '../writes/merge/tracker';
 import { AwaitedValues, answerTo, type CallingWorker, emitWarningOf, warnOfLateCall } from './caller-calls';
@@ -69,7 +69,6 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   private id = 0;
   private readonly loaded = new Map<number, Loaded>();
   private words: ExitReport | undefined;
-  private hasSent = false;
   private mustDispose = false;
   private isKilled = false;
   /** Whether it only waits for the caller, and does not keep that alive for now. */
@@ -90,10 +89,6 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
   attach(id: number, listener: Listener): void {
     this.id = id;
     this.listener = listener;
-  }
-
-  preload(packages: Preload): void {
-    if (!this.hasSent) this.send([Wire.frameOf(Wire.PRELOAD, {}, Wire.jsonPacket(packages))]);
   }
 
   load(job: RemoteJob): void {
@@ -121,7 +116,6 @@ export class RemoteWorker<T extends Transport = Transport> implements Worker {
 
   private send(frames: Wire.Frame[]): void {
     if (frames.length === 0) return;
-    this.hasSent = true;
     if (this.isStalled) this.hold(true);
     this.transport.send(frames);
   }

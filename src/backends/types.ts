@@ -10,7 +10,7 @@ import type { Packet } from '../codec/writer';
 import type { Snapshot } from '../objects/snapshot';
 import type { CheckedImport } from '../packages/caller/fresh-import';
 import type { SharedState } from '../shared-state/watch';
-import type { ExitReport, PlanParts, Preload, Settings } from '../wire/settings';
+import type { ExitReport, PlanParts, Settings } from '../wire/settings';
 import type { ListedBytes } from '../writes/bytes/listed';
 import type { ProgramWrites } from '../writes/caller';
 import type { Costs } from './costs';
@@ -73,8 +73,6 @@ export interface ProgramRequest extends Pick<Program, 'parts' | 'settings' | 'tr
   items?: readonly unknown[];
   /** Whether no item holds an object, so that only the members which are used need cross. */
   narrows?: boolean;
-  /** The workers that have been started for it. */
-  workers?: Worker[];
   /** The job of a pool's own `setup`. */
   base?: Assignment;
 }
@@ -170,8 +168,6 @@ export interface Worker {
   readonly isCaller?: boolean;
   /** `id` is the one that `currentWorker` gives. */
   attach(id: number, listener: Listener): void;
-  /** Has a new worker load packages before its first job. */
-  preload?(packages: Preload): void;
   /** Sends a job, or what has been added to its plan since. */
   load(job: Assignment): void;
   /** Starts a batch, and gives how many of its items it took. Throws if the first cannot be sent. */

@@ -1,7 +1,6 @@
 // A worker's loop: it holds jobs, and runs the batches that the caller sends.
 
 import type { ChildProcess } from 'node:child_process';
-import { loadWhileSynchronous } from '../capture/modules/load';
 import { relocator } from '../capture/modules/relocate';
 import { type Timer, timers } from '../common/clock';
 import { ConcurrencyTuner } from '../common/concurrency-tuner';
@@ -13,7 +12,7 @@ import { countFrom } from '../common/time-origin';
 import type { Bag } from '../common/values';
 import { saveCompiled } from '../load/compiled';
 import * as Wire from '../wire/frame';
-import type { Preload, Settings } from '../wire/settings';
+import type { Settings } from '../wire/settings';
 import { asTransferError, encodeThrown } from '../wire/thrown';
 import { AppliedPatches } from './applied-patches';
 import { Batch, type Host } from './batch';
@@ -40,7 +39,7 @@ const STALL_MS = 500;
 
 const ownArgv = process.argv.slice(0, 2);
 
-const LEADS_TO_WORK = [Wire.PRELOAD, Wire.JOB, Wire.SEGMENT, Wire.RUN];
+const LEADS_TO_WORK = [Wire.JOB, Wire.SEGMENT, Wire.RUN];
 
 export interface WorkerStart {
   /** `pool` is a process that serves calls, and `fork` one that runs the function given to `fork`. */
@@ -68,7 +67,7 @@ class Child implements Host, JobHost, Activity {
   readonly values = new MadeValues();
   readonly layers = new AppliedPatches();
   private base: Held | undefined;
-  private surroundings: ProcessState | undefined;
+  private processState: ProcessState | undefined;
   private tuner: ConcurrencyTuner | undefined;
   private stallTimer: Timer | undefined;
   /** Only where an idle worker must leave its folder. */
@@ -166,7 +165,7 @@ class Child implements Host, JobHost, Activity {
 
   loaded({ settings }: ChildJob, hasPackages: boolean): void {
     if (hasPackages && settings.fillsCores) optimiseLater('cold');
-    this.surroundings?.settle(hasPackages);
+    this.processState?.settle(hasPackages);
   }
 
   /** The caller may have sent the next call already. It then starts another worker for that. */
@@ -202,7 +201,6 @@ class Child implements Host, JobHost, Activity {
     this.steps++;
     if (LEADS_TO_WORK.includes(frame.type) && !enterFolder()) this.endIfStale('its folder is gone');
     if (frame.type === Wire.PING) this.answer(frame);
-    if (frame.type === Wire.PRELOAD) preload(Wire.jsonOf(frame));
     if (frame.type === Wire.JOB) this.add(frame);
     const held = this.jobs.get(frame.job);
     if (!held) return;
@@ -273,12 +271,12 @@ class Child implements Host, JobHost, Activity {
   private add(frame: Wire.Frame): void {
     const settings = Wire.jsonOf<Settings>(frame);
     if (settings.reusable) {
-      this.surroundings ??= new ProcessState(this.given.role !== 'thread');
+      this.processState ??= new ProcessState(this.given.role !== 'thread');
       // Each call starts the worker at one batch, whatever it has asked of the last.
       this.tuner?.waiting(0);
       this.tuner = undefined;
     }
-    this.endIfStale(this.surroundings?.enter());
+    this.endIfStale(this.processState?.enter());
     // Packages read these as they load.
     if (!settings.isBase) process.argv = settings.argv ?? [...ownArgv];
     const relocate = settings.projectRoot === undefined ? undefined : relocator(settings.projectRoot, process.cwd());
@@ -365,7 +363,7 @@ class Child implements Host, JobHost, Activity {
     unguard?.();
     this.jobs.delete(job.id);
     if (context.worker === job.worker && reusable) context.worker = undefined;
-    if (reusable && !this.isDirty && job.ownValues.isEmpty) this.endIfStale(this.surroundings?.leave(job.settings));
+    if (reusable && !this.isDirty && job.ownValues.isEmpty) this.endIfStale(this.processState?.leave(job.settings));
   }
 
   /** Nobody is left to work for. An idle worker still ends as Node does, with all its exit hooks and its profile. */
@@ -384,12 +382,6 @@ class Child implements Host, JobHost, Activity {
     if (this.values.isEmpty) leave();
     else void this.values.dispose().finally(leave);
   }
-}
-
-function preload({ files, argv, timeOrigin }: Preload): void {
-  countFrom(timeOrigin, true);
-  process.argv = argv;
-  loadWhileSynchronous(files);
 }
 
 function opened(job: ChildJob, frame: Wire.Frame): () => unknown {

@@ -27,9 +27,7 @@ import { writeUnset } from './unset';
 
 export interface PackageOptions {
   /** Without it, every package is left as imported. */
-  importAfresh?(request: ImportRequest, onOrder: (files: ModuleFile[]) => void): FreshImport;
-  /** Has workers load these while the caller goes on capturing. */
-  preload?(files: ModuleFile[]): void;
+  importAfresh?(request: ImportRequest): FreshImport;
   /** The sources of the functions that workers run for themselves. */
   exempt: string[];
   /** The packages that `setup` uses. */
@@ -156,7 +154,6 @@ export class PlanPackages implements PlanView {
     );
     const compared = new Set(comparison?.request.compared);
     const files = comparison?.fresh.description.load ?? loaded;
-    this.preload(files);
     const isReplaced = (group: Group): boolean =>
       !group.isSent &&
       [...group.roots].every((root) => roots.has(root)) &&
@@ -197,11 +194,6 @@ export class PlanPackages implements PlanView {
     return new Set([...roots].filter(isTouched).flatMap((root) => [...graph.closureOf(root)]));
   }
 
-  /** A stub's original is looked up in a worker before a package can replace it, so with stubs the packages must wait. */
-  private readonly preload = (files: ModuleFile[]): void => {
-    if (this.groups.length === 0 && allStubs().length === 0) this.options.preload?.(files);
-  };
-
   private compare(roots: Set<string>, load: ModuleFile[], forced: string[]): Comparison | undefined {
     const { importAfresh, usedBySetup } = this.options;
     const touched = importAfresh ? this.touchedAmong(roots, forced) : new Set<string>();
@@ -215,11 +207,7 @@ export class PlanPackages implements PlanView {
     if (compared.length === 0) return undefined;
     const request = { load, compared, excluded, withStubs: allStubs().length > 0 };
     try {
-      return new Comparison(
-        request,
-        importAfresh(request, this.preload),
-        (word) => this.own().sourcesWith(word).length > 0,
-      );
+      return new Comparison(request, importAfresh(request), (word) => this.own().sourcesWith(word).length > 0);
     } catch (error) {
       this.warnings.push(
         `forkoff could not compare ${compared.slice(0, 3).map(packageName).join(', ')} with a fresh import (${error instanceof Refusal ? error.what : messageOf(error)}), so workers get it as imported.\n` +

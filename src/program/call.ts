@@ -76,7 +76,6 @@ export function programOf(work: CheckedCall, source: Source, backend: Backend, s
     fillsCores: backend.name === 'process' && workers >= everyCore(),
     trustsPlan: source.isArray,
     narrows: source.hasOnlyPrimitives && options.checkpoint === undefined,
-    workers: isShared || !backend.keep ? [] : [...scheduler.slots].map(({ worker }) => worker),
     relays: options.progress === true && isTerminal(),
   });
   if (options.warnings !== false) program.writes?.tellOfLimiter(workers);

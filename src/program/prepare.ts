@@ -18,7 +18,7 @@ import { memoriesIn } from '../writes/bytes/listed';
 export interface ProgramUse
   extends Omit<Partial<Settings>, 'call' | 'returns'>,
     Pick<Settings, 'call' | 'returns'>,
-    Pick<ProgramRequest, 'items' | 'narrows' | 'workers' | 'base'> {
+    Pick<ProgramRequest, 'items' | 'narrows' | 'base'> {
   /** The third argument for `fn`. */
   array?: unknown;
   trustsPlan?: boolean;
@@ -32,7 +32,7 @@ export function programFor(
   backend: Backend,
   purpose: ProgramUse,
 ): Program {
-  const { array, items, trustsPlan = false, relays, base, narrows, workers, ...given } = purpose;
+  const { array, items, trustsPlan = false, relays, base, narrows, ...given } = purpose;
   const { thisArg, setup, teardown, timeout, output, concurrency = 1 } = options;
   const { fn, module } = callable;
   if (module) nameModule(module.url);
@@ -62,7 +62,7 @@ export function programFor(
     ...given,
   };
   const [merges, hasThisArg] = [isMerging(options), 'thisArg' in options];
-  return backend.prepare({ parts, settings, trustsPlan, merges, list, hasThisArg, items, narrows, workers, base });
+  return backend.prepare({ parts, settings, trustsPlan, merges, list, hasThisArg, items, narrows, base });
 }
 
 /** With the file strategy, makes the program's folder. Gives the way to remove it. */

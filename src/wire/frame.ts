@@ -11,8 +11,6 @@ export const DROP = 5;
 export const PING = 6;
 /** Sent both ways, by `fork`. */
 export const MESSAGE = 7;
-/** Packages to load, before any job. */
-export const PRELOAD = 8;
 /** To the `CALL` with the same `batch`. Its `count` says what it holds. */
 export const ANSWER = 9;
 /** `IS_KEPT`: the value is an object, which the caller keeps until the item's batch ends. */

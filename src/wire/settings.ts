@@ -1,6 +1,5 @@
 // What a worker is told about a job, besides its plan; and what it says when it dies.
 
-import type { ModuleFile } from '../codec/externals';
 import type { CallKind } from '../common/invoke';
 import type { TimeOrigin } from '../common/time-origin';
 import type { Wanted } from '../common/wanted';
@@ -70,12 +69,6 @@ export interface Settings {
   depth: number;
   /** When the caller's process started, as `Date.now` gives it. */
   startedAt: number;
-  timeOrigin: TimeOrigin;
-}
-
-export interface Preload {
-  files: ModuleFile[];
-  argv: string[];
   timeOrigin: TimeOrigin;
 }
 

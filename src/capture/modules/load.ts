@@ -3,7 +3,6 @@ import { compileAs } from '../../common/dependency';
 import { builtin, upsert } from '../../common/lazy';
 import { codeOf } from '../../common/values';
 import { importModule } from '../../load/chunks';
-import { withCompileCache } from '../../load/packages';
 import { ownExports } from '../builtins/addresses/catalog';
 import { hidden, rarelyHeld } from '../builtins/addresses/hidden';
 
@@ -33,25 +32,17 @@ export function loadedCommonJs(): string[] {
 
 /**
  * Loads files in the order that the caller did. If one that fails is really needed, following an address reports it.
- * Stops at one that must be imported, and gives its position: on Node 20, only `import` takes a file's own imports
- * through the loader's hooks.
+ * Gives a promise if a file had to be imported: on Node 20, only `import` takes a file's own imports through the loader's hooks.
  */
-export function loadWhileSynchronous(modules: ModuleFile[], relocate = (file: string): string => file): number {
-  return withCompileCache(() =>
-    modules.findIndex(({ file, esm }) => {
-      try {
-        loadFile({ file: relocate(file), esm });
-        return false;
-      } catch (error) {
-        return esm && codeOf(error) === 'ERR_MODULE_NOT_FOUND';
-      }
-    }),
-  );
-}
-
-/** Gives a promise if a file had to be imported. */
 export function loadAll(modules: ModuleFile[], relocate = (file: string): string => file): Promise<void> | undefined {
-  const at = loadWhileSynchronous(modules, relocate);
+  const at = modules.findIndex(({ file, esm }) => {
+    try {
+      loadFile({ file: relocate(file), esm });
+      return false;
+    } catch (error) {
+      return esm && codeOf(error) === 'ERR_MODULE_NOT_FOUND';
+    }
+  });
   if (at < 0) return undefined;
   const rest = (): Promise<void> | undefined => loadAll(modules.slice(at + 1), relocate);
   return importModule(builtin('url').pathToFileURL(relocate(modules[at].file)).href).then(rest, rest);

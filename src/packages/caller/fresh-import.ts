@@ -52,8 +52,7 @@ export interface CheckedImport extends FreshImport {
 
 const kept = new Map<string, CheckedImport>();
 
-/** `onOrder` gets the order of the files as soon as it is known. */
-export function importAfresh(request: ImportRequest, onOrder: (files: ModuleFile[]) => void): CheckedImport {
+export function importAfresh(request: ImportRequest): CheckedImport {
   const launch = launchOf({});
   const argv = [...process.argv];
   // Node reads ES modules side by side, so their order differs from run to run. Workers keep to that of the description.
@@ -69,7 +68,6 @@ export function importAfresh(request: ImportRequest, onOrder: (files: ModuleFile
     const cache = new ImportCache(key + JSON.stringify(noise), files);
     const cached = cache.read();
     if (cached) return { json: cached, from: cache };
-    if (!noise) onOrder(load);
     const { inputs, json } = ask(launch, { request: { ...request, load }, argv, noise });
     cache.write(inputs, json);
     return { json };
@@ -96,7 +94,6 @@ export function importAfresh(request: ImportRequest, onOrder: (files: ModuleFile
     return { description, noiseAmong, check: { body, blobs: [] }, outdatedAmong };
   };
   const fresh = kept.get(key + argv) ?? open();
-  onOrder(fresh.description.load);
   kept.delete(key + argv);
   kept.set(key + argv, fresh);
   if (kept.size > MOST_KEPT) kept.delete(kept.keys().next().value as string);

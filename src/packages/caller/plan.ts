@@ -7,7 +7,7 @@ import { sourceOf } from '../../common/values';
 import type { PackageOptions } from '../plan-packages';
 import { PlanPackages } from '../plan-packages';
 
-interface Options extends Omit<PlanOptions, 'openPackages'>, Pick<PackageOptions, 'importAfresh' | 'preload'> {
+interface Options extends Omit<PlanOptions, 'openPackages'>, Pick<PackageOptions, 'importAfresh'> {
   setup?: unknown;
   /** The plan of a pool's own `setup`. */
   base?: Plan;
@@ -17,7 +17,7 @@ interface Options extends Omit<PlanOptions, 'openPackages'>, Pick<PackageOptions
 const setupPackages = new WeakMap<Plan, () => string[]>();
 
 /** `parts` are labelled for error messages. Throws a `CaptureError` if one of them cannot be copied. */
-export function planOf(parts: Variables, { setup, base, importAfresh, preload, ...options }: Options): Plan {
+export function planOf(parts: Variables, { setup, base, importAfresh, ...options }: Options): Plan {
   const { sharesMemory, thisArg, importOwn, roots = [] } = options;
   const usedBySetup = once((): string[] => {
     const alone = setup ? planOf([['setup', [setup]]], { sharesMemory, thisArg, roots: [setup] }) : undefined;
@@ -26,7 +26,6 @@ export function planOf(parts: Variables, { setup, base, importAfresh, preload, .
   const openPackages = (): PlanPackages =>
     new PlanPackages({
       importAfresh: importOwn ? undefined : importAfresh,
-      preload,
       exempt: [
         ...roots.filter((root) => typeof root === 'function').map(sourceOf),
         ...(context.recipes?.sources ?? []),
