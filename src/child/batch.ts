@@ -10,7 +10,7 @@ import { TransferError } from '../common/errors';
 import { withCalls } from '../common/in-caller';
 import type { Invoke } from '../common/invoke';
 import { builtin } from '../common/lazy';
-import { codeOf, isObject, messageOf } from '../common/values';
+import { asSmallInteger, codeOf, isObject, messageOf } from '../common/values';
 import { wantedOf } from '../common/wanted';
 import { fileFrame } from '../wire/file';
 import * as Wire from '../wire/frame';
@@ -197,7 +197,7 @@ export class Batch {
     const plain = job.invoke as Invoke;
     const calling = (item: unknown, index: number): unknown => {
       if (index > this.order.index) job.calls?.batches.delete(index - 1);
-      job.calls?.batches.set(index, { id: this.order.batch, batchIds: encodeOptions.batchIds });
+      job.calls?.batches.set(index, { id: asSmallInteger(this.order.batch), batchIds: encodeOptions.batchIds });
       return withCalls(index, () => plain(item, index));
     };
     const bare = job.calls?.hasFunctions ? calling : plain;
@@ -222,11 +222,11 @@ export class Batch {
   /** The hot loop. Gives the first promise that an item returns. */
   private runWhileSynchronous(): PromiseLike<unknown> | undefined {
     const { items, order } = this;
-    const invoke = this.invoker();
+    const [invoke, first] = [this.invoker(), asSmallInteger(order.index)];
     do {
       const at = this.at++;
       try {
-        const value = invoke(items[at], order.index + at);
+        const value = invoke(items[at], first + at);
         const mayBePromise = (typeof value === 'object' && value !== null) || typeof value === 'function';
         if (mayBePromise && typeof (value as PromiseLike<unknown>).then === 'function')
           return value as PromiseLike<unknown>;

@@ -23,7 +23,7 @@ import { builtin } from '../common/lazy';
 import { Mailbox } from '../common/mailbox';
 import { propertySwap } from '../common/patches';
 import { Refusal } from '../common/refusal';
-import { type AnyFunction, type Bag, deferred, noop } from '../common/values';
+import { type AnyFunction, asSmallInteger, type Bag, deferred, noop } from '../common/values';
 import { importModule } from '../load/chunks';
 import type { ImportCheck } from '../packages/messages';
 import { doubtsAbout } from '../packages/worker/import-check';
@@ -124,7 +124,7 @@ export class ChildJob {
     private readonly relocate: Relocate | undefined,
   ) {
     this.table = table;
-    this.worker = { id: workerId, state: undefined, ...(inherited && { isForked: true }) };
+    this.worker = { id: asSmallInteger(workerId), state: undefined, ...(inherited && { isForked: true }) };
     this.inherited = inherited;
     this.encodeOptions = {
       naming,

@@ -63,3 +63,9 @@ export function hashOfText(text: string): string {
   for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193);
   return `${text.length} ${hash >>> 0}`;
 }
+
+/**
+ * A number that was read from bytes may be a double to V8, though it is whole. Stored as an `id`, that changes the layout of
+ * the program's own objects which start with that key (src/objects/map-updater.cc). A fork then copies each as it reads it.
+ */
+export const asSmallInteger = (number: number): number => ((number | 0) === number ? number | 0 : number);

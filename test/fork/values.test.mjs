@@ -117,3 +117,13 @@ describe.runIf(canFork)('across a fork', () => {
     expect(chunks.filter((name) => /capture|addresses|closures|syntax|packages|identity/.test(name))).toEqual([]);
   });
 });
+
+test.runIf(canFork)(
+  "the caller's rows keep their layout in a worker, so that reading them copies no page",
+  async () => {
+    const code = `const [row, tell] = [{ id: 1, tags: [] }, inCaller(() => {})];
+    const isSame = new Function('a', 'b', 'return %HaveSameMap(a, b)');
+    show(await forked([0], (_, index) => (tell(), isSame(row, { id: index, tags: [] }))));`;
+    expect(await shownBy(code, { flags: ['--allow-natives-syntax'] })).toEqual([true]);
+  },
+);
