@@ -17,9 +17,10 @@ const FILES = {
   yaml: () => repeat(filesUnder('node_modules', /^package\.json$/), 4),
 };
 
+const RUNNERS = ['forkoff', 'forked', 'plain', 'piscina'];
 const repeat = (files, times) => Array.from({ length: times }, () => files).flat();
 
-function raceJob(job, files, laps = LAPS, ours = 'forkoff') {
+function raceJob(job, files, laps = LAPS) {
   return inScratch((scratch) => {
     const list = join(scratch, 'files.json');
     writeFileSync(list, JSON.stringify(files));
@@ -30,43 +31,37 @@ function raceJob(job, files, laps = LAPS, ours = 'forkoff') {
       hashes.add(hash);
       return { ms: performance.now() - began, ...figures };
     };
-    const times = race(Object.fromEntries([ours, 'plain', 'piscina'].map((name) => [name, entrant(name)])), laps);
+    const times = race(Object.fromEntries(RUNNERS.map((name) => [name, entrant(name)])), laps);
     assert.equal(hashes.size, 1, `The runners' results differ on ${job}.`);
     const each = Object.entries(times).map(([name, { ms }]) => `${name} ${round(ms)} ms`);
     return { ...times, detail: `${round(files.length)} files: ${each.join('; ')}` };
   });
 }
 
-function reportMean(ratios, least) {
+function reportMean(kind, ratios, least) {
   const mean = ratios.reduce((product, ratio) => product * ratio) ** (1 / ratios.length);
   const each = ratios.map((ratio) => round(ratio, 2)).join(', ');
-  report('Against the plain loop, by geometric mean', mean, { least }, each);
+  report(`${kind} against the plain loop, by geometric mean`, mean, { least }, each);
 }
 
 export function real() {
-  const ratios = Object.entries(FILES).map(([job, files]) => {
-    const { forkoff, plain, piscina, detail } = raceJob(job, files());
+  const all = Object.entries(FILES).map(([job, files]) => {
+    const times = raceJob(job, files());
+    const { forkoff, forked, piscina, detail } = times;
     const blocked = `the import takes ${round(forkoff.importMs)} ms, and capture blocks for ${round(forkoff.blockedMs)} ms`;
-    report(`Real job, ${job}, against piscina`, piscina.ms / forkoff.ms, { least: 1 }, `${detail}; ${blocked}`);
-    return plain.ms / forkoff.ms;
+    report(`Real job, ${job}, forked with 'auto', against piscina`, piscina.ms / forked.ms, { least: 1 }, detail);
+    report('    spawned', piscina.ms / forkoff.ms, { least: 1 }, blocked);
+    return times;
   });
-  reportMean(ratios, 1);
+  const gainsOf = (runner) => all.map((times) => times.plain.ms / times[runner].ms);
+  reportMean('Forked', gainsOf('forked'), 1.1);
+  reportMean('Spawned', gainsOf('forkoff'), 1);
 }
 
 export function long() {
-  const { forkoff, plain, detail } = raceJob('transpile', repeat(FILES.transpile(), 12), Math.min(LAPS, 3));
-  report('Transpiling twelve times over, against the plain loop', plain.ms / forkoff.ms, { least: 1.5 }, detail);
-}
-
-export function forked() {
-  const ratios = Object.entries(FILES).map(([job, files]) => {
-    const { forked, plain, piscina, detail } = raceJob(job, files(), LAPS, 'forked');
-    report(`Real job, ${job}, forked with 'auto', against piscina`, piscina.ms / forked.ms, { least: 1 }, detail);
-    return plain.ms / forked.ms;
-  });
-  reportMean(ratios, 1.1);
-  const { forked, plain, detail } = raceJob('transpile', repeat(FILES.transpile(), 12), Math.min(LAPS, 3), 'forked');
-  report('Transpiling twelve times over, against the plain loop', plain.ms / forked.ms, { least: 1.6 }, detail);
+  const { forkoff, forked, plain, detail } = raceJob('transpile', repeat(FILES.transpile(), 12), Math.min(LAPS, 3));
+  report('Transpiling twelve times over, forked, against the plain loop', plain.ms / forked.ms, { least: 1.6 }, detail);
+  report('    spawned', plain.ms / forkoff.ms, { least: 1.5 }, '');
 }
 
 export function yamlSizes() {

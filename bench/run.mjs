@@ -4,7 +4,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { cluster } from './cluster.mjs';
 import { fork, forkSoak, image } from './fork.mjs';
 import { here, inScratch, LAPS, lap, node, race, report, round, versus } from './measure.mjs';
-import { forked, long, real, yamlSizes } from './real.mjs';
+import { long, real, yamlSizes } from './real.mjs';
 import { server } from './server.mjs';
 import { sweep } from './sweep.mjs';
 import { tools } from './tools.mjs';
@@ -185,7 +185,6 @@ const sections = {
   fork,
   forkSoak,
   image,
-  forked,
   real,
   long,
   tools,
