@@ -116,7 +116,7 @@ export function likeliestWrite(all: [Notes, Site][], root: unknown, name: unknow
 }
 
 /** A package's object in which the loop looks things up is a cache: each worker may fill its own. */
-export const LOOKS_UP = /^(get|has|getSlot|fetch|memo)$/;
+export const LOOKS_UP = /^(get|has|peek|fetch|memo)$/;
 
 /** What `keys` lead to from `root`, found with no getter or trap run. */
 export function valueBelow(root: unknown, keys: string[]): unknown {

@@ -9,7 +9,7 @@ const files = packageOf(
   `export class Bar { done = 0; tick() { this.done++; } }
    export class Archive { files = {}; file(name, text) { this.files[name] = { text }; } addFolder(name) { return (this.files[name] = {}); } }
    export class Checker { known = new Map(); cache = {}; validate(x) { this.known.set(x, true); } run(x) { this.cache[x] ??= {}; this.helper ??= {}; } }
-   export class Cache { hits = 0; #all = new Map(); get(k) { this.hits++; return this.#all.get(k); } set(k, v) { this.#all.set(k, v); } }`,
+   export class Cache { has(key) { return this.get(key); } peek(key) { return this.get(key); } hits = 0; #all = new Map(); get(k) { this.hits++; return this.#all.get(k); } set(k, v) { this.#all.set(k, v); } }`,
   { type: 'module' },
 );
 
@@ -41,13 +41,16 @@ test('one warning names every variable that lost a write, with its line, and off
     expect(warnings[0]).toMatch(part);
 });
 
-test("a package's progress bar is named, and its cache is not", async () => {
-  const { warnings } = await outcome(`import { Bar, Cache } from 'meter';
+test.each(['get', 'has', 'peek'])(
+  "a package's progress bar is named, and a cache that the loop asks with %s is not",
+  async (ask) => {
+    const { warnings } = await outcome(`import { Bar, Cache } from 'meter';
     const bar = new Bar(), cache = new Cache();
-    await forkoff([1, 2], (n) => { if (!cache.get(n)) cache.set(n, n); bar.tick(); });`);
-  expect(warnings).toEqual([expect.stringMatching(/`bar` \(main.mjs:4\), an object of a package.*inCaller/s)]);
-  expect(warnings[0]).not.toContain('cache');
-});
+    await forkoff([1, 2], (n) => { if (!cache.${ask}(n)) cache.set(n, n); bar.tick(); });`);
+    expect(warnings).toEqual([expect.stringMatching(/`bar` \(main.mjs:4\), an object of a package.*inCaller/s)]);
+    expect(warnings[0]).not.toContain('cache');
+  },
+);
 
 test("so is a package's method that counts on an instance of the user's own class", async () => {
   const { warnings } = await outcome(`import { Bar } from 'meter';
