@@ -5,7 +5,7 @@ import type { Encoding } from '../codec/encoding';
 import { mayHaveExtraKeys } from '../codec/extra-keys';
 import { recipeOf } from '../common/context';
 import { builtin, once } from '../common/lazy';
-import { type Bag, isNative, isObject, sourceOf } from '../common/values';
+import { type Bag, isNative, isObject, isProxy, sourceOf } from '../common/values';
 import { chainFrom } from '../objects/prototypes';
 import { estimateSize, HEAVY_BYTES } from '../objects/size';
 import { computesNames } from '../syntax/numbers';
@@ -49,7 +49,7 @@ function ownBytesOf(item: unknown, encoder: Encoding): unknown {
 
 /** Nothing unless every path ends in a primitive. Then no code can tell the copy from the item. */
 function membersOf(item: object, paths: string[][], encoder: Encoding): object | undefined {
-  const { isProxy, isModuleNamespaceObject } = builtin('util').types;
+  const { isModuleNamespaceObject } = builtin('util').types;
   const root: Bag = Object.create(null);
   for (const path of paths) {
     let [value, copy] = [item as unknown, root];

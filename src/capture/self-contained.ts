@@ -1,8 +1,7 @@
 // An arrow that mentions nothing from outside needs neither a parser nor a graph, only its source. Finding that
 // out costs a fraction of a full capture, which matters most at a cold start.
 
-import { builtin } from '../common/lazy';
-import { type AnyFunction, isNative, ownValue, sourceOf, wordsIn } from '../common/values';
+import { type AnyFunction, isNative, isProxy, ownValue, sourceOf, wordsIn } from '../common/values';
 import { type FunctionInternals, findScope, internalsOf } from '../inspect/internals';
 import { releaseInspector } from '../inspect/session';
 import { globalStubs, isUserGlobal } from './builtins/stubs';
@@ -24,7 +23,7 @@ export interface ArrowScript {
 
 /** Whether `fn` would see the array, which `map` passes as a third argument. */
 export function takesThird(fn: AnyFunction): boolean {
-  if (builtin('util').types.isProxy(fn)) return true;
+  if (isProxy(fn)) return true;
   const source = sourceOf(fn);
   if (fn.length > 2 || isNative(fn) || SIMPLE_ARROW.test(source)) return fn.length > 2;
   try {
@@ -59,8 +58,7 @@ function scriptFor(
 
 /** A script that gives `fn` again, if nothing else is needed for that. */
 export function selfContained(fn: unknown): ArrowScript | undefined {
-  if (typeof fn !== 'function' || builtin('util').types.isProxy(fn) || Reflect.ownKeys(fn).length !== 2)
-    return undefined;
+  if (typeof fn !== 'function' || isProxy(fn) || Reflect.ownKeys(fn).length !== 2) return undefined;
   const source = sourceOf(fn);
   if (!SIMPLE_ARROW.test(source) || NEEDS_PARSING.test(source)) return undefined;
   try {

@@ -10,7 +10,7 @@ import { externals, isBuiltin, stepsTo } from '../codec/externals';
 import type { Table } from '../codec/table';
 import { builtin, once } from '../common/lazy';
 import { Refusal } from '../common/refusal';
-import { isObject, ownValue, sourceOf } from '../common/values';
+import { isObject, isProxy, ownValue, sourceOf } from '../common/values';
 import { holdingInspector } from '../inspect/session';
 import { constructorOf } from '../objects/prototypes';
 
@@ -59,7 +59,7 @@ export class ClassNames {
   };
 
   private isUnnamedPrototype(value: unknown): boolean {
-    if (typeof value !== 'object' || this.names.has(value) || builtin('util').types.isProxy(value)) return false;
+    if (typeof value !== 'object' || this.names.has(value) || isProxy(value)) return false;
     const maker = constructorOf(value as object);
     const where = maker && locate(maker);
     if (where?.home === 'package') indexHomeOf(maker as object, where.script);
@@ -74,7 +74,7 @@ export class ClassNames {
   }
 
   private addClass(maker: unknown): void {
-    const isFunction = typeof maker === 'function' && !builtin('util').types.isProxy(maker);
+    const isFunction = typeof maker === 'function' && !isProxy(maker);
     const prototype = isFunction && !isBuiltin(maker) ? ownValue(maker, 'prototype') : undefined;
     if (!isObject(prototype) || this.names.has(prototype)) return;
     const name = `class ${String(ownValue(maker as object, 'name'))}`;

@@ -5,7 +5,7 @@ import type { Plan, Variables } from '../capture/plan';
 import { unlessMissing } from '../common/files';
 import { builtin, upsert } from '../common/lazy';
 import { fileOf } from '../common/urls';
-import { isBound, isObject, sourceOf } from '../common/values';
+import { isBound, isObject, isProxy, sourceOf } from '../common/values';
 import { boundParts } from '../inspect/internals';
 import { holdingInspector } from '../inspect/session';
 import { stateOf } from '../writes/state';
@@ -67,7 +67,7 @@ function hashOfValue(root: unknown, isCopied: (object: object) => boolean): stri
 export function hashesOfValues(plan: Plan, more: Variables = []): Map<string, string> {
   const { table } = plan;
   const own = new Set(plan.sources);
-  const { isProxy, isModuleNamespaceObject } = builtin('util').types;
+  const { isModuleNamespaceObject } = builtin('util').types;
   const isCopied = (object: object): boolean => {
     if (isProxy(object)) return false;
     if (typeof object === 'function') return own.has(sourceOf(object)) || isBound(object);

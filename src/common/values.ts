@@ -2,6 +2,8 @@
 export type AnyFunction = (...args: any[]) => unknown;
 export type Bag = Record<PropertyKey, unknown>;
 
+export const { isProxy } = process.getBuiltinModule('util').types;
+
 export function isObject(value: unknown): value is object {
   return (typeof value === 'object' && value !== null) || typeof value === 'function';
 }
@@ -21,6 +23,11 @@ export function sourceOf(fn: object): string {
 
 export function isNative(fn: object): boolean {
   return /^function[^{]*\{\s*\[native code\]\s*\}$/.test(sourceOf(fn));
+}
+
+/** Whether it is a function with a text and scopes of its own: no proxy, no bound one and none of the runtime's native ones. */
+export function hasSource(value: unknown): value is AnyFunction {
+  return typeof value === 'function' && !isProxy(value) && !isNative(value);
 }
 
 export function isBound(fn: object): boolean {

@@ -1,6 +1,7 @@
 // The one reader of what an object holds. No getter runs, other than one on an array's index.
 
 import { builtin } from '../common/lazy';
+import { isProxy } from '../common/values';
 
 /** The kinds of place in an object. The first three are part of the hashes that checkpoints store. */
 export const [PROPERTY, ENTRY, PRIVATE, WHOLE, GETTER, SETTER, PROTOTYPE, INTERNAL] = [0, 1, 2, 3, 4, 5, 6, 7];
@@ -41,9 +42,7 @@ const PLAIN = new Set<unknown>([null, ...[Object, Array, Map, Set, Date].map(({ 
 /** Whether it is one of the language's own kinds of data, with no class of its own. */
 export function isPlain(object: object): boolean {
   return (
-    typeof object === 'object' &&
-    !types.isProxy(object) &&
-    (PLAIN.has(Object.getPrototypeOf(object)) || isBytes(object))
+    typeof object === 'object' && !isProxy(object) && (PLAIN.has(Object.getPrototypeOf(object)) || isBytes(object))
   );
 }
 

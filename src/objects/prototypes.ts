@@ -1,7 +1,6 @@
 // Follows prototypes without running any of the user's code.
 
-import { builtin } from '../common/lazy';
-import { isObject, ownValue } from '../common/values';
+import { isObject, isProxy, ownValue } from '../common/values';
 
 export type Class = new (...args: unknown[]) => object;
 
@@ -13,13 +12,13 @@ export function holdersOf(fn: object): object[] {
 /** The function that `prototype` is the `prototype` of. */
 export function constructorOf(prototype: object): Class | undefined {
   const maker = ownValue(prototype, 'constructor');
-  const isFunction = typeof maker === 'function' && !builtin('util').types.isProxy(maker);
+  const isFunction = typeof maker === 'function' && !isProxy(maker);
   return isFunction && ownValue(maker, 'prototype') === prototype ? (maker as Class) : undefined;
 }
 
 /** The prototypes from `prototype` up, nearest first. Ends at a proxy, whose traps must not run. */
 export function chainFrom(prototype: object | null): object[] {
   const chain: object[] = [];
-  for (let at = prototype; at && !builtin('util').types.isProxy(at); at = Object.getPrototypeOf(at)) chain.push(at);
+  for (let at = prototype; at && !isProxy(at); at = Object.getPrototypeOf(at)) chain.push(at);
   return chain;
 }

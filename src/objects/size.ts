@@ -1,6 +1,7 @@
 // About how many bytes an item holds, from a bounded look at it. No getter runs.
+
 import { builtin } from '../common/lazy';
-import { ownValue } from '../common/values';
+import { isProxy, ownValue } from '../common/values';
 
 /** Lighter items are bounded well enough by their number. */
 export const HEAVY_BYTES = 4096;
@@ -25,7 +26,7 @@ function addEach(parts: Iterable<unknown>, count: number): void {
 }
 
 function addObject(object: object): void {
-  const { isProxy, isMap, isSet, isAnyArrayBuffer } = builtin('util').types;
+  const { isMap, isSet, isAnyArrayBuffer } = builtin('util').types;
   if (isProxy(object)) return;
   const prototype = Object.getPrototypeOf(object);
   if (Array.isArray(object)) addEach(Array.prototype.values.call(object), object.length);

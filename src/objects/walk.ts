@@ -1,12 +1,12 @@
 // The one walk over what objects hold.
 
 import { builtin } from '../common/lazy';
+import { isProxy } from '../common/values';
 import { type Contents, forEachPart } from './contents';
 
 /** Whether it is a proxy or a module, which may run code or throw when it is read. */
 export function isOpaque(object: object): boolean {
-  const { isProxy, isModuleNamespaceObject } = builtin('util').types;
-  return isProxy(object) || isModuleNamespaceObject(object);
+  return isProxy(object) || builtin('util').types.isModuleNamespaceObject(object);
 }
 
 /**

@@ -2,8 +2,8 @@
 // be one, or two calls of one function. They count as one only on proof.
 
 import { isGenuine } from '../capture/builtins/genuine';
-import { builtin, upsert } from '../common/lazy';
-import { isNative, ownValue } from '../common/values';
+import { upsert } from '../common/lazy';
+import { isNative, isProxy, ownValue } from '../common/values';
 import { type FunctionInternals, internalsOfAll, readVariable, type Scope } from '../inspect/internals';
 import type { DescribedNode, DescribedScope, Token } from './description';
 import { COSTLY_CHAIN, LargeScripts } from './large-scripts';
@@ -117,7 +117,7 @@ function isFileScope(scope: Scope): boolean {
 function ownFunctionIn(scope: Scope, scriptId: string): string | undefined {
   const declared = Object.getOwnPropertyNames(scope.object).filter((name) => {
     const value = readVariable(scope, name);
-    const isPlain = typeof value === 'function' && !builtin('util').types.isProxy(value);
+    const isPlain = typeof value === 'function' && !isProxy(value);
     return isPlain && ownValue(value, 'name') === name && !isNative(value);
   });
   // The last are tried, since imports come first. Failing to find one costs only time.

@@ -3,6 +3,7 @@
 
 import type { AnyNode } from 'acorn';
 import { builtin, once, upsert } from '../common/lazy';
+import { isProxy } from '../common/values';
 import { liveFunctions } from '../inspect/internals';
 import { forEachChild, isFunction } from '../syntax/nodes';
 import { parseScript } from '../syntax/parse';
@@ -64,7 +65,7 @@ function homesIn(source: string): (position: number) => Home | undefined {
 export class LargeScripts {
   private readonly copied = new Map<string, number>();
   private readonly homes = new Map<object, Home | undefined>();
-  private readonly functions = once(() => liveFunctions().filter((fn) => !builtin('util').types.isProxy(fn)));
+  private readonly functions = once(() => liveFunctions().filter((fn) => !isProxy(fn)));
 
   get isInUse(): boolean {
     return this.homes.size > 0;

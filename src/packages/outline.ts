@@ -9,7 +9,7 @@ import { externals, isBuiltin, isExportGetter, type Key, type Step } from '../co
 import { mayHaveExtraKeys } from '../codec/extra-keys';
 import { findKind } from '../codec/objects/layout';
 import { builtin, upsert } from '../common/lazy';
-import { type Bag, hashOfText, isBound, isNative, isObject, ownValue, sourceOf } from '../common/values';
+import { type Bag, hashOfText, isBound, isNative, isObject, isProxy, ownValue, sourceOf } from '../common/values';
 import { isWasmMemory, privateFieldsOf, UNINITIALIZED } from '../inspect/internals';
 import * as Kind from '../objects/contents';
 import { chainFrom, constructorOf } from '../objects/prototypes';
@@ -118,7 +118,7 @@ export class OutlineReader {
 
   read(value: object | symbol): Outline {
     if (typeof value === 'symbol') return leaf(String(value));
-    if (types.isProxy(value)) return withParts(leaf('proxy'), value);
+    if (isProxy(value)) return withParts(leaf('proxy'), value);
     if (typeof value === 'function') return readFunction(value);
     if (types.isModuleNamespaceObject(value)) return readNamespace(value);
     if (Object.hasOwn(value, '_isStdio')) indexByLooks(value);
@@ -219,8 +219,7 @@ function withHidden(outline: Outline, object: object, usual: object, hasPrivates
 /** Most functions have one, and listing them would double a description. */
 function hasBarePrototype(fn: object): boolean {
   const prototype = ownValue(fn, 'prototype');
-  if (!isObject(prototype) || types.isProxy(prototype) || Object.getPrototypeOf(prototype) !== Object.prototype)
-    return false;
+  if (!isObject(prototype) || isProxy(prototype) || Object.getPrototypeOf(prototype) !== Object.prototype) return false;
   return Reflect.ownKeys(prototype).length === 1 && ownValue(prototype, 'constructor') === fn;
 }
 

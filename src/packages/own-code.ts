@@ -9,7 +9,7 @@ import { installedRoot, isOfRunner, packageName, packageRoot } from '../capture/
 import { resolveSpecifier } from '../capture/modules/resolve';
 import { isExportGetter } from '../codec/externals';
 import { builtin, cached, once, upsert } from '../common/lazy';
-import { type Bag, isObject, wordsIn } from '../common/values';
+import { type Bag, isObject, isProxy, wordsIn } from '../common/values';
 import { Imports, type ImportUse, type Load } from '../syntax/imports';
 import { parseScript } from '../syntax/parse';
 
@@ -60,7 +60,7 @@ function ownFiles(): OwnFile[] {
 
 function isPrimitiveIn(file: string, members: string[]): boolean {
   const member = (holder: unknown, key: string): unknown => {
-    if (!isObject(holder) || builtin('util').types.isProxy(holder)) return undefined;
+    if (!isObject(holder) || isProxy(holder)) return undefined;
     const { value, get } = Object.getOwnPropertyDescriptor(holder, key) ?? {};
     return isExportGetter(get) ? (holder as Bag)[key] : value;
   };

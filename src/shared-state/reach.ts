@@ -6,7 +6,7 @@ import { factsOf } from '../capture/source/facts';
 import { THIS } from '../capture/source/names';
 import { context } from '../common/context';
 import { builtin, upsert } from '../common/lazy';
-import { isNative, isObject, sourceOf, wordsIn } from '../common/values';
+import { hasSource, isObject, isProxy, sourceOf, wordsIn } from '../common/values';
 import { findScope, internalsOf, readVariable, rememberedInternalsOf } from '../inspect/internals';
 import { ENTRY, forEachPart, isPlain } from '../objects/contents';
 import { chainFrom, constructorOf } from '../objects/prototypes';
@@ -15,7 +15,7 @@ import { stateOf } from '../writes/state';
 
 const [MOST_FUNCTIONS, MOST_OBJECTS, MOST_ELEMENTS] = [500, 5000, 1000];
 
-const { isProxy, isMap, isSet, isModuleNamespaceObject } = builtin('util').types;
+const { isMap, isSet, isModuleNamespaceObject } = builtin('util').types;
 
 export interface Variable {
   name: string;
@@ -62,7 +62,7 @@ export class Reach {
   }
 
   private isOwn(fn: object | undefined): fn is object {
-    return fn !== undefined && !isProxy(fn) && !isNative(fn) && this.scripts.has(rememberedInternalsOf(fn).scriptId);
+    return hasSource(fn) && this.scripts.has(rememberedInternalsOf(fn).scriptId);
   }
 
   private add(path: string, name: string, value: unknown): void {

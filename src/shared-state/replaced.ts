@@ -3,11 +3,11 @@
 
 import type { Plan } from '../capture/plan';
 import { warnOnce } from '../common/debug';
-import { builtin } from '../common/lazy';
 import { isObject, ownValue } from '../common/values';
 import { findScope, internalsOf, readVariable } from '../inspect/internals';
 import { holdingInspector } from '../inspect/session';
 import { PROPERTY } from '../objects/contents';
+import { isOpaque } from '../objects/walk';
 import type { Marks } from '../writes/merge/marks';
 import { SHARED_STATE } from './watch';
 
@@ -15,8 +15,7 @@ import { SHARED_STATE } from './watch';
 const MOST_MEMBERS = 100;
 
 function membersOf(holder: unknown): [key: string, value: object][] {
-  const { isProxy, isModuleNamespaceObject } = builtin('util').types;
-  const isRecord = typeof holder === 'object' && holder && !isProxy(holder) && !isModuleNamespaceObject(holder);
+  const isRecord = typeof holder === 'object' && holder && !isOpaque(holder);
   const keys = isRecord && !Array.isArray(holder) && !ArrayBuffer.isView(holder) ? Object.keys(holder) : [];
   return (keys.length > MOST_MEMBERS ? [] : keys)
     .map((key): [string, object] => [key, ownValue(holder as object, key) as object])

@@ -9,7 +9,7 @@ import type { FunctionRecord } from '../capture/closure/record';
 import { isBuiltin } from '../codec/externals';
 import { context } from '../common/context';
 import { builtin } from '../common/lazy';
-import { isObject, ownValue } from '../common/values';
+import { isObject, isProxy, ownValue } from '../common/values';
 import { forEachPart, isBytes, isPlain } from '../objects/contents';
 import { constructorOf, holdersOf } from '../objects/prototypes';
 import { stateOf } from './state';
@@ -17,7 +17,7 @@ import type { Effects } from './syntax/effects';
 
 type Records = Map<unknown, FunctionRecord>;
 
-const { isProxy, isRegExp, isModuleNamespaceObject } = builtin('util').types;
+const { isRegExp, isModuleNamespaceObject } = builtin('util').types;
 
 /** All that `roots` lead to. Gives nothing if that includes code which is not in `records`, and so may do anything. */
 function dataBelow(roots: unknown[], records: Records): Set<unknown> | undefined {

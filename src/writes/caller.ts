@@ -33,7 +33,7 @@ export class ProgramWrites {
   private readonly analysis = once(() => new WriteHooks(this.parts, this.merges));
   private readonly listed = once(() => objectsBelow(this.parts.list ?? [], () => true));
   private readonly variables = new Map<number, object>();
-  private isStudied = false;
+  private isAnalysed = false;
   private hasTold = false;
   private hasEnded = false;
   private readonly found = new Map<string, LostWrite>();
@@ -53,7 +53,7 @@ export class ProgramWrites {
       logsVariablesOf: (fn) => merges && (!parts.list || this.listed().has(fn)),
       list: parts.list,
       notesOn: (...given) => {
-        this.isStudied = true;
+        this.isAnalysed = true;
         return this.analysis().notesOn(...given);
       },
       rewrite: (...given) => this.analysis().rewrite(...given),
@@ -108,7 +108,7 @@ export class ProgramWrites {
   }
 
   tellOfLimiter(workers: number): void {
-    const name = this.isStudied && workers > 1 ? this.analysis().limiter : undefined;
+    const name = this.isAnalysed && workers > 1 ? this.analysis().limiter : undefined;
     if (name) this.tell(`limiter ${name}`, limiterMessage(name, workers), 'FORKOFF_LIMITER_COPIED');
   }
 

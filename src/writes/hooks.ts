@@ -7,8 +7,8 @@ import type { Rewritten } from '../capture/compile/units';
 import { externals, isBuiltin } from '../codec/externals';
 import { linksOf, locationOf } from '../codec/value-path';
 import { debug } from '../common/debug';
-import { builtin, cached, upsert } from '../common/lazy';
-import { isNative, isObject, ownValue, sourceOf, wordsIn } from '../common/values';
+import { cached, upsert } from '../common/lazy';
+import { isNative, isObject, isProxy, ownValue, sourceOf, wordsIn } from '../common/values';
 import { cachedOnDisk } from '../load/text-cache';
 import { READ_AS_DATA } from '../objects/contents';
 import { chainFrom, constructorOf } from '../objects/prototypes';
@@ -40,7 +40,7 @@ function isUsers({ isOwn, script }: FunctionRecord, root: FunctionRecord | undef
 }
 
 function isOfPackage(value: unknown, all: Map<unknown, FunctionRecord>): boolean {
-  if (!isObject(value) || isBuiltin(value) || builtin('util').types.isProxy(value)) return false;
+  if (!isObject(value) || isBuiltin(value) || isProxy(value)) return false;
   const maker =
     typeof value === 'function' || externals.has(value) ? value : constructorOf(Object.getPrototypeOf(value) ?? {});
   const record = all.get(maker);
@@ -51,7 +51,7 @@ function isOfPackage(value: unknown, all: Map<unknown, FunctionRecord>): boolean
 
 /** As an `EventEmitter` is. The language's own collections are watched as the user's data is. */
 function isOfNode(object: object): boolean {
-  if (isBuiltin(object) || builtin('util').types.isProxy(object)) return false;
+  if (isBuiltin(object) || isProxy(object)) return false;
   const maker = constructorOf(Object.getPrototypeOf(object) ?? {});
   return maker !== undefined && isBuiltin(maker) && !isNative(maker) && !READ_AS_DATA.includes(maker);
 }

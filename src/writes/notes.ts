@@ -2,8 +2,7 @@
 
 import type { SourcePosition } from '../capture/compile/stacks';
 import type { Closure } from '../codec/table';
-import { builtin } from '../common/lazy';
-import { type Bag, isObject, ownValue } from '../common/values';
+import { type Bag, isObject, isProxy, ownValue } from '../common/values';
 
 /** The roots of a path that are no captured variable: any object at all, and the function's first parameter. */
 export const [UNKNOWN, FIRST] = ['?', '0'];
@@ -87,8 +86,7 @@ const NO_NOTES: Notes = { sites: [], memos: [], initializers: [] };
 export function notesOf({ notes, fn, names }: Closure): Notes {
   if (notes) return notes as Notes;
   const isMutator =
-    !builtin('util').types.isProxy(fn) &&
-    /^bound (push|unshift|splice|set|add|delete|clear)$/.test(String(ownValue(fn, 'name')));
+    !isProxy(fn) && /^bound (push|unshift|splice|set|add|delete|clear)$/.test(String(ownValue(fn, 'name')));
   return isMutator ? { ...NO_NOTES, sites: [{ path: names, how: 'contents' }] } : NO_NOTES;
 }
 
@@ -121,7 +119,7 @@ export const LOOKS_UP = /^(get|has|peek|fetch|memo)$/;
 /** What `keys` lead to from `root`, found with no getter or trap run. */
 export function valueBelow(root: unknown, keys: string[]): unknown {
   const step = (holder: unknown, key: string): unknown =>
-    isObject(holder) && !builtin('util').types.isProxy(holder) ? ownValue(holder, key) : undefined;
+    isObject(holder) && !isProxy(holder) ? ownValue(holder, key) : undefined;
   return keys.reduce(step, root);
 }
 

@@ -1,7 +1,7 @@
 // What one of the user's objects holds, kept so that a later look can tell what has changed.
 
 import { privatesOf } from '../capture/classes/original';
-import { builtin } from '../common/lazy';
+import { isProxy } from '../common/values';
 import { type Difference, differences } from '../objects/compare';
 import { type Contents, PRIVATE, readContents } from '../objects/contents';
 import { walk } from '../objects/walk';
@@ -20,8 +20,6 @@ export function stateOf(object: object, keeps = true): Contents {
 export function changesSince(before: Contents, object: object): Difference[] {
   return differences(before, stateOf(object, false));
 }
-
-const { isProxy } = builtin('util').types;
 
 /** All that `start` leads to, through the objects that `enters` takes. */
 export function objectsBelow(start: object, enters: (object: object) => boolean): Set<object> {

@@ -2,8 +2,7 @@
 // and a worker has the built-in: plain, or wrapped by the agent that it has preloaded.
 
 import { debug } from '../../common/debug';
-import { builtin } from '../../common/lazy';
-import { isNative, ownValue, sourceOf } from '../../common/values';
+import { isNative, isProxy, ownValue, sourceOf } from '../../common/values';
 import { internalsOf, proxyParts } from '../../inspect/internals';
 import { listedScript } from '../inspect/scripts';
 import { packageName, packageRoot } from '../modules/ownership';
@@ -20,7 +19,7 @@ function functionsHeldBy(fn: object): object[] {
 
 /** Whether `fn` is a package's function that keeps an `isOriginal` one, and passes calls on. A test's stub does not do both. */
 export function isAgentWrapper(fn: object, isOriginal: (held: object) => boolean): boolean {
-  const [target, handler] = builtin('util').types.isProxy(fn) ? proxyParts(fn) : [];
+  const [target, handler] = isProxy(fn) ? proxyParts(fn) : [];
   const held = handler ? [target as object] : functionsHeldBy(fn);
   const code = handler ? ownValue(handler, 'apply') : fn;
   if (held.length === 0 || typeof code !== 'function' || isNative(code) || !PASSES_ON.test(sourceOf(code)))

@@ -2,7 +2,7 @@
 
 import { builtin, once, upsert } from '../../common/lazy';
 import { loadedNodeModules, loadList } from '../../common/node-modules';
-import { isBound, isNative, ownValue, sourceOf } from '../../common/values';
+import { isBound, isNative, isProxy, ownValue, sourceOf } from '../../common/values';
 import { wrappedBuiltins } from '../../common/wrappers';
 import { boundParts, internalsOf } from '../../inspect/internals';
 import { listedScript } from '../inspect/scripts';
@@ -86,7 +86,7 @@ export const runtimeScripts = once((): string[] => {
 function judge(fn: object, home?: string): boolean {
   const isOriginal = (held: object): boolean => !isBound(held) && isGenuine(held, home);
   try {
-    if (builtin('util').types.isProxy(fn)) return isAgentWrapper(fn, isOriginal);
+    if (isProxy(fn)) return isAgentWrapper(fn, isOriginal);
     if (isBound(fn)) return isGenuine(boundParts(fn)?.[0] ?? Object);
     if (isNative(fn)) return true;
     if (runtimeScripts().length > 0 && runtimeScripts().includes(internalsOf(fn).scriptId)) return true;

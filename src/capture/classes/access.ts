@@ -1,7 +1,6 @@
 // Reads and writes the `#private` members of a class from outside it.
 
-import { builtin } from '../../common/lazy';
-import { sourceOf } from '../../common/values';
+import { isProxy, sourceOf } from '../../common/values';
 import type { ClassFacts } from '../source/class-facts';
 import { factsOf } from '../source/facts';
 
@@ -30,7 +29,7 @@ export const restoring = {
 
 /** The facts of a class that declares private names. */
 export function privateFacts(maker: unknown): ClassFacts | undefined {
-  if (typeof maker !== 'function' || builtin('util').types.isProxy(maker)) return undefined;
+  if (typeof maker !== 'function' || isProxy(maker)) return undefined;
   const source = sourceOf(maker);
   const facts = source.startsWith('class') && source.includes('#') ? factsOf(source).class : undefined;
   return facts?.privates.length ? facts : undefined;

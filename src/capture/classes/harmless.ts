@@ -3,7 +3,7 @@
 
 import type { AnyNode } from 'acorn';
 import { builtin, once, upsert } from '../../common/lazy';
-import { isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { hasSource, isNative, isObject, isProxy, ownValue, sourceOf } from '../../common/values';
 import { findScope, readVariable, rememberedInternalsOf, type Scope } from '../../inspect/internals';
 import { chainFrom } from '../../objects/prototypes';
 import { isAssigned, isFunction, lastName, type Path, pathsIn } from '../../syntax/nodes';
@@ -33,7 +33,7 @@ const inert = once(() => {
 /** Runs no getter, and gives `UNKNOWN` where one would. */
 function memberOf(holder: unknown, key: string | undefined): unknown {
   if (!isObject(holder)) return holder;
-  if (key === undefined || key[0] === '#' || builtin('util').types.isProxy(holder)) return UNKNOWN;
+  if (key === undefined || key[0] === '#' || isProxy(holder)) return UNKNOWN;
   const property = chainFrom(holder)
     .map((each) => Object.getOwnPropertyDescriptor(each, key))
     .find(Boolean);
@@ -178,7 +178,7 @@ const harmless = new WeakMap<object, boolean>();
 export function isHarmless(fn: object): boolean {
   return upsert(harmless, fn, () => {
     if (inert().has(fn) || fn === Function.prototype) return true;
-    if (builtin('util').types.isProxy(fn) || isNative(fn)) return false;
+    if (!hasSource(fn)) return false;
     // One that calls itself is not followed.
     harmless.set(fn, false);
     const source = sourceOf(fn);

@@ -10,9 +10,10 @@ import { RESTART } from '../../codec/workarounds';
 import { recipeOf } from '../../common/context';
 import { builtin } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
-import { type Bag, isBound, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { type Bag, isBound, isNative, isObject, isProxy, ownValue, sourceOf } from '../../common/values';
 import { proxyParts } from '../../inspect/internals';
 import { estimateSize } from '../../objects/size';
+import { isOpaque } from '../../objects/walk';
 import { carriedModule, Loader } from '../modules/importers';
 import { loadedModule } from '../modules/loaded';
 import { isRequireHooked, resolveSpecifier } from '../modules/resolve';
@@ -32,7 +33,7 @@ function isMarkedModule(object: object): boolean {
 
 /** A namespace, or what a compiler or a test runner makes in place of one. */
 function isModule(object: object, keys: Set<string>): boolean {
-  if (types.isProxy(object)) return isMarkedModule(proxyParts(object)[0] ?? {});
+  if (isProxy(object)) return isMarkedModule(proxyParts(object)[0] ?? {});
   const isWrapped = (key: string): boolean =>
     key === 'default' || isExportGetter(Object.getOwnPropertyDescriptor(object, key)?.get);
   return isMarkedModule(object) || (Object.hasOwn(object, 'default') && [...keys].every(isWrapped));
@@ -40,7 +41,7 @@ function isModule(object: object, keys: Set<string>): boolean {
 
 /** Whether a function that uses `object` only as `usage` does cannot tell it from a copy of just those members. */
 function isNarrowable(object: object, usage: Usage, asModule: boolean): boolean {
-  if (types.isProxy(object) || types.isModuleNamespaceObject(object)) return asModule;
+  if (isOpaque(object)) return asModule;
   return [...(usage.members ?? [])].every((key) => {
     const property = Object.getOwnPropertyDescriptor(object, key);
     if (!property) return !(key in object);
@@ -83,7 +84,7 @@ export class ModuleWriter {
       encoder.writeUnder(variableStep, value);
       return;
     }
-    if (!types.isProxy(value) && value instanceof Loader) {
+    if (!isProxy(value) && value instanceof Loader) {
       encoder.within(variableStep, value, () => this.writeLoader(value, usage));
       return;
     }
@@ -121,9 +122,10 @@ export class ModuleWriter {
     refuseCode(encoder, 'a module');
     const partial = this.partials.get(object) ?? { index: this.partials.size, keys: new Set<string>() };
     this.partials.set(object, partial);
-    const isOpaque = types.isProxy(object) || types.isModuleNamespaceObject(object);
     const wanted = keys ?? Object.getOwnPropertyNames(object);
-    const fresh = [...wanted].filter((key) => !partial.keys.has(key) && (isOpaque || Object.hasOwn(object, key)));
+    const fresh = [...wanted].filter(
+      (key) => !partial.keys.has(key) && (isOpaque(object) || Object.hasOwn(object, key)),
+    );
     for (const key of fresh) partial.keys.add(key);
     encoder.out.byte(Tag.PARTIAL);
     encoder.out.count(partial.index);
@@ -132,7 +134,7 @@ export class ModuleWriter {
     for (const key of fresh) {
       const value = exported(object, key);
       const copy: PropertyDescriptor = { value, enumerable: true, configurable: true, writable: true };
-      const property = isOpaque ? copy : Object.getOwnPropertyDescriptor(object, key);
+      const property = isOpaque(object) ? copy : Object.getOwnPropertyDescriptor(object, key);
       // An export's getter is what keeps it live. Functions and packages do not change, so they can do without.
       const isLive =
         property?.get &&

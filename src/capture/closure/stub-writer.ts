@@ -5,8 +5,8 @@ import type { Encoding } from '../../codec/encoding';
 import { isBuiltin } from '../../codec/externals';
 import { writeProperty } from '../../codec/objects/object-writer';
 import * as Tag from '../../codec/tags';
-import { builtin, upsert } from '../../common/lazy';
-import { isNative, isObject, ownValue, wordsIn } from '../../common/values';
+import { upsert } from '../../common/lazy';
+import { hasSource, isObject, ownValue, wordsIn } from '../../common/values';
 import { rememberedInternalsOf } from '../../inspect/internals';
 import { indexBuiltins, indexByLooks, indexLazyBuiltins } from '../builtins/addresses/catalog';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../builtins/global-names';
@@ -105,8 +105,7 @@ export class StubWriter {
   }
 
   private fileOf({ fn }: Stub): string | undefined {
-    const isLookable = typeof fn === 'function' && !builtin('util').types.isProxy(fn) && !isNative(fn);
-    return isLookable ? listedScript(rememberedInternalsOf(fn).scriptId).file : undefined;
+    return hasSource(fn) ? listedScript(rememberedInternalsOf(fn).scriptId).file : undefined;
   }
 
   private packageOf(stub: Stub): string | undefined {

@@ -4,8 +4,8 @@
 import { isBuiltin } from '../../codec/externals';
 import { keyOf, linksOf, type ValuePath } from '../../codec/value-path';
 import type { Workarounds } from '../../codec/workarounds';
-import { builtin, upsert } from '../../common/lazy';
-import { isObject, sourceOf, wordsIn } from '../../common/values';
+import { upsert } from '../../common/lazy';
+import { isObject, isProxy, sourceOf, wordsIn } from '../../common/values';
 import { chainFrom, constructorOf } from '../../objects/prototypes';
 import { privateFacts } from '../classes/access';
 
@@ -51,9 +51,7 @@ export function unusedLink(
   if (start < 0 || workarounds.leftOut.size >= MOST_LEFT_OUT) return undefined;
   // A package's methods fail alike, and each would cost a try.
   const links = all.slice(start, end < 0 ? undefined : Math.max(start, end - 1));
-  const holders = links
-    .map(({ value }) => value)
-    .filter((value) => isObject(value) && !builtin('util').types.isProxy(value)) as object[];
+  const holders = links.map(({ value }) => value).filter((value) => isObject(value) && !isProxy(value)) as object[];
   const words = wordsInUse(sources, holders);
   return links.find((link) => {
     if (workarounds.leftOut.has(link.value) || (list && link.up?.value === list)) return false;

@@ -6,7 +6,7 @@
 
 import type { Debugger } from 'node:inspector';
 import { builtin, once, upsert } from '../../common/lazy';
-import { type AnyFunction, isNative, noop, ownValue, sourceOf } from '../../common/values';
+import { type AnyFunction, hasSource, noop, ownValue, sourceOf } from '../../common/values';
 import { rememberedInternalsOf } from '../../inspect/internals';
 import { inspector, untilReleased } from '../../inspect/session';
 import { type Class, chainFrom } from '../../objects/prototypes';
@@ -166,7 +166,7 @@ function plainEntry(fn: object): Entry | undefined {
 
 /** Gives nothing if `fn` cannot be entered, or the expression throws. None of the statements of `fn` runs. */
 export function evaluateIn(fn: object, expression: string, given?: Entry): { value: unknown } | undefined {
-  if (builtin('util').types.isProxy(fn) || isNative(fn)) return undefined;
+  if (!hasSource(fn)) return undefined;
   // The code of another realm would not find the box.
   const realm = chainFrom(fn).at(-1);
   const entry = realm === Object.prototype || realm === mainObjectPrototype() ? (given ?? plainEntry(fn)) : undefined;

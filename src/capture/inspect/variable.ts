@@ -1,7 +1,6 @@
 // A live handle on one variable of a closure. `[[Scopes]]` gives only copies.
 
-import { builtin } from '../../common/lazy';
-import { isNative } from '../../common/values';
+import { hasSource } from '../../common/values';
 import { internalsOf, readVariable, type Scope, UNINITIALIZED } from '../../inspect/internals';
 import { enterableFunctionsOf, evaluateIn } from './enter';
 
@@ -18,8 +17,7 @@ function* functionsInScopeOf(fn: object, scope: Scope, others: object[]): Iterab
   const { scriptId } = internalsOf(fn);
   for (const name of Object.getOwnPropertyNames(scope.object)) {
     const other = readVariable(scope, name);
-    if (typeof other !== 'function' || builtin('util').types.isProxy(other) || isNative(other)) continue;
-    if (internalsOf(other).scriptId === scriptId) yield* enterableFunctionsOf(other);
+    if (hasSource(other) && internalsOf(other).scriptId === scriptId) yield* enterableFunctionsOf(other);
   }
 }
 

@@ -2,7 +2,7 @@
 
 import { compileAs } from '../../common/dependency';
 import { builtin } from '../../common/lazy';
-import { type AnyFunction, type Bag, codeOf, isObject, ownValue } from '../../common/values';
+import { type AnyFunction, type Bag, codeOf, isObject, isProxy, ownValue } from '../../common/values';
 import { isSandboxed } from '../../load/compiled';
 import { loadFile } from './load';
 import { loadedModule } from './loaded';
@@ -29,7 +29,7 @@ const made = new WeakMap<object, Loader>();
 
 /** The loader that `value` is, if it is one. `file` is that of the function that holds it. */
 export function asLoader(value: unknown, file: string): Loader | undefined {
-  if (!isObject(value) || builtin('util').types.isProxy(value)) return undefined;
+  if (!isObject(value) || isProxy(value)) return undefined;
   const known = made.get(value);
   if (known) return known;
   if (typeof value === 'function') {

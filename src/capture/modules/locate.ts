@@ -2,7 +2,7 @@
 
 import { externals, isBuiltin, namedModules } from '../../codec/externals';
 import { builtin } from '../../common/lazy';
-import { isBound, isNative } from '../../common/values';
+import { isBound, isNative, isProxy } from '../../common/values';
 import { type FunctionInternals, rememberedInternalsOf } from '../../inspect/internals';
 import {
   indexBuiltins,
@@ -49,7 +49,7 @@ export function locate(fn: object): FunctionOrigin {
   indexCore();
   const known = knownBuiltin(fn);
   if (known) return known;
-  if (builtin('util').types.isProxy(fn)) return { home: 'own' };
+  if (isProxy(fn)) return { home: 'own' };
   if (isNative(fn)) return findBuiltin(fn);
 
   let internals: FunctionInternals | undefined;

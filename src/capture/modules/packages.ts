@@ -12,7 +12,7 @@ import {
   rememberRoot,
 } from '../../codec/externals';
 import { builtin, upsert } from '../../common/lazy';
-import { type Bag, isNative, isObject, ownValue, sourceOf } from '../../common/values';
+import { type Bag, hasSource, isNative, isObject, isProxy, ownValue, sourceOf } from '../../common/values';
 import { internalsOf, readVariable, rememberedInternalsOf, type Scope, UNINITIALIZED } from '../../inspect/internals';
 import { isWeak } from '../../objects/contents';
 import type { Script } from '../inspect/scripts';
@@ -29,12 +29,12 @@ const { types } = builtin('util');
 const innerObjects: Parameters<typeof remember>[] = [];
 
 function isFrozen(value: object): boolean {
-  return !types.isProxy(value) && Object.isFrozen(value);
+  return !isProxy(value) && Object.isFrozen(value);
 }
 
 function indexMembers(holder: External, levels: number, functions: External[]): void {
   const object = holder.value as object;
-  if (types.isProxy(object) || ArrayBuffer.isView(object) || (Array.isArray(object) && object.length > 100)) return;
+  if (isProxy(object) || ArrayBuffer.isView(object) || (Array.isArray(object) && object.length > 100)) return;
   const isNamespace = types.isModuleNamespaceObject(object);
   const next: External[] = [];
   for (const key of Object.getOwnPropertyNames(object)) {
@@ -92,7 +92,7 @@ export function indexPackage(root?: string): void {
 function indexScope(anchor: External, scope: Scope, depth: number, { anchors, read }: Search): void {
   for (const name of Object.getOwnPropertyNames(scope.object)) {
     const value = readVariable(scope, name);
-    const isFunction = typeof value === 'function' && !types.isProxy(value);
+    const isFunction = typeof value === 'function' && !isProxy(value);
     if (isFunction && ownValue(value, 'name') === name && !sourceOf(value).startsWith('class')) read.add(value);
     if (externals.has(value) || !(isObject(value) || typeof value === 'symbol') || value === UNINITIALIZED) continue;
     const member = remember(value, anchor, { scope: depth, name });
@@ -133,7 +133,7 @@ function searchOf(script: Script): Search {
 function readAnchor(anchor: External, script: Script, search: Search): void {
   const fn = anchor.value as object;
   search.read.add(fn);
-  const internals = types.isProxy(fn) || isNative(fn) ? undefined : internalsOf(fn);
+  const internals = hasSource(fn) ? internalsOf(fn) : undefined;
   if (internals?.scriptId !== script.id) return;
   for (const [depth, scope] of internals.scopes.toReversed().entries()) {
     const key = keyOf(scope, depth);
@@ -185,7 +185,7 @@ export function indexFunctionsIn(data: object, [origin, steps]: Address): void {
   const seen = new Set<unknown>([data]);
   for (const holder of holders) {
     const object = holder.value as object;
-    if (types.isProxy(object) || ArrayBuffer.isView(object) || types.isModuleNamespaceObject(object)) continue;
+    if (isProxy(object) || ArrayBuffer.isView(object) || types.isModuleNamespaceObject(object)) continue;
     for (const key of Object.getOwnPropertyNames(object)) {
       const value = ownValue(object, key);
       if (!isObject(value) || seen.has(value) || externals.has(value)) continue;

@@ -1,8 +1,8 @@
 // Follows one step of an address.
 
 import type { Address, AddressStart, Key, Step } from '../../codec/externals';
-import { builtin, upsert } from '../../common/lazy';
-import { type Bag, isObject } from '../../common/values';
+import { upsert } from '../../common/lazy';
+import { type Bag, isObject, isProxy } from '../../common/values';
 import {
   boundParts,
   internalsOf,
@@ -26,7 +26,7 @@ export function keyIn(object: object, key: Key): string | symbol | undefined {
 }
 
 export function partsOf(value: object): unknown[] {
-  return builtin('util').types.isProxy(value)
+  return isProxy(value)
     ? proxyParts(value)
     : (boundParts(value)?.flatMap((part, at) => (at === 2 ? part : [part])) ?? []);
 }

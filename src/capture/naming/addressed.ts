@@ -8,6 +8,7 @@ import { locationOf } from '../../codec/value-path';
 import { RESTART } from '../../codec/workarounds';
 import type { Recipe } from '../../common/context';
 import { builtin } from '../../common/lazy';
+import { isProxy } from '../../common/values';
 import { isWeak } from '../../objects/contents';
 import { constructorOf } from '../../objects/prototypes';
 import { addressOf, labelOf } from '../modules/address';
@@ -19,7 +20,7 @@ import { reach } from '../reach';
 
 function isData(value: unknown): value is object {
   if (typeof value !== 'object' || value === null) return false;
-  const { isProxy, isModuleNamespaceObject, isPromise } = builtin('util').types;
+  const { isModuleNamespaceObject, isPromise } = builtin('util').types;
   return !(
     isProxy(value) ||
     isModuleNamespaceObject(value) ||

@@ -8,6 +8,7 @@ import { isAlreadyWritten } from '../../codec/objects/object-writer';
 import * as Tag from '../../codec/tags';
 import { RESTART } from '../../codec/workarounds';
 import { builtin } from '../../common/lazy';
+import { isProxy } from '../../common/values';
 import { type Class, constructorOf } from '../../objects/prototypes';
 import { hasMethods, indexByLooks, indexCore } from '../builtins/addresses/catalog';
 import { searchIfIntrinsic } from '../builtins/addresses/search';
@@ -25,14 +26,14 @@ export function writePrototype(encoder: Encoding, prototype: object | null): voi
   const { promote } = encoder.options;
   const isOfRuntime = prototype === null || isBuiltin(prototype);
   if (!isOfRuntime) encoder.pass.hasInstances = true;
-  if (!isOfRuntime && promote && !encoder.has(prototype) && !types.isProxy(prototype) && hasMethods(prototype)) {
+  if (!isOfRuntime && promote && !encoder.has(prototype) && !isProxy(prototype) && hasMethods(prototype)) {
     if (encoder.options.isWorthKeeping?.(prototype) === false) writeLiveAs(encoder, prototype);
     else {
       promote(prototype);
       throw RESTART;
     }
   }
-  const isNew = encoder.options.sentCode && !isOfRuntime && !encoder.has(prototype) && !types.isProxy(prototype);
+  const isNew = encoder.options.sentCode && !isOfRuntime && !encoder.has(prototype) && !isProxy(prototype);
   if (
     isNew &&
     !callersNumbers.has(prototype) &&

@@ -6,21 +6,19 @@ import { liveValues } from '../../codec/live-values';
 import { isAlreadyWritten, writeProperty } from '../../codec/objects/object-writer';
 import * as Tag from '../../codec/tags';
 import { context } from '../../common/context';
-import { builtin } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
 import type { AnyFunction } from '../../common/values';
+import { isProxy } from '../../common/values';
 import { proxyParts } from '../../inspect/internals';
 import { indexCore } from '../builtins/addresses/catalog';
 import { lateMembers } from '../modules/late-members';
 import { writeExternal } from './addressed';
 
-const { types } = builtin('util');
-
 /** A symbol, a proxy or a function. */
 export function writeSpecial(encoder: Encoding, value: unknown): void {
   indexCore();
   if (typeof value === 'symbol') writeSymbol(encoder, value);
-  else if (types.isProxy(value)) writeProxy(encoder, value as object);
+  else if (isProxy(value)) writeProxy(encoder, value as object);
   else {
     refuseCode(encoder, 'a function');
     if (context.inCaller?.has(value as object)) writeInCaller(encoder, value);

@@ -1,7 +1,8 @@
 // Stands for a value from `perProcess` that the worker is yet to make. What `make` itself reaches may hold that
 // value, as `this` holds `this.db`. Until it is made those places are empty, as they were in the caller.
+
 import { builtin } from '../../common/lazy';
-import { ownValue } from '../../common/values';
+import { isProxy, ownValue } from '../../common/values';
 import { chainFrom, constructorOf } from '../../objects/prototypes';
 import { accessTo, privateFieldNames } from '../classes/access';
 
@@ -19,12 +20,12 @@ export class Unmade {
 }
 
 function unmade(value: unknown): Unmade | undefined {
-  return !builtin('util').types.isProxy(value) && value instanceof Unmade ? value : undefined;
+  return !isProxy(value) && value instanceof Unmade ? value : undefined;
 }
 
 /** Finds the places in `holder` that wait for a value. */
 export function findPlaces(holder: object): void {
-  const { isMap, isProxy, isSet } = builtin('util').types;
+  const { isMap, isSet } = builtin('util').types;
   if (isProxy(holder) || ArrayBuffer.isView(holder) || unmade(holder)) return;
   for (const key of Reflect.ownKeys(holder))
     unmade(ownValue(holder, key))?.hold((value) => Reflect.defineProperty(holder, key, { value }));

@@ -1,9 +1,9 @@
 // What only the whole script can tell about a function. Reading it needs the debugger, so each is asked for last.
 
 import type { AnyNode, Program } from 'acorn';
-import { builtin, cached } from '../../common/lazy';
+import { cached } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
-import { isNative, ownValue, sourceOf } from '../../common/values';
+import { isNative, isProxy, ownValue, sourceOf } from '../../common/values';
 import { type FunctionInternals, internalsOf, readVariable } from '../../inspect/internals';
 import { nodesAt } from '../../syntax/nodes';
 import { parseScript } from '../../syntax/parse';
@@ -47,12 +47,7 @@ const STARTS_STRICT = /^(?:\s|#!.*\n|\/\/.*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*(['"])
 
 /** A plain function tells by itself: reading `caller` throws if it is strict. */
 function isStrictFunction(fn: unknown): boolean | undefined {
-  if (
-    typeof fn !== 'function' ||
-    builtin('util').types.isProxy(fn) ||
-    !/^function[\s\w$]*\(/.test(sourceOf(fn)) ||
-    isNative(fn)
-  )
+  if (typeof fn !== 'function' || isProxy(fn) || !/^function[\s\w$]*\(/.test(sourceOf(fn)) || isNative(fn))
     return undefined;
   try {
     if (!Object.hasOwn(fn, 'caller')) Reflect.get(Function.prototype, 'caller', fn);

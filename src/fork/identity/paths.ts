@@ -4,7 +4,7 @@ import { keyStep, partsOf } from '../../capture/modules/steps';
 import { type Address, isExportGetter, type Step } from '../../codec/externals';
 import { builtin, once } from '../../common/lazy';
 import { loadedPublicModules } from '../../common/node-modules';
-import { type Bag, isBound, isNative, isObject, ownValue, sourceOf, wordsIn } from '../../common/values';
+import { type Bag, isBound, isNative, isObject, isProxy, ownValue, sourceOf, wordsIn } from '../../common/values';
 import { internalsOf, readVariable } from '../../inspect/internals';
 import { entriesOf } from '../../objects/contents';
 import { plainLayouts } from '../names/shared';
@@ -68,13 +68,13 @@ export class Search {
     if (!isUnique || this.links.has(value as WeakKey) || ofRuntime().has(value)) return;
     this.links.set(value as WeakKey, link);
     if (!isObject(value) || ArrayBuffer.isView(value)) return;
-    (isLikely && (types.isProxy(value) || sizeOf(value) <= LARGE) ? this.likely : this.unlikely).push(value);
+    (isLikely && (isProxy(value) || sizeOf(value) <= LARGE) ? this.likely : this.unlikely).push(value);
   }
 
   private expand(object: object, budget: number): void {
     const parent = this.links.get(object) as Link;
     const meet = (value: unknown, step: Step, isLikely = true): void => this.meet(value, { parent, step }, isLikely);
-    if (types.isProxy(object) || (typeof object === 'function' && isBound(object))) {
+    if (isProxy(object) || (typeof object === 'function' && isBound(object))) {
       this.spent += SCOPE_COST;
       for (const [part, value] of partsOf(object).entries()) meet(value, { part });
       return;

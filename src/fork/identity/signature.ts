@@ -2,16 +2,14 @@
 // are the same on both. Heap addresses are not, once a collector has run.
 
 import { signatureOf } from '../../codec/externals';
-import { builtin } from '../../common/lazy';
-import { hashOfText, isNative, isObject, ownValue, sourceOf, wordsIn } from '../../common/values';
+import { hashOfText, isNative, isObject, isProxy, ownValue, sourceOf, wordsIn } from '../../common/values';
 import { internalsOf, liveFunctions, readVariable } from '../../inspect/internals';
 import { chainFrom, constructorOf } from '../../objects/prototypes';
-
-const { isProxy, isModuleNamespaceObject } = builtin('util').types;
+import { isOpaque } from '../../objects/walk';
 
 /** The function that stands for a value: itself, a prototype's class, or else its first method. */
 export function functionOf(value: unknown): object | undefined {
-  if (!isObject(value) || isProxy(value) || isModuleNamespaceObject(value)) return undefined;
+  if (!isObject(value) || isOpaque(value)) return undefined;
   if (typeof value === 'function') return value;
   const members = Object.values(Object.getOwnPropertyDescriptors(value)).map(({ value, get }) => get ?? value);
   return constructorOf(value) ?? members.find((member) => typeof member === 'function' && !isProxy(member));

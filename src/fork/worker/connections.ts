@@ -2,7 +2,7 @@
 
 import { builtin } from '../../common/lazy';
 import { isLoaded } from '../../common/node-modules';
-import { type AnyFunction, type Bag, isObject, ownValue } from '../../common/values';
+import { type AnyFunction, type Bag, isObject, isProxy, ownValue } from '../../common/values';
 
 /** A proxy's dispatcher holds others. */
 const MOST_LEVELS = 3;
@@ -21,8 +21,7 @@ function watchAgents(own: WeakSet<object>): void {
   };
 }
 
-const isDispatcher = (value: unknown): value is object =>
-  isObject(value) && !builtin('util').types.isProxy(value) && 'dispatch' in value;
+const isDispatcher = (value: unknown): value is object => isObject(value) && !isProxy(value) && 'dispatch' in value;
 
 /** The dispatcher behind `fetch` keeps one of its own for each origin, in a map. Closing those would run the caller's code. */
 function emptyDispatcher(dispatcher: object, levels: number): void {

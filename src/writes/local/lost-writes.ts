@@ -92,7 +92,7 @@ export class LostWriteDetector {
   private readonly isFixed = (object: object): boolean =>
     this.table.fixed.has(object) || this.layers.some(({ watch }) => watch.all.has(object));
 
-  private analysis(closures: Closure[]): Suspects {
+  private suspectsIn(closures: Closure[]): Suspects {
     const suspects = new Suspects(closures, this.merges);
     const values = suspects.roots.map(({ closure, name }): [string, unknown] => [name, closure.read(name)]);
     const weaks = values.filter(
@@ -109,7 +109,7 @@ export class LostWriteDetector {
     if (closures.length === this.known && this.layers.length > 0) return;
     const fresh = closures.slice(this.known);
     this.known = closures.length;
-    this.suspects = this.analysis(closures);
+    this.suspects = this.suspectsIn(closures);
     this.process.add(fresh);
     this.packages.add(fresh, (object) => this.isOwn(object));
     const layer = new Captured(this.suspects, new Set(closures), this.weaks, this.isFixed);
@@ -122,7 +122,7 @@ export class LostWriteDetector {
     this.catchUp();
     this.process.add(closures);
     const { itemName, table } = this;
-    const suspects = closures.length > 0 ? this.analysis([...table.closures, ...closures]) : this.suspects;
+    const suspects = closures.length > 0 ? this.suspectsIn([...table.closures, ...closures]) : this.suspects;
     if (
       itemName === undefined ||
       this.listed ||

@@ -4,7 +4,7 @@
 
 import type { Closure, Table } from '../../codec/table';
 import { builtin, upsert } from '../../common/lazy';
-import { isObject } from '../../common/values';
+import { isObject, isProxy } from '../../common/values';
 import { ABSENT, type Difference } from '../../objects/compare';
 import { type Contents, ENTRY, PROPERTY, WHOLE } from '../../objects/contents';
 import { chainFrom } from '../../objects/prototypes';
@@ -17,7 +17,7 @@ const [MOST_LEVELS, MOST_WATCHED] = [5, 2000];
 
 const namesCache = (key: unknown): boolean => typeof key === 'string' && /cache|memo(?!ry)/i.test(key);
 
-const { isProxy, isRegExp } = builtin('util').types;
+const { isRegExp } = builtin('util').types;
 
 interface Held {
   lost: LostWrite;

@@ -2,15 +2,13 @@
 
 import { THIS } from '../../capture/source/names';
 import type { Closure } from '../../codec/table';
-import { builtin, upsert } from '../../common/lazy';
-import { isNative, isObject } from '../../common/values';
+import { upsert } from '../../common/lazy';
+import { isNative, isObject, isProxy } from '../../common/values';
 import { ABSENT, type Difference } from '../../objects/compare';
 import { PRIVATE, PROPERTY, READ_AS_DATA } from '../../objects/contents';
 import { constructorOf } from '../../objects/prototypes';
 import { CALLED, FIRST, type Notes, notesOf, type Site, UNKNOWN, valueAt } from '../notes';
 import { stateOf } from '../state';
-
-const { types } = builtin('util');
 
 export interface Root {
   closure: Closure;
@@ -110,7 +108,7 @@ export class Suspects {
 
   /** Writes through a proxy end up in its target. */
   behind(object: object): unknown {
-    return types.isProxy(object) ? this.own.get(object)?.read('this') : object;
+    return isProxy(object) ? this.own.get(object)?.read('this') : object;
   }
 
   /** Whether the object is the user's: their function, an instance of their class, or plain data. */
@@ -119,7 +117,7 @@ export class Suspects {
     const prototype = Object.getPrototypeOf(object);
     if (!prototype || prototype === Object.prototype) return true;
     return upsert(this.verdicts, prototype, () => {
-      const maker = types.isProxy(prototype) ? undefined : constructorOf(prototype);
+      const maker = isProxy(prototype) ? undefined : constructorOf(prototype);
       return !maker || isNative(maker) || this.own.has(maker) || READ_AS_DATA.includes(maker);
     });
   }
@@ -135,7 +133,7 @@ export class Suspects {
 
   /** Whether a new entry of a memo has a member that methods write. Then it gathers something, and is no memo. */
   gathers({ was, value }: Difference): boolean {
-    if (this.merges || !(was === ABSENT || !was) || !isObject(value) || types.isProxy(value) || !this.isOwn(value))
+    if (this.merges || !(was === ABSENT || !was) || !isObject(value) || isProxy(value) || !this.isOwn(value))
       return false;
     return stateOf(value, false).slots.some((key, at) => at % 3 === 1 && this.keysOfAny.has(key));
   }

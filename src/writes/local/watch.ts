@@ -1,7 +1,7 @@
 // Keeps what some objects held, to find later which of them the items have changed. The items' own code runs as it is.
 
 import { builtin } from '../../common/lazy';
-import { isObject } from '../../common/values';
+import { isObject, isProxy } from '../../common/values';
 import { ABSENT, type Difference, differences } from '../../objects/compare';
 import { type Contents, ENTRY, forEachPart, PROPERTY, WHOLE } from '../../objects/contents';
 import { type LostWrite, likeliestWrite, MOST_NAMED, variableIn } from '../notes';
@@ -60,7 +60,7 @@ export class Watch {
     if (!isObject(object)) return;
     const known = this.all.get(object);
     if (known) known.isInMemo ||= this.suspects.memos.has(key);
-    if (known || types.isProxy(object) || types.isRegExp(object) || this.passes(object, isHanded)) return;
+    if (known || isProxy(object) || types.isRegExp(object) || this.passes(object, isHanded)) return;
     const isOwn = this.suspects.isOwn(object);
     if (!isOwn && typeof object === 'function') return;
     const isInMemo = up?.isInMemo === true || this.suspects.memos.has(key) || this.suspects.memoObjects.has(object);

@@ -2,6 +2,7 @@
 
 import { builtin } from '../../common/lazy';
 import type { Bag } from '../../common/values';
+import { isOpaque } from '../../objects/walk';
 
 /**
  * A private symbol of V8's (src/runtime/runtime-symbol.cc) is as quick to read as any property. No reflection shows it,
@@ -24,10 +25,9 @@ function privateSymbols(): symbol[] {
 export const [SHARED, CALLEE] = privateSymbols();
 
 const NOTHING_READ = new Uint8Array(0);
-const { isProxy, isModuleNamespaceObject } = builtin('util').types;
 
 export function markShared(object: object): void {
-  if (!isProxy(object) && !isModuleNamespaceObject(object)) (object as Bag)[SHARED] ??= NOTHING_READ;
+  if (!isOpaque(object)) (object as Bag)[SHARED] ??= NOTHING_READ;
 }
 
 /** By place in the code, the object that was last logged as read there. */

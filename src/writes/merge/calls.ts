@@ -1,7 +1,7 @@
 // Logs a call that may read or change shared objects. The user's own functions log for themselves.
 
 import { builtin, once, upsert } from '../../common/lazy';
-import { type AnyFunction, type Bag, isBound, isNative, isObject, ownValue } from '../../common/values';
+import { type AnyFunction, type Bag, isBound, isNative, isObject, isProxy, ownValue } from '../../common/values';
 import { isBytes } from '../../objects/contents';
 import { chainFrom, holdersOf } from '../../objects/prototypes';
 import { objectsBelow } from '../state';
@@ -21,7 +21,7 @@ const handlers = once(() => {
 type CalleeKind = 'own' | 'language' | 'foreign';
 
 const sorts = new WeakMap<object, CalleeKind>();
-const { isProxy, isAnyArrayBuffer } = builtin('util').types;
+const { isAnyArrayBuffer } = builtin('util').types;
 
 /** The language's functions that read nothing of their arguments, and so need no tracker on an object of the item's. */
 const markLanguage = once(() => {

@@ -1,6 +1,7 @@
 // Which of the caller's places the items so far have written, and which item did.
 
-import { builtin, upsert } from '../../common/lazy';
+import { upsert } from '../../common/lazy';
+import { isProxy } from '../../common/values';
 import { bytesOf, forEachPart, isBytes, PROPERTY } from '../../objects/contents';
 import { stateOf } from '../state';
 import { Bits } from './bits';
@@ -122,7 +123,7 @@ export class Marks {
       const mark = this.ofAll(object);
       if (mark) this.spread(object, mark);
       const link = (part: object): void => {
-        if (typeof part === 'function' || builtin('util').types.isProxy(part)) return;
+        if (typeof part === 'function' || isProxy(part)) return;
         if (!this.holders.has(part)) queue.push(part);
         upsert(this.holders, part, () => []).push(object);
         if (this.below.has(part)) this.spread(object, this.below.get(part) as Mark);

@@ -4,7 +4,7 @@ import { inspectedClasses } from '../../capture/naming/classes';
 import type { Variables } from '../../capture/plan';
 import { isSameThroughout } from '../../codec/objects/unchanged';
 import { builtin, upsert } from '../../common/lazy';
-import { type AnyFunction, type Bag, isObject } from '../../common/values';
+import { type AnyFunction, type Bag, isObject, isProxy } from '../../common/values';
 import { ABSENT } from '../../objects/compare';
 import type { Contents } from '../../objects/contents';
 import { bytesOf, forEachPart, isBytes, PROPERTY } from '../../objects/contents';
@@ -19,7 +19,7 @@ import * as Op from './ops';
 import type { Memory } from './shared';
 import { variableNames } from './variables';
 
-const { isProxy, isSet, isWeakSet } = builtin('util').types;
+const { isSet, isWeakSet } = builtin('util').types;
 
 /** What the code would find there: an inherited property counts. */
 function heldAt(object: object, kind: number, key: unknown): unknown {

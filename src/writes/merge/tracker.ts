@@ -2,7 +2,7 @@
 
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import { builtin, cached, upsert } from '../../common/lazy';
-import { type AnyFunction, type Bag, isObject } from '../../common/values';
+import { type AnyFunction, type Bag, isObject, isProxy } from '../../common/values';
 import { ENTRY, PRIVATE, PROPERTY } from '../../objects/contents';
 import { getSlot } from '../slots';
 import type { Reading } from '../syntax/patterns';
@@ -14,7 +14,7 @@ import { serial } from './pending';
 import { failureOf, originals, typeError } from './sources';
 import { isPlainMap, readProperty, removeProperty, TrackedPlace } from './tracked-place';
 
-const { isProxy, isTypedArray } = builtin('util').types;
+const { isTypedArray } = builtin('util').types;
 
 /** Tells apart items that run side by side. It slows every promise, so it exists only once that is needed. */
 let storage: AsyncLocalStorage<Journal> | undefined;

@@ -2,7 +2,7 @@
 
 import type { Variables } from '../../capture/plan';
 import { builtin } from '../../common/lazy';
-import { isObject, ownValue } from '../../common/values';
+import { isObject, isProxy, ownValue } from '../../common/values';
 import { lastName, type Path, pathsIn } from '../../syntax/nodes';
 import { parseFunction } from '../../syntax/parse';
 import { bufferOf, isMemory, type Memory } from '../bytes/changes';
@@ -46,7 +46,7 @@ export function useOfBytes(memories: Memory[], variables: Variables, sources: st
     isObject(value) &&
     !isMemory(value) &&
     !Array.isArray(value) &&
-    !builtin('util').types.isProxy(value) &&
+    !isProxy(value) &&
     !builtin('util').types.isModuleNamespaceObject(value)
       ? Object.keys(value)
           .slice(0, MOST_MEMBERS)

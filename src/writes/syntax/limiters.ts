@@ -3,8 +3,7 @@
 import type { FunctionRecord } from '../../capture/closure/record';
 import { isBuiltin } from '../../codec/externals';
 import { linksOf } from '../../codec/value-path';
-import { builtin } from '../../common/lazy';
-import { isObject, sourceOf } from '../../common/values';
+import { isObject, isProxy, sourceOf } from '../../common/values';
 import { chainFrom, constructorOf } from '../../objects/prototypes';
 
 const LONGEST = 50_000;
@@ -29,7 +28,7 @@ function limits(source: string): boolean {
 }
 
 function sourcesBehind(value: object, all: Map<unknown, FunctionRecord>): string[] {
-  if (builtin('util').types.isProxy(value)) return [];
+  if (isProxy(value)) return [];
   const classes = chainFrom(Object.getPrototypeOf(value)).flatMap((each) =>
     isBuiltin(each) ? [] : (constructorOf(each) ?? []),
   );

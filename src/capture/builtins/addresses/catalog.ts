@@ -2,7 +2,7 @@
 
 import { type External, externals, isBuiltin, remember, rememberRoot } from '../../../codec/externals';
 import { builtin, once } from '../../../common/lazy';
-import { type Bag, isBound, isNative, isObject, ownValue } from '../../../common/values';
+import { type Bag, isBound, isNative, isObject, isProxy, ownValue } from '../../../common/values';
 import { loadChunk } from '../../../load/chunks';
 import { isGenuine } from '../genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../global-names';
@@ -17,7 +17,7 @@ export const indexOwnExports = once(() => indexTable('forkoff', ownExports()));
 
 /** A proxy and a bound function look native too. */
 function isOfLanguage(fn: object): boolean {
-  return isNative(fn) && !builtin('util').types.isProxy(fn) && !isBound(fn);
+  return isNative(fn) && !isProxy(fn) && !isBound(fn);
 }
 
 export function hasMethods(object: object, nativeOnly = false): boolean {

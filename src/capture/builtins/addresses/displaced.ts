@@ -1,15 +1,14 @@
 // A module that a flag preloads runs in a worker too, and may have put its wrapper in the place of a built-in.
 
 import { signatureOf } from '../../../codec/externals';
-import { builtin } from '../../../common/lazy';
-import { isBound, isNative, ownValue } from '../../../common/values';
+import { isBound, isNative, isProxy, ownValue } from '../../../common/values';
 import { boundParts, internalsOf, proxyParts, readVariable } from '../../../inspect/internals';
 
 /** Wrappers around wrappers are followed this far. */
 const MOST_LEVELS = 4;
 
 function heldBy(fn: object): unknown[] {
-  if (builtin('util').types.isProxy(fn)) return proxyParts(fn);
+  if (isProxy(fn)) return proxyParts(fn);
   if (isBound(fn)) return boundParts(fn) ?? [];
   if (isNative(fn)) return [];
   return internalsOf(fn).scopes.flatMap((scope) => Object.keys(scope.object).map((name) => readVariable(scope, name)));
@@ -18,7 +17,7 @@ function heldBy(fn: object): unknown[] {
 /** The function that `wrapper` has displaced from `key`, if it keeps just one with that name and signature. */
 export function displacedBy(wrapper: unknown, key: string, signature: string): unknown {
   const isIt = (fn: object): boolean =>
-    !builtin('util').types.isProxy(fn) &&
+    !isProxy(fn) &&
     String(ownValue(fn, 'name')).toLowerCase().endsWith(key.toLowerCase()) &&
     signatureOf(fn) === signature;
   const seen = new Set<unknown>();

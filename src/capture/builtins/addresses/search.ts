@@ -1,8 +1,7 @@
 // Finds a function of the runtime that the index lacks: a method, an accessor, an intrinsic with no name.
 
 import { type External, externals, isBuiltin, remember, type Step } from '../../../codec/externals';
-import { builtin } from '../../../common/lazy';
-import { isBound, isNative, isObject, ownValue } from '../../../common/values';
+import { isBound, isNative, isObject, isProxy, ownValue } from '../../../common/values';
 import { keyStep } from '../../modules/steps';
 import { isGenuine } from '../genuine';
 import { LANGUAGE_GLOBALS, NODE_GLOBALS } from '../global-names';
@@ -37,7 +36,7 @@ function search(fn: object, roots: External[]): External | undefined {
     // A path through a stub that the program has installed would lead nowhere on the other side.
     if (holder.depth >= MAX_STEPS || (typeof holder.value === 'function' && !isGenuine(holder.value))) continue;
     for (const [step, value] of linksOf(holder.value as object)) {
-      if (!isObject(value) || seen.has(value) || builtin('util').types.isProxy(value)) continue;
+      if (!isObject(value) || seen.has(value) || isProxy(value)) continue;
       if (value === fn) return remember(fn, holder, step);
       seen.add(value);
       queue.push({ origin: holder.origin, value, parent: holder, step, depth: holder.depth + 1 });
