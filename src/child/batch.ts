@@ -183,7 +183,7 @@ export class Batch {
     if (!writes) return;
     const returned = new Set();
     const end = writes.beginBatch(this.items, closures);
-    this.encodeOptions = { ...this.encodeOptions, returned, ...writes.policy };
+    this.encodeOptions = { ...this.encodeOptions, returned, ...writes.encodeOptions };
     this.endWatch = () => {
       end(returned);
       this.job.reportParts(this.order.batch, this.encodeOptions.batchIds);

@@ -22,3 +22,11 @@ export function chainFrom(prototype: object | null): object[] {
   for (let at = prototype; at && !isProxy(at); at = Object.getPrototypeOf(at)) chain.push(at);
   return chain;
 }
+
+/** The methods, getters and setters that are the holder's own. */
+export function methodsOf(holder: object): [key: string | symbol, fn: object][] {
+  return Reflect.ownKeys(holder).flatMap((key) => {
+    const { value, get, set } = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
+    return [value, get, set].flatMap((fn): [typeof key, object][] => (typeof fn === 'function' ? [[key, fn]] : []));
+  });
+}

@@ -9,7 +9,7 @@ import { builtin, upsert } from '../common/lazy';
 import { hasSource, isObject, isProxy, sourceOf, wordsIn } from '../common/values';
 import { findScope, internalsOf, readVariable, rememberedInternalsOf } from '../inspect/internals';
 import { ENTRY, forEachPart, isPlain } from '../objects/contents';
-import { chainFrom, constructorOf } from '../objects/prototypes';
+import { chainFrom, constructorOf, methodsOf } from '../objects/prototypes';
 import { spellStep } from '../writes/slots';
 import { stateOf } from '../writes/state';
 
@@ -88,9 +88,8 @@ export class Reach {
   }
 
   private addMethods(prototype: object): void {
-    for (const [key, { value, get, set }] of Object.entries(Object.getOwnPropertyDescriptors(prototype)))
-      for (const fn of key === 'constructor' ? [] : [value, get, set])
-        if (typeof fn === 'function' && !this.functions.has(fn)) this.members.push([key, fn]);
+    for (const [key, fn] of methodsOf(prototype))
+      if (typeof key === 'string' && key !== 'constructor' && !this.functions.has(fn)) this.members.push([key, fn]);
   }
 
   private addFunction(fn: object): void {

@@ -5,7 +5,7 @@ import type { EncodeOptions } from '../codec/encoding';
 import type { Closure, Table } from '../codec/table';
 import { once } from '../common/lazy';
 import type { Wanted } from '../common/wanted';
-import { type BatchWatch, LostWriteDetector } from './local/lost-writes';
+import { LostWriteDetector } from './local/lost-writes';
 import { markAsWritten } from './merge/calls';
 import { Journal } from './merge/journal';
 import { Shared } from './merge/shared';
@@ -36,16 +36,11 @@ export class JobWrites {
     private readonly list: object[] | undefined,
     private readonly tell: (lost: LostWrite) => void,
   ) {
-    this.detector = new LostWriteDetector(
-      table,
-      settings.itemName,
-      settings.merges,
-      list && (() => this.shared().listed),
-    );
+    this.detector = new LostWriteDetector(table, settings, list && (() => this.shared().listed));
   }
 
   /** What the encoder of results must know. */
-  get policy(): Partial<EncodeOptions> {
+  get encodeOptions(): Partial<EncodeOptions> {
     if (!this.settings.merges) return {};
     for (; this.known < this.table.closures.length; this.known++) {
       const closure = this.table.closures[this.known];
@@ -57,12 +52,12 @@ export class JobWrites {
 
   /** Gives what to call when the batch has ended, with the objects that its results have held. */
   beginBatch(items: unknown[], closures: Closure[]): (returned: Set<unknown>) => void {
-    const watch: BatchWatch | undefined = this.hasFound ? undefined : this.detector.watchBatch(items, closures);
+    const watch = this.hasFound ? undefined : this.detector.watchBatch(items, closures);
     this.batches++;
     return (returned) => {
       this.batches--;
       this.isUnchecked = !this.hasFound && !this.detector.isIdle;
-      this.found(watch?.lost(returned) ?? []);
+      this.found(watch?.(returned) ?? []);
       if (this.settings.looksAlways || (this.detector.isDue && !this.isUnsettled)) this.check();
     };
   }

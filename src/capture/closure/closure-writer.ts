@@ -14,7 +14,7 @@ import { debug } from '../../common/debug';
 import { Refusal } from '../../common/refusal';
 import { type AnyFunction, isObject, ownValue, sourceOf } from '../../common/values';
 import { findScope, readVariable, UNINITIALIZED } from '../../inspect/internals';
-import { type Class, constructorOf } from '../../objects/prototypes';
+import { type Class, constructorOf, methodsOf } from '../../objects/prototypes';
 import { privateFieldNames } from '../classes/access';
 import { readPrivates } from '../classes/privates';
 import { type Unit, unitOf } from '../compile/units';
@@ -98,13 +98,10 @@ export class ClosureWriter implements CodeWriter {
     );
     const listed = record.facts.class?.members ?? [];
     for (const holder of listed.length > 0 ? [fn, fn.prototype] : []) {
-      for (const key of Reflect.ownKeys(holder)) {
-        const { value, get, set } = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
-        for (const part of [value, get, set].filter((each) => typeof each === 'function')) {
-          const source = sourceOf(part);
-          const member = listed.findIndex((each) => each.source === source && each.isStatic === (holder === fn));
-          if (member >= 0) this.members.set(part, { of: index, member });
-        }
+      for (const [, part] of methodsOf(holder)) {
+        const source = sourceOf(part);
+        const member = listed.findIndex((each) => each.source === source && each.isStatic === (holder === fn));
+        if (member >= 0) this.members.set(part, { of: index, member });
       }
     }
   }

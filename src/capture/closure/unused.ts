@@ -6,7 +6,7 @@ import { keyOf, linksOf, type ValuePath } from '../../codec/value-path';
 import type { Workarounds } from '../../codec/workarounds';
 import { upsert } from '../../common/lazy';
 import { isObject, isProxy, sourceOf, wordsIn } from '../../common/values';
-import { chainFrom, constructorOf } from '../../objects/prototypes';
+import { chainFrom, constructorOf, methodsOf } from '../../objects/prototypes';
 import { privateFacts } from '../classes/access';
 
 /** Past this many, the value is refused: each costs another try. */
@@ -16,11 +16,8 @@ const MOST_LEFT_OUT = 64;
 function* membersOf(holder: object): Iterable<[name: string, source: string]> {
   const chain = chainFrom(holder).filter((each) => !isBuiltin(each));
   for (const object of chain) {
-    for (const key of Array.isArray(object) || ArrayBuffer.isView(object) ? [] : Reflect.ownKeys(object)) {
-      const { value, get, set } = Object.getOwnPropertyDescriptor(object, key) as PropertyDescriptor;
-      for (const fn of key === 'constructor' ? [] : [value, get, set])
-        if (typeof fn === 'function') yield [typeof key === 'string' ? key : '', sourceOf(fn)];
-    }
+    for (const [key, fn] of Array.isArray(object) || ArrayBuffer.isView(object) ? [] : methodsOf(object))
+      if (key !== 'constructor') yield [typeof key === 'string' ? key : '', sourceOf(fn)];
     for (const { key, source } of privateFacts(constructorOf(object) ?? object)?.members ?? [])
       if (key[0] === '#') yield [key, source];
   }

@@ -9,7 +9,7 @@ import { builtin, once, upsert } from '../../common/lazy';
 import { type AnyFunction, hasSource, noop, ownValue, sourceOf } from '../../common/values';
 import { rememberedInternalsOf } from '../../inspect/internals';
 import { inspector, untilReleased } from '../../inspect/session';
-import { type Class, chainFrom } from '../../objects/prototypes';
+import { type Class, chainFrom, methodsOf } from '../../objects/prototypes';
 import type { ClassFacts } from '../source/class-facts';
 import { factsOf } from '../source/facts';
 import { positionIn } from '../source/where';
@@ -177,8 +177,6 @@ export function evaluateIn(fn: object, expression: string, given?: Entry): { val
 export function enterableFunctionsOf(fn: object): object[] {
   const source = sourceOf(fn);
   if (!/^class\b/.test(source)) return [fn];
-  return [ownValue(fn, 'prototype') as object, fn]
-    .flatMap((holder) => Reflect.ownKeys(holder).map((key) => Object.getOwnPropertyDescriptor(holder, key)))
-    .flatMap((property) => [property?.value, property?.get, property?.set])
-    .filter((member) => typeof member === 'function' && member !== fn && source.includes(sourceOf(member)));
+  const members = [ownValue(fn, 'prototype') as object, fn].flatMap(methodsOf).map(([, member]) => member);
+  return members.filter((member) => member !== fn && source.includes(sourceOf(member)));
 }

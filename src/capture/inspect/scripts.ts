@@ -24,26 +24,10 @@ export const UNNAMED_SCRIPT = 'forkoff:script-';
 const scripts = new Map<string, Script>();
 const sources = new Map<string, string>();
 
-function listed({
-  scriptId: id,
-  url,
-  isModule,
-  sourceMapURL,
-  startLine,
-  startColumn,
-  length,
-}: Debugger.ScriptParsedEventDataType): Script {
+function listed(event: Debugger.ScriptParsedEventDataType): Script {
+  const { scriptId: id, url, isModule, sourceMapURL: sourceMapUrl, startLine, startColumn, length } = event;
   if (scripts.get(id)?.startLine === undefined)
-    scripts.set(id, {
-      id,
-      url,
-      file: fileOf(url),
-      isModule,
-      sourceMapUrl: sourceMapURL,
-      startLine,
-      startColumn,
-      length,
-    });
+    scripts.set(id, { id, url, file: fileOf(url), isModule, sourceMapUrl, startLine, startColumn, length });
   return scripts.get(id) as Script;
 }
 

@@ -7,7 +7,6 @@ export interface Manifest {
   dependencies?: Record<string, string>;
   peerDependencies?: Record<string, string>;
   optionalDependencies?: Record<string, string>;
-  devDependencies?: Record<string, string>;
 }
 
 const manifests = new Map<string, Manifest>();

@@ -8,9 +8,9 @@ import { locationOf } from '../../codec/value-path';
 import { RESTART } from '../../codec/workarounds';
 import type { Recipe } from '../../common/context';
 import { builtin } from '../../common/lazy';
-import { isProxy } from '../../common/values';
 import { isWeak } from '../../objects/contents';
 import { constructorOf } from '../../objects/prototypes';
+import { isOpaque } from '../../objects/walk';
 import { addressOf, labelOf } from '../modules/address';
 import { loadedModule } from '../modules/loaded';
 import { type FunctionOrigin, locate } from '../modules/locate';
@@ -19,15 +19,8 @@ import { indexFunctionsIn, indexHomeOf, indexModule } from '../modules/packages'
 import { reach } from '../reach';
 
 function isData(value: unknown): value is object {
-  if (typeof value !== 'object' || value === null) return false;
-  const { isModuleNamespaceObject, isPromise } = builtin('util').types;
-  return !(
-    isProxy(value) ||
-    isModuleNamespaceObject(value) ||
-    isPromise(value) ||
-    isWeak(value) ||
-    constructorOf(value)
-  );
+  if (typeof value !== 'object' || value === null || isOpaque(value)) return false;
+  return !builtin('util').types.isPromise(value) && !isWeak(value) && !constructorOf(value);
 }
 
 /**

@@ -1,19 +1,6 @@
 // What the stack says about the code that is running.
 
-import type { Bag } from '../../common/values';
-
-/** Innermost first, without the functions that only await it. */
-function callSites(): NodeJS.CallSite[] {
-  const { stackTraceLimit, prepareStackTrace } = Error as unknown as Bag;
-  const holder: { stack?: NodeJS.CallSite[] } = {};
-  Reflect.set(Error, 'stackTraceLimit', Number.POSITIVE_INFINITY);
-  Reflect.set(Error, 'prepareStackTrace', (_: unknown, sites: unknown) => sites);
-  Error.captureStackTrace(holder);
-  const { stack } = holder;
-  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-  Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
-  return Array.isArray(stack) ? stack.filter((site) => !site.isAsync()) : [];
-}
+import { callSites } from '../../common/call-sites';
 
 export function isInTimer(): boolean {
   const outermost = callSites().at(-1);

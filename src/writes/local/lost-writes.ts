@@ -7,6 +7,7 @@ import { hasFileRequests } from '../../common/file-requests';
 import { builtin } from '../../common/lazy';
 import { isObject } from '../../common/values';
 import { isBytes } from '../../objects/contents';
+import type { WriteSettings } from '../notes';
 import { type ChangedPart, type LostWrite, notesOf, type Site, whereOf } from '../notes';
 import { PackageWatch } from './package-watch';
 import { ProcessWatch } from './process-watch';
@@ -56,11 +57,8 @@ class Captured {
   }
 }
 
-/** The watch over one batch's items. */
-export interface BatchWatch {
-  /** `returned` are the objects of the plan and the items that the results hold. */
-  lost(returned: Set<unknown>): Iterable<LostWrite>;
-}
+/** Gives what one batch's items have lost. `returned` are the objects of the plan and the items that the results hold. */
+type BatchWatch = (returned: Set<unknown>) => Iterable<LostWrite>;
 
 export class LostWriteDetector {
   private suspects = new Suspects([], false);
@@ -78,11 +76,9 @@ export class LostWriteDetector {
   private readonly listedParts = new Set<unknown>();
   private nextLook = 0;
 
-  /** `itemName` is absent if items are not watched. */
   constructor(
     private readonly table: Table,
-    private readonly itemName: string | undefined,
-    private readonly merges: boolean,
+    private readonly settings: WriteSettings,
     /** With a list in `writes`, gives the only objects that matter. */
     private readonly listed?: () => Set<unknown> | undefined,
   ) {
@@ -93,7 +89,7 @@ export class LostWriteDetector {
     this.table.fixed.has(object) || this.layers.some(({ watch }) => watch.all.has(object));
 
   private suspectsIn(closures: Closure[]): Suspects {
-    const suspects = new Suspects(closures, this.merges);
+    const suspects = new Suspects(closures, this.settings.merges);
     const values = suspects.roots.map(({ closure, name }): [string, unknown] => [name, closure.read(name)]);
     const weaks = values.filter(
       ([name, value]) => suspects.writesContents && (isWeakMap(value) || isWeakSet(value)) && !suspects.memos.has(name),
@@ -121,7 +117,7 @@ export class LostWriteDetector {
   watchBatch(items: unknown[], closures: Closure[]): BatchWatch | undefined {
     this.catchUp();
     this.process.add(closures);
-    const { itemName, table } = this;
+    const [{ itemName }, { table }] = [this.settings, this];
     const suspects = closures.length > 0 ? this.suspectsIn([...table.closures, ...closures]) : this.suspects;
     if (
       itemName === undefined ||
@@ -144,7 +140,7 @@ export class LostWriteDetector {
     }
     batch.watch.spread();
     lasting.spread();
-    return { lost: (returned) => this.lostIn(batch, returned) };
+    return (returned) => this.lostIn(batch, returned);
   }
 
   private *lostIn(batch: Captured, returned: Set<unknown>): Iterable<LostWrite> {
@@ -157,12 +153,9 @@ export class LostWriteDetector {
   }
 
   private describe({ path, where, isDefault }: Found): LostWrite {
-    return {
-      path,
-      where,
-      isDefault,
-      kind: this.itemName !== undefined && `${path}.`.startsWith(`${this.itemName}.`) ? 'item' : 'object',
-    };
+    const { itemName } = this.settings;
+    const isOfItem = itemName !== undefined && `${path}.`.startsWith(`${itemName}.`);
+    return { path, where, isDefault, kind: isOfItem ? 'item' : 'object' };
   }
 
   private isReturnedItem(watched: Watched): boolean {

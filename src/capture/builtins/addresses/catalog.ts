@@ -2,6 +2,7 @@
 
 import { type External, externals, isBuiltin, remember, rememberRoot } from '../../../codec/externals';
 import { builtin, once } from '../../../common/lazy';
+import { loadList } from '../../../common/node-modules';
 import { type Bag, isBound, isNative, isObject, isProxy, ownValue } from '../../../common/values';
 import { loadChunk } from '../../../load/chunks';
 import { isGenuine } from '../genuine';
@@ -88,10 +89,6 @@ const NOISY = /^(localStorage|sessionStorage|Storage|global|globalThis)$/;
 const indexed = new Set<string>();
 let loadedCount = 0;
 
-function loadedBuiltins(): string[] {
-  return (process as unknown as { moduleLoadList: string[] }).moduleLoadList;
-}
-
 function indexGlobal(name: string): void {
   if (indexed.has(`global ${name}`)) return;
   indexed.add(`global ${name}`);
@@ -103,7 +100,7 @@ function indexGlobal(name: string): void {
 
 /** Indexes the language's globals and the built-in modules loaded so far. */
 export function indexBuiltins(): void {
-  const loaded = loadedBuiltins();
+  const loaded = loadList();
   if (loaded.length === loadedCount) return;
   for (const name of LANGUAGE_GLOBALS) indexGlobal(name);
   for (const [key, value] of Object.entries(hidden())) {
@@ -128,7 +125,7 @@ export function indexBuiltins(): void {
 /** Looks further for a built-in that the index lacks: behind the getters of globals and of built-in modules. */
 export function indexLazyBuiltins(): void {
   indexBuiltins();
-  const loaded = loadedBuiltins();
+  const loaded = loadList();
   const hasFetch = loaded.some((entry) => entry.includes('undici'));
   for (const name of NODE_GLOBALS) if (!NOISY.test(name) && (hasFetch || !COSTLY.test(name))) indexGlobal(name);
   for (const name of indexed) {

@@ -1,5 +1,6 @@
 // The runtime's values that no global and no module leads to. The other side makes the same samples.
 
+import { callSites } from '../../../common/call-sites';
 import { timers } from '../../../common/clock';
 import { builtin, once } from '../../../common/lazy';
 import { type Bag, noop } from '../../../common/values';
@@ -42,12 +43,3 @@ export const rarelyHeld = once((): Bag => {
   const [listener] = new (builtin('events'))().once('sample', noop).rawListeners('sample');
   return { ...Object.fromEntries(prototypes), onceWrapper: boundParts(listener)?.[0] };
 });
-
-function callSites(): unknown[] {
-  const { prepareStackTrace } = Error;
-  // Where the language's objects are frozen this does nothing.
-  Reflect.set(Error, 'prepareStackTrace', (_: Error, sites: unknown[]) => sites);
-  const { stack } = new Error();
-  Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
-  return Array.isArray(stack) ? stack : [];
-}
