@@ -103,7 +103,9 @@ describe('one TypeScript program', () => {
 
   test('runs under vitest', async () => {
     const cwd = app('module', './shop.js', '');
-    fs.copyFileSync(new URL('../../vitest.config.mjs', import.meta.url), path.join(cwd, 'vitest.config.mjs'));
+    // As from node_modules, where a link would have vitest load it as the project's own code.
+    const config = 'export default { test: { server: { deps: { external: [/\\/dist\\//] } } } };';
+    fs.writeFileSync(path.join(cwd, 'vitest.config.mjs'), config);
     fs.mkdirSync(path.join(cwd, 'test'));
     fs.writeFileSync(
       path.join(cwd, 'test/a.test.mjs'),

@@ -68,7 +68,7 @@ export async function types(): Promise<void> {
   await using pool = new Pool({ processes: 2 });
   is<Task<number>>()(pool.run(async () => 1));
   is<Task<string>>()(pool.wrap((a: number, b: string) => a + b, { key: (_, b) => b })(1, 'b'));
-  is<Task<string[]>>()(pool.wrap(<T>(value: T) => [value])<string>('a'));
+  is<Task<string[]>>()(pool.wrap(<T extends string>(value: T) => [value])<string>('a'));
   is<Task<number>>()(later(() => 1, { priority: 1 }));
   is<Child<number>>()(fork(async () => 1));
   pool.on('task', (task) => is<number | undefined>()(task.duration));
