@@ -7,11 +7,12 @@
 void v8_terminate(void *isolate) __asm__("_ZN2v87Isolate18TerminateExecutionEv");
 void v8_cancel_termination(void *isolate) __asm__("_ZN2v87Isolate24CancelTerminateExecutionEv");
 void v8_run_microtasks(void *isolate) __asm__("_ZN2v87Isolate26PerformMicrotaskCheckpointEv");
+void v8_add_microtask(void *isolate, napi_value function) __asm__("_ZN2v87Isolate16EnqueueMicrotaskENS_5LocalINS_8FunctionEEE");
 void v8_add_call_hook(void *isolate, void (*hook)(void *)) __asm__("_ZN2v87Isolate28AddBeforeCallEnteredCallbackEPFvPS0_E");
 void v8_remove_call_hook(void *isolate, void (*hook)(void *)) __asm__("_ZN2v87Isolate31RemoveBeforeCallEnteredCallbackEPFvPS0_E");
 
 /** Native code that calls again for as long as it fails would never let the worker start. Few deliveries may take any time. */
-enum { MOST_MS = 1000, FEW_DELIVERIES = 10000 };
+enum { MOST_MS = 1000, FEW_DELIVERIES = 10000, MANY_TURNS = 20 };
 
 static struct {
   napi_env env;
@@ -19,6 +20,7 @@ static struct {
   /** How many deliveries have been ended: in all, and by the last turn of the event loop. */
   long ended;
   long ended_before;
+  long busy_turns;
   bool admits_one;
   double deadline;
   pid_t pid;
@@ -51,13 +53,28 @@ static void look_for_waking(uv_handle_t *handle, void *is_quiet) {
   if (handle->type == UV_ASYNC && !uv_is_closing(handle) && ((uv_async_t *)handle)->pending) *(bool *)is_quiet = false;
 }
 
+// On Node 20 and 22, V8's `FinalizationRegistryCleanupTask` posts itself again for as long as its call is terminated. It gives
+// up only in an isolate that is terminating already, as a terminated microtask leaves it.
+// A worker mostly starts so, but not after the call that Node's timers are allowed.
+static void stay_terminated(void *isolate) {
+  napi_handle_scope scope;
+  napi_value main;
+  if (napi_open_handle_scope(worker.env, &scope) != napi_ok || napi_get_reference_value(worker.env, worker.main, &main) != napi_ok)
+    _exit(BROKEN_COPY);
+  v8_add_microtask(isolate, main);
+  v8_terminate(isolate);
+  v8_run_microtasks(isolate);
+  napi_close_handle_scope(worker.env, scope);
+}
+
 static void start_when_quiet(uv_idle_t *idle) {
   bool is_quiet = worker.ended == worker.ended_before;
   uv_walk(idle->loop, look_for_waking, &is_quiet);
   if (!is_quiet) count_delivery();
   worker.ended_before = worker.ended;
-  if (!is_quiet) return;
   void *isolate = v8_current_isolate();
+  if (!is_quiet && ++worker.busy_turns == MANY_TURNS) stay_terminated(isolate);
+  if (!is_quiet) return;
   napi_env env = worker.env;
   napi_handle_scope scope;
   napi_value main;
@@ -90,7 +107,7 @@ bool unwind_stack(napi_env env, napi_value main, bool is_in_timer) {
   worker.env = env;
   worker.pid = getpid();
   worker.deadline = now_ms() + MOST_MS;
-  worker.ended = 0;
+  worker.ended = worker.busy_turns = 0;
   worker.ended_before = -1;
   worker.admits_one = is_in_timer;
   if (napi_get_uv_event_loop(env, &loop) != napi_ok || napi_create_reference(env, main, 1, &worker.main) != napi_ok ||

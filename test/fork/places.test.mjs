@@ -97,6 +97,32 @@ describe.runIf(canFork)('a fork', () => {
     expect(await forking(code)).toMatchObject({ shown: [1], notes: ['exit'] });
   });
 
+  test.each([
+    [
+      'finalizers',
+      `const registry = (globalThis.kept = new FinalizationRegistry(() => note('ran')));
+      for (let n = 0; n < 50; n++) registry.register({}, n);
+      const leaveWaiting = gc;`,
+    ],
+    [
+      'messages',
+      `const { port1, port2 } = new MessageChannel();
+      port2.on('message', (n) => (note('ran'), n === 49 && port2.close()));
+      const leaveWaiting = () => { for (let n = 0; n < 50; n++) port1.postMessage(n); };`,
+    ],
+  ])("starts between two timers while many %s of the caller's wait, and runs none", async (_, before) => {
+    const code = `${before}
+      await new Promise((go) => (setTimeout(go, 5), setTimeout(() => {}, 5)));
+      leaveWaiting();
+      show(await forked([1, 2], (n) => (note('item'), sleep(20, n))));
+      await sleep(50);`;
+    const { shown, notes } = await forking(code, { flags: ['--expose-gc'] });
+    expect([shown, notes]).toEqual([
+      [1, 2],
+      ['item', 'item', ...Array(50).fill('ran')],
+    ]);
+  });
+
   test("runs none of the caller's hooks and listeners, but those that an item adds", async () => {
     const code = `for (const event of ['exit', 'uncaughtException', 'unhandledRejection', 'uncaughtExceptionMonitor', 'SIGTERM', 'SIGHUP'])
         process.on(event, () => note(event));
