@@ -2,7 +2,7 @@
 export type AnyFunction = (...args: any[]) => unknown;
 export type Bag = Record<PropertyKey, unknown>;
 
-export const { isProxy } = process.getBuiltinModule('util').types;
+export const isProxy: (value: unknown) => boolean = process.getBuiltinModule('util').types.isProxy;
 
 export function isObject(value: unknown): value is object {
   return (typeof value === 'object' && value !== null) || typeof value === 'function';
