@@ -5,9 +5,10 @@ import type { Encoding } from '../codec/encoding';
 import { mayHaveExtraKeys } from '../codec/extra-keys';
 import { recipeOf } from '../common/context';
 import { builtin, once } from '../common/lazy';
-import { type Bag, isNative, isObject, isProxy, sourceOf } from '../common/values';
+import { type Bag, isNative, isObject, sourceOf } from '../common/values';
 import { chainFrom } from '../objects/prototypes';
 import { estimateSize, HEAVY_BYTES } from '../objects/size';
+import { isOpaque } from '../objects/walk';
 import { computesNames } from '../syntax/numbers';
 import { itemPathsOf } from './source/item-paths';
 
@@ -49,21 +50,13 @@ function ownBytesOf(item: unknown, encoder: Encoding): unknown {
 
 /** Nothing unless every path ends in a primitive. Then no code can tell the copy from the item. */
 function membersOf(item: object, paths: string[][], encoder: Encoding): object | undefined {
-  const { isModuleNamespaceObject } = builtin('util').types;
   const root: Bag = Object.create(null);
   for (const path of paths) {
     let [value, copy] = [item as unknown, root];
     for (const key of path) {
       if (!isObject(value)) break;
       // The worker has these already, and may change them.
-      if (
-        isProxy(value) ||
-        isModuleNamespaceObject(value) ||
-        encoder.has(value) ||
-        encoder.externalOf(value) ||
-        recipeOf(value)
-      )
-        return undefined;
+      if (isOpaque(value) || encoder.has(value) || encoder.externalOf(value) || recipeOf(value)) return undefined;
       const property = Object.getOwnPropertyDescriptor(value, key);
       const isPlain = property ? 'value' in property : chainFrom(value).at(-1) === Object.prototype && !(key in value);
       if (!isPlain) return undefined;

@@ -26,7 +26,7 @@ class Terminal implements Reporter {
   }
 
   started(progress: Progress): void {
-    if (isTerminal()) this.bar ??= new Bar(progress, { width: this.flags.bar, char: this.flags.char });
+    if (this.needsOutput) this.bar ??= new Bar(progress, { width: this.flags.bar, char: this.flags.char });
   }
 
   print(descriptor: number, text: Uint8Array | string): void {

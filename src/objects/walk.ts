@@ -1,4 +1,4 @@
-// The one walk over what objects hold.
+// A breadth-first walk over what objects hold.
 
 import { builtin } from '../common/lazy';
 import { isProxy } from '../common/values';

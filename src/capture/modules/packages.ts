@@ -15,6 +15,7 @@ import { builtin, upsert } from '../../common/lazy';
 import { type Bag, hasSource, isNative, isObject, isProxy, ownValue, sourceOf } from '../../common/values';
 import { internalsOf, readVariable, rememberedInternalsOf, type Scope, UNINITIALIZED } from '../../inspect/internals';
 import { isWeak } from '../../objects/contents';
+import { isOpaque } from '../../objects/walk';
 import type { Script } from '../inspect/scripts';
 import { loadFile } from './load';
 import { loadedModules, loadedPackages } from './loaded';
@@ -185,7 +186,7 @@ export function indexFunctionsIn(data: object, [origin, steps]: Address): void {
   const seen = new Set<unknown>([data]);
   for (const holder of holders) {
     const object = holder.value as object;
-    if (isProxy(object) || ArrayBuffer.isView(object) || types.isModuleNamespaceObject(object)) continue;
+    if (isOpaque(object) || ArrayBuffer.isView(object)) continue;
     for (const key of Object.getOwnPropertyNames(object)) {
       const value = ownValue(object, key);
       if (!isObject(value) || seen.has(value) || externals.has(value)) continue;

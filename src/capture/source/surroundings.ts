@@ -3,7 +3,7 @@
 import type { AnyNode, Program } from 'acorn';
 import { cached } from '../../common/lazy';
 import { Refusal } from '../../common/refusal';
-import { isNative, isProxy, ownValue, sourceOf } from '../../common/values';
+import { hasSource, ownValue, sourceOf } from '../../common/values';
 import { type FunctionInternals, internalsOf, readVariable } from '../../inspect/internals';
 import { nodesAt } from '../../syntax/nodes';
 import { parseScript } from '../../syntax/parse';
@@ -47,8 +47,7 @@ const STARTS_STRICT = /^(?:\s|#!.*\n|\/\/.*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*(['"])
 
 /** A plain function tells by itself: reading `caller` throws if it is strict. */
 function isStrictFunction(fn: unknown): boolean | undefined {
-  if (typeof fn !== 'function' || isProxy(fn) || !/^function[\s\w$]*\(/.test(sourceOf(fn)) || isNative(fn))
-    return undefined;
+  if (!hasSource(fn) || !/^function[\s\w$]*\(/.test(sourceOf(fn))) return undefined;
   try {
     if (!Object.hasOwn(fn, 'caller')) Reflect.get(Function.prototype, 'caller', fn);
     return false;
