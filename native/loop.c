@@ -3,6 +3,7 @@
 #include "forkoff.h"
 
 #include <fcntl.h>
+#include <sys/eventfd.h>
 #include <unistd.h>
 
 /** A link of a circular list (src/queue.h). libuv has declared it in two ways. */
@@ -105,14 +106,21 @@ static void silence(uv_handle_t *handle, void *data) {
     case UV_ASYNC:
       if (((uv_async_t *)handle)->pending) note_waking(wakings, (uv_async_t *)handle);
       break;
-    case UV_PROCESS:
-      make_empty(&((uv_process_t *)handle)->queue);
-      break;
     default:
       // A signal's handle is closed with its listeners. Node would miscount one that had been stopped (src/signal_wrap.cc).
       break;
   }
   uv_unref(handle);
+}
+
+// Every watcher has been stopped, so a watch is left only if the call is made from its callback. `uv__inotify_read` in
+// src/unix/linux.c then goes on with it, which `uv_loop_fork` would free, and reads until it is told to try again.
+static bool fork_around_watch(uv_loop_t *loop) {
+  void *watch = loop->inotify_watchers;
+  loop->inotify_watchers = NULL;
+  if (uv_loop_fork(loop) != 0) return refuse("uv_loop_fork failed");
+  loop->inotify_watchers = watch;
+  return !watch || (loop->inotify_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)) >= 0 || fail("eventfd");
 }
 
 /** A poll that is on the stack remembers the number of its epoll set, so the new set must get the same one. */
@@ -124,7 +132,7 @@ static bool fork_loop(uv_loop_t *loop) {
     if (plug) *plug = fd = fcntl(loop->backend_fd, F_DUPFD_CLOEXEC, 0);
     is_well = plug && (fd >= 0 || fail("fcntl"));
   }
-  is_well = is_well && (uv_loop_fork(loop) == 0 || refuse("uv_loop_fork failed"));
+  is_well = is_well && fork_around_watch(loop);
   for (size_t at = 0; at < plugs.count; at++) close(((int *)plugs.items)[at]);
   list_free(&plugs);
   return is_well;
@@ -133,7 +141,8 @@ static bool fork_loop(uv_loop_t *loop) {
 bool silence_loop(uv_loop_t *loop) {
   // The thread pool is at rest, so all of its work for the caller is done, and waits here to be told of.
   make_empty(&loop->wq);
-  make_empty(&loop->process_handles);
+  // Those that have exited may be in a list on the stack instead, which must stay whole (`uv__wait_children` in src/unix/process.c).
+  for (struct link *programs = link_at(&loop->process_handles); programs->next != programs;) unlink_from_list(programs->next);
   loop->closing_handles = NULL;
   struct wakings wakings = {.is_whole = true};
   uv_walk(loop, silence, &wakings);
@@ -147,4 +156,9 @@ bool silence_loop(uv_loop_t *loop) {
   return is_well;
 }
 
-void forget_requests(uv_loop_t *loop) { loop->active_reqs.count = 0; }
+void forget_requests(uv_loop_t *loop) {
+  loop->active_reqs.count = 0;
+  // The worker's first watcher opens its own.
+  if (loop->inotify_fd >= 0) close(loop->inotify_fd);
+  loop->inotify_fd = -1;
+}

@@ -39,7 +39,11 @@ const CALL = `function call() {
     }
   }
   const other = () => note('other');
-  const block = () => { for (const end = Date.now() + 20; Date.now() < end; ); };`;
+  const block = (ms = 20) => { for (const end = Date.now() + ms; Date.now() < end; ); };
+  const builtin = process.getBuiltinModule;
+  /** The first of three turns makes the call. */
+  const inTurn = (done, turns = 0) => () => (turns++ ? other() : done(call()));
+  const serving = (name, onEach, onPort) => builtin(name).createServer(onEach).listen(0, '127.0.0.1', function () { onPort(this.address().port); });`;
 
 const PLACES = {
   'the top of a module': 'other(); done(call()); other();',
@@ -58,8 +62,31 @@ const PLACES = {
   "a socket's data, beside others": `const net = process.getBuiltinModule('net'), peers = [];
     const server = net.createServer((peer) => { if (peers.push(peer) === 3) { for (const each of peers) each.end('x'); server.close(); block(); } });
     server.listen(0, '127.0.0.1', () => { for (const act of [other, () => done(call()), other]) net.connect(server.address().port, '127.0.0.1').on('data', act); });`,
-  "a program's exit":
-    "other(); process.getBuiltinModule('child_process').spawn('true').on('exit', () => { done(call()); other(); });",
+  "a program's exit, before others":
+    "const next = inTurn(done); for (let n = 0; n < 3; n++) builtin('child_process').spawn('true', { stdio: 'ignore' }).on('exit', next); block(100);",
+  "a program's output, before others":
+    "const next = inTurn(done); for (let n = 0; n < 3; n++) builtin('child_process').execFile('echo', next); block(100);",
+  "a file's watcher, before others": `const next = inTurn(done); fs.writeFileSync('watched', '');
+    for (let n = 0; n < 3; n++) { const watcher = fs.watch('watched', () => (watcher.close(), next())); } fs.writeFileSync('watched', 'x');`,
+  "a folder's watcher, before its other events": `const next = inTurn(done), folder = fs.mkdtempSync('watched');
+    const watcher = fs.watch(folder, (_, name) => (next(), name === 'c' && watcher.close())); for (const name of 'abc') fs.mkdirSync(folder + '/' + name);`,
+  "a file's poller": `const next = inTurn(done);
+    fs.watchFile('missing', { interval: 1 }, () => (next(), fs.unwatchFile('missing'), next(), next()));`,
+  'a new connection, before others': `const next = inTurn(done); let left = 3;
+    const server = serving('net', (peer) => (next(), peer.end(), --left || server.close()), (port) => { for (let n = 0; n < 3; n++) builtin('net').connect(port, '127.0.0.1').resume(); block(); });`,
+  "a socket's connecting, writing and closing": `const next = inTurn(done), step = ['connect', 'finish', 'close'][round % 3]; let left = 3;
+    const server = serving('net', (peer) => (peer.resume(), --left || server.close()), (port) => { for (let n = 0; n < 3; n++) builtin('net').connect(port, '127.0.0.1').resume().on(step, next).end(Buffer.alloc(8e6)); });`,
+  'a datagram, before others': `const next = inTurn(done), socket = builtin('dgram').createSocket('udp4'); let left = 3;
+    socket.on('message', () => (next(), --left || socket.close())).bind(0, '127.0.0.1', () => { for (const text of 'abc') socket.send(text, socket.address().port, '127.0.0.1'); });`,
+  'a request, before others on its connection': `const next = inTurn(done); let left = 3;
+    const server = serving('http', (_, response) => (next(), response.end(), --left || server.close()), (port) => builtin('net').connect(port, '127.0.0.1').resume().end('GET / HTTP/1.1\\r\\nHost: a\\r\\n\\r\\n'.repeat(3)));`,
+  'a request of HTTP/2, before others': `const next = inTurn(done); let left = 3;
+    const server = serving('http2', (_, response) => (next(), response.end(), --left || server.close()), (port) => { const client = builtin('http2').connect('http://127.0.0.1:' + port);
+      Promise.all([0, 1, 2].map(() => new Promise((go) => client.request().resume().on('close', go)))).then(() => client.close()); });`,
+  "a name's lookup, before others":
+    "const next = inTurn(done); for (let n = 0; n < 3; n++) builtin('dns').lookup('localhost', next); block();",
+  "a key's derivation, before others":
+    "const next = inTurn(done); for (let n = 0; n < 3; n++) builtin('crypto').pbkdf2('a', 'b', 1, 8, 'sha1', next); block();",
   "a signal's listener":
     "const keep = setInterval(() => {}, 99); other(); process.once('SIGUSR2', () => { done(call()); clearInterval(keep); other(); }); process.kill(process.pid, 'SIGUSR2');",
   'a message':
@@ -89,6 +116,12 @@ describe.runIf(canFork)('a fork', () => {
     expect(
       await forking("import { call } from './first.mjs'; note('main'); show(await call);", { files }),
     ).toMatchObject({ shown: [1], notes: ['main'] });
+  });
+
+  test("from a watcher's callback can watch files of its own", async () => {
+    const code = `const changed = (name, then) => { fs.writeFileSync(name, ''); const watcher = fs.watch(name, () => (watcher.close(), then())); fs.writeFileSync(name, 'x'); };
+      changed('first', () => forked(['a', 'b'], (name) => new Promise((go) => changed(name, () => go(name)))).then(show));`;
+    expect(await shownBy(code)).toEqual(['a', 'b']);
   });
 
   test('from a listener for beforeExit gives the right answer, on whichever workers', async () => {
