@@ -3,6 +3,7 @@
 #include "forkoff.h"
 
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
@@ -13,6 +14,7 @@
 enum { IDLE_SECONDS = 3 };
 
 static volatile sig_atomic_t is_busy = 1;
+static atomic_bool has_shell;
 static char *script;
 
 /** Only what signal-safety(7) allows. The shell ends this process too, once it has found its programs. */
@@ -23,6 +25,9 @@ static void on_orphaned(int number) {
     alarm(IDLE_SECONDS);
     return;
   }
+  // The signal comes again for each of the caller's threads that was the parent for a moment (PR_SET_PDEATHSIG(2const)).
+  // Two shells would stop each other.
+  if (atomic_exchange(&has_shell, true)) return;
   long shell = syscall(SYS_fork);
   if (shell == 0) {
     execl("/bin/sh", "sh", "-c", script, NULL);

@@ -101,6 +101,16 @@ describe.runIf(canFork)('on forked workers', () => {
     await waitFor(() => !notes().map(Number).some(isAlive));
   });
 
+  test('a worker that is told several times that its caller has ended starts one shell', async () => {
+    const { child, notes, ended } = startForking(`const addon = { exports: {} };
+      process.dlopen(addon, 'node_modules/forkoff/dist/forkoff-addon.node');
+      addon.exports.endWithCaller('echo shell >> log; sleep 0.3');
+      note('ready'); for (;;);`);
+    await waitFor(() => notes().length === 1);
+    for (let n = 0; n < 3; n++) process.kill(child.pid, 63);
+    expect([(await ended).signal, notes()]).toEqual(['SIGKILL', ['ready', 'shell']]);
+  });
+
   test("the caller's heap stays withheld from the programs that it starts", async () => {
     const code = `const withheld = () => fs.readFileSync('/proc/self/smaps', 'latin1').match(/^VmFlags:.* dc/gm)?.length ?? 0;
       const before = withheld(); await forked([1], (n) => n); show(withheld() >= before / 2);`;
