@@ -56,7 +56,7 @@ static napi_value js_find_random(napi_env env, napi_callback_info info) {
 static napi_value js_fork(napi_env env, napi_callback_info info) {
   struct call call;
   struct process made = {0};
-  bool is_made = read_call(env, info, &call) && fork_template(call.loop, (int)call.numbers[0], (int)call.numbers[1], &made);
+  bool is_made = read_call(env, info, &call) && fork_template(env, call.loop, (int)call.numbers[0], (int)call.numbers[1], &made);
   return is_made ? process_list(env, &made) : outcome(env, false);
 }
 
@@ -74,7 +74,7 @@ static napi_value js_await_worker(napi_env env, napi_callback_info info) {
 
 static napi_value js_unwind(napi_env env, napi_callback_info info) {
   struct call call;
-  return outcome(env, read_call(env, info, &call) && unwind_stack(env, call.values[0], call.numbers[1] != 0));
+  return outcome(env, read_call(env, info, &call) && unwind_stack(env, call.values[0]));
 }
 
 static napi_value js_standing_of(napi_env env, napi_callback_info info) {

@@ -5,6 +5,7 @@
 #include <node_api.h>
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <sys/types.h>
 #include <uv.h>
 
@@ -74,10 +75,16 @@ bool silence_loop(uv_loop_t *loop);
 /** Call it once the events that libuv had collected are over. */
 void forget_requests(uv_loop_t *loop);
 
+// ---- callbacks.c
+
+/** Tries each byte that might be the flag, so call it only where no other thread runs. */
+bool find_callback_flag(napi_env env);
+void allow_callbacks(bool on);
+
 // ---- stack.c
 
 /** Drops the JavaScript stack once it is returned to, and calls `main` from the event loop. */
-bool unwind_stack(napi_env env, napi_value main, bool is_in_timer);
+bool unwind_stack(napi_env env, napi_value main);
 
 // ---- random.c
 
@@ -100,7 +107,7 @@ struct process {
   int ends[MOST_ENDS];
 };
 /** Returns once in the caller, where `ends[0]` leads to the template, and once more in each worker. */
-bool fork_template(uv_loop_t *loop, int isolates, int limit_ms, struct process *made);
+bool fork_template(napi_env env, uv_loop_t *loop, int isolates, int limit_ms, struct process *made);
 bool start_worker(int control, enum stdio stdio, struct process *made);
 /** Waits until a worker has sent something, and leaves that to be read. */
 bool await_worker(int up);
@@ -112,5 +119,6 @@ enum { BROKEN_COPY = 70 };
 // One that a Node lacks makes loading the add-on fail, since it is linked with `-z now`.
 
 void *v8_current_isolate(void) __asm__("_ZN2v87Isolate13TryGetCurrentEv");
+uintptr_t *v8_current_context(void *isolate) __asm__("_ZN2v87Isolate17GetCurrentContextEv");
 
 #endif

@@ -3,12 +3,9 @@
 #include "forkoff.h"
 
 #include <fcntl.h>
-#include <stdint.h>
 #include <string.h>
 #include <sys/random.h>
 #include <unistd.h>
-
-uintptr_t *v8_current_context(void *isolate) __asm__("_ZN2v87Isolate17GetCurrentContextEv");
 
 enum { CACHE_LENGTH = 64, STATE_BYTES = 16, MOST_SLOTS = 1024 };
 /** An array starts with its map and its length. */

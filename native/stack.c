@@ -12,7 +12,7 @@ void v8_add_call_hook(void *isolate, void (*hook)(void *)) __asm__("_ZN2v87Isola
 void v8_remove_call_hook(void *isolate, void (*hook)(void *)) __asm__("_ZN2v87Isolate31RemoveBeforeCallEnteredCallbackEPFvPS0_E");
 
 /** Native code that calls again for as long as it fails would never let the worker start. Few deliveries may take any time. */
-enum { MOST_MS = 1000, FEW_DELIVERIES = 10000, MANY_TURNS = 20 };
+enum { MOST_MS = 1000, FEW_DELIVERIES = 10000 };
 
 static struct {
   napi_env env;
@@ -20,8 +20,6 @@ static struct {
   /** How many deliveries have been ended: in all, and by the last turn of the event loop. */
   long ended;
   long ended_before;
-  long busy_turns;
-  bool admits_one;
   double deadline;
   pid_t pid;
 } worker;
@@ -39,11 +37,10 @@ static void count_delivery(void) {
   if (++worker.ended > FEW_DELIVERIES && now_ms() > worker.deadline) _exit(BROKEN_COPY);
 }
 
-/** libuv and Node still deliver what they had collected for the caller. Each such call is ended before its first step. */
+/** V8's tasks and native packages still deliver what they had for the caller. Each such call is ended before its first step. */
 static void end_call(void *isolate) {
   count_delivery();
-  if (!worker.admits_one) v8_terminate(isolate);
-  worker.admits_one = false;
+  v8_terminate(isolate);
 }
 
 static void free_handle(uv_handle_t *handle) { free(handle); }
@@ -55,7 +52,6 @@ static void look_for_waking(uv_handle_t *handle, void *is_quiet) {
 
 // On Node 20 and 22, V8's `FinalizationRegistryCleanupTask` posts itself again for as long as its call is terminated. It gives
 // up only in an isolate that is terminating already, as a terminated microtask leaves it.
-// A worker mostly starts so, but not after the call that Node's timers are allowed.
 static void stay_terminated(void *isolate) {
   napi_handle_scope scope;
   napi_value main;
@@ -70,11 +66,13 @@ static void stay_terminated(void *isolate) {
 static void start_when_quiet(uv_idle_t *idle) {
   bool is_quiet = worker.ended == worker.ended_before;
   uv_walk(idle->loop, look_for_waking, &is_quiet);
-  if (!is_quiet) count_delivery();
-  worker.ended_before = worker.ended;
   void *isolate = v8_current_isolate();
-  if (!is_quiet && ++worker.busy_turns == MANY_TURNS) stay_terminated(isolate);
-  if (!is_quiet) return;
+  if (!is_quiet) {
+    count_delivery();
+    stay_terminated(isolate);
+    worker.ended_before = worker.ended;
+    return;
+  }
   napi_env env = worker.env;
   napi_handle_scope scope;
   napi_value main;
@@ -83,6 +81,7 @@ static void start_when_quiet(uv_idle_t *idle) {
   forget_requests(idle->loop);
   uv_close((uv_handle_t *)idle, free_handle);
   v8_remove_call_hook(isolate, end_call);
+  allow_callbacks(true);
   if (napi_open_handle_scope(env, &scope) != napi_ok) _exit(BROKEN_COPY);
   drop_microtasks(isolate);
   bool has_run = napi_get_reference_value(env, worker.main, &main) == napi_ok && napi_get_global(env, &global) == napi_ok &&
@@ -98,18 +97,15 @@ static void leave_at_once(void *unused) {
   _exit(BROKEN_COPY);
 }
 
-// Node calls its list of timers again until a call returns (`Environment::RunTimers` in src/env.cc). So with
-// `is_in_timer`, the next call is let through, and the list must have been emptied.
-bool unwind_stack(napi_env env, napi_value main, bool is_in_timer) {
+bool unwind_stack(napi_env env, napi_value main) {
   void *isolate = v8_current_isolate();
   uv_loop_t *loop = NULL;
   bool is_first = worker.env == NULL;
   worker.env = env;
   worker.pid = getpid();
   worker.deadline = now_ms() + MOST_MS;
-  worker.ended = worker.busy_turns = 0;
+  worker.ended = 0;
   worker.ended_before = -1;
-  worker.admits_one = is_in_timer;
   if (napi_get_uv_event_loop(env, &loop) != napi_ok || napi_create_reference(env, main, 1, &worker.main) != napi_ok ||
       (is_first && napi_add_env_cleanup_hook(env, leave_at_once, NULL) != napi_ok))
     return refuse("Node-API failed");
@@ -119,6 +115,7 @@ bool unwind_stack(napi_env env, napi_value main, bool is_in_timer) {
   uv_idle_init(loop, idle);
   uv_idle_start(idle, start_when_quiet);
   drop_microtasks(isolate);
+  allow_callbacks(false);
   v8_add_call_hook(isolate, end_call);
   v8_terminate(isolate);
   return true;

@@ -104,8 +104,9 @@ static void become_worker(uv_loop_t *loop, enum stdio stdio, const int *ends) {
 }
 
 /** Returns only in a worker. */
-static void serve(uv_loop_t *loop, int control, struct process *made) {
-  bool is_ready = (prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 || fail("prctl")) && detach_rings() && renew_descriptors() && set_stdio(STDIO_INHERIT, made->ends);
+static void serve(napi_env env, uv_loop_t *loop, int control, struct process *made) {
+  bool is_ready = (prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 || fail("prctl")) && find_callback_flag(env) && detach_rings() &&
+                  renew_descriptors() && set_stdio(STDIO_INHERIT, made->ends);
   send_answer(control, is_ready ? 0 : -1);
   if (!is_ready) _exit(BROKEN_COPY);
   for (;;) {
@@ -140,7 +141,7 @@ static pid_t copy_caller(int isolates, int limit_ms, int kept) {
   return pid;
 }
 
-bool fork_template(uv_loop_t *loop, int isolates, int limit_ms, struct process *made) {
+bool fork_template(napi_env env, uv_loop_t *loop, int isolates, int limit_ms, struct process *made) {
   int control[2];
   sigset_t all;
   sigset_t before;
@@ -151,7 +152,7 @@ bool fork_template(uv_loop_t *loop, int isolates, int limit_ms, struct process *
   pthread_sigmask(SIG_BLOCK, &all, &before);
   pid_t pid = copy_caller(isolates, limit_ms, control[1]);
   // The template's copy of the caller's end is replaced like any other connection.
-  if (pid == 0) serve(loop, control[1], made);
+  if (pid == 0) serve(env, loop, control[1], made);
   pthread_sigmask(SIG_SETMASK, &before, NULL);
   if (pid == 0) return true;
   close_all(&control[1], 1);

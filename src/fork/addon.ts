@@ -26,7 +26,7 @@ export interface Addon {
   /** Blocks until the worker has sent something. */
   awaitWorker(up: number): void;
   /** Drops the stack at the next loop or call, and runs `main` from the event loop. */
-  unwind(main: () => void, isInTimer: 0 | 1): void;
+  unwind(main: () => void): void;
   standingOf(descriptor: number): number;
   /** Collects a child: its exit code, or its signal's number below 0. Nothing while it runs. */
   reap(pid: number): number | undefined;

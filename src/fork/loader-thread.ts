@@ -1,6 +1,7 @@
 // A loader's hooks, such as tsx's, run on a thread that only ever answers the main one. So a worker can have a copy of it.
 
 import type { ProgramRequest } from '../backends/types';
+import { callSites } from '../common/call-sites';
 import { builtin } from '../common/lazy';
 import { isLoaded } from '../common/node-modules';
 import { sourceOf } from '../common/values';
@@ -16,4 +17,10 @@ export function importsThroughProgram({ parts, settings }: ProgramRequest): bool
   const { readdirSync, readFileSync } = builtin('fs');
   const hasProgram = (task: string): boolean => readFileSync(`/proc/self/task/${task}/children`).length > 0;
   return readdirSync('/proc/self/task').some((task) => Number(task) !== process.pid && hasProgram(task));
+}
+
+/** A module's own code is called by `_compile` or `run`, and a hook by the steps before those. */
+export function isInLoaderHook(): boolean {
+  const nearest = callSites().find((site) => site.getFileName()?.startsWith('node:internal/modules/'));
+  return /load|resolve/i.test(nearest?.getFunctionName() ?? '');
 }

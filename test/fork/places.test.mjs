@@ -59,6 +59,10 @@ const PLACES = {
     "fs.stat('.', other); fs.stat('.', () => done(call())); fs.stat('.', other); block();",
   "a file's promise, beside others":
     "fs.promises.stat('.').then(other); fs.promises.stat('.').then(() => done(call())); fs.promises.stat('.').then(other); block();",
+  "a file's closing, before others": `const next = inTurn(done);
+    Promise.all([0, 1, 2].map(() => fs.promises.open('log'))).then((files) => { for (const file of files) file.close().then(next); block(); });`,
+  "a listener for a timer's error, before others": `const next = inTurn(done);
+    for (let n = 0; n < 3; n++) setTimeout(() => { process.once('uncaughtException', next); throw n; }, 1); block();`,
   "a socket's data, beside others": `const net = process.getBuiltinModule('net'), peers = [];
     const server = net.createServer((peer) => { if (peers.push(peer) === 3) { for (const each of peers) each.end('x'); server.close(); block(); } });
     server.listen(0, '127.0.0.1', () => { for (const act of [other, () => done(call()), other]) net.connect(server.address().port, '127.0.0.1').on('data', act); });`,

@@ -22,7 +22,6 @@ import { WorkerIdentities } from '../identity/worker';
 import { ForkNaming } from '../names/naming';
 import type { Shared } from '../names/shared';
 import type { Tools } from '../obstacles';
-import { isInTimer } from './call-sites';
 import { CallersThings } from './callers-things';
 import { dropKeptConnections } from './connections';
 import { exitWorker, moveTo, ownProcess } from './process';
@@ -119,7 +118,7 @@ function becomeWorker(start: ForkedStart): never {
   };
   orEnd(() => {
     emptyQueues(node);
-    addon.unwind(() => orEnd(() => run(start)), isInTimer() ? 1 : 0);
+    addon.unwind(() => orEnd(() => run(start)));
   });
   for (;;);
 }

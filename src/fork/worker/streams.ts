@@ -5,7 +5,7 @@ import { sleep } from '../../common/clock';
 import { hasFileRequests } from '../../common/file-requests';
 import { builtin } from '../../common/lazy';
 import type { AnyFunction, Bag } from '../../common/values';
-import { isInLoaderHook } from './call-sites';
+import { isInLoaderHook } from '../loader-thread';
 import type { CallersThings } from './callers-things';
 
 type Stream = Duplex & { _handle?: unknown; fd?: unknown; _writableState?: { constructed?: boolean } };
