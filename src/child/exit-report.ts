@@ -34,8 +34,11 @@ export function reportDeaths(link: Link, activity: Activity, isProcess: boolean)
   };
 
   process.on('uncaughtException', (error, origin) => {
-    // The user's own handler decides, as it would in the caller.
-    if (process.listenerCount('uncaughtException') > 1) return;
+    // The user's own handler decides, as it would in the caller. The one that lib/domain.js adds handles nothing.
+    const handlers = process
+      .listeners('uncaughtException')
+      .filter(({ name }) => name !== 'domainUncaughtExceptionClear');
+    if (handlers.length > 1) return;
     say({ reason: origin === 'unhandledRejection' ? 'rejection' : 'uncaught', error: summarize(error) });
     link.exit(1);
   });

@@ -13,6 +13,15 @@ const LONGEST_PAUSE_MS = 100;
 /** Taken at the start: a test may replace it. */
 const { kill } = process;
 
+/** Gives false if the caller has given up the rights that the child has. That ends once its pipe is closed. */
+export function signalChild(pid: number, signal: NodeJS.Signals | number): boolean {
+  try {
+    return kill(pid, signal);
+  } catch {
+    return false;
+  }
+}
+
 /** Waits for a child that is about to end, or has. `onEnd` gets what `reap` gave. */
 export function collect(addon: Addon, pid: number, onEnd: (status: number) => void = noop, pauseMs = 1): void {
   let status: number | undefined;
@@ -75,6 +84,6 @@ export class ForkedProcess implements WorkerProcess {
 
   /** Until it has been collected, its id can be no other's. */
   kill(signal: NodeJS.Signals | number = 'SIGTERM'): boolean {
-    return this.exitCode === null && this.signalCode === null && kill(this.pid, signal);
+    return this.exitCode === null && this.signalCode === null && signalChild(this.pid, signal);
   }
 }

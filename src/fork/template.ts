@@ -7,15 +7,14 @@ import { debug } from '../common/debug';
 import { builtin } from '../common/lazy';
 import { MAX_PROCESSES, SHARED_WORKERS } from '../common/limits';
 import { STDIO_MODES } from './addon';
-import { collect, ForkedProcess } from './forked-process';
+import { collect, ForkedProcess, signalChild } from './forked-process';
 import { hasLoaderThread } from './loader-thread';
 import type { Tools } from './obstacles';
 
 /** How long the caller's other threads have to finish what they are doing. */
 const REST_MS = 2000;
-/** Taken at the start: a test may replace them. */
+/** Taken at the start: a test may replace it. */
 const { closeSync } = builtin('fs');
-const { kill } = process;
 
 let count = 0;
 
@@ -70,7 +69,7 @@ export class Template {
     [this.control, this.first] = [undefined, undefined];
     count--;
     for (const [pid, ...descriptors] of unused) {
-      kill(pid, 'SIGKILL');
+      signalChild(pid, 'SIGKILL');
       for (const descriptor of descriptors) closeSync(descriptor);
       collect(this.tools.addon, pid);
     }

@@ -170,6 +170,15 @@ describe.runIf(canFork)('on forked workers', () => {
     expect(stderr).toMatch(new RegExp(`runs on spawned workers, because .*${why}`));
   });
 
+  test.runIf(process.getuid?.() === 0 && !process.version.startsWith('v20.'))(
+    'a caller may give up its rights while a call runs',
+    async () => {
+      const code =
+        'await forked([1], (n) => n); const call = forked([1], (n) => sleep(50, n)); process.setuid(65534); show(await call);';
+      expect(await shownBy(code)).toEqual([1]);
+    },
+  );
+
   test('a call from a worker thread runs on spawned workers', async () => {
     const files = {
       'thread.mjs':

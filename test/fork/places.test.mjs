@@ -128,6 +128,14 @@ describe.runIf(canFork)('a fork', () => {
     expect(await shownBy(code)).toEqual(['a', 'b']);
   });
 
+  test("from a domain leaves an item's uncaught error to the call, and not to the domain", async () => {
+    const code = `import domain from 'node:domain';
+      const late = (n) => (setTimeout(() => { throw new Error('late'); }), sleep(50, n));
+      domain.create().on('error', () => note('domain')).run(() => setTimeout(async () =>
+        show([await forked([1], (n) => sleep(1, n)), await forked([1], late).catch(({ cause }) => cause.message)])));`;
+    expect(await forking(code, { flags: ['--no-deprecation'] })).toMatchObject({ shown: [[1], 'late'], notes: [] });
+  });
+
   test('from a listener for beforeExit gives the right answer, on whichever workers', async () => {
     const code = `process.on('exit', () => note('exit'));
       process.once('beforeExit', () => forkoff([1], (n) => n, { backend: 'fork' }).then(show));`;

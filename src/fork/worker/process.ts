@@ -1,7 +1,11 @@
 // Makes `process` the worker's own: its id, its listeners, its folder, and its way out.
 
+import type { Domain } from 'node:domain';
 import { builtin } from '../../common/lazy';
+import { noop } from '../../common/values';
 import type { Addon } from '../addon';
+import type { NodeInternals } from '../node-internals';
+import type { Tools } from '../obstacles';
 
 /** Node's own listeners for the first two start and stop the watching of signals. */
 const KEPT = /^(newListener|removeListener)$/;
@@ -24,7 +28,16 @@ async function exitUnlessRevived(addon: Addon): Promise<void> {
   nextTick(() => addon.hasWork() || exitWorker());
 }
 
-export function ownProcess(addon: Addon): void {
+/** The caller's would be told of an item's uncaught error. The call's context would enter them again (lib/domain.js). */
+function leaveDomains({ moduleOf }: NodeInternals): void {
+  for (const domain of ((moduleOf('domain')?._stack ?? []) as Domain[]).toReversed()) {
+    domain.exit();
+    domain.enter = noop;
+  }
+}
+
+export function ownProcess({ addon, node }: Tools): void {
+  leaveDomains(node);
   Object.defineProperty(process, 'pid', { value: addon.pid() });
   if (process.hasUncaughtExceptionCaptureCallback()) process.setUncaughtExceptionCaptureCallback(null);
   process.exitCode = undefined;

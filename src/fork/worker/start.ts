@@ -72,7 +72,7 @@ function run(start: ForkedStart): void {
   resetAfterFork();
   if (start.isWarm) optimiseLater('warm');
   restartQueues(tools.node);
-  ownProcess(tools.addon);
+  ownProcess(tools);
   disownResources();
   moveTo(start.cwd, start.env);
   renewStdio(start.stdio);
