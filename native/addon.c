@@ -116,6 +116,11 @@ static napi_value js_has_work(napi_env env, napi_callback_info info) {
   return number(env, napi_get_uv_event_loop(env, &loop) == napi_ok && uv_loop_alive(loop));
 }
 
+static napi_value js_has_requests(napi_env env, napi_callback_info info) {
+  struct call call;
+  return read_call(env, info, &call) ? number(env, call.loop->active_reqs.count > 0) : outcome(env, false);
+}
+
 static napi_value js_pid(napi_env env, napi_callback_info info) {
   (void)info;
   return number(env, getpid());
@@ -139,6 +144,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "endWithCaller", .method = js_end_with_caller},
       {.utf8name = "setBusy", .method = js_set_busy},
       {.utf8name = "hasWork", .method = js_has_work},
+      {.utf8name = "hasRequests", .method = js_has_requests},
       {.utf8name = "pid", .method = js_pid},
       {.utf8name = "exit", .method = js_exit},
   };

@@ -35,6 +35,8 @@ export interface Addon {
   setBusy(on: 0 | 1): void;
   /** Whether anything keeps the event loop alive. */
   hasWork(): number;
+  /** Whether libuv has a request whose callback has not begun. */
+  hasRequests(): number;
   pid(): number;
   /** Ends the process with none of Node's clean-up. */
   exit(code: number): never;

@@ -7,6 +7,7 @@ import { hasFileRequests } from '../common/file-requests';
 import { type Bag, sourceOf } from '../common/values';
 import { findScope, internalsOf, readVariable } from '../inspect/internals';
 import { holdingInspector } from '../inspect/session';
+import { forkingTools } from './obstacles';
 
 /** Node's own streams are not meant: a worker sees an item write to one of those. */
 function mayHoldQueue({ oncomplete }: Bag): boolean {
@@ -24,6 +25,9 @@ function mayHoldQueue({ oncomplete }: Bag): boolean {
 
 /** Whether the program's own code, or a package's, waits for a file to be opened or written. */
 export function hasOwnWriteUnderWay(): boolean {
+  const tools = forkingTools();
+  // Node still lists the request whose callback has led to the call.
+  if (typeof tools !== 'string' && !tools.addon.hasRequests()) return false;
   const { _getActiveRequests: requestsOf } = process as unknown as { _getActiveRequests?(): Bag[] };
   return hasFileRequests() && holdingInspector(() => requestsOf?.().some((request) => mayHoldQueue(request)) === true);
 }

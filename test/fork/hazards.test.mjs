@@ -130,6 +130,18 @@ describe.runIf(canFork)('a forked worker', () => {
     expect(stderr).toMatch(/FORKOFF_LOST_WRITE.*inCaller/s);
   });
 
+  test("is made after a package's request for a file has been answered", async () => {
+    const files = packageOf(
+      'files',
+      "import fs from 'node:fs'; export const ask = (name, ...args) => new Promise((go) => fs[name](...args, () => go()));",
+    );
+    const code = `import { ask } from 'files';
+      for (const args of [['mkdir', 'out'], ['stat', 'out'], ['open', 'log'], ['write', fs.openSync('log', 'a'), '']]) {
+        await ask(...args); note(await forked([args[0]], (name) => name));
+      }`;
+    expect((await forking(code, { files })).notes).toEqual(['mkdir', 'open', 'stat', 'write']);
+  });
+
   test("does not hold the caller's programs or other calls' workers open", async () => {
     const code = `const cat = (await import('node:child_process')).spawn('cat');
       const ended = new Promise((go) => cat.on('exit', go)), wait = inCaller(() => ended), pool = new Pool(1);
