@@ -33,6 +33,7 @@ struct thread {
   atomic_int state;
   /** Where /proc showed it asleep. */
   long call;
+  bool is_waiting;
   unsigned long stack;
   unsigned long next_step;
   /** Set by the thread itself. */
@@ -108,6 +109,15 @@ static void on_stop(int signal, siginfo_t *info, void *context) {
   me->state = FREE;
 }
 
+/** A thread that is asleep in a system call other than those that count as rest. */
+struct obstacle {
+  pid_t tid;
+  long call;
+};
+
+/** The last that was seen, and the one that the last try to fork gave up on. A native watcher stays in its `poll` for good. */
+static struct obstacle seen, lasting;
+
 struct census {
   enum rest rest;
   size_t count;
@@ -122,7 +132,7 @@ static bool read_call(const char *line, void *data) {
   bool waits_for_lock = thread->call == SYS_futex && (command == FUTEX_WAIT || command == FUTEX_WAIT_BITSET);
   bool waits_for_event = thread->call == SYS_epoll_wait || thread->call == SYS_epoll_pwait || thread->call == EPOLL_PWAIT2;
   // One that sleeps in a read, say, is in the middle of something that the copy would do again.
-  if (fields != 4 || !(waits_for_lock || waits_for_event)) thread->call = -1;
+  thread->is_waiting = fields == 4 && (waits_for_lock || waits_for_event);
   return true;
 }
 
@@ -154,8 +164,9 @@ static bool list_thread(int tid, int own, void *data) {
     if (has_ended) census->rest = AT_WORK;
     return false;
   }
-  if (found.call < 0) {
+  if (!found.is_waiting) {
     if (is_kernel_helper(tid)) return true;
+    if (found.call >= 0) seen = (struct obstacle){tid, found.call};
     census->rest = AT_WORK;
     return false;
   }
@@ -241,16 +252,20 @@ void release_threads(void) {
   errno = error;
 }
 
+static bool is_lasting(void) { return seen.tid && seen.tid == lasting.tid && seen.call == lasting.call; }
+
 bool stop_threads(int isolates, int limit_ms) {
   const struct raw_action action = {on_stop, SA_SIGINFO | SA_RESTART | HAS_RESTORER, return_from_signal, ULONG_MAX};
   double deadline = now_ms() + limit_ms;
   if (syscall(SYS_rt_sigaction, STOP_SIGNAL, &action, &glibc_action, sizeof action.mask) != 0) return fail("rt_sigaction");
+  seen = (struct obstacle){0};
   enum rest rest = try_to_stop(deadline);
-  for (useconds_t pause = 50; rest == AT_WORK && now_ms() < deadline; pause += pause < 1000 ? 50 : 0) {
+  for (useconds_t pause = 50; rest == AT_WORK && now_ms() < deadline && !is_lasting(); pause += pause < 1000 ? 50 : 0) {
     let_go();
     usleep(pause);
     rest = try_to_stop(now_ms() + limit_ms);
   }
+  lasting = rest == AT_WORK ? seen : (struct obstacle){0};
   if (rest == AT_REST && suit_a_copy(isolates)) return true;
   if (rest == AT_WORK) refuse("a thread did not come to rest in time");
   release_threads();

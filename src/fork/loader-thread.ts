@@ -10,10 +10,15 @@ export function hasLoaderThread(): boolean {
   return isLoaded('internal/modules/esm/hooks');
 }
 
-/** Whether a worker is likely to import something, while the loader talks to a program that it has started. */
+/**
+ * Whether a worker is likely to import something that only another program can give: the one that drives a module runner,
+ * which has turned `import()` into a variable, or one that the loader has started.
+ */
 export function importsThroughProgram({ parts, settings }: ProgramRequest): boolean {
-  const imports = (part: unknown): boolean => typeof part === 'function' && /\bimport\s*\(/.test(sourceOf(part));
-  if (!hasLoaderThread() || !(settings.module || parts.some(imports))) return false;
+  const says = (words: RegExp): boolean =>
+    parts.some((part) => typeof part === 'function' && words.test(sourceOf(part)));
+  if (says(/\b__\w+_dynamic_import__\(/)) return true;
+  if (!hasLoaderThread() || !(settings.module || says(/\bimport\s*\(/))) return false;
   const { readdirSync, readFileSync } = builtin('fs');
   const hasProgram = (task: string): boolean => readFileSync(`/proc/self/task/${task}/children`).length > 0;
   return readdirSync('/proc/self/task').some((task) => Number(task) !== process.pid && hasProgram(task));

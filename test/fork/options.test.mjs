@@ -179,6 +179,22 @@ describe.runIf(canFork)('on forked workers', () => {
     },
   );
 
+  test('a thread that stays in one system call is waited for once, and no longer once it has left', async () => {
+    const code = `(await import('node:child_process')).execSync('mkfifo fifo');
+      const file = await fs.promises.open('fifo', 'r+'), reading = file.read(); await sleep(200);
+      const isForked = async () => (await forkoff([1], () => Boolean(currentWorker().isForked), { backend: 'fork' }))[0];
+      process.env.FORKOFF_WAIT_SCALE = 0.1; const first = await isForked();
+      process.env.FORKOFF_WAIT_SCALE = 1000; const second = await isForked();
+      fs.writeSync(file.fd, 'x'); await reading; await file.close();
+      show([first, second, await isForked()]);`;
+    expect(await shownBy(code)).toEqual([false, false, true]);
+  });
+
+  test('a call whose fn imports through the test runner runs on spawned workers', async () => {
+    const load = async () => (await import('../support/items.mjs')).range(2);
+    expect(await forkoff([1], load, { backend: 'fork' })).toEqual([[0, 1]]);
+  });
+
   test('a call from a worker thread runs on spawned workers', async () => {
     const files = {
       'thread.mjs':
