@@ -66,8 +66,8 @@ export class Costs {
     if (ms / count > this.samples[kind].ms) this.samples[kind] = { ms: ms / count, value: sample };
   }
 
-  /** Call it when the call is over. `forkOffer` gives a line to add where a fork would spare the copying. */
-  report(variables: Variables, shouldWarn: boolean, forkOffer: () => string): void {
+  /** Call it when the call is over. `forkOffer` gives a line to add where a fork would spare that copying. */
+  report(variables: Variables, shouldWarn: boolean, forkOffer: (kind: 'capture' | 'items') => string): void {
     const { ms, samples } = this;
     debug?.(
       'time in ms: %s',
@@ -82,7 +82,7 @@ export class Costs {
     const path = costliestOf(kind === 'capture' ? variables : [[kind.slice(0, -1), samples[kind].value]]) || kind;
     const seconds = (each: number): string => `${(each / 1000).toFixed(1)} s`;
     warn(
-      `Copying took the caller ${seconds(copying)}, and the items took ${seconds(ms.work)} to compute, so more cores cannot help. \`${path}\` cost most.\n${WAYS_OUT[kind]}${kind === 'results' ? '' : forkOffer()}`,
+      `Copying took the caller ${seconds(copying)}, and the items took ${seconds(ms.work)} to compute, so more cores cannot help. \`${path}\` cost most.\n${WAYS_OUT[kind]}${kind === 'results' ? '' : forkOffer(kind)}`,
       'FORKOFF_COSTLY_COPY',
     );
   }

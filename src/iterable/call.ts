@@ -60,6 +60,7 @@ export class Call implements Sink {
   private readonly options: AnyOptions;
   private readonly continues: boolean;
   private readonly isLazy: boolean;
+  private readonly isCollection: boolean;
   private readonly progress: Progress;
   private readonly errors: unknown[] = [];
   private readonly cleanups: (() => void)[] = [];
@@ -89,6 +90,7 @@ export class Call implements Sink {
     this.options = options;
     this.continues = started.continues;
     this.isLazy = !source.isArray;
+    this.isCollection = source.total !== undefined;
     this.progress = { done: 0, failed: 0, total: source.total ?? options.total };
     this.watch = options.stopWhen && watchFailures(options.stopWhen);
     if (consumer.isOrdered?.(options, source.isArray)) this.reorder = new Reorder((outcome) => this.deliver(outcome));
@@ -371,7 +373,9 @@ export class Call implements Sink {
     if (!this.consumer.outlastsCall) this.lookForSharedState();
     this.mover?.end();
     const shouldWarn = !failure && !this.mover && this.options.warnings !== false;
-    program?.costs?.report(program.plan?.variables ?? [], shouldWarn, () => forkOffer(this.options));
+    // A fork copies the items of any other source too.
+    const offer = (kind: string): string => (kind === 'items' && !this.isCollection ? '' : forkOffer(this.options));
+    program?.costs?.report(program.plan?.variables ?? [], shouldWarn, offer);
     if (failure) this.ending.reject(failure.error);
     else this.ending.resolve();
   }

@@ -1,7 +1,9 @@
 // What spares the caller work must not change an answer.
+
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { canFork } from '../support/forked.mjs';
 import { outcomeOf } from '../support/packages.mjs';
 import { folder, PRELUDE, printed, project, run, runScript } from '../support/project.mjs';
 
@@ -81,23 +83,28 @@ test("what is kept of a function's text follows an edit of it", async () => {
 });
 
 // A getter on an index is run as the item is copied, and here stands for what takes the time.
-const copyingThat = (spend) => `const rows = Array.from({ length: 200 }, (_, id) => ({ id }));
+const copyingThat = (spend, source = '') => `const rows = Array.from({ length: 200 }, (_, id) => ({ id }));
   let isFirst = true;
-  Object.defineProperty(rows, 199, { get() { if (isFirst) { ${spend} } isFirst = false; return 0; } });
+  Object.defineProperty(rows, 199, { get() { if (isFirst && /Encoder/.test(new Error().stack)) { ${spend} isFirst = false; } return 0; } });
   const warnings = [];
   process.on('warning', ({ code, message }) => warnings.push(code + ' ' + message));
-  await forkoff([{ name: 'a', rows }], (job) => Object.keys(job).length);
+  await forkoff([{ name: 'a', rows }]${source}, (job) => Object.keys(job).length);
   await new Promise(setImmediate);
   console.log(JSON.stringify([isFirst, warnings]));`;
 
-test('a call that copies for longer than it computes names the member that cost most', async () => {
-  const compute =
-    'for (const from = process.cpuUsage(); Object.values(process.cpuUsage(from)).reduce((a, b) => a + b) < 2.4e6; );';
-  expect(await printed(runScript(copyingThat(compute)))).toEqual([
-    false,
-    [expect.stringMatching(/^FORKOFF_COSTLY_COPY .*`item.rows` cost most.*path/s)],
-  ]);
-});
+test.each(['', '.values()'])(
+  'a call over an array%s that copies for longer than it computes names the member that cost most',
+  async (source) => {
+    const compute =
+      'for (const from = process.cpuUsage(); Object.values(process.cpuUsage(from)).reduce((a, b) => a + b) < 2.4e6; );';
+    const [isFirst, warnings] = await printed(runScript(copyingThat(compute, source)));
+    expect([isFirst, warnings]).toEqual([
+      false,
+      [expect.stringMatching(/^FORKOFF_COSTLY_COPY .*`item.rows` cost most.*path/s)],
+    ]);
+    expect(warnings[0].includes("backend: 'fork'")).toBe(canFork && !source);
+  },
+);
 
 test('no value is blamed for time in which the caller did not run', async () => {
   const stall = 'Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2100);';
