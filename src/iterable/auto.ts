@@ -18,6 +18,7 @@ import { MoveCosts } from '../schedule/move-costs';
 import { Mover } from '../schedule/mover';
 import type { Scheduler } from '../schedule/scheduler';
 import { type Source, sourceOf } from '../schedule/source';
+import { watchHelperPrograms } from './helper-programs';
 
 export interface Auto {
   mover: Mover;
@@ -37,6 +38,7 @@ export function startInCaller(work: CheckedCall): {
   const program = programFor(callable, options, inlineBackend, { ...programUseOf(work), array });
   const isBeside = !isMerging(options);
   let forks = options.backend === 'fork';
+  const hasUsedHelper = forks ? watchHelperPrograms() : undefined;
   let whyNoFork: string | undefined;
   const mover: Mover = new Mover({
     isBeside,
@@ -45,6 +47,7 @@ export function startInCaller(work: CheckedCall): {
     newCaller: () => new Caller(program, options.signal !== undefined || options.progress === true, needs.isLast),
     newCosts: () => (forks ? new ForkCosts() : new MoveCosts(isBeside)),
     workers() {
+      if (forks && hasUsedHelper?.()) throw new CannotFork("the loop seems to use a program of the caller's");
       // Spawned workers cost far more, so a move to them is weighed again.
       const backend = forks
         ? forkBackend({ ...launchFor(options), hasFlags: false, isWarm: true, ownEnv: undefined })

@@ -119,6 +119,10 @@ describe.runIf(canFork)('a forked worker', () => {
       "const out = new (await import('node:stream')).PassThrough(), write = (text) => out.write(text)",
     ],
     [
+      'native code reports a dead descriptor in the words of strerror',
+      "const write = () => { throw new Error('IO error: Transport endpoint is not connected'); }; process.on('uncaughtException', () => {})",
+    ],
+    [
       'a logger with its own queue waits for a write',
       `const fd = fs.openSync('out', 'a');
       const logger = { queue: [], isBusy: false, log(line) { this.queue.push(line); if (!this.isBusy) this.flush(); },

@@ -127,6 +127,28 @@ describe.runIf(canFork)('on forked workers', () => {
     ]);
   });
 
+  test.each([
+    ['uses', 'await echo(text)', false],
+    ['does not use', 'text', true],
+  ])(
+    "under 'auto', a loop that %s a package's running program is right, and forks only without it",
+    async (_, value, forks) => {
+      const files = packageOf(
+        'service',
+        `import { spawn } from 'node:child_process'; let cat, last = Promise.resolve();
+      const ask = (text) => new Promise((go) => ((cat ??= spawn('cat')).stdout.once('data', (got) => go(String(got))), cat.stdin.write(text)));
+      export const echo = (text) => (last = last.then(() => ask(text)));`,
+      );
+      const code = `import { echo } from 'service'; await echo('started');
+      const spin = (ms) => { for (const end = performance.now() + ms; performance.now() < end; ); };
+      const texts = Array.from({ length: 80 }, (_, n) => String(n).padEnd(99));
+      const fn = async (text) => (spin(10), [${value}, currentWorker()?.isForked === true]);
+      const got = await forkoff(texts, fn, { backend: 'fork', processes: 'auto', warnings: false });
+      show([got.every(([text], n) => text === texts[n]), got.some(([, isForked]) => isForked)]); process.exit();`;
+      expect(await shownBy(code, { files })).toEqual([true, forks]);
+    },
+  );
+
   test.runIf(isFull)(
     "under 'auto', a loop that can neither fork nor be captured ends in the caller, and is told why",
     async () => {

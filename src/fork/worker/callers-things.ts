@@ -66,9 +66,9 @@ export class CallersThings {
   readonly failed = (error: unknown): undefined => {
     if (codeOf(error) === 'ERR_FORKOFF_CAPTURE') this.unheard.clear();
     // That is what the socket in the place of the caller's connections gives to native code, and to a loader's thread.
-    else if (messageOf(error).includes('ENOTCONN'))
+    else if (/ENOTCONN|endpoint is not connected/.test(messageOf(error)))
       this.warn(
-        `An item failed with "${messageOf(error)}". It may have used a connection or a program that belongs to the caller.`,
+        `An item failed with "${messageOf(error)}". It may have used a connection, a program or a file that belongs to the caller.`,
       );
     else if (MAY_BE_REFUSED_WRITE.test(messageOf(error)) && this.readOnlyFiles().length > 0)
       this.warn(
