@@ -9,6 +9,7 @@ import { debug } from '../common/debug';
 import { watchPrograms } from '../common/hooks/programs';
 import { activeResources } from '../common/resources';
 import { countFrom } from '../common/time-origin';
+import { optimiseLater } from '../common/tuning';
 import type { Bag } from '../common/values';
 import { saveCompiled } from '../load/compiled';
 import * as Wire from '../wire/frame';
@@ -31,7 +32,6 @@ import { PipeOutput } from './pipe-output';
 import { countTimers, hasLeftovers } from './reuse/leftovers';
 import { ProcessState } from './reuse/process-state';
 import { outlastHandled, outlastInterrupts } from './signals';
-import { optimiseLater } from './tuning';
 
 /** How long work that the items left behind may go on once the worker is told to end. */
 const GRACE_MS = 1000;
@@ -164,7 +164,7 @@ class Child implements Host, JobHost, Activity {
   }
 
   loaded({ settings }: ChildJob, hasPackages: boolean): void {
-    if (hasPackages && settings.fillsCores) optimiseLater('cold');
+    if (hasPackages && settings.fillsCores) optimiseLater('spawned');
     this.processState?.settle(hasPackages);
   }
 

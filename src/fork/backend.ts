@@ -9,13 +9,14 @@ import { currentContext } from '../common/async-context';
 import { debug } from '../common/debug';
 import { CaptureError, extendMessage } from '../common/errors';
 import { once } from '../common/lazy';
+import { canTune, type Tuning } from '../common/tuning';
 import { messageOf } from '../common/values';
 import { planOf } from '../packages/caller/plan';
 import { listedBytes } from '../writes/bytes/program';
 import { importsThroughProgram } from './loader-thread';
 import { forkingTools, obstacleToFork, type Tools } from './obstacles';
 import { hasOwnWriteUnderWay } from './pending-writes';
-import { randomPools } from './random-pools';
+import { loadedPackageFiles, randomPools } from './random-pools';
 import { repeatsChangeToPackage } from './repeated-setup';
 import { Template } from './template';
 import { ForkTransfer } from './transfer';
@@ -30,21 +31,28 @@ export interface ForkLaunch extends ProcessOptions {
   ownEnv: NodeJS.ProcessEnv | undefined;
 }
 
+/** A program of its own code alone has few functions, which had better be optimised soon. */
+function tuningFor({ settings }: ProgramRequest, { isWarm }: ForkLaunch, { node }: Tools): Tuning | undefined {
+  const level = isWarm ? 'warm' : settings.fillsCores && loadedPackageFiles(node).length > 0 && 'forked';
+  return level && canTune(level) ? level : undefined;
+}
+
 function forkFor(draft: ProgramRequest, launch: ForkLaunch): [Template, RemoteProgram] {
   const obstacle = obstacleToFork(launch);
   if (obstacle) throw new Error(obstacle);
   checkFolder(launch.cwd);
   if (importsThroughProgram(draft))
     throw new Error("fn imports a module, and the loader that would read it uses a program of the caller's");
-  const { role = 'pool', stdio = 'inherit', cwd, ownEnv: env, isWarm } = launch;
+  const { role = 'pool', stdio = 'inherit', cwd, ownEnv: env } = launch;
   const { parts, settings: given } = draft;
   // An item that waits for a promise of the caller's must fail, though a signal might end it some day.
   const patient = given.call === 'fork' || given.timeout !== undefined;
   const settings = { ...given, patient, reusable: false, argv: process.argv };
   relayIfRedirected(settings);
   const [tools, transfer, context] = [forkingTools() as Tools, new ForkTransfer(parts, draft.items), currentContext()];
+  const tuning = tuningFor(draft, launch, tools);
   const pools = randomPools(tools.node);
-  const becomeWorker = prepareWorker({ tools, role, stdio, cwd, env, isWarm, context, pools, shared: transfer.shared });
+  const becomeWorker = prepareWorker({ tools, role, stdio, cwd, env, tuning, context, pools, shared: transfer.shared });
   const template = new Template(tools, stdio, becomeWorker);
   const [fn, thisArg, , , , list, memories] = parts;
   const plan = once(() =>

@@ -35,7 +35,7 @@ function mayHavePool(file: string): boolean {
   }
 }
 
-function loadedPackageFiles({ loadedUrls }: NodeInternals): string[] {
+export function loadedPackageFiles({ loadedUrls }: NodeInternals): string[] {
   const { _cache: cache = {} } = builtin('module') as unknown as { _cache?: Bag };
   const isOfPackage = (name: string): boolean => name.includes('/node_modules/') && /\.[cm]?js$/.test(name);
   const modules = loadedUrls().filter((url) => url.startsWith('file:') && isOfPackage(url));

@@ -7,7 +7,8 @@ import { everyCore } from '../common/cores';
 import { debug, warn } from '../common/debug';
 import { CaptureError } from '../common/errors';
 import { fileRequestsOver, hasFileRequests } from '../common/file-requests';
-import { messageOf } from '../common/values';
+import { optimiseLaterForNow } from '../common/tuning';
+import { messageOf, noop } from '../common/values';
 import { CannotFork, forkBackend, withCause } from '../fork/backend';
 import { isMerging } from '../options/types';
 import { type CheckedCall, itemsFor, programOf, programUseOf, workerPolicyOf } from '../program/call';
@@ -40,6 +41,7 @@ export function startInCaller(work: CheckedCall): {
   let forks = options.backend === 'fork';
   const hasUsedHelper = forks ? watchHelperPrograms() : undefined;
   let whyNoFork: string | undefined;
+  let endTuning = noop;
   const mover: Mover = new Mover({
     isBeside,
     total: options.total,
@@ -61,7 +63,9 @@ export function startInCaller(work: CheckedCall): {
       const held = moved.settings.descriptors?.find(({ isHeld, path }) => isHeld || /fd$/i.test(path));
       if (held) throw new CaptureError(held.message, held.path);
       auto.call?.moved(moved);
+      if (forks) endTuning = optimiseLaterForNow();
     },
+    workersAreDone: () => endTuning(),
     merged: () => auto.call?.merged() ?? 0,
     hasOtherWorkers(error) {
       if (!forks || !(error instanceof CannotFork)) return false;

@@ -15,6 +15,7 @@ const vm = process.getBuiltinModule('vm');
 const unsaved = new Map<Script, CacheEntry>();
 /** A caller and a worker run different parts of a file, and only what has run is kept. */
 let role = 'caller';
+let changedFlag = '';
 
 /** A forked worker runs the caller's compiled files. It stores them once more, with the parts that it has run. */
 const lackingForked = new Map<Script, CacheEntry>();
@@ -27,12 +28,19 @@ export function compileAsRole(name: string): void {
 export function compileAsForked(): void {
   isForked = true;
   unsaved.clear();
-  for (const [script, entry] of lackingForked) unsaved.set(script, entry);
+  if (!changedFlag) for (const [script, entry] of lackingForked) unsaved.set(script, entry);
 }
 
 function entryFor(file: string, source: Buffer): CacheEntry {
   const flags = process.execArgv.filter((flag) => flag.startsWith('--'));
-  const key = JSON.stringify([file, role, process.execPath, process.version, flags, process.env.NODE_OPTIONS]);
+  const key = JSON.stringify([
+    file,
+    role + changedFlag,
+    process.execPath,
+    process.version,
+    flags,
+    process.env.NODE_OPTIONS,
+  ]);
   return CacheEntry.of(
     basename(file),
     key,
@@ -72,6 +80,8 @@ export function saveCompiled(): void {
 
 /** Call it before a flag of V8's is changed: V8 takes only the code that was stored under the same flags. */
 export function expectFlag(flag: string): void {
+  // A forked worker has run nothing yet.
+  if (isForked) unsaved.clear();
   saveCompiled();
-  role += flag;
+  changedFlag = flag;
 }

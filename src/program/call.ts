@@ -73,7 +73,7 @@ export function programOf(work: CheckedCall, source: Source, backend: Backend, s
     tellsOfIdling:
       options.concurrency === undefined && options.warnings !== false && !recycleTasks && backend.name !== 'cluster',
     reportsFiles: options.checkpoint !== undefined,
-    fillsCores: backend.name === 'process' && workers >= everyCore(),
+    fillsCores: (backend.name === 'process' || backend.name === 'fork') && workers >= everyCore(),
     trustsPlan: source.isArray,
     narrows: source.hasOnlyPrimitives && options.checkpoint === undefined,
     relays: options.progress === true && isTerminal(),

@@ -38,6 +38,8 @@ export interface MoverHost {
   settled?(): Promise<void> | undefined;
   /** Takes the snapshot, and gives the job a program that workers can run. May throw. */
   capture(backend: Backend): void;
+  /** The job has come back, or is over. */
+  workersAreDone?(): void;
   /** The index before which all writes have been applied in the caller. */
   merged(): number;
   /** Whether another kind of worker may do, since these could not be had. */
@@ -240,6 +242,7 @@ export class Mover {
     scheduler.pause();
     this.remote?.close?.();
     this.remote = undefined;
+    host.workersAreDone?.();
     this.caution *= 2;
     for (const slot of [...scheduler.slots]) slot.retire();
     scheduler.rearrange(host.policy);
@@ -253,6 +256,7 @@ export class Mover {
   /** Call it when the call has settled. */
   end(): void {
     const { phase } = this;
+    this.host.workersAreDone?.();
     if (phase.name === 'leaving') timers.clearTimeout(phase.timer);
     if (phase.name !== 'in the caller') return;
     const { last } = phase.costs;

@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { describe, expect, test } from 'vitest';
+import { canFork, shownBy } from '../support/forked.mjs';
 import { printed, project, run } from '../support/project.mjs';
 
 describe.runIf(/^2[02]\./.test(process.versions.node))("V8's flags in workers", () => {
@@ -24,5 +25,27 @@ describe.runIf(/^2[02]\./.test(process.versions.node))("V8's flags in workers", 
     const flag = process.version.startsWith('v20') ? '--interrupt_budget' : '--invocation-count-for-turbofan';
     const options = { execArgv: [`${flag}=5000`] };
     expect(await tag(PACKAGE, options)).toBe(await tag('true', options));
+  });
+});
+
+describe.runIf(canFork && /^2[0246]\./.test(process.versions.node))("V8's flags under a fork", () => {
+  const HEAD = `import v8 from 'node:v8';
+    const before = v8.cachedDataVersionTag(), isTuned = () => v8.cachedDataVersionTag() !== before;`;
+
+  test.each([
+    ['', false],
+    ["import 'semver';", true],
+  ])('change in workers that fill the cores only if there are packages: %s', async (imports, isTuned) => {
+    const code = `${HEAD} ${imports} const processes = ${availableParallelism()};
+      show([(await forked(Array(processes).fill(), isTuned, { processes }))[0], isTuned()]);`;
+    expect(await shownBy(code, { packages: ['semver'] })).toEqual([isTuned, false]);
+  });
+
+  test('change in a caller that works beside its forks, until the call is over, where that can be undone', async () => {
+    const code = `${HEAD} const spin = (ms) => { for (const end = performance.now() + ms; performance.now() < end; ); };
+      // Far more seems to be left than is, so it forks on a busy machine too.
+      const got = await forked([...Array(2000).keys()], (n) => (n < 60 && spin(10), isTuned()), { processes: 'auto' });
+      show([got[0], got.slice(60).every(Boolean), isTuned()]);`;
+    expect(await shownBy(code)).toEqual([false, /^v2[02]/.test(process.version), false]);
   });
 });

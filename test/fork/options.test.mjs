@@ -141,8 +141,8 @@ describe.runIf(canFork)('on forked workers', () => {
       );
       const code = `import { echo } from 'service'; await echo('started');
       const spin = (ms) => { for (const end = performance.now() + ms; performance.now() < end; ); };
-      const texts = Array.from({ length: 80 }, (_, n) => String(n).padEnd(99));
-      const fn = async (text) => (spin(10), [${value}, currentWorker()?.isForked === true]);
+      const texts = Array.from({ length: 1000 }, (_, n) => String(n).padEnd(99));
+      const fn = async (text) => (parseInt(text) < 60 && spin(10), [${value}, currentWorker()?.isForked === true]);
       const got = await forkoff(texts, fn, { backend: 'fork', processes: 'auto', warnings: false });
       show([got.every(([text], n) => text === texts[n]), got.some(([, isForked]) => isForked)]); process.exit();`;
       expect(await shownBy(code, { files })).toEqual([true, forks]);

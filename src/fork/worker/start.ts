@@ -5,7 +5,6 @@ import type { ProcessOptions } from '../../backends/process';
 import type { JobOrigin } from '../../child/job';
 import { type Connect, type Link, processLink } from '../../child/link';
 import { serve } from '../../child/loop';
-import { optimiseLater } from '../../child/tuning';
 import { resetAfterFork } from '../../common/after-fork';
 import { inContext } from '../../common/async-context';
 import { nextTurn, timers } from '../../common/clock';
@@ -13,6 +12,7 @@ import { bindingOf } from '../../common/hooks/bindings';
 import { builtin, loadNow, once } from '../../common/lazy';
 import { END_TREE } from '../../common/process-tree';
 import { disownResources } from '../../common/resources';
+import { optimiseLater, type Tuning } from '../../common/tuning';
 import { noop } from '../../common/values';
 import { compileAsForked } from '../../load/compiled';
 import { FORKED, frameOf, IDENTIFY, jsonPacket } from '../../wire/frame';
@@ -31,8 +31,7 @@ import { CallersStreams } from './streams';
 
 export interface ForkedStart extends Pick<Required<ProcessOptions>, 'role' | 'stdio' | 'cwd'> {
   tools: Tools;
-  /** Whether the caller has run items, and so compiled what is hottest. */
-  isWarm?: boolean;
+  tuning: Tuning | undefined;
   down: number;
   up: number;
   env: NodeJS.ProcessEnv | undefined;
@@ -70,7 +69,7 @@ function run(start: ForkedStart): void {
   tools.addon.endWithCaller(`PATH=/usr/bin:/bin\nexec 2>/dev/null\n${END_TREE}\nend ${tools.addon.pid()}`);
   compileAsForked();
   resetAfterFork();
-  if (start.isWarm) optimiseLater('warm');
+  if (start.tuning) optimiseLater(start.tuning);
   restartQueues(tools.node);
   ownProcess(tools);
   disownResources();
