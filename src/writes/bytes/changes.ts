@@ -4,6 +4,9 @@ import { builtin } from '../../common/lazy';
 
 export type Memory = ArrayBufferView | ArrayBuffer;
 
+/** Most output starts empty, and what it held before need then not be kept or sent. No span is longer than this. */
+export const ZEROS = Buffer.alloc(256 * 1024);
+
 /** The spans that a worker has changed. Each has two blobs, in turn: what it held before, empty for zeros, and what it holds now. */
 export interface ByteChanges {
   spans: [memory: number, offset: number][];

@@ -2,12 +2,10 @@
 
 import type { Packet } from '../../codec/writer';
 import { jsonPacket } from '../../wire/frame';
-import { type ByteChanges, type Memory, rawBytes } from './changes';
+import { type ByteChanges, type Memory, rawBytes, ZEROS } from './changes';
 
 /** Large pieces are compared first, and only those that differ are looked into. Both are multiples of any element. */
-const [PIECE, BLOCK] = [256 * 1024, 1024];
-/** Most output starts empty. Its pieces then share this, and what they held before need not be sent. */
-const ZEROS = Buffer.alloc(PIECE);
+const [PIECE, BLOCK] = [ZEROS.length, 1024];
 const NONE = new Uint8Array(0);
 
 function piecesOf(memory: Memory): Buffer[] {

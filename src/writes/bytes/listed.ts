@@ -5,7 +5,7 @@ import { ConflictError } from '../../common/errors';
 import { builtin, upsert } from '../../common/lazy';
 import { jsonOf } from '../../wire/frame';
 import { objectsBelow } from '../state';
-import { type ByteChanges, bufferOf, isMemory, type Memory, rawBytes } from './changes';
+import { type ByteChanges, bufferOf, isMemory, type Memory, rawBytes, ZEROS } from './changes';
 
 /** A worker compares all the bytes after each batch. So that this takes a tenth of its time, a batch takes 1 ms for this many. */
 const BYTES_PER_MS = 500_000;
@@ -41,7 +41,8 @@ export class ListedBytes {
   readonly batchMs: number;
   /** By the index of the first item that they came with. A later attempt's take the place of an earlier one's. */
   private readonly waiting = new Map<number, Packet>();
-  private readonly writers: Map<number, number>[];
+  /** Each is an index plus 1, or 0 for the caller. */
+  private readonly writers: Float64Array[];
   private isMixed = false;
 
   /** `isOnlyStoredTo`: whether the loop provably never reads them, so that the last item to write an element wins. */
@@ -51,7 +52,7 @@ export class ListedBytes {
     private readonly isOnlyStoredTo: () => boolean,
   ) {
     this.batchMs = memories.reduce((sum, { byteLength }) => sum + byteLength, 0) / BYTES_PER_MS;
-    this.writers = memories.map(() => new Map());
+    this.writers = memories.map(({ byteLength }) => new Float64Array(Math.ceil(byteLength / PIECE)));
   }
 
   hold(index: number, changes: Packet): void {
@@ -74,37 +75,43 @@ export class ListedBytes {
   }
 
   private put(number: number, offset: number, was: Uint8Array, after: Uint8Array, index: number): void {
-    const before = was.length > 0 ? was : new Uint8Array(after.length);
+    const before = was.length > 0 ? was : ZEROS.subarray(0, after.length);
     const memory = this.memories[number];
     const width = widthOf(memory);
     const own = rawBytes(memory).subarray(offset, offset + after.length);
-    for (let from = 0; from < after.length; from += PIECE) {
-      const to = Math.min(from + PIECE, after.length);
-      const piece = (offset + from) / PIECE;
-      if (own.compare(before, from, to, from, to) === 0) own.set(after.subarray(from, to), from);
-      else
-        for (let at = from; at < to; at += width) {
-          let [isChanged, wasChanged] = [false, false];
-          for (let byte = at; byte < at + width; byte++) {
-            isChanged ||= after[byte] !== before[byte];
-            wasChanged ||= own[byte] !== before[byte];
+    const writers = this.writers[number];
+    if (own.equals(before)) own.set(after);
+    else
+      for (let from = 0; from < after.length; from += PIECE) {
+        const to = Math.min(from + PIECE, after.length);
+        if (own.compare(before, from, to, from, to) === 0) own.set(after.subarray(from, to), from);
+        else
+          for (let at = from; at < to; at += width) {
+            let [isChanged, wasChanged] = [false, false];
+            for (let byte = at; byte < at + width; byte++) {
+              isChanged ||= after[byte] !== before[byte];
+              wasChanged ||= own[byte] !== before[byte];
+            }
+            if (!isChanged) continue;
+            if (wasChanged && (this.isMixed || !this.isOnlyStoredTo()))
+              throw conflict(
+                `${this.nameOf(memory)}[${(offset + at) / width}]`,
+                writers[(offset + from) / PIECE] - 1,
+                index,
+              );
+            for (let byte = at; byte < at + width; byte++) own[byte] = after[byte];
           }
-          if (!isChanged) continue;
-          if (wasChanged && (this.isMixed || !this.isOnlyStoredTo()))
-            throw conflict(`${this.nameOf(memory)}[${(offset + at) / width}]`, this.writers[number].get(piece), index);
-          for (let byte = at; byte < at + width; byte++) own[byte] = after[byte];
-        }
-      this.writers[number].set(piece, index);
-    }
+      }
+    writers.fill(index + 1, offset / PIECE, Math.ceil((offset + after.length) / PIECE));
   }
 }
 
-function conflict(path: string, earlier: number | undefined, index: number): ConflictError {
-  const other = earlier === undefined ? 'the caller' : 'an earlier one';
+function conflict(path: string, earlier: number, index: number): ConflictError {
+  const other = earlier < 0 ? 'the caller' : 'an earlier one';
   return new ConflictError(
     `\`${path}\` was changed both by item ${index}, or one in its batch, and by ${other}. Neither saw the other's change, so the right value is not known.\n` +
       'Have each item write elements of its own, or return its part and combine the parts in the caller.',
     path,
-    earlier === undefined ? [index] : [earlier, index],
+    earlier < 0 ? [index] : [earlier, index],
   );
 }
