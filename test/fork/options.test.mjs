@@ -205,7 +205,7 @@ describe.runIf(canFork)('on forked workers', () => {
     const code = `(await import('node:child_process')).execSync('mkfifo fifo');
       const file = await fs.promises.open('fifo', 'r+'), reading = file.read(); await sleep(200);
       const isForked = async () => (await forkoff([1], () => Boolean(currentWorker().isForked), { backend: 'fork' }))[0];
-      process.env.FORKOFF_WAIT_SCALE = 0.1; const first = await isForked();
+      process.env.FORKOFF_WAIT_SCALE = 0.5; const first = await isForked();
       process.env.FORKOFF_WAIT_SCALE = 1000; const second = await isForked();
       fs.writeSync(file.fd, 'x'); await reading; await file.close();
       show([first, second, await isForked()]);`;
