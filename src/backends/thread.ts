@@ -4,7 +4,7 @@ import type { Worker as Thread } from 'node:worker_threads';
 import { soon } from '../common/clock';
 import { childFile, type Launch, reuseKey, workerFlags } from '../common/launch';
 import { builtin } from '../common/lazy';
-import { endTrees } from '../common/process-tree';
+import { childrenOf, endTrees } from '../common/process-tree';
 import { CALL, type Frame, PROGRAM } from '../wire/frame';
 import { backlogOf, postFrame } from '../wire/port';
 import type { ThreadData } from '../wire/settings';
@@ -90,18 +90,6 @@ class ThreadTransport implements Transport {
 
 function sizeOfTerminal({ isTTY, columns, rows }: NodeJS.WriteStream): ThreadData['terminals'][number] {
   return isTTY ? { columns, rows } : undefined;
-}
-
-function childrenOf(task: number): number[] {
-  try {
-    return builtin('fs')
-      .readFileSync(`/proc/self/task/${task}/children`, 'latin1')
-      .split(' ')
-      .filter(Boolean)
-      .map(Number);
-  } catch {
-    return [];
-  }
 }
 
 export function threadBackend({ env }: Launch, execArgv: string[] | undefined): Backend {

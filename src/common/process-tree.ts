@@ -22,6 +22,18 @@ end() {
   kill -9 "$1"
 }`;
 
+/** Taken at the start: a test may replace it. */
+const { readFileSync } = builtin('fs');
+
+/** The processes that one of this process's threads has started. None where there is no /proc. */
+export function childrenOf(task: number): number[] {
+  try {
+    return readFileSync(`/proc/self/task/${task}/children`, 'latin1').split(' ').filter(Boolean).map(Number);
+  } catch {
+    return [];
+  }
+}
+
 /** Whether it is there shows when it is started: the permission model may forbid a look. */
 export const MAY_HAVE_SHELL = process.platform !== 'win32';
 

@@ -26,10 +26,9 @@ const PATIENCE: Record<string, Patience | undefined> = {
 const patience = PATIENCE[process.versions.node.split('.')[0]];
 let holders = 0;
 
-/** A caller asks before it forks, so that no worker has to load the module. */
 export function canTune(level: Tuning): boolean {
   const given = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`.replaceAll('_', '-');
-  return patience?.[level] !== undefined && !given.includes(patience.flag) && builtin('v8') !== undefined;
+  return patience?.[level] !== undefined && !given.includes(patience.flag);
 }
 
 function set(level: Tuning | 'normal'): void {

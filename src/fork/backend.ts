@@ -8,7 +8,7 @@ import type { Backend, Program, ProgramRequest, RemoteProgram } from '../backend
 import { currentContext } from '../common/async-context';
 import { debug } from '../common/debug';
 import { CaptureError, extendMessage } from '../common/errors';
-import { once } from '../common/lazy';
+import { builtin, once } from '../common/lazy';
 import { canTune, type Tuning } from '../common/tuning';
 import { messageOf } from '../common/values';
 import { planOf } from '../packages/caller/plan';
@@ -32,8 +32,8 @@ export interface ForkLaunch extends ProcessOptions {
 }
 
 /** A program of its own code alone has few functions, which had better be optimised soon. */
-function tuningFor({ settings }: ProgramRequest, { isWarm }: ForkLaunch, { node }: Tools): Tuning | undefined {
-  const level = isWarm ? 'warm' : settings.fillsCores && loadedPackageFiles(node).length > 0 && 'forked';
+function tuningFor({ settings }: ProgramRequest, { isWarm }: ForkLaunch, hasPackages: boolean): Tuning | undefined {
+  const level = isWarm ? 'warm' : settings.fillsCores && hasPackages && 'forked';
   return level && canTune(level) ? level : undefined;
 }
 
@@ -50,8 +50,11 @@ function forkFor(draft: ProgramRequest, launch: ForkLaunch): [Template, RemotePr
   const settings = { ...given, patient, reusable: false, argv: process.argv };
   relayIfRedirected(settings);
   const [tools, transfer, context] = [forkingTools() as Tools, new ForkTransfer(parts, draft.items), currentContext()];
-  const tuning = tuningFor(draft, launch, tools);
-  const pools = randomPools(tools.node);
+  const packageFiles = loadedPackageFiles(tools.node);
+  const tuning = tuningFor(draft, launch, packageFiles.length > 0);
+  // Loaded here, so that no worker has to.
+  if (tuning) builtin('v8');
+  const pools = randomPools(tools.node, packageFiles);
   const becomeWorker = prepareWorker({ tools, role, stdio, cwd, env, tuning, context, pools, shared: transfer.shared });
   const template = new Template(tools, stdio, becomeWorker);
   const [fn, thisArg, , , , list, memories] = parts;

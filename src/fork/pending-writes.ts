@@ -25,9 +25,10 @@ function mayHoldQueue({ oncomplete }: Bag): boolean {
 
 /** Whether the program's own code, or a package's, waits for a file to be opened or written. */
 export function hasOwnWriteUnderWay(): boolean {
+  if (!hasFileRequests()) return false;
   const tools = forkingTools();
   // Node still lists the request whose callback has led to the call.
   if (typeof tools !== 'string' && !tools.addon.hasRequests()) return false;
   const { _getActiveRequests: requestsOf } = process as unknown as { _getActiveRequests?(): Bag[] };
-  return hasFileRequests() && holdingInspector(() => requestsOf?.().some((request) => mayHoldQueue(request)) === true);
+  return holdingInspector(() => requestsOf?.().some((request) => mayHoldQueue(request)) === true);
 }

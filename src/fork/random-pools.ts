@@ -73,8 +73,8 @@ function poolsOf(fn: object): ArrayBufferView[] {
   });
 }
 
-function ofPackages(node: NodeInternals): ArrayBufferView[] {
-  const files = loadedPackageFiles(node).filter((file) => upsert(verdicts, file, () => mayHavePool(file))).length;
+function ofPackages(packageFiles: string[]): ArrayBufferView[] {
+  const files = packageFiles.filter((file) => upsert(verdicts, file, () => mayHavePool(file))).length;
   if (files === 0) return [];
   const draws = (source: string): boolean => source.length < LONGEST_FILLER && MAY_DRAW.test(source);
   const isOfNode = (fn: object): boolean => findScope(internalsOf(fn).scopes, 'RandomBytesJob') !== undefined;
@@ -100,6 +100,6 @@ function ofNode({ moduleOf }: NodeInternals): ArrayBufferView[] {
 }
 
 /** Call it just before a fork. Throws if there is a pool that a worker could not renew. */
-export function randomPools(node: NodeInternals): ArrayBufferView[] {
-  return holdingInspector(() => [ofNode(node), ofPackages(node)].flat());
+export function randomPools(node: NodeInternals, packageFiles: string[]): ArrayBufferView[] {
+  return holdingInspector(() => [ofNode(node), ofPackages(packageFiles)].flat());
 }
