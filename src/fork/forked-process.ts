@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import type { WorkerProcess } from '../backends/process';
 import { timers } from '../common/clock';
 import { builtin } from '../common/lazy';
-import { noop } from '../common/values';
+import { codeOf, noop } from '../common/values';
 import type { Addon } from './addon';
 
 type ExitListener = (exitCode: number | null, signal: NodeJS.Signals | null) => void;
@@ -17,8 +17,9 @@ const { kill } = process;
 export function signalChild(pid: number, signal: NodeJS.Signals | number): boolean {
   try {
     return kill(pid, signal);
-  } catch {
-    return false;
+  } catch (error) {
+    if (codeOf(error) === 'EPERM') return false;
+    throw error;
   }
 }
 

@@ -217,6 +217,14 @@ describe.runIf(canFork)('on forked workers', () => {
     expect(await forkoff([1], load, { backend: 'fork' })).toEqual([[0, 1]]);
   });
 
+  test("a child's kill refuses a signal that does not exist", async () => {
+    const code = `const child = fork((parent) => (parent.send(1), parent.receive()), FORK);
+      await child.receive();
+      try { child.kill('SIGNONE'); } catch ({ code }) { show(code); }
+      child.send(1); await child.result;`;
+    expect(await shownBy(code)).toBe('ERR_UNKNOWN_SIGNAL');
+  });
+
   test('a call from a worker thread runs on spawned workers', async () => {
     const files = {
       'thread.mjs':
